@@ -1,0 +1,1 @@
+"""A Kubernetes operator that maps gNBs to replicas of 5G network functions."""

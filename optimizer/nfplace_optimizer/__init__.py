@@ -1,0 +1,1 @@
+"""The optimisation models behind nfplace. Pure: no Kubernetes, YAML or Prometheus."""

@@ -1,0 +1,1 @@
+"""Pooling: bin packing with bin types and optional items."""

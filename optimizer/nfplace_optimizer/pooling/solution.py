@@ -1,0 +1,47 @@
+"""What the pooling model answers."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+
+class Status(StrEnum):
+    """How good a solution is known to be."""
+
+    OPTIMAL = "Optimal"  # proven within the gap that was asked for
+    FEASIBLE = "Feasible"
+    SHORT = "Short"  # a required gNB is unserved
+
+
+@dataclass(frozen=True, slots=True)
+class Replica:
+    """One replica of a pool, and the gNBs that it serves, in ascending order."""
+
+    pool: int
+    gnbs: tuple[int, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Divisors:
+    """What the power and cost terms of the objective were divided by. A term whose divisor is 0 is 0."""
+
+    watts: float
+    price_per_hour: float
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Solution:
+    """A valid placement, its objective, and a proven lower bound on the best objective."""
+
+    status: Status
+    replicas: tuple[Replica, ...]
+    unserved: tuple[int, ...]  # required and optional gNBs alike, in ascending order
+    objective: float
+    bound: float
+    divisors: Divisors
+
+    @property
+    def gap(self) -> float:
+        """How far the objective may be from the best one."""
+        return (self.objective - self.bound) / max(1.0, abs(self.objective))
