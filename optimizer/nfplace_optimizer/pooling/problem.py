@@ -3,12 +3,29 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
+from numbers import Integral
 
 # A load may pass a limit by this share of the limit, so that 0.1 + 0.2 fits in 0.3.
 FIT_TOLERANCE = 1e-9
+
+
+def _require_amount(name: str, value: float) -> None:
+    if not 0 <= value < math.inf:
+        raise ValueError(f"{name} must be a finite number, 0 or more, not {value!r}")
+
+
+def _require_count(name: str, value: int, least: int) -> None:
+    if not isinstance(value, int | Integral) or value < least:
+        raise ValueError(f"{name} must be a whole number, {least} or more, not {value!r}")
+
+
+def _require_positions(name: str, positions: Collection[int], kind: str, count: int) -> None:
+    for position in (min(positions), max(positions)) if positions else ():
+        if position not in range(count):
+            raise ValueError(f"{name} names {kind} {position!r}, but there are {count}, numbered from 0")
 
 
 class Normalization(StrEnum):
@@ -25,6 +42,12 @@ class Weights:
     power: float
     cost: float
     coverage: float
+
+    def __post_init__(self) -> None:
+        for term in ("power", "cost", "coverage"):
+            _require_amount(f"the {term} weight", getattr(self, term))
+        if self.power + self.cost + self.coverage == 0:
+            raise ValueError("at least one weight must be above 0")
 
     def scaled(self) -> Weights:
         """The same ratios, summing to 1."""
@@ -59,6 +82,19 @@ class Pool:
     cp_limit_mbps: float = math.inf  # the load at which a replica reaches its CP-load limit
     max_units: int | None = None  # the most gNBs that one replica may hold
 
+    def __post_init__(self) -> None:
+        where = f"pool {self.name!r}:"
+        if not 0 < self.capacity_mbps < math.inf:
+            raise ValueError(f"{where} capacity_mbps must be a finite number above 0, not {self.capacity_mbps!r}")
+        if not self.cp_limit_mbps > 0:
+            raise ValueError(f"{where} cp_limit_mbps must be above 0, not {self.cp_limit_mbps!r}")
+        for amount in ("price_per_hour", "usage_price_per_hour", "idle_watts", "max_watts", "power_slope"):
+            _require_amount(f"{where} {amount}", getattr(self, amount))
+        _require_count(f"{where} min_replicas", self.min_replicas, 0)
+        _require_count(f"{where} max_replicas", self.max_replicas, self.min_replicas)
+        if self.max_units is not None:
+            _require_count(f"{where} max_units", self.max_units, 1)
+
     @property
     def usable_mbps(self) -> float:
         """The load above which a replica is overloaded."""
@@ -84,3 +120,16 @@ class Problem:
     weights: Weights = SCHEMES["EWoS-333"]
     normalization: Normalization = Normalization.PER_REPLICA
     headroom: float = 0.0  # the share of each replica's usable load that a fresh plan keeps free
+
+    def __post_init__(self) -> None:
+        for gnb, load in enumerate(self.loads_mbps):
+            if not 0 <= load < math.inf:  # tested here first: naming a million gNBs takes longer than solving
+                _require_amount(f"the load of gNB {gnb}", load)
+        gnbs, pools = len(self.loads_mbps), len(self.pools)
+        _require_positions("optional", self.optional, "gNB", gnbs)
+        _require_positions("forbidden", self.forbidden, "gNB", gnbs)
+        _require_positions("forbidden", frozenset().union(*self.forbidden.values()), "pool", pools)
+        if self.normalization not in tuple(Normalization):
+            raise ValueError(f"normalization must be {' or '.join(Normalization)}, not {self.normalization!r}")
+        if not 0 <= self.headroom < 1:
+            raise ValueError(f"headroom must be a share from 0 to below 1, not {self.headroom!r}")

@@ -40,6 +40,9 @@ class Solution:
     objective: float
     bound: float
     divisors: Divisors
+    # Whether the search finished. With status Short: no placement serves every required gNB, and within the gap none
+    # serves more required load, or as much at a lower objective.
+    proven: bool = False
 
     @property
     def gap(self) -> float:

@@ -1,0 +1,114 @@
+"""The independent check. It imports nothing from the solvers, so that a mistake of theirs is not repeated here."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Iterator
+from itertools import chain
+
+from nfplace_optimizer.pooling.problem import FIT_TOLERANCE, Normalization, Problem
+from nfplace_optimizer.pooling.solution import Replica, Solution, Status
+
+_FIT = 1 + FIT_TOLERANCE + 1e-13  # a solver may add the same loads in another order
+_AGREE = 1e-7
+
+
+def check(problem: Problem, solution: Solution, *, fresh: bool = True) -> list[str]:
+    """Every way in which the solution breaks the problem's rules or misreports itself, in words.
+
+    A fresh placement keeps the headroom free, except on replicas that hold required gNBs only.
+    A running one (`fresh=False`) may have grown into it.
+    """
+    if unknown := list(_unknown_positions(problem, solution)):
+        return unknown
+    return [
+        *_accounting(problem, solution),
+        *_replica_counts(problem, solution),
+        *(
+            f"replica {number} (pool {problem.pools[replica.pool].name}) {violation}"
+            for number, replica in enumerate(solution.replicas)
+            for violation in _replica_limits(problem, replica, fresh)
+        ),
+        *_figures(problem, solution),
+    ]
+
+
+def _unknown_positions(problem: Problem, solution: Solution) -> Iterator[str]:
+    for pool in sorted({replica.pool for replica in solution.replicas}):
+        if not 0 <= pool < len(problem.pools):
+            yield f"pool {pool} does not exist"
+    count = len(problem.loads_mbps)
+    for gnb in _listed(solution):
+        if not 0 <= gnb < count:
+            yield f"gNB {gnb} does not exist"
+
+
+def _listed(solution: Solution) -> Iterator[int]:
+    return chain(solution.unserved, *(replica.gnbs for replica in solution.replicas))
+
+
+def _accounting(problem: Problem, solution: Solution) -> Iterator[str]:
+    listings = [0] * len(problem.loads_mbps)
+    for gnb in _listed(solution):
+        listings[gnb] += 1
+    for gnb, times in enumerate(listings):
+        if times != 1:
+            yield f"gNB {gnb} is listed {times} times" if times else f"gNB {gnb} is neither served nor unserved"
+    missed = [gnb for gnb in solution.unserved if gnb not in problem.optional]
+    if missed and solution.status != Status.SHORT:
+        yield f"required gNB {missed[0]} is unserved, but the status is {solution.status}"
+    if not missed and solution.status == Status.SHORT:
+        yield "the status is Short, but every required gNB is served"
+
+
+def _replica_counts(problem: Problem, solution: Solution) -> Iterator[str]:
+    running = Counter(replica.pool for replica in solution.replicas)
+    for index, pool in enumerate(problem.pools):
+        if not pool.min_replicas <= running[index] <= pool.max_replicas:
+            yield f"pool {pool.name} runs {running[index]} replicas, outside {pool.min_replicas} to {pool.max_replicas}"
+
+
+def _replica_limits(problem: Problem, replica: Replica, fresh: bool) -> Iterator[str]:
+    pool = problem.pools[replica.pool]
+    load = _load(problem, replica)
+    if load > pool.usable_mbps * _FIT:
+        yield f"carries {load:.10g} Mbps, above its usable {pool.usable_mbps:.10g}"
+    elif fresh and load > pool.usable_mbps * (1 - problem.headroom) * _FIT:
+        for gnb in replica.gnbs:
+            if gnb in problem.optional:
+                yield f"uses its headroom and holds optional gNB {gnb}"
+    if pool.max_units is not None and len(replica.gnbs) > pool.max_units:
+        yield f"holds {len(replica.gnbs)} gNBs, above its limit of {pool.max_units}"
+    for gnb in replica.gnbs if problem.forbidden else ():
+        if replica.pool in problem.forbidden.get(gnb, ()):
+            yield f"holds gNB {gnb}, which may not use that pool"
+
+
+def _load(problem: Problem, replica: Replica) -> float:
+    return math.fsum(map(problem.loads_mbps.__getitem__, replica.gnbs))
+
+
+def _figures(problem: Problem, solution: Solution) -> Iterator[str]:
+    divisors = solution.divisors
+    if problem.normalization == Normalization.PER_REPLICA:
+        most_watts = max((pool.max_watts for pool in problem.pools), default=0)
+        most_price = max((pool.price_per_hour + pool.usage_price_per_hour for pool in problem.pools), default=0)
+        if not (math.isclose(divisors.watts, most_watts) and math.isclose(divisors.price_per_hour, most_price)):
+            yield f"the divisors should be {most_watts:g} W and {most_price:g} per hour"
+
+    running = [(problem.pools[replica.pool], _load(problem, replica)) for replica in solution.replicas]
+    offered = math.fsum(map(problem.loads_mbps.__getitem__, problem.optional))
+    dropped = math.fsum(problem.loads_mbps[gnb] for gnb in solution.unserved if gnb in problem.optional)
+    weights = problem.weights.scaled()
+    terms = (
+        (weights.power, math.fsum(pool.watts(load) for pool, load in running), divisors.watts),
+        (weights.cost, math.fsum(pool.price(load) for pool, load in running), divisors.price_per_hour),
+        (-weights.coverage, offered - dropped, offered),
+    )
+    objective = sum(weight * amount / divisor for weight, amount, divisor in terms if divisor)
+    slack = _AGREE * max(1.0, abs(objective))
+    if not abs(solution.objective - objective) <= slack:
+        yield f"the objective is {objective:.10g}, not {solution.objective:.10g}"
+    if not solution.bound <= objective + slack:
+        yield f"the bound {solution.bound:.10g} is above the objective {objective:.10g}"

@@ -1,0 +1,154 @@
+"""The reference method: the model in one piece, written in PuLP and handed to a general solver."""
+
+from __future__ import annotations
+
+import inspect
+import math
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pulp
+
+from nfplace_optimizer.pooling.packing import UNSERVED, Goal, Packing, Placement
+from nfplace_optimizer.pooling.search import Search
+
+DEFAULT_SOLVER = "HiGHS"
+
+# Rows are scaled up so that a solver's absolute tolerance, usually 1e-6, is no looser than the fit tolerance.
+_ROW_SCALE = 1e4
+# PuLP takes up to this many times as long to pass a model to a solver and read it back as it took to build.
+_HANDOVER = 1.5
+
+# From (variable, coefficient) pairs. PuLP 4 moved this out of the constructor.
+_weighted_sum = getattr(pulp.LpAffineExpression, "from_list", pulp.LpAffineExpression)
+
+
+class OnePieceModel:
+    """A binary for each possible replica and shape, and one for each gNB on each possible replica."""
+
+    def __init__(self, packing: Packing) -> None:
+        self.packing = packing
+        self.lp = pulp.LpProblem("pooling", pulp.LpMinimize)
+        self.one = self.lp.add_variable("one", 1, 1)  # carries constants, which some solvers and formats drop
+        self.runs: list[dict[int, Any]] = []  # replica -> shape -> binary
+        self.holds: list[dict[int, Any]] = []  # replica -> gNB -> binary
+
+    def build(self, goal: Goal) -> Iterator[None]:
+        """Write the model, pausing after each small step so that the caller can watch the clock."""
+        packing = self.packing
+        for pool, most in enumerate(packing.max_replicas):
+            for number in range(most):
+                self._add_replica(pool, number)
+                yield
+        for gnb, needed in enumerate(packing.needed):
+            if choices := [holds[gnb] for holds in self.holds if gnb in holds]:
+                self.lp += (pulp.lpSum(choices) == 1 if needed else pulp.lpSum(choices) <= 1), f"once_{gnb}"
+                yield
+        self.lp += self.expression(goal)
+
+    def _add_replica(self, pool: int, number: int) -> None:
+        packing, lp, name = self.packing, self.lp, f"{pool}_{number}"
+        shapes = np.flatnonzero(packing.pool == pool).tolist()
+        gnbs = np.flatnonzero(packing.allowed[:, shapes].any(axis=1)).tolist()
+        runs = {shape: lp.add_variable(f"runs_{name}_{shape}", 0, 1, pulp.LpInteger) for shape in shapes}
+        holds = {gnb: lp.add_variable(f"holds_{name}_{gnb}", 0, 1, pulp.LpInteger) for gnb in gnbs}
+        running = pulp.lpSum(runs.values())
+
+        lp += (running == 1 if number < packing.min_replicas[pool] else running <= 1), f"shape_{name}"
+        if number:  # a pool's replicas are interchangeable, so they start in order
+            lp += running <= pulp.lpSum(self.runs[-1].values()), f"order_{name}"
+
+        scale = _ROW_SCALE / packing.capacity[shapes].max()
+        load = _weighted_sum([(holds[gnb], packing.loads[gnb] * scale) for gnb in gnbs])
+        room = _weighted_sum([(runs[shape], packing.capacity[shape] * scale) for shape in shapes])
+        lp += load <= room, f"load_{name}"
+        lp += pulp.lpSum(holds.values()) <= int(packing.max_units[shapes[0]]) * running, f"units_{name}"
+        for shape in shapes:
+            for gnb in gnbs:
+                if not packing.allowed[gnb, shape]:
+                    lp += holds[gnb] + runs[shape] <= 1, f"headroom_{name}_{shape}_{gnb}"
+        self.runs.append(runs)
+        self.holds.append(holds)
+
+    def expression(self, goal: Goal, scale: float = 1.0) -> Any:
+        penalties = goal.penalties(self.packing)
+        terms = [(self.one, scale * (goal.offset + penalties.sum()))]
+        for runs, holds in zip(self.runs, self.holds, strict=True):
+            pool = self.packing.pool[next(iter(runs))]
+            costs = (scale * (goal.per_mbps[pool] * self.packing.loads - penalties)).tolist()
+            terms += [(variable, scale * goal.per_replica[pool]) for variable in runs.values()]
+            terms += [(variable, costs[gnb]) for gnb, variable in holds.items()]
+        return _weighted_sum(terms)
+
+    def placement(self) -> Placement:
+        """What the solver's values say."""
+        replica_of = np.full(len(self.packing.loads), UNSERVED)
+        for replica, holds in enumerate(self.holds):
+            replica_of[[gnb for gnb, variable in holds.items() if (variable.varValue or 0) > 0.5]] = replica
+        shapes = [max(runs.items(), key=lambda choice: choice[1].varValue or 0)[0] for runs in self.runs]
+        return Placement(np.array(shapes, np.int64), replica_of)
+
+
+class Milp:
+    """The method, with the solver that it calls and the file that it writes the objective's model to."""
+
+    def __init__(self, solver: str | None = None, write_model: Path | None = None) -> None:
+        self._solver = solver or DEFAULT_SOLVER
+        self._file = write_model
+        if self._solver not in pulp.listSolvers() or not pulp.getSolver(self._solver, msg=False).available():
+            installed = ", ".join(pulp.listSolvers(onlyAvailable=True))
+            raise ValueError(f"PuLP has no solver {self._solver!r} installed; it has {installed}")
+
+    def __call__(self, search: Search) -> None:
+        file = None if search.breaks_tie else self._file
+        if search.over and not file:
+            return
+        started = time.monotonic()
+        model = OnePieceModel(search.packing)
+        for _ in model.build(search.goal):
+            if not file and search.seconds_left < 2 * _HANDOVER * (time.monotonic() - started):
+                return
+        for number, limit in enumerate(search.limits):
+            model.lp += model.expression(limit.goal, _ROW_SCALE) <= limit.most * _ROW_SCALE, f"earlier_goal_{number}"
+        handover = _HANDOVER * (time.monotonic() - started)
+        if file:
+            (model.lp.writeLP if file.suffix == ".lp" else model.lp.writeMPS)(str(file))
+        if not model.runs:
+            search.offer(Placement.empty(len(search.packing.loads)))
+            search.prove(math.inf)
+        elif not search.closed and search.seconds_left > handover:
+            self._solve(model, search, search.seconds_left - handover)
+
+    def _solve(self, model: OnePieceModel, search: Search, seconds: float) -> None:
+        gap = 0.99 * search.gap  # solvers differ a little in how they measure it
+        options: dict[str, Any] = {"msg": False, "timeLimit": seconds}
+        if "gapRel" in inspect.signature(type(pulp.getSolver(self._solver, msg=False))).parameters:
+            options["gapRel"] = gap
+        if self._solver == DEFAULT_SOLVER:
+            options |= {"gapAbs": gap, "mip_feasibility_tolerance": 1e-8}
+        result = model.lp.solve(pulp.getSolver(self._solver, **options))
+
+        if hasattr(result, "has_solution"):  # PuLP 4
+            found = result.has_solution
+            optimal = found and result.status in (pulp.LpSolveStatus.Optimal, pulp.LpSolveStatus.GapLimit)
+            infeasible = result.status == pulp.LpSolveStatus.Infeasible
+        else:
+            found = model.lp.sol_status in (pulp.LpSolutionOptimal, pulp.LpSolutionIntegerFeasible)
+            optimal = model.lp.sol_status == pulp.LpSolutionOptimal
+            infeasible = result == pulp.LpStatusInfeasible
+
+        if found:
+            placement = model.placement().compacted()
+            search.offer(placement)
+            if optimal:
+                value = search.goal.value(search.packing, placement)
+                search.prove(value - gap * max(1.0, abs(value)))
+        if infeasible:
+            search.prove(math.inf)
+        elif self._solver == DEFAULT_SOLVER:  # PuLP 3 reports no solver's bound
+            info = model.lp.solverModel.getInfo()
+            if info.valid and math.isfinite(info.mip_dual_bound):
+                search.prove(info.mip_dual_bound)

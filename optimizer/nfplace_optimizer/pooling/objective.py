@@ -1,0 +1,72 @@
+"""The objective: what it is for any placement, and the goals that the solvers pursue in turn."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from nfplace_optimizer.pooling.packing import Goal
+from nfplace_optimizer.pooling.problem import Problem
+from nfplace_optimizer.pooling.solution import Divisors, Replica
+
+
+def evaluate(problem: Problem, replicas: Iterable[Replica], divisors: Divisors) -> float:
+    """The objective of these replicas, whether or not they keep the problem's limits."""
+    goal = objective_goal(problem, divisors)
+    fixed, rate = goal.per_replica.tolist(), goal.per_mbps.tolist()
+    loads, terms = problem.loads_mbps, []
+    for replica in replicas:
+        load = sum(loads[gnb] for gnb in replica.gnbs)
+        covered = sum(loads[gnb] for gnb in replica.gnbs if gnb in problem.optional)
+        terms.append(fixed[replica.pool] + rate[replica.pool] * load - goal.per_optional_mbps * covered)
+    return math.fsum(terms)
+
+
+def per_replica_divisors(problem: Problem) -> Divisors:
+    """The most that one replica of any pool draws and costs."""
+    return Divisors(
+        watts=max((pool.max_watts for pool in problem.pools), default=0.0),
+        price_per_hour=max((pool.price(pool.capacity_mbps) for pool in problem.pools), default=0.0),
+    )
+
+
+def objective_goal(problem: Problem, divisors: Divisors) -> Goal:
+    """The objective. Coverage is earned in full by the offset and paid back for each optional Mbps unserved."""
+    weights = problem.weights.scaled()
+    per_watt = _share(weights.power, divisors.watts)
+    per_price = _share(weights.cost, divisors.price_per_hour)
+    optional_mbps = math.fsum(map(problem.loads_mbps.__getitem__, problem.optional))
+    return Goal(
+        per_replica=np.array([per_watt * pool.idle_watts + per_price * pool.price_per_hour for pool in problem.pools]),
+        per_mbps=np.array(
+            [
+                (per_watt * pool.power_slope * pool.max_watts + per_price * pool.usage_price_per_hour)
+                / pool.capacity_mbps
+                for pool in problem.pools
+            ]
+        ),
+        per_optional_mbps=_share(weights.coverage, optional_mbps),
+        offset=-weights.coverage if optional_mbps else 0.0,
+    )
+
+
+def unserved_goal(pools: int, *, required: bool, optional: bool, total_mbps: float) -> Goal:
+    """The unserved load of the chosen kinds of gNB, as a share of `total_mbps`."""
+    share = _share(1.0, total_mbps)
+    return Goal(np.zeros(pools), np.zeros(pools), share * required, share * optional)
+
+
+def replicas_goal(pools: int) -> Goal:
+    """The number of replicas."""
+    return Goal(np.ones(pools), np.zeros(pools))
+
+
+def unserved_gnbs_goal(pools: int) -> Goal:
+    """The number of unserved gNBs."""
+    return Goal(np.zeros(pools), np.zeros(pools), per_unserved_gnb=1.0)
+
+
+def _share(amount: float, divisor: float) -> float:
+    return amount / divisor if divisor else 0.0

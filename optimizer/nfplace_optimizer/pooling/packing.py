@@ -1,0 +1,135 @@
+"""The form in which every method sees the problem: arrays of gNBs and replica shapes, and a linear goal."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Ints: TypeAlias = NDArray[np.int64]
+Bools: TypeAlias = NDArray[np.bool_]
+
+UNSERVED = -1
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Packing:
+    """gNBs, in descending order of load, and the shapes that a replica can take.
+
+    A shape is a pool with a load limit. A pool has two shapes where some gNBs may use its headroom;
+    they share the pool's replica limits.
+    """
+
+    loads: Floats
+    optional: Bools
+    needed: Bools  # a placement that leaves one of these unserved is no placement
+    allowed: Bools  # gNB by shape; false also where the gNB is too large
+
+    pool: Ints  # by shape, as are the next two
+    capacity: Floats  # includes the fit tolerance
+    max_units: Ints
+
+    min_replicas: Ints  # by pool
+    max_replicas: Ints
+
+    def only(self, gnbs: Ints) -> Packing:
+        """The same shapes for some of the gNBs, given in ascending order."""
+        return replace(
+            self,
+            loads=self.loads[gnbs],
+            optional=self.optional[gnbs],
+            needed=self.needed[gnbs],
+            allowed=self.allowed[gnbs],
+        )
+
+    def per_pool(self, shapes: Ints) -> Ints:
+        """How many replicas of these shapes each pool runs."""
+        return np.bincount(self.pool[shapes], minlength=len(self.max_replicas))
+
+    def admits(self, placement: Placement) -> bool:
+        """Whether the placement keeps every limit."""
+        served = np.flatnonzero(placement.served)
+        shapes = placement.shapes
+        return bool(
+            placement.served[self.needed].all()
+            and self.allowed[served, shapes[placement.replica_of[served]]].all()
+            and (placement.carried(self.loads) <= self.capacity[shapes]).all()
+            and (placement.units() <= self.max_units[shapes]).all()
+            and (self.per_pool(shapes) <= self.max_replicas).all()
+        )
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Placement:
+    """The replicas that hold a gNB. The empty ones that a pool's minimum keeps are implied."""
+
+    shapes: Ints  # by replica
+    replica_of: Ints  # by gNB, or UNSERVED
+
+    @staticmethod
+    def empty(gnbs: int) -> Placement:
+        return Placement(np.zeros(0, np.int64), np.full(gnbs, UNSERVED))
+
+    @property
+    def served(self) -> Bools:
+        return self.replica_of >= 0
+
+    def carried(self, loads: Floats) -> Floats:
+        """The load on each replica."""
+        return np.bincount(self.replica_of + 1, loads, len(self.shapes) + 1)[1:].astype(np.float64)
+
+    def units(self) -> Ints:
+        """The number of gNBs on each replica."""
+        return np.bincount(self.replica_of + 1, minlength=len(self.shapes) + 1)[1:]
+
+    def compacted(self) -> Placement:
+        """Without the replicas that hold nothing."""
+        used = self.units() > 0
+        renumbered = np.append(np.cumsum(used) - 1, UNSERVED)
+        return Placement(self.shapes[used], renumbered[self.replica_of])
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Goal:
+    """A quantity to minimise: charges, none negative, for running replicas and for leaving gNBs unserved."""
+
+    per_replica: Floats  # by pool
+    per_mbps: Floats  # by pool
+    per_required_mbps: float = 0.0  # unserved, as are the next two
+    per_optional_mbps: float = 0.0
+    per_unserved_gnb: float = 0.0
+    offset: float = 0.0
+
+    def per_unserved_mbps(self, optional: Bools) -> Floats:
+        return np.where(optional, self.per_optional_mbps, self.per_required_mbps)
+
+    def penalties(self, packing: Packing) -> Floats:
+        """What it costs to leave each gNB unserved."""
+        return self.per_unserved_mbps(packing.optional) * packing.loads + self.per_unserved_gnb
+
+    def value(self, packing: Packing, placement: Placement) -> float:
+        running = np.maximum(packing.per_pool(placement.shapes), packing.min_replicas)
+        usage = self.per_mbps[packing.pool[placement.shapes]] * placement.carried(packing.loads)
+        unserved = self.penalties(packing)[~placement.served]
+        return float(self.offset + self.per_replica @ running + usage.sum() + unserved.sum())
+
+    def floor(self, packing: Packing) -> float:
+        """A value that no placement is below."""
+        return float(self.offset + self.per_replica @ packing.min_replicas)
+
+    def ceiling(self, packing: Packing) -> float:
+        """A value that no placement is above."""
+        usage = self.per_mbps.max(initial=0.0) * packing.loads.sum()
+        return float(self.offset + self.per_replica @ packing.max_replicas + usage + self.penalties(packing).sum())
+
+
+@dataclass(frozen=True, slots=True)
+class Limit:
+    """An earlier goal, which later ones may not worsen: it is proven at least `least`, and must stay within `most`."""
+
+    goal: Goal
+    least: float
+    most: float

@@ -1,0 +1,86 @@
+"""The problem as arrays, with the objective reduced to a cost per replica and per Mbps."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nfplace_optimizer.pooling.problem import FIT_TOLERANCE, Problem
+from nfplace_optimizer.pooling.solution import Solution
+
+Floats: TypeAlias = NDArray[np.float64]
+Ints: TypeAlias = NDArray[np.int64]
+Mask: TypeAlias = NDArray[np.bool_]
+
+# Loads are taken to wobble by this share. A decision that a smaller change would reverse is not made.
+NOISE = 0.05
+# Objectives that differ by less are equal.
+TIE = 1e-9
+
+
+class Model:
+    """What stays the same during one call: the gNBs, the pools, and the optimum to steer by."""
+
+    def __init__(self, problem: Problem, optimum: Solution) -> None:
+        self.problem = problem
+        self.optimum = optimum
+        pools = problem.pools
+
+        self.loads: Floats = np.array(problem.loads_mbps, dtype=np.float64)
+        self.mbps: list[float] = self.loads.tolist()  # a list is faster to index one gNB at a time
+        self.optional: Mask = np.zeros(len(self.loads), dtype=np.bool_)
+        self.optional[list(problem.optional)] = True
+        self.allowed: Mask = np.ones((len(self.loads), len(pools)), dtype=np.bool_)
+        for gnb, barred in problem.forbidden.items():
+            self.allowed[gnb, list(barred)] = False
+
+        weights, divisors = problem.weights.scaled(), optimum.divisors
+        per_watt = _ratio(weights.power, divisors.watts)
+        per_price = _ratio(weights.cost, divisors.price_per_hour)
+        self.fixed: Floats = np.array([per_watt * pool.idle_watts + per_price * pool.price_per_hour for pool in pools])
+        self.rate: Floats = np.array(
+            [
+                _ratio(
+                    per_watt * pool.power_slope * pool.max_watts + per_price * pool.usage_price_per_hour,
+                    pool.capacity_mbps,
+                )
+                for pool in pools
+            ]
+        )
+        self.reward = _ratio(weights.coverage, float(self.loads[self.optional].sum()))  # per optional Mbps
+
+        self.ceilings: Floats = self.ceilings_of([pool.usable_mbps for pool in pools])
+        self.units: Ints = np.array(
+            [len(self.loads) if pool.max_units is None else pool.max_units for pool in pools], dtype=np.int64
+        )
+        self.min: Ints = np.array([pool.min_replicas for pool in pools], dtype=np.int64)
+        self.max: Ints = np.array([pool.max_replicas for pool in pools], dtype=np.int64)
+        self.target: Ints = self.mix_of([replica.pool for replica in optimum.replicas])
+
+        # The order in which gNBs claim room: required before optional, then by fewest pools, then by load.
+        span = float(self.loads.max(initial=0.0)) + 1
+        barred_pools = len(pools) - self.allowed.sum(axis=1)
+        self.priority: Floats = self.loads + span * (barred_pools + (len(pools) + 1) * ~self.optional)
+
+    def ceilings_of(self, usable_mbps: list[float]) -> Floats:
+        """A row for each `Fill` and a column for each usable load."""
+        line = 1 - self.problem.headroom
+        # Just inside the tolerance, so that a check that sums in another order agrees.
+        return np.outer([min(line, 1 - NOISE), line, 1.0], usable_mbps) * (1 + 0.999 * FIT_TOLERANCE)
+
+    def mix_of(self, pools: list[int] | Ints) -> Ints:
+        """How often each pool occurs."""
+        return np.bincount(np.asarray(pools, dtype=np.int64), minlength=len(self.problem.pools))
+
+    def by_priority(self, gnbs: Iterable[int]) -> list[int]:
+        """The gNBs that are hardest to place come first."""
+        ascending = np.array(sorted(gnbs), dtype=np.int64)
+        ordered: list[int] = ascending[np.argsort(-self.priority[ascending], kind="stable")].tolist()
+        return ordered
+
+
+def _ratio(value: float, divisor: float) -> float:
+    return value / divisor if divisor else 0.0

@@ -1,0 +1,44 @@
+"""Between a layout and the placement that the caller sees."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from nfplace_optimizer.pooling.replan.layout import UNSERVED, Layout
+from nfplace_optimizer.pooling.replan.model import Model
+from nfplace_optimizer.pooling.replan.running import Placement, Rules, Running
+from nfplace_optimizer.pooling.replan.spare import stranded
+from nfplace_optimizer.pooling.solution import Replica, Solution, Status
+
+
+def placement_of(layout: Layout, rules: Rules, gap: float) -> Placement:
+    """The layout as a solution, judged against the optimum's bound."""
+    optimum, objective = layout.model.optimum, layout.objective
+    bound = min(optimum.bound, objective)
+    proven = objective - bound <= gap * max(1.0, abs(objective))
+    replicas = np.flatnonzero(layout.active).tolist()
+    return Placement(
+        solution=Solution(
+            status=Status.SHORT if layout.missing.any() else Status.OPTIMAL if proven else Status.FEASIBLE,
+            replicas=tuple(Replica(int(layout.pool[replica]), layout.gnbs[replica]) for replica in replicas),
+            unserved=tuple(np.flatnonzero(layout.where == UNSERVED).tolist()),
+            objective=objective,
+            bound=bound,
+            divisors=optimum.divisors,
+        ),
+        origins=tuple(replica if replica < len(layout.running) else None for replica in replicas),
+        spare_held=rules.spare and not stranded(layout),
+    )
+
+
+def layout_of(model: Model, running: Sequence[Running], placement: Placement) -> Layout:
+    """The layout that a placement of these running replicas came from."""
+    layout = Layout(model, [replace(replica, gnbs=()) for replica in running])
+    for replica, origin in zip(placement.solution.replicas, placement.origins, strict=True):
+        layout.add(layout.open(replica.pool) if origin is None else origin, replica.gnbs)
+    for removed in set(range(len(running))).difference(placement.origins):
+        layout.close(removed)
+    return layout

@@ -1,0 +1,45 @@
+"""What runs, the rules for changing it, and the placement that comes of them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+from nfplace_optimizer.pooling.solution import Solution
+
+
+class State(StrEnum):
+    """Whether a replica can carry traffic."""
+
+    SERVING = "Serving"
+    STARTING = "Starting"  # not Ready yet
+    DOWN = "Down"  # published and no longer Ready; it may come back
+
+
+@dataclass(frozen=True, kw_only=True)
+class Running:
+    """One replica that exists. A gNB that several replicas name belongs to the first."""
+
+    pool: int
+    gnbs: tuple[int, ...]
+    state: State = State.SERVING
+    pinned: bool = False  # no gNB leaves it to save money; an overload is still relieved
+    usable_mbps: float | None = None  # a lower limit than its pool's, for a replica of an older size
+
+
+@dataclass(frozen=True, kw_only=True)
+class Rules:
+    """How readily a running placement changes."""
+
+    min_saving: float = 0.02  # the share of the power and cost terms that a saving must gain
+    max_moves: float = 0.10  # the share of the gNBs that one saving may move
+    spare: bool = False  # survive the loss of any one replica
+
+
+@dataclass(frozen=True, kw_only=True)
+class Placement:
+    """A solution, and which of its replicas already run."""
+
+    solution: Solution
+    origins: tuple[int | None, ...]  # for each replica, its position among the running ones; None if it is new
+    spare_held: bool  # the rules ask for spare capacity, and the loss of any one replica can be absorbed

@@ -1,0 +1,71 @@
+"""The changes that save money, and whether they are worth their moves."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+from nfplace_optimizer.pooling.problem import Problem
+from nfplace_optimizer.pooling.replan.descent import Descent
+from nfplace_optimizer.pooling.replan.layout import Layout
+from nfplace_optimizer.pooling.replan.model import TIE, Model
+from nfplace_optimizer.pooling.replan.placement import layout_of, placement_of
+from nfplace_optimizer.pooling.replan.running import Placement, Rules, Running
+from nfplace_optimizer.pooling.solution import Solution
+
+
+def save(
+    problem: Problem,
+    running: Sequence[Running],
+    rules: Rules,
+    optimum: Solution,
+    repaired: Placement,
+    *,
+    gap: float = 1e-4,
+) -> Placement | None:
+    """A worthwhile saving on top of `repaired`, the result of `repair` for the same arguments, or None.
+
+    The saving on offer is judged as a whole, and as much of it is taken as the cap on moves allows. So the result
+    may be the first part of a trade, and cost more than `repaired` until the next calls finish that trade.
+    """
+    start = layout_of(Model(problem, optimum), running, repaired)
+    descent = Descent(cap=_cap(rules, len(problem.loads_mbps)), spare=rules.spare)
+    saved = _take_saving(start, descent, rules) or descent.tidy(start)
+    return None if saved is None else placement_of(saved, rules, gap)
+
+
+def _cap(rules: Rules, gnbs: int) -> int:
+    return max(1, math.floor(rules.max_moves * gnbs + TIE)) if rules.max_moves > 0 else 0
+
+
+def _take_saving(start: Layout, descent: Descent, rules: Rules) -> Layout | None:
+    if not _optimum_gains(start, rules.min_saving * start.spend):
+        return None
+    taken, capped, worthwhile = None, False, False
+    for steps in descent.trades(start):
+        for step in steps:
+            # The first step is within the cap already, or empties one replica.
+            capped = capped or (taken is not None and bool(step.moved_since(start).sum() > descent.cap))
+            taken = taken if capped else step
+        worthwhile = worthwhile or _worthwhile(start, steps[-1], rules.min_saving)
+        if (capped and worthwhile) or not _optimum_gains(steps[-1], 0.0):
+            break
+    return taken if worthwhile else None
+
+
+def _optimum_gains(layout: Layout, least: float) -> bool:
+    """Whether the optimum is better by that much. To beat it would take the headroom, so no saving aims past it."""
+    optimum = layout.model.optimum
+    gain = layout.objective - optimum.objective
+    return gain >= least - TIE and (gain > TIE or bool(layout.active.sum() > len(optimum.replicas)))
+
+
+def _worthwhile(start: Layout, end: Layout, min_saving: float) -> bool:
+    """Whether the gain is `min_saving` of the power and cost terms.
+
+    Where coverage outweighs those, noise alone would pay for swapping optional gNBs on the same replicas. Such a gain
+    is measured against the coverage term.
+    """
+    reshaped = (start.mix != end.mix).any() or end.spend < (1 - min_saving) * start.spend
+    stake = start.spend if reshaped else max(start.spend, start.earned)
+    return start.objective - end.objective >= min_saving * stake - TIE

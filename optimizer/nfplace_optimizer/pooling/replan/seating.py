@@ -1,0 +1,77 @@
+"""Seating the required gNBs that have no replica, or one that is down."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from nfplace_optimizer.pooling.replan.layout import UNSERVED, Fill, Health, Layout
+from nfplace_optimizer.pooling.replan.model import Floats
+from nfplace_optimizer.pooling.replan.packing import best_fit, displace, open_for, pack
+
+# The most gNBs that are shifted to make room for one.
+SHIFTS = 8
+# After this many failures a network is taken to be full, and no more shifts are tried.
+PATIENCE = 16
+
+
+def evacuate(layout: Layout) -> None:
+    """Move the gNBs of replicas that are down to serving ones, as far as those have room."""
+    model = layout.model
+    down = layout.replicas(layout.health == Health.DOWN)
+    for gnb in model.by_priority(gnb for replica in down for gnb in layout.gnbs[replica]):
+        for fill in (Fill.CALM, Fill.LINE) if model.optional[gnb] else (Fill.CALM, Fill.LINE, Fill.USABLE):
+            if (receiver := best_fit(layout, gnb, fill, Health.SERVING)) is not None:
+                layout.move(gnb, receiver)
+                break
+
+
+def seat_required(layout: Layout) -> Layout:
+    """A layout that serves the missing required gNBs, each in the least harmful way that works."""
+    model = layout.model
+    gnbs = model.by_priority(np.flatnonzero(layout.missing).tolist())
+    pending_mbps, failures = float(model.loads[gnbs].sum()), 0
+    widest = None
+    for gnb in gnbs:
+        if widest is None or widest[model.allowed[gnb]].max(initial=-1.0) >= model.mbps[gnb]:
+            seated = _seat(layout, gnb, pending_mbps, shifts=SHIFTS if failures < PATIENCE else 0)
+            layout, failures = seated or layout, failures + (seated is None)
+            widest = _widest(layout) if failures >= PATIENCE else None
+        pending_mbps -= model.mbps[gnb]
+    return layout
+
+
+def _seat(layout: Layout, gnb: int, pending_mbps: float, *, shifts: int) -> Layout | None:
+    model = layout.model
+    for fills in ((Fill.CALM, Fill.LINE), (Fill.USABLE,)):
+        options = (
+            best_fit(layout, gnb, fill, health) for health in (Health.SERVING, Health.STARTING) for fill in fills
+        )
+        replica = next((option for option in options if option is not None), None)
+        if replica is None:
+            replica = open_for(layout, gnb, fills[-1], model.max, pending_mbps)
+        if replica is not None:
+            layout.add(replica, [gnb])
+            return layout
+        for allowed_shifts in sorted({0, shifts}):
+            if pack(trial := layout.copy(), [gnb], fills[-1], model.max, shifts=allowed_shifts):
+                return trial
+
+    # What is left is to evict optional gNBs from a pinned replica, and then to use one that is down.
+    for health in (Health.STARTING, Health.DOWN):
+        if (replica := best_fit(layout, gnb, Fill.USABLE, health)) is not None:
+            layout.add(replica, [gnb])
+            return layout
+        if displace(layout, gnb, Fill.USABLE, health, model.optional) is not None:
+            return layout
+    return None
+
+
+def _widest(layout: Layout) -> Floats:
+    """For each pool, the heaviest gNB that it could take with no required gNB moved."""
+    model = layout.model
+    yielding = model.optional & (layout.where != UNSERVED)
+    freed = np.bincount(layout.where[yielding], weights=model.loads[yielding], minlength=layout.pool.size)
+    hosts = layout.active & ((layout.free_units > 0) | np.isin(np.arange(layout.pool.size), layout.where[yielding]))
+    widest = np.where(layout.mix < model.max, model.ceilings[Fill.USABLE], -1.0)
+    np.maximum.at(widest, layout.pool[hosts], (layout.room(Fill.USABLE) + freed)[hosts])
+    return widest

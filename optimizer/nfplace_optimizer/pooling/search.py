@@ -1,0 +1,120 @@
+"""The state of a search for one goal: the best placement, the best bound, and the time left."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import TypeAlias
+
+import numpy as np
+
+from nfplace_optimizer.pooling.packing import Goal, Limit, Packing, Placement
+
+TIE = 1e-9  # values closer than this share of their size, or of 1, are equal
+
+
+def tie_width(value: float) -> float:
+    return TIE * max(1.0, abs(value))
+
+
+@dataclass(eq=False)
+class Search:
+    """A method offers it placements and bounds until it is `over`. Whatever it holds at any time is valid."""
+
+    packing: Packing
+    goal: Goal
+    gap: float
+    deadline: float  # on the clock of time.monotonic
+    limits: tuple[Limit, ...] = ()
+    give_up: float = math.inf  # an earlier deadline, which holds until there is a placement
+    breaks_tie: bool = False  # the objective is settled, so a method may stop short of a proof
+
+    best: Placement | None = field(default=None, init=False)
+    value: float = field(default=math.inf, init=False)
+    bound: float = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.bound = self.goal.floor(self.packing)
+        self._ceiling = self.goal.ceiling(self.packing)
+        self._origin, self._step = _lattice(self.packing, self.goal)
+
+    def offer(self, placement: Placement) -> bool:
+        """Keep the placement if it is valid and the best so far, and say whether it was."""
+        placement = placement.compacted()
+        value = self.goal.value(self.packing, placement)
+        if value >= self.value - tie_width(value) or not self.accepts(placement):
+            return False
+        self.best, self.value = placement, value
+        self.bound = min(self.bound, value)
+        return True
+
+    def accepts(self, placement: Placement) -> bool:
+        """Whether the placement is valid and keeps the earlier goals."""
+        return self.packing.admits(placement) and all(
+            limit.goal.value(self.packing, placement) <= limit.most for limit in self.limits
+        )
+
+    def prove(self, bound: float) -> None:
+        """Record that no placement is below `bound`, other than the best one."""
+        self.bound = max(self.bound, min(self.rounded(bound), self.value))
+
+    def rounded(self, bound: float) -> float:
+        """The bound, raised to the next value that the goal can take."""
+        if bound > self._ceiling + 1e3 * tie_width(self._ceiling):
+            return math.inf
+        if not self._step or math.isinf(bound):
+            return bound
+        return max(bound, self._origin + self._step * math.ceil((bound - self._origin) / self._step - 1e-5))
+
+    def settles(self, bound: float) -> bool:
+        """Whether a set of placements with this bound holds none that is worth finding."""
+        if self.best is None:
+            return self.rounded(bound) == math.inf
+        return self.value - self.rounded(bound) <= max(self.gap, TIE) * max(1.0, abs(self.value))
+
+    @property
+    def closed(self) -> bool:
+        """Whether the best placement is proven within the gap, or it is proven that there is none."""
+        return self.settles(self.bound)
+
+    @property
+    def seconds_left(self) -> float:
+        deadline = self.deadline if self.best is not None else min(self.deadline, self.give_up)
+        return max(0.0, deadline - time.monotonic())
+
+    @property
+    def over(self) -> bool:
+        return self.closed or not self.seconds_left
+
+    def as_limit(self) -> Limit:
+        """What this search settled, for the searches that follow."""
+        return Limit(self.goal, self.bound - tie_width(self.bound), self.value + tie_width(self.value))
+
+
+Method: TypeAlias = Callable[[Search], None]
+
+
+def _lattice(packing: Packing, goal: Goal) -> tuple[float, float]:
+    """The origin and step of the values that the goal can take; the step is 0 if they are not evenly spaced."""
+    servable = packing.allowed.any(axis=1)
+    penalties = goal.penalties(packing)
+    origin = goal.offset + float(penalties[~servable].sum())
+    in_doubt = servable & ~packing.needed
+    if goal.per_mbps.any():
+        if np.ptp(goal.per_mbps) or packing.loads[in_doubt].any():
+            return origin, 0.0
+        origin += float(goal.per_mbps[0] * packing.loads[packing.needed].sum())
+    charges = {*goal.per_replica.tolist(), *penalties[in_doubt].tolist()} - {0.0}
+    if not charges:
+        return origin, 0.0
+    step = largest = max(charges)
+    for charge in sorted(charges):
+        while charge > 1e-9 * largest:  # Euclid's algorithm, blind to rounding noise
+            step, charge = charge, abs(math.remainder(step, charge))
+        if step < 1e-4 * largest:
+            return origin, 0.0
+    step = largest / round(largest / step)
+    exact = all(abs(math.remainder(charge, step)) <= 1e-12 * charge for charge in charges)
+    return origin, step if exact else 0.0

@@ -1,0 +1,151 @@
+"""The entry point. It ranks the goals; a method pursues one goal at a time."""
+
+from __future__ import annotations
+
+import math
+import time
+from dataclasses import replace
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+
+from nfplace_optimizer.pooling import objective
+from nfplace_optimizer.pooling.check import check
+from nfplace_optimizer.pooling.fleet import fleet_divisors
+from nfplace_optimizer.pooling.headroom import Packings
+from nfplace_optimizer.pooling.packing import Goal, Ints, Packing, Placement
+from nfplace_optimizer.pooling.problem import Normalization, Problem
+from nfplace_optimizer.pooling.search import Method, Search, tie_width
+from nfplace_optimizer.pooling.solution import Replica, Solution, Status
+
+METHODS = ("auto", "milp")
+
+
+def solve(
+    problem: Problem,
+    *,
+    method: str = "auto",
+    time_limit: float = 10.0,
+    gap: float = 1e-4,
+    solver: str | None = None,
+    write_model: Path | None = None,
+) -> Solution:
+    """The best placement found within `time_limit` seconds, with a bound. It has passed `check`.
+
+    The search stops once (objective - bound) / max(1, |objective|) is within `gap`. For the method "milp",
+    `solver` names a PuLP solver and `write_model` is an .lp or .mps file to write. Safe to call from many threads.
+    """
+    started = time.monotonic()
+    if not time_limit > 0:
+        raise ValueError(f"the time limit must be above 0 seconds, not {time_limit!r}")
+    if not 0 <= gap < 1:
+        raise ValueError(f"the gap must be a fraction from 0 to below 1, not {gap!r}")
+    run = _method(method, solver, write_model)
+
+    packings = Packings(problem)
+    # Writing the solution out and checking it takes a few times as long as reading the problem in.
+    deadline = started + 0.98 * time_limit - 1.5e-6 * len(problem.loads_mbps)
+    fleet = problem.normalization == Normalization.FLEET
+    divisors = fleet_divisors(problem, packings.splittable()) if fleet else objective.per_replica_divisors(problem)
+    goal = objective.objective_goal(problem, divisors)
+
+    search, proven = _minimise(packings, goal, run, gap, deadline)
+    placement = _break_ties(search, run)
+
+    packing = search.packing
+    value = goal.value(packing, placement)
+    short = (~placement.served & ~packing.optional).any()
+    solution = Solution(
+        status=Status.SHORT if short else Status.OPTIMAL if proven else Status.FEASIBLE,
+        replicas=_replicas(packing, placement, packings.gnbs),
+        unserved=tuple(np.sort(packings.gnbs[~placement.served]).tolist()),
+        objective=value,
+        bound=value if value - search.bound <= 2 * tie_width(value) else search.bound,
+        divisors=divisors,
+        proven=proven,
+    )
+    if violations := check(problem, solution):
+        raise RuntimeError(f"method {method} broke a rule, which is a bug: {violations[0]}")
+    return solution
+
+
+def _method(name: str, solver: str | None, write_model: Path | None) -> Method:
+    if name not in METHODS:
+        raise ValueError(f"there is no method {name!r}; choose from {', '.join(METHODS)}")
+    if name != "milp" and (solver is not None or write_model is not None):
+        raise ValueError(f"only the method 'milp' takes a solver or writes a model, not {name!r}")
+    if write_model is not None:
+        write_model = Path(write_model)
+        if write_model.suffix not in (".lp", ".mps"):
+            raise ValueError(f"the model file must end in .lp or .mps, not {write_model.name!r}")
+        if not write_model.parent.is_dir():
+            raise ValueError(f"cannot write the model: there is no folder {write_model.parent}")
+    from nfplace_optimizer.pooling.milp import Milp  # PuLP takes longer to import than most problems to solve
+
+    return Milp(solver, write_model)
+
+
+def _minimise(packings: Packings, goal: Goal, run: Method, gap: float, deadline: float) -> tuple[Search, bool]:
+    """The search of the first packing that has a placement, and whether all of it is proven."""
+    proven = True
+    for packing in packings.serving_all():
+        search = Search(packing, goal, gap, deadline, give_up=_part_way(deadline, 0.5))
+        run(search)
+        proven &= search.closed
+        if search.best is not None:
+            return search, proven
+
+    packing = packings.short()
+    required_mbps = float(packing.loads[~packing.optional & packing.allowed.any(axis=1)].sum())
+    shortfall = objective.unserved_goal(len(goal.per_replica), required=True, optional=False, total_mbps=required_mbps)
+    # A gNB that fits nowhere must not widen the gap, which is relative.
+    shortfall = replace(shortfall, offset=-shortfall.penalties(packing)[~packing.allowed.any(axis=1)].sum())
+    most_served = Search(packing, shortfall, gap, _part_way(deadline, 0.8))
+    most_served.offer(Placement.empty(len(packing.loads)))
+    run(most_served)
+    search = _next_search(most_served, goal, deadline, breaks_tie=False)
+    run(search)
+    return search, proven and most_served.closed and search.closed
+
+
+def _break_ties(search: Search, run: Method) -> Placement:
+    """Among placements of the same objective: fewer replicas, then more load served, then more gNBs."""
+    packing, pools = search.packing, len(search.goal.per_replica)
+    # While a lower objective may exist there is no tie to speak of, unless replicas cost nothing at all.
+    if search.value - search.bound <= tie_width(search.value) or not search.goal.per_replica.all():
+        for goal in (
+            objective.replicas_goal(pools),
+            objective.unserved_goal(pools, required=True, optional=True, total_mbps=float(packing.loads.sum())),
+            objective.unserved_gnbs_goal(pools),
+        ):
+            if search.seconds_left:
+                search = _next_search(search, goal, search.deadline, breaks_tie=True)
+                run(search)
+    assert search.best is not None
+    return search.best
+
+
+def _next_search(done: Search, goal: Goal, deadline: float, *, breaks_tie: bool) -> Search:
+    assert done.best is not None
+    search = Search(done.packing, goal, done.gap, deadline, (*done.limits, done.as_limit()), breaks_tie=breaks_tie)
+    search.offer(done.best)
+    return search
+
+
+def _part_way(deadline: float, share: float) -> float:
+    now = time.monotonic()
+    return now + share * (deadline - now) if math.isfinite(deadline) else deadline
+
+
+def _replicas(packing: Packing, placement: Placement, gnbs: Ints) -> tuple[Replica, ...]:
+    """In the problem's own numbering, by pool and then by first gNB; the empty replicas of a pool come last."""
+    replica_of = np.empty_like(placement.replica_of)
+    replica_of[gnbs] = placement.replica_of
+    grouped = np.argsort(replica_of, kind="stable").tolist()
+    edges = np.cumsum(np.bincount(replica_of + 1, minlength=len(placement.shapes) + 1)).tolist()
+    pools = packing.pool[placement.shapes].tolist()
+    replicas = [Replica(pool, tuple(grouped[a:b])) for pool, (a, b) in zip(pools, pairwise(edges), strict=True)]
+    for pool, missing in enumerate((packing.min_replicas - packing.per_pool(placement.shapes)).tolist()):
+        replicas += [Replica(pool, ())] * missing
+    return tuple(sorted(replicas, key=lambda replica: (replica.pool, not replica.gnbs, replica.gnbs)))

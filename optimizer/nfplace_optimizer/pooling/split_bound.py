@@ -1,0 +1,110 @@
+"""The bound from whole replicas and splittable loads, with every limit that such a model can express."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from nfplace_optimizer.highs import SmallMilp
+from nfplace_optimizer.pooling.packing import Floats, Goal, Ints, Limit, Packing
+
+_NODES = 2000
+_SCALE = 1e4  # goals are near 1; scaled up, the solver's absolute tolerances are far below any gap
+_SIZE_BANDS = 12
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Split:
+    """How many replicas of each shape run, and how the load of each class of gNBs is spread over the shapes."""
+
+    replicas: Ints  # by shape
+    class_of: Ints  # by gNB
+    mbps: Floats  # class by shape
+    value: float
+
+
+def split_bound(
+    packing: Packing, goal: Goal, limits: tuple[Limit, ...] = (), *, gap: float = 0.0, seconds: float = math.inf
+) -> tuple[float, Split | None]:
+    """A lower bound on the goal, and the best split found. `gap` is absolute."""
+    if not len(packing.pool):
+        return goal.floor(packing) + float(goal.penalties(packing).sum()), None
+    model = _SplitModel(packing)
+    for limit in limits:
+        terms, constant = model.terms(limit.goal)
+        model.milp.require(terms, least=(limit.least - constant) * _SCALE, most=(limit.most - constant) * _SCALE)
+    terms, constant = model.terms(goal)
+    answer = model.milp.minimise(terms, gap=gap * _SCALE, nodes=_NODES, seconds=seconds)
+    bound = answer.bound / _SCALE + constant
+    if answer.values is None:
+        return bound, None
+    mbps = np.zeros((len(model.first), len(packing.pool)))
+    for where, variable in model.carried.items():
+        mbps[where] = max(0.0, answer.values[variable]) * model.unit
+    value = sum(answer.values[variable] * cost for variable, cost in terms.items()) / _SCALE + constant
+    return bound, Split(np.rint(answer.values[model.replicas]).astype(np.int64), model.class_of, mbps, float(value))
+
+
+class _SplitModel:
+    """gNBs that the shapes treat alike form a class. Of each class, a shape carries some load and some gNBs."""
+
+    def __init__(self, packing: Packing) -> None:
+        self.packing = packing
+        self.milp = milp = SmallMilp()
+        self.unit = float(packing.capacity.max()) / 1e3  # the model is the same in any unit of load
+        self.first, self.class_of = _classes(packing)
+        self.totals = np.bincount(self.class_of, packing.loads) / self.unit
+        self.sizes = np.bincount(self.class_of)
+        smallest = np.full(len(self.first), math.inf)
+        np.minimum.at(smallest, self.class_of, packing.loads / self.unit)
+
+        self.replicas = [milp.variable(packing.max_replicas[pool], whole=True) for pool in packing.pool]
+        self.carried: dict[tuple[int, int], int] = {}
+        self.held: dict[tuple[int, int], int] = {}
+        room = [{replicas: -packing.capacity[shape] / self.unit} for shape, replicas in enumerate(self.replicas)]
+        units = [{replicas: -float(packing.max_units[shape])} for shape, replicas in enumerate(self.replicas)]
+        for group, gnb in enumerate(self.first):
+            total, size, needed = self.totals[group], self.sizes[group], packing.needed[gnb]
+            shapes = np.flatnonzero(packing.allowed[gnb]).tolist()
+            for shape in shapes:
+                carried = self.carried[group, shape] = milp.variable(total)
+                held = self.held[group, shape] = milp.variable(size)
+                milp.require({carried: 1.0, held: -smallest[group]}, least=0.0)
+                milp.require({carried: 1.0, held: -packing.loads[gnb] / self.unit}, most=0.0)
+                room[shape][carried] = units[shape][held] = 1.0
+            milp.require({self.carried[group, shape]: 1.0 for shape in shapes}, least=total * needed, most=total)
+            milp.require({self.held[group, shape]: 1.0 for shape in shapes}, least=size * needed, most=size)
+        for terms in (*room, *units):
+            milp.require(terms, most=0.0)
+        for pool, (least, most) in enumerate(zip(packing.min_replicas, packing.max_replicas, strict=True)):
+            shapes = np.flatnonzero(packing.pool == pool).tolist()
+            milp.require({self.replicas[shape]: 1.0 for shape in shapes}, least=least, most=most)
+
+    def terms(self, goal: Goal) -> tuple[dict[int, float], float]:
+        """The goal as scaled coefficients, and its value when nothing runs."""
+        pool = self.packing.pool
+        needed = self.packing.needed[self.first]
+        saved = np.where(needed, 0.0, goal.per_unserved_mbps(self.packing.optional[self.first]))
+        saved_per_gnb = np.where(needed, 0.0, goal.per_unserved_gnb)
+        terms = dict(zip(self.replicas, goal.per_replica[pool], strict=True))
+        for (group, shape), carried in self.carried.items():
+            terms[carried] = (goal.per_mbps[pool[shape]] - saved[group]) * self.unit
+            terms[self.held[group, shape]] = -saved_per_gnb[group]
+        constant = goal.offset + saved @ self.totals * self.unit + saved_per_gnb @ self.sizes
+        return {variable: cost * _SCALE for variable, cost in terms.items() if cost}, float(constant)
+
+
+def _classes(packing: Packing) -> tuple[Ints, Ints]:
+    """The first, and so largest, gNB of each class, and the class of each gNB."""
+    count = len(packing.loads)
+    key = np.zeros(count, np.int64)
+    if (packing.max_units < count).any():  # the closer the loads in a class, the better its gNBs are counted
+        key = np.arange(count) * _SIZE_BANDS // count
+    for index, trait in enumerate((packing.optional, packing.needed, packing.loads > 0, *packing.allowed.T)):
+        key = key * 2 + trait
+        if index % 32 == 31:  # renumber before the key overflows
+            key = np.unique(key, return_inverse=True)[1]
+    _, first, class_of = np.unique(key, return_index=True, return_inverse=True)
+    return first, class_of

@@ -1,0 +1,65 @@
+"""Small problems for tests."""
+
+import random
+from typing import Any
+
+from nfplace_optimizer.pooling import SCHEMES, Normalization, Pool, Problem, Solution, Weights, check, solve
+
+
+def pool(capacity: float = 100, most: int = 4, price: float = 1.0, **fields: Any) -> Pool:
+    return Pool(name=f"p{capacity:g}", capacity_mbps=capacity, max_replicas=most, price_per_hour=price, **fields)
+
+
+def problem(loads, *pools: Pool, optional=(), scheme: str = "EWoS-333", **fields: Any) -> Problem:
+    fields.setdefault("weights", SCHEMES[scheme])
+    return Problem(pools=pools or (pool(),), loads_mbps=loads, optional=frozenset(optional), **fields)
+
+
+def solved(problem: Problem, **options: Any) -> Solution:
+    """A solution that has passed the independent check."""
+    solution = solve(problem, **options)
+    assert check(problem, solution) == []
+    return solution
+
+
+def held(solution: Solution) -> list[tuple[int, ...]]:
+    return [replica.gnbs for replica in solution.replicas]
+
+
+def random_problem(seed: int, most_gnbs: int = 6) -> Problem:
+    """A problem with every feature, in which ties, exact fits and shortages are common."""
+    rng = random.Random(seed)
+    pools = []
+    for _ in range(rng.randint(1, 3)):
+        most = rng.choice([0, 1, 2, 2, 3, 4, most_gnbs])
+        pools.append(
+            pool(
+                rng.choice([50, 100, 100, 150]),
+                most,
+                rng.choice([0, 1, 1, 2, rng.uniform(0.5, 3)]),
+                min_replicas=min(most, rng.choice([0, 0, 0, 1, 2])),
+                usage_price_per_hour=rng.choice([0, 0, 0.5]),
+                idle_watts=rng.choice([60, 60, 0]),
+                max_watts=rng.choice([275, 275, 150]),
+                cp_limit_mbps=rng.choice([float("inf"), float("inf"), 80]),
+                max_units=rng.choice([None, None, None, 1, 2, 3]),
+            )
+        )
+    gnbs = range(rng.randint(max(0, most_gnbs - 3), most_gnbs))
+    draw = rng.choice(
+        [
+            lambda: rng.uniform(10, 70),
+            lambda: rng.randint(2, 6) * 10.0,
+            lambda: rng.choice([0, 0, 25, 50, 95, 140, 400, rng.uniform(0, 100)]),
+        ]
+    )
+    optional_share, forbidden_share = rng.choice([0, 0.3, 0.7]), rng.choice([0, 0, 0.4])
+    return problem(
+        [draw() for _ in gnbs],
+        *pools,
+        optional=[gnb for gnb in gnbs if rng.random() < optional_share],
+        forbidden={gnb: frozenset({rng.randrange(len(pools))}) for gnb in gnbs if rng.random() < forbidden_share},
+        weights=rng.choice([*SCHEMES.values(), Weights(1, 2, 12)]),
+        normalization=rng.choice([Normalization.PER_REPLICA] * 3 + [Normalization.FLEET]),
+        headroom=rng.choice([0, 0, 0.1, 0.3]),
+    )

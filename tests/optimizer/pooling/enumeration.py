@@ -1,0 +1,84 @@
+"""The optimum of a tiny problem, by trying every placement. Written from the model's rules, not from the solvers."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from nfplace_optimizer.pooling import FIT_TOLERANCE, Divisors, Problem, Replica
+
+
+class Rank(NamedTuple):
+    """What placements are compared by, in order; less is better."""
+
+    concession: int  # 0: only oversize gNBs use headroom; 1: any required gNB does; 2: a required gNB is left out
+    required_mbps_unserved: float
+    objective: float
+    replicas: int
+    mbps_unserved: float
+    gnbs_unserved: int
+
+
+def best_rank(problem: Problem, divisors: Divisors) -> Rank:
+    ranks = [found for replicas in _placements(problem, 0, []) if (found := rank(problem, replicas, divisors))]
+    for field in range(len(Rank._fields)):
+        least = min(candidate[field] for candidate in ranks)
+        ranks = [candidate for candidate in ranks if candidate[field] <= least + 1e-9]
+    return ranks[0]
+
+
+def rank(problem: Problem, replicas, divisors: Divisors) -> Rank | None:
+    """None if an optional gNB rides in the headroom."""
+    loads, weights = problem.loads_mbps, problem.weights.scaled()
+    concession, objective = 0, 0.0
+    for replica in replicas:
+        pool, load = problem.pools[replica.pool], sum(loads[gnb] for gnb in replica.gnbs)
+        if not _within(load, pool.usable_mbps * (1 - problem.headroom)):
+            if problem.optional.intersection(replica.gnbs):
+                return None
+            if any(loads[gnb] and _fits_somewhere(problem, gnb, 1 - problem.headroom) for gnb in replica.gnbs):
+                concession = 1
+        objective += weights.power * pool.watts(load) / divisors.watts if divisors.watts else 0
+        objective += weights.cost * pool.price(load) / divisors.price_per_hour if divisors.price_per_hour else 0
+    unserved = set(range(len(loads))).difference(*(replica.gnbs for replica in replicas))
+    if offered := sum(loads[gnb] for gnb in problem.optional):
+        objective -= weights.coverage * sum(loads[gnb] for gnb in problem.optional - unserved) / offered
+    missed = [gnb for gnb in unserved - problem.optional if _fits_somewhere(problem, gnb, 1)]
+    return Rank(
+        concession=2 if missed else concession,
+        required_mbps_unserved=sum(loads[gnb] for gnb in missed),
+        objective=objective,
+        replicas=len(replicas),
+        mbps_unserved=sum(loads[gnb] for gnb in unserved),
+        gnbs_unserved=len(unserved),
+    )
+
+
+def _placements(problem: Problem, gnb: int, replicas: list[Replica]) -> Iterator[list[Replica]]:
+    running = [sum(replica.pool == index for replica in replicas) for index in range(len(problem.pools))]
+    if gnb == len(problem.loads_mbps):
+        pools = enumerate(problem.pools)
+        yield replicas + [Replica(index, ()) for index, pool in pools for _ in range(running[index], pool.min_replicas)]
+        return
+    yield from _placements(problem, gnb + 1, replicas)
+    fresh = [Replica(index, ()) for index, pool in enumerate(problem.pools) if running[index] < pool.max_replicas]
+    for place, replica in enumerate(replicas + fresh):
+        pool, gnbs = problem.pools[replica.pool], (*replica.gnbs, gnb)
+        if (
+            replica.pool not in problem.forbidden.get(gnb, ())
+            and len(gnbs) <= (pool.max_units or len(gnbs))
+            and _within(sum(problem.loads_mbps[held] for held in gnbs), pool.usable_mbps)
+        ):
+            grown = [*replicas[:place], Replica(replica.pool, gnbs), *replicas[place + 1 :]]
+            yield from _placements(problem, gnb + 1, grown)
+
+
+def _fits_somewhere(problem: Problem, gnb: int, share: float) -> bool:
+    return any(
+        pool.max_replicas
+        and index not in problem.forbidden.get(gnb, ())
+        and _within(problem.loads_mbps[gnb], pool.usable_mbps * share)
+        for index, pool in enumerate(problem.pools)
+    )
+
+
+def _within(load: float, limit: float) -> bool:
+    return load <= limit * (1 + FIT_TOLERANCE)

@@ -1,0 +1,60 @@
+"""Properties that every method has, on seeded random problems."""
+
+import random
+from dataclasses import replace
+from functools import cache
+
+import pytest
+
+from nfplace_optimizer.pooling import METHODS, Problem, evaluate
+from tests.optimizer.pooling.builders import random_problem, solved
+from tests.optimizer.pooling.enumeration import best_rank, rank
+
+
+@cache
+def optimum(seed, divisors):
+    return best_rank(random_problem(seed), divisors)
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("seed", range(60))
+def test_agrees_with_enumeration_down_to_the_last_tie(method, seed):
+    problem = random_problem(seed)
+    solution = solved(problem, method=method, gap=0)
+    assert rank(problem, solution.replicas, solution.divisors) == pytest.approx(optimum(seed, solution.divisors))
+    assert solution.proven
+    assert solution.gap == 0
+    assert evaluate(problem, solution.replicas, solution.divisors) == pytest.approx(solution.objective)
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("stop", [{"gap": 0.3}, {"time_limit": 1e-9}], ids=["wide gap", "no time"])
+def test_a_search_that_stops_early_has_a_bound_below_the_optimum(method, seed, stop):
+    solution = solved(random_problem(seed), method=method, **stop)
+    assert solution.bound <= optimum(seed, solution.divisors).objective + 1e-9
+
+
+def shuffled_in_gbps(problem: Problem, rng: random.Random) -> Problem:
+    gnbs = rng.sample(range(len(problem.loads_mbps)), len(problem.loads_mbps))
+    pools = rng.sample(range(len(problem.pools)), len(problem.pools))
+    return replace(
+        problem,
+        pools=[
+            replace(pool, capacity_mbps=pool.capacity_mbps / 1e3, cp_limit_mbps=pool.cp_limit_mbps / 1e3)
+            for pool in map(problem.pools.__getitem__, pools)
+        ],
+        loads_mbps=[problem.loads_mbps[gnb] / 1e3 for gnb in gnbs],
+        optional=frozenset(map(gnbs.index, problem.optional)),
+        forbidden={gnbs.index(gnb): frozenset(map(pools.index, barred)) for gnb, barred in problem.forbidden.items()},
+    )
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("seed", range(100, 112))
+def test_order_and_unit_of_the_input_do_not_change_the_optimum(method, seed):
+    problem = random_problem(seed, most_gnbs=8)
+    one = solved(problem, method=method, gap=0)
+    other = solved(shuffled_in_gbps(problem, random.Random(seed)), method=method, gap=0)
+    assert (other.status, len(other.replicas)) == (one.status, len(one.replicas))
+    assert other.objective == pytest.approx(one.objective)
