@@ -111,7 +111,7 @@ class Layout:
     @property
     def active(self) -> Mask:
         """Which replicas are not closed."""
-        return self.health != int(Health.CLOSED)
+        return self.health < int(Health.CLOSED)
 
     @property
     def mix(self) -> Ints:
@@ -135,14 +135,24 @@ class Layout:
         return self.model.units[self.pool] - self.size
 
     @property
+    def served(self) -> Mask:
+        """Which gNBs have a replica."""
+        return self.where > UNSERVED
+
+    @property
+    def movable(self) -> Mask:
+        """Which gNBs are on a replica that is not pinned."""
+        return np.append(~self.pinned, False)[self.where]  # UNSERVED picks the last
+
+    @property
     def missing(self) -> Mask:
         """Which required gNBs are unserved."""
-        return (self.where == UNSERVED) & ~self.model.optional
+        return ~self.served & ~self.model.optional
 
     @property
     def waiting(self) -> Mask:
         """Which optional gNBs are unserved."""
-        return (self.where == UNSERVED) & self.model.optional
+        return ~self.served & self.model.optional
 
     @property
     def spend(self) -> float:
@@ -152,7 +162,7 @@ class Layout:
     @property
     def earned(self) -> float:
         """The coverage term of the objective."""
-        return self.model.reward * float(self.model.loads[self.model.optional & (self.where != UNSERVED)].sum())
+        return self.model.reward * float(self.model.loads[self.model.optional & self.served].sum())
 
     @property
     def objective(self) -> float:
@@ -166,5 +176,5 @@ class Layout:
 
     def moved_since(self, earlier: Layout) -> Mask:
         """Which gNBs have left the replica that they had; one that is dropped counts."""
-        moved: Mask = (earlier.where != UNSERVED) & (earlier.where != self.where)
+        moved: Mask = earlier.served & (earlier.where != self.where)
         return moved

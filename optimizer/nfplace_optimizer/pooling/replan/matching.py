@@ -49,7 +49,7 @@ def _worth(layout: Layout, groups: list[tuple[int, ...]], hosts: list[int], vaca
 
 
 def assign(cost: Floats) -> Ints:
-    """A distinct column for each row, at the least total cost: shortest augmenting paths, as in the Hungarian method."""
+    """A distinct column for each row, at the least total cost: the Hungarian method, by shortest paths."""
     rows, columns = cost.shape
     row_of = np.full(columns, -1, dtype=np.int64)
     column_of = np.full(rows, -1, dtype=np.int64)

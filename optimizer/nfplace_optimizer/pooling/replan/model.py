@@ -8,6 +8,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from nfplace_optimizer.pooling.objective import objective_goal
 from nfplace_optimizer.pooling.problem import FIT_TOLERANCE, Problem
 from nfplace_optimizer.pooling.solution import Solution
 
@@ -37,20 +38,10 @@ class Model:
         for gnb, barred in problem.forbidden.items():
             self.allowed[gnb, list(barred)] = False
 
-        weights, divisors = problem.weights.scaled(), optimum.divisors
-        per_watt = _ratio(weights.power, divisors.watts)
-        per_price = _ratio(weights.cost, divisors.price_per_hour)
-        self.fixed: Floats = np.array([per_watt * pool.idle_watts + per_price * pool.price_per_hour for pool in pools])
-        self.rate: Floats = np.array(
-            [
-                _ratio(
-                    per_watt * pool.power_slope * pool.max_watts + per_price * pool.usage_price_per_hour,
-                    pool.capacity_mbps,
-                )
-                for pool in pools
-            ]
-        )
-        self.reward = _ratio(weights.coverage, float(self.loads[self.optional].sum()))  # per optional Mbps
+        goal = objective_goal(problem, optimum.divisors)
+        self.fixed: Floats = goal.per_replica
+        self.rate: Floats = goal.per_mbps
+        self.reward = goal.per_optional_mbps
 
         self.ceilings: Floats = self.ceilings_of([pool.usable_mbps for pool in pools])
         self.units: Ints = np.array(
@@ -80,7 +71,3 @@ class Model:
         ascending = np.array(sorted(gnbs), dtype=np.int64)
         ordered: list[int] = ascending[np.argsort(-self.priority[ascending], kind="stable")].tolist()
         return ordered
-
-
-def _ratio(value: float, divisor: float) -> float:
-    return value / divisor if divisor else 0.0

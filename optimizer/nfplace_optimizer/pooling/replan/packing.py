@@ -7,7 +7,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from nfplace_optimizer.pooling.replan.layout import UNSERVED, Fill, Health, Layout
+from nfplace_optimizer.pooling.replan.layout import Fill, Health, Layout
 from nfplace_optimizer.pooling.replan.model import Ints, Mask
 
 
@@ -49,7 +49,7 @@ def displace(layout: Layout, gnb: int, fill: int, health: Health, movable: Mask)
     model = layout.model
     hosts = (layout.health <= int(health)) & model.allowed[gnb][layout.pool]
     lack = np.where(hosts, model.mbps[gnb] - layout.room(fill), np.inf)
-    guests = np.flatnonzero(movable & (layout.where != UNSERVED))
+    guests = np.flatnonzero(movable & layout.served)
     homes, loads = layout.where[guests], model.loads[guests]
 
     enough = loads >= lack[homes]
@@ -104,7 +104,7 @@ def pack(layout: Layout, gnbs: Iterable[int], fill: int, quota: Ints, *, shifts:
             continue
 
         lesser = model.priority < model.priority[gnb] if shifts > 0 else model.optional
-        leaving = displace(layout, gnb, own_fill, Health.STARTING, lesser & ~layout.pinned[layout.where])
+        leaving = displace(layout, gnb, own_fill, Health.STARTING, lesser & layout.movable)
         if leaving is None and not optional:
             return False
         for other in leaving or ():

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from nfplace_optimizer.pooling.replan.layout import UNSERVED, Layout
+from nfplace_optimizer.pooling.replan.layout import Layout
 from nfplace_optimizer.pooling.replan.model import Model
 from nfplace_optimizer.pooling.replan.running import Placement, Rules, Running
 from nfplace_optimizer.pooling.replan.spare import stranded
@@ -24,7 +24,7 @@ def placement_of(layout: Layout, rules: Rules, gap: float) -> Placement:
         solution=Solution(
             status=Status.SHORT if layout.missing.any() else Status.OPTIMAL if proven else Status.FEASIBLE,
             replicas=tuple(Replica(int(layout.pool[replica]), layout.gnbs[replica]) for replica in replicas),
-            unserved=tuple(np.flatnonzero(layout.where == UNSERVED).tolist()),
+            unserved=tuple(np.flatnonzero(~layout.served).tolist()),
             objective=objective,
             bound=bound,
             divisors=optimum.divisors,

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from nfplace_optimizer.pooling.replan.layout import UNSERVED, Fill, Health, Layout
+from nfplace_optimizer.pooling.replan.layout import Fill, Health, Layout
 from nfplace_optimizer.pooling.replan.model import Floats
 from nfplace_optimizer.pooling.replan.packing import best_fit, displace, open_for, pack
 
@@ -69,7 +69,7 @@ def _seat(layout: Layout, gnb: int, pending_mbps: float, *, shifts: int) -> Layo
 def _widest(layout: Layout) -> Floats:
     """For each pool, the heaviest gNB that it could take with no required gNB moved."""
     model = layout.model
-    yielding = model.optional & (layout.where != UNSERVED)
+    yielding = model.optional & layout.served
     freed = np.bincount(layout.where[yielding], weights=model.loads[yielding], minlength=layout.pool.size)
     hosts = layout.active & ((layout.free_units > 0) | np.isin(np.arange(layout.pool.size), layout.where[yielding]))
     widest = np.where(layout.mix < model.max, model.ceilings[Fill.USABLE], -1.0)

@@ -6,7 +6,7 @@ from bisect import bisect_left, insort
 
 import numpy as np
 
-from nfplace_optimizer.pooling.replan.layout import UNSERVED, Fill, Health, Layout
+from nfplace_optimizer.pooling.replan.layout import Fill, Health, Layout
 from nfplace_optimizer.pooling.replan.model import NOISE
 
 
@@ -24,7 +24,7 @@ def stranded(layout: Layout, *, noisy: bool = False) -> int:
 
     # Two quick proofs spare most replicas the packing: an empty replica takes all of their gNBs, or the gaps do so
     # even if each wastes as much as their heaviest gNB.
-    served = np.flatnonzero(layout.where != UNSERVED)
+    served = np.flatnonzero(layout.served)
     heaviest = np.zeros(layout.pool.size)
     np.maximum.at(heaviest, layout.where[served], model.loads[served])
     welcome = np.ones((layout.pool.size, model.max.size), dtype=np.bool_)

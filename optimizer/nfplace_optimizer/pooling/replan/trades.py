@@ -9,7 +9,7 @@ import numpy as np
 from nfplace_optimizer.pooling.replan.coverage import admit
 from nfplace_optimizer.pooling.replan.layout import UNSERVED, Fill, Health, Layout
 from nfplace_optimizer.pooling.replan.matching import adopt_optimum
-from nfplace_optimizer.pooling.replan.model import TIE, Ints, Mask
+from nfplace_optimizer.pooling.replan.model import TIE, Ints
 from nfplace_optimizer.pooling.replan.packing import best_fit, pack
 
 # How many replicas of a pool, or unserved gNBs, are tried for one step.
@@ -35,8 +35,8 @@ def without_empty_replicas(layout: Layout) -> Layout:
 def emptyings(layout: Layout, floor: Ints, quota: Ints) -> Iterator[Layout]:
     """Close one replica of a pool that runs more than its floor; pools below their quota may open some instead."""
     model, mix = layout.model, layout.mix
-    required = layout.where[~model.optional & (layout.where != UNSERVED)]
-    required_mbps = np.bincount(required, model.loads[~model.optional & (layout.where != UNSERVED)], layout.pool.size)
+    required = ~model.optional & layout.served
+    required_mbps = np.bincount(layout.where[required], model.loads[required], layout.pool.size)
     for pool in np.flatnonzero(mix > floor).tolist():
         replicas = layout.replicas((layout.pool == pool) & ~layout.pinned)
         # Few gNBs take few moves, and a light load is the likeliest to fit.
@@ -71,7 +71,7 @@ def shiftings(layout: Layout, moves: int) -> Iterator[Layout]:
     hosts = layout.health <= Health.STARTING
     widest = np.full(model.rate.size, -np.inf)
     np.maximum.at(widest, layout.pool[hosts], layout.room(Fill.LINE)[hosts])
-    gnbs = np.flatnonzero(_movable(layout))
+    gnbs = np.flatnonzero(layout.movable)
     loads = model.loads[gnbs]
     # Leaving an optional gNB unserved is like a pool whose rate is the reward that is lost.
     dropped = np.where(model.optional[gnbs], model.reward, np.inf)
@@ -114,16 +114,12 @@ def leaps(layout: Layout) -> Iterator[Layout]:
     if layout.model.loads.size > SMALL_NETWORK:
         return
     trial = adopt_optimum(layout)
-    receivers = trial.where[(trial.where != layout.where) & (trial.where != UNSERVED)]
+    receivers = trial.where[(trial.where != layout.where) & trial.served]
     if (
         not (trial.missing & ~layout.missing).any()
-        and not (trial.moved_since(layout) & ~_movable(layout)).any()
+        and not (trial.moved_since(layout) & ~layout.movable).any()
         and not (trial.pinned & ~trial.active)[layout.replicas()].any()
         and (trial.room(Fill.LINE)[receivers] >= 0).all()
         and (trial.health[receivers] != Health.DOWN).all()
     ):
         yield trial
-
-
-def _movable(layout: Layout) -> Mask:
-    return np.isin(layout.where, layout.replicas(~layout.pinned))
