@@ -101,5 +101,7 @@ class Descent:
         """The trial with the standby replicas that it needs, unless it has less spare room than the layout even so."""
         if not self.spare:
             return trial
+        if not trial.active.any() and trial.model.optimum.replicas:
+            return None  # with nothing running, repair would start the optimum and its standby again
         trial, exposure = add_standby(trial, noisy=True), stranded(layout)
         return trial if max(stranded(trial, noisy=True), stranded(trial)) <= exposure else None

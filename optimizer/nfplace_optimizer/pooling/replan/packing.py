@@ -11,8 +11,11 @@ from nfplace_optimizer.pooling.replan.layout import Fill, Health, Layout
 from nfplace_optimizer.pooling.replan.model import Ints, Mask
 
 
-def best_fit(layout: Layout, gnb: int, fill: int, health: Health) -> int | None:
-    """The replica in at least that health that is cheapest per Mbps and has the least room that will do."""
+def best_fit(layout: Layout, gnb: int, fill: int, health: Health, *, crowd: bool = False) -> int | None:
+    """The replica in at least that health that is cheapest per Mbps and has the least room that will do.
+
+    With `crowd` it is the one with the most gNBs instead. That is the last to be emptied, so the gNB moves only once.
+    """
     model = layout.model
     room = layout.room(fill)
     found = ((room >= model.mbps[gnb]) & (layout.health <= int(health))).nonzero()[0]
@@ -21,7 +24,8 @@ def best_fit(layout: Layout, gnb: int, fill: int, health: Health) -> int | None:
     pools = layout.pool[found]
     # Headroom is spread instead: the replica that is left with the most room is the least likely to overload.
     tightness = -room[found] if fill == Fill.USABLE else room[found]
-    for replica in found[np.lexsort((pools, layout.first[found], tightness, model.rate[pools]))].tolist():
+    order = np.lexsort((pools, layout.first[found], tightness, -layout.size[found] * crowd, model.rate[pools]))
+    for replica in found[order].tolist():
         pool = layout.pool[replica]
         if model.allowed[gnb, pool] and layout.size[replica] < model.units[pool]:
             return int(replica)
@@ -80,7 +84,7 @@ def cover(layout: Layout, gnbs: Iterable[int], mbps: float) -> list[int]:
     return chosen + [gnb for gnb in rest if loads[gnb] >= mbps][:1]
 
 
-def pack(layout: Layout, gnbs: Iterable[int], fill: int, quota: Ints, *, shifts: int) -> bool:
+def pack(layout: Layout, gnbs: Iterable[int], fill: int, quota: Ints, *, shifts: int, crowd: bool = False) -> bool:
     """Seat unserved gNBs, shifting at most `shifts` others to make room. Optional gNBs may be left out.
 
     A gNB that fits nowhere takes the place of lesser ones, which then look for room themselves. So gaps that are each
@@ -93,7 +97,7 @@ def pack(layout: Layout, gnbs: Iterable[int], fill: int, quota: Ints, *, shifts:
         _, gnb = heapq.heappop(queue)
         optional = bool(model.optional[gnb])
         own_fill = min(fill, Fill.LINE) if optional else fill
-        replica = best_fit(layout, gnb, own_fill, Health.STARTING)
+        replica = best_fit(layout, gnb, own_fill, Health.STARTING, crowd=crowd)
         if replica is None:
             replica = open_for(layout, gnb, own_fill, quota, pending_mbps)
         pending_mbps -= model.mbps[gnb]

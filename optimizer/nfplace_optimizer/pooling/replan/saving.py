@@ -13,6 +13,9 @@ from nfplace_optimizer.pooling.replan.placement import layout_of, placement_of
 from nfplace_optimizer.pooling.replan.running import Placement, Rules, Running
 from nfplace_optimizer.pooling.solution import Solution
 
+# How many replicas above the optimum count as the last few, in a fleet at least five times that size.
+LAST_REPLICAS = 2
+
 
 def save(
     problem: Problem,
@@ -41,16 +44,26 @@ def _cap(rules: Rules, gnbs: int) -> int:
 def _take_saving(start: Layout, descent: Descent, rules: Rules) -> Layout | None:
     if not _optimum_gains(start, rules.min_saving * start.spend):
         return None
-    taken, capped, worthwhile = None, False, False
+    taken, enough, worthwhile = None, False, False
     for steps in descent.trades(start):
         for step in steps:
             # The first step is within the cap already, or empties one replica.
-            capped = capped or (taken is not None and bool(step.moved_since(start).sum() > descent.cap))
-            taken = taken if capped else step
+            enough = enough or (taken is not None and bool(step.moved_since(start).sum() > descent.cap))
+            taken = taken if enough else step
+        enough = enough or _nearly_there(start, steps[-1])
         worthwhile = worthwhile or _worthwhile(start, steps[-1], rules.min_saving)
-        if (capped and worthwhile) or not _optimum_gains(steps[-1], 0.0):
+        if (enough and worthwhile) or not _optimum_gains(steps[-1], 0.0):
             break
     return taken if worthwhile else None
+
+
+def _nearly_there(start: Layout, end: Layout) -> bool:
+    """Whether replicas were emptied and only the last few above the optimum are left.
+
+    Those go one a call: they take the most moves to empty, and a turn in the load is the likeliest to bring them back.
+    """
+    needed, left = len(start.model.optimum.replicas), int(end.active.sum())
+    return needed < left <= needed + min(LAST_REPLICAS, needed // 5) and left < (start.size > 0).sum()
 
 
 def _optimum_gains(layout: Layout, least: float) -> bool:

@@ -45,14 +45,17 @@ def emptyings(layout: Layout, floor: Ints, quota: Ints) -> Iterator[Layout]:
         others = [other for other in np.flatnonzero(mix < quota).tolist() if other != pool]
         for replica in dict.fromkeys(fewest + lightest):
             for successor in [None, *others]:
-                trial = layout.copy()
-                gnbs = trial.close(replica)
+                closed = layout.copy()
+                gnbs = closed.close(replica)
                 own_quota = np.zeros_like(quota)
                 if successor is not None:
-                    trial.open(successor)
+                    closed.open(successor)
                     own_quota[others] = quota[others]
-                if pack(trial, gnbs, Fill.LINE, own_quota, shifts=max(SHIFTS, len(gnbs))):
-                    yield trial
+                for crowd in (True, False):
+                    trial = closed.copy()
+                    if pack(trial, gnbs, Fill.LINE, own_quota, shifts=max(SHIFTS, len(gnbs)), crowd=crowd):
+                        yield trial
+                        break
 
 
 def openings(layout: Layout, quota: Ints, moves: int) -> Iterator[Layout]:
