@@ -1,0 +1,3 @@
+from nfplace.cli import main
+
+main()

@@ -1,0 +1,35 @@
+"""The labels, annotations and file names that users and their tools rely on."""
+
+GROUP = "nfplace.dev"
+VERSION = "v1alpha1"
+API_VERSION = f"{GROUP}/{VERSION}"
+
+POLICY_LABEL = f"{GROUP}/policy"
+POOL_LABEL = f"{GROUP}/pool"
+REPLICA_LABEL = f"{GROUP}/replica"
+ROLE_LABEL = f"{GROUP}/role"
+
+ASSIGNMENT_ROLE = "assignment"
+REPLICA_ROLE = "replica"
+CREDENTIALS_ROLE = "prometheus-credentials"
+
+DO_NOT_DISRUPT = f"{GROUP}/do-not-disrupt"
+REVISION = f"{GROUP}/revision"
+DIGEST = f"{GROUP}/digest"
+
+ASSIGNMENT_FILE = "assignment.json"
+REPLICA_FILE = "replica.json"
+MOUNT_PATH = "/etc/nfplace"
+
+
+def replica_name(pool: str, index: int) -> str:
+    """A replica's identity, and the name of each of its objects."""
+    return f"{pool}-{index}"
+
+
+def split_replica_name(name: str) -> tuple[str, int] | None:
+    """The pool and the index, or None if no replica can have that name."""
+    pool, _, index = name.rpartition("-")
+    if pool and index.isdecimal() and replica_name(pool, int(index)) == name:
+        return pool, int(index)
+    return None

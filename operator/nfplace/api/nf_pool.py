@@ -1,0 +1,211 @@
+"""The NFPool resource."""
+
+import math
+import re
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from nfplace.api import placeholders
+from nfplace.api.base import Column, Model, Resource, Rule, refusal
+from nfplace.api.gnb_group import MAX_MBPS, Site
+from nfplace.api.names import REPLICA_FILE
+from nfplace.api.pod_template import PodTemplate
+from nfplace.api.units import Duration, Quantity
+
+Amount = Annotated[float, Field(ge=0, le=1e9)]
+ReplicaCount = Annotated[int, Field(ge=0, le=99_999)]
+
+# A Service's name is a letter and up to 62 more characters, and a replica's ends in up to "-99999".
+_POOL_NAME = "^[a-z]([-a-z0-9]{0,55}[a-z0-9])?$"
+_FILE_NAME = "^[.]?[-_a-zA-Z0-9][-._a-zA-Z0-9]{0,250}$"
+
+
+class ReplicaRange(Model):
+    """How many replicas the pool may run."""
+
+    rules = (
+        Rule(
+            field="min",
+            message="must not exceed max",
+            cel="self.min <= self.max",
+            holds=lambda self: self.min <= self.max,
+        ),
+    )
+
+    min: ReplicaCount = 0
+    """The fewest. They run, and are paid for, even when they serve no gNB."""
+
+    max: ReplicaCount
+    """The most, those that are starting or draining included."""
+
+
+class CPLoad(Model):
+    """How traffic loads a replica's processor, and how far it may."""
+
+    percent_per_mbps: Amount
+    """The CP load that each Mbps adds."""
+
+    limit_percent: Annotated[float, Field(gt=0, le=100)] = 75
+    """The CP load that a replica must not pass."""
+
+
+class Power(Model):
+    """A replica draws idleWatts + slope * maxWatts * utilisation."""
+
+    idle_watts: Amount = 60
+    """The draw with no load."""
+
+    max_watts: Amount = 275
+    """The draw that full utilisation adds, before slope."""
+
+    slope: Amount = 1
+    """The factor on maxWatts."""
+
+
+class ReplicaSize(Model):
+    """The size, capacity, price and power draw of each replica."""
+
+    cpu: Quantity
+    """The vCPUs of the network function's container. cpuPolicy turns them into a request and a limit."""
+
+    memory: Quantity
+    """Its memory request and limit."""
+
+    capacity_mbps: Annotated[float, Field(gt=0, le=MAX_MBPS)]
+    """The load at which utilisation is 1."""
+
+    cp_load: CPLoad | None = None
+
+    cpu_policy: Literal["Reserved", "Capped", "Dedicated"] = "Reserved"
+    """With ceiling = cpu * cpLoad.limitPercent / 100: Reserved requests the ceiling and limits at cpu;
+    Capped sets both to the ceiling, so the kernel enforces the CP-load limit; Dedicated sets both to cpu."""
+
+    price_per_hour: Amount = 0
+    """What a running replica costs, in the same currency for all pools of a policy."""
+
+    usage_price_per_hour: Amount = 0
+    """Added to pricePerHour in proportion to utilisation."""
+
+    power: Power = Power()
+
+    @property
+    def cp_limit_mbps(self) -> float:
+        """The load at which the CP load reaches its limit."""
+        if self.cp_load is None or self.cp_load.percent_per_mbps == 0:
+            return math.inf
+        return self.cp_load.limit_percent / self.cp_load.percent_per_mbps
+
+    @property
+    def usable_mbps(self) -> float:
+        """The load above which a replica is overloaded."""
+        return min(self.capacity_mbps, self.cp_limit_mbps)
+
+
+class NFPoolSpec(Model):
+    """The replicas, and where they run."""
+
+    rules = (
+        Rule(
+            field="perReplica",
+            message="needs an entry for each of replicas.min",
+            cel="!has(self.perReplica) || size(self.perReplica) >= self.replicas.min",
+            holds=lambda self: self.per_replica is None or len(self.per_replica) >= self.replicas.min,
+        ),
+        Rule(
+            field="files",
+            message=f"a file name has only letters, digits, '-', '_' and '.', and is not {REPLICA_FILE}",
+            cel=f"!has(self.files) || self.files.all(n, n != '{REPLICA_FILE}' && n.matches('{_FILE_NAME}'))",
+            holds=lambda self: all(n != REPLICA_FILE and re.fullmatch(_FILE_NAME, n) for n in self.files or ()),
+        ),
+    )
+
+    function: Literal["UPF", "NWDAF", "CU", "BBU", "Other"] = "Other"
+    """The network function that the replicas run."""
+
+    site: Site | None = None
+    """Where the pool stands. Pooling does not use it."""
+
+    node_selector: dict[str, str] | None = None
+    """The labels of the nodes that the replicas run on."""
+
+    replicas: ReplicaRange
+    replica: ReplicaSize
+
+    template: PodTemplate = PodTemplate()
+    """The pod of each replica; its first container is the network function. It may stay empty for
+    `nfplace plan` and for a policy in Recommend mode."""
+
+    per_replica: list[dict[str, str]] | None = None
+    """Entry n belongs to replica n, and gives the values of ${replica.KEY} in template, files and address.
+    The pool cannot grow past this list."""
+
+    files: Annotated[dict[str, str], Field(max_length=32)] | None = None
+    """File name to text. The files are mounted in /etc/nfplace/, and a change replaces the replicas."""
+
+    address: Annotated[str, Field(min_length=1, max_length=253)] | None = None
+    """What the assignment publishes for a replica. The default is its DNS name, NAME.NAMESPACE.svc."""
+
+    allow_pending: bool = False
+    """Start replicas that no node has room for, because a node autoscaler will add nodes."""
+
+    min_ready: Duration = Duration("3s")
+    """How long a replica must have been Ready before the assignment names it."""
+
+    start_timeout: Duration = Duration("5m")
+    """A replica that is not Ready for so long has failed, and the pool backs off."""
+
+    max_unavailable: ReplicaCount = 1
+    """How many replicas a node drain may evict at once: the pool's PodDisruptionBudget."""
+
+    @model_validator(mode="after")
+    def _know_every_placeholder(self) -> Self:
+        entries = self.per_replica or [{}]
+        for position, entry in enumerate(entries):
+            for key in entry.keys() & placeholders.BUILT_IN:
+                raise refusal(f"${{replica.{key}}} is built in; choose another key", "perReplica", position, key)
+        known = [*placeholders.BUILT_IN, *sorted(set.intersection(*map(set, entries)))]
+        expanded = {"template": self.template.to_json(), "files": self.files, "address": self.address}
+        for path, key in placeholders.used(expanded):
+            if key not in known:
+                raise refusal(
+                    f"${{replica.{key}}} is not a key of every perReplica entry; known keys: {', '.join(known)}", *path
+                )
+        return self
+
+
+class NFPoolStatus(Model):
+    """What the operator last read. Empty until a policy uses the pool; the policy's status counts the replicas."""
+
+    observed_generation: int | None = None
+    """The generation of the spec that it read."""
+
+    usable_mbps: float | None = None
+    """The load above which a replica is overloaded: the lower of its capacity and its CP-load limit."""
+
+
+class NFPool(Resource):
+    """Replicas of one network function, of one size and price, on one pool of nodes."""
+
+    plural = "nfpools"
+    short_name = "nfp"
+    columns = (
+        Column("Function", "string", ".spec.function"),
+        Column("Min", "integer", ".spec.replicas.min"),
+        Column("Max", "integer", ".spec.replicas.max"),
+        Column("CPU", "string", ".spec.replica.cpu"),
+        Column("Usable-Mbps", "number", ".status.usableMbps"),
+        Column("Price/h", "number", ".spec.replica.pricePerHour"),
+    )
+    rules = (
+        Rule(
+            field="metadata.name",
+            message="replicas are named after the pool: start with a letter, use no dot and at most 57 characters",
+            cel=f"self.metadata.name.matches('{_POOL_NAME}')",
+            holds=lambda self: re.fullmatch(_POOL_NAME, self.name) is not None,
+        ),
+    )
+
+    kind: Literal["NFPool"]
+    spec: NFPoolSpec
+    status: NFPoolStatus | None = None

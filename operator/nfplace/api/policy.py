@@ -1,0 +1,154 @@
+"""The PlacementPolicy resource."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field, field_validator
+
+from nfplace.api.base import Column, Model, Name, Resource, Rule, refuse_repeats
+from nfplace.api.gnb_group import Mbps
+from nfplace.api.policy_status import PolicyStatus
+from nfplace.api.units import Duration
+
+DEFAULT_SCHEME = "EWoS-333"
+Scheme = Literal["PMiS-100", "CMiS-010", "LTMaS-001", "EWoS-333", "MCMU91", "MCMU55", "MCMU19"]
+Percent = Annotated[float, Field(ge=0, le=100)]
+Weight = Annotated[float, Field(ge=0, le=1e9)]
+References = Annotated[
+    list[Name], Field(min_length=1, max_length=256, json_schema_extra={"x-kubernetes-list-type": "set"})
+]
+
+
+class Weights(Model):
+    """How much each goal counts, instead of a scheme. The weights are scaled to sum to 1."""
+
+    power: Weight = 0
+    """The weight of drawing less power."""
+
+    cost: Weight = 0
+    """The weight of paying less."""
+
+    coverage: Weight = 0
+    """The weight of serving optional gNBs."""
+
+
+class Stability(Model):
+    """How readily a running placement changes. An overload or a lost replica is always relieved at once."""
+
+    scale_down_delay: Duration = Duration("5m")
+    """How long a saving must have been on offer before it is taken."""
+
+    drain: Duration = Duration("60s")
+    """How long a replica keeps running after the assignment stopped naming it."""
+
+    min_saving_percent: Percent = 2
+    """The least gain for which gNBs are moved."""
+
+    max_moves_percent: Percent = 10
+    """The share of the gNBs that one round may move only to save. One replica may always be emptied."""
+
+    spare: bool = False
+    """Keep enough room that the gNBs of any one replica fit on the others."""
+
+    replace_at_once: Annotated[int, Field(ge=1, le=1000)] = 2
+    """How many replicas a change of template or size replaces at a time."""
+
+    at_max: Literal["Wait", "Restart"] = "Wait"
+    """What happens to an outdated replica when its pool has no place for a successor and the other replicas have
+    no room for its gNBs. Wait leaves it running and says so; Restart updates it in place, which interrupts it."""
+
+
+class PlacementPolicySpec(Model):
+    """What to place, where, and to what end."""
+
+    rules = (
+        Rule(
+            field="weights",
+            message="give scheme or weights, not both",
+            cel="!(has(self.scheme) && has(self.weights))",
+            holds=lambda self: self.scheme is None or self.weights is None,
+        ),
+        Rule(
+            field="weights",
+            message="at least one weight must be above 0",
+            cel="!has(self.weights) || self.weights.power > 0 || self.weights.cost > 0 || self.weights.coverage > 0",
+            holds=lambda self: self.weights is None or any(self.weights.to_json().values()),
+        ),
+        Rule(
+            field="interval",
+            message="must be at least 1s",
+            cel="duration(self.interval) >= duration('1s')",
+            holds=lambda self: self.interval.seconds >= 1,
+        ),
+    )
+
+    gnb_groups: References
+    """The GNBGroups to serve, in this namespace."""
+
+    pools: References
+    """The NFPools that serve them, in this namespace. A pool belongs to one policy."""
+
+    strategy: Literal["Pooling"] = "Pooling"
+    """The model that decides. Pooling packs gNBs into the cheapest set of replicas."""
+
+    scheme: Scheme | None = None
+    """A named set of weights. Without scheme and weights, EWoS-333 weighs power, cost and coverage equally."""
+
+    weights: Weights | None = None
+
+    normalization: Literal["PerReplica", "Fleet"] = "PerReplica"
+    """What power and cost are measured against: the largest replica, or the whole fleet that would serve every
+    gNB. In a large network, coverage has an effect only with Fleet."""
+
+    high_load_mbps: Mbps = 0
+    """A gNB at or above this load must be served, and the rest are optional. 0 requires them all."""
+
+    headroom_percent: Annotated[float, Field(ge=0, lt=100)] = 10
+    """The share of each replica that a plan leaves free for load to grow into."""
+
+    unit: Literal["GNB"] = "GNB"
+    """What moves as one."""
+
+    mode: Literal["Apply", "Recommend", "Paused"] = "Apply"
+    """Apply carries plans out. Recommend only reports them in the status. Paused holds everything still."""
+
+    interval: Duration = Duration("30s")
+    """How often load is read and the placement planned."""
+
+    stability: Stability = Stability()
+
+    @field_validator("gnb_groups", "pools")
+    @classmethod
+    def _unique(cls, names: list[str]) -> list[str]:
+        refuse_repeats(names)
+        return names
+
+
+class PlacementPolicy(Resource):
+    """Serves groups of gNBs from pools of replicas, at the least weighted cost."""
+
+    plural = "placementpolicies"
+    short_name = "nfpp"
+    columns = (
+        Column("Replicas", "integer", ".status.replicas"),
+        Column("Served", "integer", ".status.gnbsServed"),
+        Column("gNBs", "integer", ".status.gnbs"),
+        Column("Cost/h", "number", ".status.costPerHour"),
+        Column("Gap", "number", ".status.gap"),
+        Column("Ready", "string", '.status.conditions[?(@.type=="Ready")].status'),
+        Column("Reason", "string", '.status.conditions[?(@.type=="Ready")].reason'),
+        Column("Mode", "string", ".spec.mode", wide=True),
+        Column("Mbps", "number", ".status.loadMbps", wide=True),
+        Column("Watts", "number", ".status.powerWatts", wide=True),
+    )
+    rules = (
+        Rule(
+            field="metadata.name",
+            message="the name becomes a label value: use at most 63 characters",
+            cel="size(self.metadata.name) <= 63",
+            holds=lambda self: len(self.name) <= 63,
+        ),
+    )
+
+    kind: Literal["PlacementPolicy"]
+    spec: PlacementPolicySpec
+    status: PolicyStatus | None = None

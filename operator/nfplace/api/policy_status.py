@@ -1,0 +1,168 @@
+"""The status of a PlacementPolicy."""
+
+from datetime import UTC, datetime
+from typing import Annotated, Literal
+
+from pydantic import ConfigDict, Field
+
+from nfplace.api.base import Model
+
+Timestamp = Annotated[str, Field(json_schema_extra={"format": "date-time"})]
+
+
+def timestamp(seconds: float) -> str:
+    """Unix time as Kubernetes writes it, to the millisecond."""
+    return datetime.fromtimestamp(seconds, UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
+
+
+def unix_time(text: str) -> float:
+    """A Kubernetes timestamp as Unix time."""
+    return datetime.fromisoformat(text).timestamp()
+
+
+class _Written(Model):
+    # The operator builds these by field name, and must still read what a later release wrote.
+    model_config = ConfigDict(extra="ignore", validate_by_name=True)
+
+
+class Condition(_Written):
+    """One aspect of the policy's state."""
+
+    type: str
+    """Ready, LoadFresh, DemandMet or Progressing."""
+
+    status: Literal["True", "False", "Unknown"]
+    """Whether it holds."""
+
+    reason: str
+    """Why, in one word."""
+
+    message: str
+    """Why, for people."""
+
+    last_transition_time: Timestamp
+    """When status last changed."""
+
+    observed_generation: int | None = None
+    """The generation of the spec that it describes."""
+
+
+class Backoff(_Written):
+    """The pool starts no replica for a while, because one failed. A change of the pool ends this."""
+
+    until: Timestamp
+    """When it may try again."""
+
+    failures: int
+    """How many tries in a row have failed."""
+
+    message: str
+    """What went wrong last."""
+
+    pool_generation: int
+    """The generation of the pool that failed."""
+
+
+class PoolStatus(_Written):
+    """One pool of the policy."""
+
+    name: str
+    """The NFPool."""
+
+    replicas: int
+    """Its planned replicas."""
+
+    backoff: Backoff | None = None
+
+
+class ReplicaStatus(_Written):
+    """One planned replica."""
+
+    name: str
+    """Its name."""
+
+    gnbs: int
+    """How many gNBs it is planned to serve."""
+
+    load_mbps: float
+    """Their load."""
+
+    ready: bool
+    """Whether its pod is Ready."""
+
+
+class UnservedGNB(_Written):
+    """A gNB that the plan leaves out."""
+
+    id: str
+    """The gNB."""
+
+    required: bool
+    """Whether it should have been served."""
+
+    reason: str
+    """Why it is not."""
+
+
+class PolicyStatus(_Written):
+    """The latest plan, and how far it has been carried out."""
+
+    observed_generation: int | None = None
+    """The generation of the spec that this status describes."""
+
+    conditions: (
+        Annotated[
+            list[Condition],
+            Field(json_schema_extra={"x-kubernetes-list-type": "map", "x-kubernetes-list-map-keys": ["type"]}),
+        ]
+        | None
+    ) = None
+    """Ready, LoadFresh, DemandMet and Progressing."""
+
+    plan_status: str | None = None
+    """Optimal, Feasible, or Short when a required gNB is unserved."""
+
+    replicas: int | None = None
+    """The replicas in the plan."""
+
+    ready_replicas: int | None = None
+    """Those of them that are Ready."""
+
+    gnbs: int | None = None
+    """The gNBs of all groups."""
+
+    gnbs_served: int | None = None
+    """Those of them that the plan serves."""
+
+    load_mbps: float | None = None
+    """The load of all gNBs."""
+
+    cost_per_hour: float | None = None
+    """What the plan costs."""
+
+    power_watts: float | None = None
+    """What the plan draws."""
+
+    objective: float | None = None
+    """The plan's weighted objective; lower is better."""
+
+    bound: float | None = None
+    """No fresh plan has a lower objective than this."""
+
+    gap: float | None = None
+    """The distance from the optimum, at most: (objective - bound) / max(1, |objective|)."""
+
+    assignment_generation: int | None = None
+    """The generation of the published assignment."""
+
+    next_saving_at: Timestamp | None = None
+    """When the saving that is on offer will be taken, if it lasts."""
+
+    pools: list[PoolStatus] | None = None
+    """The pools that the policy holds."""
+
+    placement: list[ReplicaStatus] | None = None
+    """The planned replicas."""
+
+    unserved: list[UnservedGNB] | None = None
+    """The first 50 gNBs that the plan leaves out, required ones first."""

@@ -1,0 +1,50 @@
+"""`nfplace get`."""
+
+import time
+from typing import Annotated
+
+import typer
+
+from nfplace.api import PlacementPolicy
+from nfplace.api.problems import suggestion
+from nfplace.cli.output import Format, FormatOption, complain, show
+from nfplace.errors import InputError
+from nfplace.report.documents import live_document
+from nfplace.report.terminal import live_view
+from nfplace.rollout.running import read_published
+
+
+def get(
+    policy: Annotated[str, typer.Argument(metavar="POLICY", help="The name of a PlacementPolicy.")],
+    namespace: Annotated[
+        str | None, typer.Option("--namespace", "-n", metavar="NS", help="The default is that of the kubeconfig.")
+    ] = None,
+    output: FormatOption = Format.TABLE,
+) -> None:
+    """Print the live placement of a policy."""
+    # Imported here, since the Kubernetes client takes longer to import than most plans to solve.
+    from nfplace.cluster.client import ApiError, Cluster
+    from nfplace.cluster.owned import list_owned
+
+    cluster = Cluster.connect()
+    namespace = namespace or cluster.namespace
+    try:
+        policies = {body["metadata"]["name"]: body for body in cluster.list("PlacementPolicy", namespace)}
+        if policy not in policies:
+            raise InputError(
+                f"no PlacementPolicy {policy} in the namespace {namespace}; {suggestion(policy, policies)}"
+            )
+        for _ in range(5):
+            published = read_published(list_owned(cluster, policies[policy], ("ConfigMap",)))
+            if published.complete or not published.generation:
+                break
+            time.sleep(0.5)  # its shards are being written
+        else:
+            complain(f"warning: generation {published.generation} of the assignment is incomplete")
+    except ApiError as error:
+        raise InputError(f"cannot read the policy: {error}") from None
+
+    document = live_document(PlacementPolicy.model_validate(policies[policy]), published)
+    show(document, output, lambda: live_view(document))
+    if document["status"] == "Short":
+        raise typer.Exit(1)

@@ -1,0 +1,93 @@
+"""`nfplace plan` and `nfplace render`."""
+
+import time
+from functools import partial
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from nfplace.api.problems import suggestion
+from nfplace.cli import options
+from nfplace.cli.output import Format, FormatOption, complain, show, show_yaml
+from nfplace.cli.what_if import snapshot_of
+from nfplace.errors import InputError
+from nfplace.files.loads import TableFormat
+from nfplace.files.manifests import read_manifests
+from nfplace.files.numbers import DecimalMark
+from nfplace.planning import planner
+from nfplace.planning.plan import Plan
+from nfplace.planning.pooling import Search
+from nfplace.planning.snapshot import Snapshot
+from nfplace.report.documents import plan_document
+from nfplace.report.terminal import plan_view
+from nfplace.rollout.objects import objects_of
+from nfplace.rollout.running import Running
+from nfplace.rollout.step import finished
+from nfplace.wording import some
+from nfplace_optimizer import pooling
+
+Policy = Annotated[str | None, typer.Option(metavar="NAME", help="The policy to plan, if there are several.")]
+LoadTable = Annotated[Path | None, typer.Option(metavar="FILE", help="A table of gNB id and Mbps.")]
+Previous = Annotated[
+    Path | None, typer.Option(metavar="PLAN.json", help="The running placement: the JSON of `plan` or `get`.")
+]
+Method = Annotated[str, typer.Option(metavar="NAME", help=f"One of {', '.join(pooling.METHODS)}.")]
+Solver = Annotated[str | None, typer.Option(metavar="NAME", help="For --method milp: any solver that PuLP has.")]
+WriteModel = Annotated[Path | None, typer.Option(metavar="FILE", help="For --method milp: write the .lp or .mps file.")]
+Encoding = Annotated[str | None, typer.Option(metavar="NAME", help="The code page of a table that is not Unicode.")]
+Decimal = Annotated[DecimalMark | None, typer.Option(help="The decimal mark of a table that does not show it.")]
+
+
+def plan(
+    context: typer.Context,
+    paths: options.Paths,
+    policy: Policy = None,
+    load: LoadTable = None,
+    previous: Previous = None,
+    method: Method = "auto",
+    time_limit: options.TimeLimit = 10.0,
+    gap: options.Gap = 1e-4,
+    solver: Solver = None,
+    write_model: WriteModel = None,
+    encoding: Encoding = None,
+    decimal: Decimal = None,
+    output: FormatOption = Format.TABLE,
+) -> None:
+    """Print the placement that the operator would choose. Needs no cluster."""
+    manifests = read_manifests(paths)
+    bundle = manifests.bundle(manifests.policy(policy))
+    rendering = context.command.name == "render"
+    if rendering:
+        manifests.refuse(bundle.policy, bundle.pools_without_pods())
+    if method not in pooling.METHODS:
+        raise InputError(f"--method: got {method!r}; {suggestion(method, pooling.METHODS)}")
+    snapshot = snapshot_of(manifests, bundle, load, TableFormat(encoding=encoding, decimal=decimal), previous)
+
+    solve = partial(
+        pooling.solve, method=method, time_limit=time_limit, gap=gap, solver=solver, write_model=write_model
+    )
+    started = time.perf_counter()
+    try:
+        result = planner.plan(snapshot, Search(solve, gap))
+    except (ValueError, OSError) as error:  # the solver's name, or the model's file
+        raise InputError(str(error)) from error
+    seconds = time.perf_counter() - started
+
+    if rendering:
+        _show_objects(snapshot, result, output)
+    else:
+        document = plan_document(result, seconds)
+        usable = {name: pool.spec.replica.usable_mbps for name, pool in bundle.pools.items()}
+        show(document, output, lambda: plan_view(document, usable))
+    if required := [gnb for gnb in result.unserved if gnb.required]:
+        complain(f"unserved: {some([gnb.id for gnb in required], 10)}. {required[0].id}: {required[0].reason}")
+        raise typer.Exit(1)
+
+
+def _show_objects(snapshot: Snapshot, result: Plan, output: Format) -> None:
+    objects = objects_of(snapshot.bundle, Running(), finished(result)).in_order()
+    if output == Format.JSON:
+        show({"apiVersion": "v1", "kind": "List", "items": objects}, output, str)
+    else:
+        show_yaml(objects)

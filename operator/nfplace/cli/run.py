@@ -1,0 +1,78 @@
+"""`nfplace run`."""
+
+import re
+from enum import StrEnum
+from typing import Annotated
+
+import typer
+
+from nfplace.api.base import DNS_LABEL
+from nfplace.cli.options import Gap, TimeLimit
+from nfplace.errors import InputError
+
+
+class LogFormat(StrEnum):
+    """The forms of a log line."""
+
+    JSON = "json"
+    TEXT = "text"
+
+
+def run(
+    prometheus_url: Annotated[
+        str | None, typer.Option(metavar="URL", help="The server for groups that name none.")
+    ] = None,
+    allow_url: Annotated[
+        list[str] | None, typer.Option(metavar="URL", help="The only other servers that groups may name. Repeatable.")
+    ] = None,
+    namespace: Annotated[
+        list[str] | None, typer.Option("--namespace", "-n", metavar="NS", help="Repeatable. The default is all.")
+    ] = None,
+    selector: Annotated[
+        str, typer.Option("--selector", "-l", metavar="LABELS", help="Act only on policies with these labels.")
+    ] = "",
+    lease: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Act only while holding this Lease, in the process's namespace.")
+    ] = None,
+    listen: Annotated[
+        str | None, typer.Option(metavar="HOST:PORT", help="Serve /metrics, /healthz and /readyz there.")
+    ] = None,
+    time_limit: TimeLimit = 10.0,
+    gap: Gap = 1e-4,
+    log_format: Annotated[LogFormat, typer.Option(help="The form of a log line.")] = LogFormat.JSON,
+    verbose: Annotated[bool, typer.Option("--verbose", "-v", help="Log every round.")] = False,
+) -> None:
+    """Run the operator, in a pod or from a kubeconfig."""
+    # Imported here, since kopf and the Kubernetes client take longer to import than most plans to solve.
+    from nfplace.controller import logs, process
+    from nfplace.controller.settings import Settings
+    from nfplace.load.prometheus import Servers
+
+    for option, values, pattern, expected in (
+        ("--prometheus-url", [prometheus_url], r"https?://[^\s/?#]+[^\s?#]*", "a URL such as http://prometheus:9090"),
+        ("--allow-url", allow_url, r"https?://[^\s/?#]+[^\s?#]*", "a URL such as http://prometheus:9090"),
+        ("--namespace", namespace, DNS_LABEL, "the name of one namespace"),
+        ("--lease", [lease], DNS_LABEL, "a name of lower-case letters, digits and '-'"),
+    ):
+        for value in values or ():
+            if value is not None and not re.fullmatch(pattern, value):
+                raise InputError(f"{option}: expected {expected}, got {value!r}")
+
+    settings = Settings(
+        namespaces=tuple(dict.fromkeys(namespace or ())),
+        selector=selector,
+        servers=Servers(prometheus_url, tuple(allow_url or ())),
+        time_limit=time_limit,
+        gap=gap,
+        lease=lease,
+        listen=_address(listen) if listen else None,
+    )
+    logs.configure(as_json=log_format == LogFormat.JSON, verbose=verbose)
+    process.run(settings)
+
+
+def _address(text: str) -> tuple[str, int]:
+    host, colon, port = text.rpartition(":")
+    if not (colon and port.isdecimal() and int(port) < 2**16):
+        raise InputError(f"--listen: expected HOST:PORT such as 127.0.0.1:8080, got {text!r}")
+    return host.strip("[]"), int(port)

@@ -1,0 +1,42 @@
+"""`nfplace validate`."""
+
+from nfplace.api import GNBGroup, NFPool, PlacementPolicy
+from nfplace.api.problems import Problem
+from nfplace.cli.options import Paths
+from nfplace.cli.output import complain
+from nfplace.errors import InputError
+from nfplace.files.manifests import Manifests, read_manifests
+from nfplace.wording import counted
+
+
+def validate(paths: Paths) -> None:
+    """Check manifests, and what each policy names. Needs no cluster."""
+    manifests = read_manifests(paths)
+    policies = manifests.of_kind(PlacementPolicy)
+    problems = _shared_pools(manifests)
+    for policy in policies:
+        try:
+            bundle = manifests.bundle(policy)
+        except InputError as error:
+            problems += error.args
+        else:
+            if policy.spec.mode == "Apply":
+                for warning in manifests.locate(policy, bundle.pools_without_pods()):
+                    complain(f"warning: {warning}")
+    if problems:
+        raise InputError(*problems)
+    groups, pools = (counted(len(manifests.of_kind(kind)), kind.__name__) for kind in (GNBGroup, NFPool))
+    print(
+        f"Valid: {groups}, {pools}, {len(policies)} {'PlacementPolicy' if len(policies) == 1 else 'PlacementPolicies'}"
+    )
+
+
+def _shared_pools(manifests: Manifests) -> list[str]:
+    owners: dict[tuple[str | None, str], str] = {}
+    problems = []
+    for policy in manifests.of_kind(PlacementPolicy):
+        for position, pool in enumerate(policy.spec.pools if policy.spec.mode != "Recommend" else ()):
+            if (owner := owners.setdefault((policy.metadata.namespace, pool), policy.name)) != policy.name:
+                message = f"NFPool {pool} belongs to the policy {owner}; give each policy pools of its own"
+                problems += manifests.locate(policy, [Problem(("spec", "pools", position), message)])
+    return problems

@@ -1,0 +1,51 @@
+"""A Snapshot from files alone: the nodes have room, and every wait has passed."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+from nfplace.api.bundle import Bundle
+from nfplace.api.problems import Problem
+from nfplace.cli.output import complain
+from nfplace.files.loads import TableFormat, read_loads
+from nfplace.files.manifests import Manifests
+from nfplace.files.saved_plan import read_previous
+from nfplace.planning.snapshot import Load, Snapshot
+from nfplace.wording import some
+
+
+def snapshot_of(
+    manifests: Manifests, bundle: Bundle, load: Path | None, form: TableFormat, previous: Path | None
+) -> Snapshot:
+    """`load` overrides each gNB's loadMbps, and its other rows are what the groups' queries would discover."""
+    table = read_loads(load, form) if load else {}
+    replicas = read_previous(previous, bundle) if previous else ()
+    placed = {gnb for replica in replicas for gnb in replica.published or ()}
+
+    loads: dict[str, Load] = {}
+    for group in bundle.groups.values():
+        problems = []
+        if not group.spec.gnbs and load is None:
+            problems.append(Problem(("spec", "load"), "its gNBs are found in Prometheus; here, give them with --load"))
+        for position, gnb in enumerate(group.spec.gnbs or ()):
+            mbps = table.get(gnb.id, gnb.load_mbps)
+            loads[gnb.id] = Load(mbps, fresh=mbps is not None)
+            if mbps is None and gnb.load_mbps is None and gnb.id not in placed:
+                advice = "give it a loadMbps, or a value in --load"
+                problems.append(Problem(("spec", "gnbs", position), f"the load of {gnb.id} is unknown; {advice}"))
+        manifests.refuse(group, problems)
+
+    unlisted = {gnb: mbps for gnb, mbps in table.items() if gnb not in loads}
+    if any(not group.spec.gnbs for group in bundle.groups.values()):
+        unlisted = dict.fromkeys(placed - loads.keys()) | unlisted
+        loads |= {gnb: Load(mbps, fresh=mbps is not None) for gnb, mbps in unlisted.items()}
+    elif unlisted:
+        complain(f"warning: {load}: no group lists {some(list(unlisted))}; those rows are not used")
+    _warn_of_gaps(loads, table if load else None)
+    return Snapshot(bundle=bundle, loads=loads, replicas=replicas, next_saving_at=0.0)
+
+
+def _warn_of_gaps(loads: Mapping[str, Load], table: Mapping[str, float | None] | None) -> None:
+    if unknown := [gnb for gnb, load in loads.items() if not load.fresh]:
+        complain(f"warning: the load of {some(unknown)} is unknown; it is estimated, and nothing is scaled in")
+    if table is not None and (absent := [gnb for gnb, load in loads.items() if load.fresh and gnb not in table]):
+        complain(f"warning: --load has no row for {some(absent)}; loadMbps is used")

@@ -1,0 +1,1 @@
+"""The Kubernetes API. This package alone imports the client library."""

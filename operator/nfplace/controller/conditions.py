@@ -1,0 +1,108 @@
+"""The four conditions of a policy, from what a round saw and decided."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from nfplace.load.ledger import LoadProblem
+from nfplace.planning.backoff import holds
+from nfplace.planning.plan import Plan
+from nfplace.planning.snapshot import Health, Snapshot
+from nfplace.wording import counted, some
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A condition without its times. `alarming` makes a change to it a Warning event."""
+
+    status: Literal["True", "False", "Unknown"]
+    reason: str
+    message: str
+    alarming: bool = False
+
+
+def after_hold(reason: str, message: str) -> dict[str, Finding]:
+    """Nothing was planned, so nothing is known of load and demand."""
+    paused = reason == "Paused"
+    unknown = Finding("Unknown", reason, "nothing is being planned")
+    return {
+        "Ready": Finding("Unknown" if paused else "False", reason, message, alarming=not paused),
+        "LoadFresh": unknown,
+        "DemandMet": unknown,
+        "Progressing": Finding("False", reason, "the last placement stays as it is"),
+    }
+
+
+def after_plan(
+    snapshot: Snapshot, plan: Plan, problems: Sequence[LoadProblem], refused: Mapping[str, str]
+) -> dict[str, Finding]:
+    """Ready and Progressing describe the cluster as the round found it; its writes start another round."""
+    recommending = Finding("False", "Recommend", "the plan is only reported; set spec.mode to Apply to carry it out")
+    applying = snapshot.bundle.policy.spec.mode == "Apply"
+    return {
+        "Ready": _ready(snapshot, plan, refused) if applying else recommending,
+        "LoadFresh": _load_fresh(snapshot, problems),
+        "DemandMet": _demand_met(snapshot, plan),
+        "Progressing": _progressing(snapshot, plan) if applying else recommending,
+    }
+
+
+def _ready(snapshot: Snapshot, plan: Plan, refused: Mapping[str, str]) -> Finding:
+    if refused:
+        return Finding("False", "WriteRefused", some([f"{name}: {why}" for name, why in refused.items()], 2), True)
+    if not plan.served and (plan.status == "Short" or not snapshot.load_fresh):
+        return Finding("False", "NothingServed", "no gNB is served; see LoadFresh and DemandMet", alarming=True)
+    if _not_ready(snapshot, plan) or not _published_as_planned(snapshot, plan):
+        return Finding("False", "RollingOut", "the published assignment is not yet the planned one")
+    return Finding("True", "Published", f"{counted(plan.served, 'gNB')} on {counted(len(plan.replicas), 'replica')}")
+
+
+def _load_fresh(snapshot: Snapshot, problems: Sequence[LoadProblem]) -> Finding:
+    if problems:
+        return Finding("False", problems[0].reason, some([problem.message for problem in problems], 3), alarming=True)
+    return Finding("True", "Fresh", f"the load of {counted(len(snapshot.loads), 'gNB')} is known")
+
+
+def _demand_met(snapshot: Snapshot, plan: Plan) -> Finding:
+    if required := [gnb for gnb in plan.unserved if gnb.required]:
+        first = required[0]
+        message = f"unserved: {some([gnb.id for gnb in required], 10)}. {first.id}: {first.reason}"
+        return Finding("False", first.cause.value, message, alarming=True)
+    if not snapshot.loads and not snapshot.load_fresh:
+        return Finding("Unknown", "LoadUnknown", "no gNB has been discovered yet")
+    if plan.spare_missing:
+        return Finding("True", "NoSpare", "every required gNB is served, but there is no room for a spare", True)
+    optional = f"; {counted(len(plan.unserved), 'optional gNB')} left out" if plan.unserved else ""
+    return Finding("True", "Served", f"every required gNB is served{optional}")
+
+
+def _progressing(snapshot: Snapshot, plan: Plan) -> Finding:
+    planned = {replica.name for replica in plan.replicas}
+    if waiting := _not_ready(snapshot, plan):
+        return Finding("True", "Starting", f"waiting for {some(waiting, 3)}")
+    if backoffs := [f"{pool} ({b.message})" for pool, b in plan.backoffs.items() if holds(b, snapshot.now)]:
+        return Finding("False", "BackingOff", f"no replica is started in {some(backoffs, 3)}", alarming=True)
+    if not _published_as_planned(snapshot, plan):
+        return Finding("True", "Publishing", "the assignment is being updated")
+    if draining := [replica.name for replica in snapshot.replicas if replica.name not in planned]:
+        return Finding("True", "Draining", f"draining {some(draining)}")
+    if plan.stuck:
+        advice = "raise replicas.max, make room on the nodes, or set stability.atMax to Restart"
+        return Finding("False", "ReplacementStuck", f"no place for a successor of {some(plan.stuck)}; {advice}", True)
+    if plan.next_saving_at is not None:
+        return Finding("False", "SavingPending", "a cheaper placement waits for stability.scaleDownDelay")
+    return Finding("False", "Settled", "there is nothing to do")
+
+
+def _not_ready(snapshot: Snapshot, plan: Plan) -> list[str]:
+    existing = {replica.name: replica for replica in snapshot.replicas}
+    return [
+        f"{planned.name} ({replica.trouble if replica and not planned.restart else 'starting'})"
+        for planned in plan.replicas
+        if (replica := existing.get(planned.name)) is None or replica.health != Health.READY or planned.restart
+    ]
+
+
+def _published_as_planned(snapshot: Snapshot, plan: Plan) -> bool:
+    published = {replica.name: replica.published for replica in snapshot.replicas if replica.published is not None}
+    return published == {replica.name: replica.gnbs for replica in plan.replicas}

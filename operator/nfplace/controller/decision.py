@@ -1,0 +1,63 @@
+"""Plan one round: reuse the last search where the inputs allow, and look for room only when it is needed."""
+
+import time
+from collections import deque
+from collections.abc import Callable
+from dataclasses import replace
+
+from nfplace.controller.hold import HoldError
+from nfplace.controller.metrics import Record
+from nfplace.controller.settings import MAX_GNBS, MAX_REPLICAS, Settings
+from nfplace.planning.check import UnsafePlanError
+from nfplace.planning.plan import Plan
+from nfplace.planning.planner import plan
+from nfplace.planning.pooling import Search
+from nfplace.planning.snapshot import Snapshot
+from nfplace_optimizer import pooling
+
+
+class Decider:
+    """Decides for one policy."""
+
+    def __init__(self, settings: Settings, record: Record) -> None:
+        self._settings, self._record = settings, record
+        # A search that ran out of time may end differently each time, and the status would never come to rest.
+        self._solved: deque[tuple[pooling.Problem, pooling.Solution]] = deque(maxlen=4)
+
+    def decide(self, snapshot: Snapshot, surveyed: Callable[[Snapshot], Snapshot]) -> tuple[Snapshot, Plan]:
+        """`surveyed` adds the nodes and the taken names. Returns the snapshot that the plan rests on."""
+        _within_limit("gNBs", len(snapshot.loads), MAX_GNBS)
+        _within_limit("replicas", sum(pool.spec.replicas.min for pool in snapshot.bundle.pools.values()), MAX_REPLICAS)
+        if snapshot.bundle.policy.spec.mode == "Recommend":
+            snapshot = replace(snapshot, next_saving_at=snapshot.now)
+
+        result = self._plan(snapshot)
+        existing = {replica.name for replica in snapshot.replicas}
+        if result.next_saving_at is not None or any(replica.name not in existing for replica in result.replicas):
+            snapshot = surveyed(snapshot)
+            result = self._plan(snapshot)
+        _within_limit("replicas", len(result.replicas), MAX_REPLICAS)
+        return snapshot, result
+
+    def _plan(self, snapshot: Snapshot) -> Plan:
+        time_limit = min(self._settings.time_limit, snapshot.bundle.policy.spec.interval.seconds / 2)
+        try:
+            return plan(snapshot, Search(lambda problem: self._solve(problem, time_limit), self._settings.gap))
+        except UnsafePlanError as error:
+            raise HoldError("UnsafePlan", f"the plan failed its check, which is a defect: {error}") from error
+
+    def _solve(self, problem: pooling.Problem, time_limit: float) -> pooling.Solution:
+        for solved, solution in self._solved:
+            if solved == problem:
+                return solution
+        started = time.monotonic()
+        solution = pooling.solve(problem, time_limit=time_limit, gap=self._settings.gap)
+        self._record.solves += 1
+        self._record.solve_seconds += time.monotonic() - started
+        self._solved.append((problem, solution))
+        return solution
+
+
+def _within_limit(what: str, count: int, most: int) -> None:
+    if count > most:
+        raise HoldError("LimitExceeded", f"{count:,} {what}, where a policy may have {most:,}; split it into several")

@@ -1,0 +1,72 @@
+"""The Events of a round: what it changed, and each condition that turned for the worse."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+from nfplace.api.base import Json
+from nfplace.api.policy_status import PolicyStatus, timestamp
+from nfplace.controller.conditions import Finding
+from nfplace.controller.writer import Written
+from nfplace.planning.snapshot import Snapshot
+from nfplace.rollout.step import Step
+from nfplace.wording import counted, some
+
+
+@dataclass(frozen=True)
+class Event:
+    """One line of `kubectl describe`."""
+
+    reason: str
+    message: str
+    warning: bool = False
+
+    def about(self, policy: Json, now: float) -> Json:
+        metadata = policy["metadata"]
+        return {
+            "apiVersion": "v1",
+            "kind": "Event",
+            "metadata": {"generateName": f"{metadata['name']}-", "namespace": metadata["namespace"]},
+            "involvedObject": {key: policy[key] for key in ("apiVersion", "kind")}
+            | {key: metadata[key] for key in ("name", "namespace", "uid")},
+            "type": "Warning" if self.warning else "Normal",
+            "reason": self.reason,
+            "message": self.message[:1000],
+            "source": {"component": "nfplace"},
+            "firstTimestamp": timestamp(now),
+            "lastTimestamp": timestamp(now),
+            "count": 1,
+        }
+
+
+def published_moves(snapshot: Snapshot, step: Step) -> int:
+    """How many gNBs the step's assignment takes from one replica to another."""
+    was_on = {gnb: replica.name for replica in snapshot.replicas for gnb in replica.published or ()}
+    return sum(was_on.get(gnb, name) != name for name, gnbs in step.assignment.items() for gnb in gnbs)
+
+
+def of_step(step: Step, written: Written, new_generation: int | None, moves: int) -> Iterator[Event]:
+    """One event for each kind of change, however many replicas it touched."""
+    restarted = {wanted.name for wanted in step.replicas if wanted.restart}
+    for reason, verb, names in (
+        ("ReplicaStarted", "Started", [name for kind, name in written.created if kind == "Deployment"]),
+        (
+            "ReplicaRestarted",
+            "Restarted",
+            [n for kind, n in written.updated if kind == "Deployment" and n in restarted],
+        ),
+        ("ReplicaRemoved", "Removed", [name for kind, name in written.deleted if kind == "Deployment"]),
+    ):
+        if names:
+            yield Event(reason, f"{verb} {some(names, 10)}")
+    if new_generation:
+        served = counted(sum(map(len, step.assignment.values())), "gNB")
+        replicas = counted(len(step.assignment), "replica")
+        yield Event("Published", f"Generation {new_generation}: {served} on {replicas}, {moves} moved")
+
+
+def of_conditions(last: PolicyStatus, findings: Mapping[str, Finding]) -> Iterator[Event]:
+    """A warning is given once, when its reason appears."""
+    reasons = {condition.type: condition.reason for condition in last.conditions or ()}
+    for kind, finding in findings.items():
+        if finding.alarming and reasons.get(kind) != finding.reason:
+            yield Event(finding.reason, finding.message, warning=True)

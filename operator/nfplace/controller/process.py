@@ -1,0 +1,77 @@
+"""The operator's process, from start to a clean stop."""
+
+import logging
+import socket
+import threading
+import time
+import uuid
+from http import HTTPStatus
+
+from nfplace.api import RESOURCES
+from nfplace.cluster.client import ApiError, Cluster
+from nfplace.cluster.lease import RENEW_SECONDS, Lease
+from nfplace.controller import endpoints
+from nfplace.controller.loops import Loops
+from nfplace.controller.metrics import Metrics
+from nfplace.controller.settings import Settings
+from nfplace.controller.watches import watch
+from nfplace.errors import InputError
+
+_STOP_SECONDS = 3
+
+log = logging.getLogger(__name__)
+
+
+def run(settings: Settings) -> None:
+    """Until SIGTERM or SIGINT. A process that does not hold the lease watches, and waits for it."""
+    cluster = Cluster.connect()
+    _check_access(cluster, settings)
+    lease = settings.lease and Lease(cluster, settings.lease, f"{socket.gethostname()}_{uuid.uuid4().hex[:8]}")
+    loops = Loops(cluster, settings, lambda: not lease or lease.held)
+    started, stopped = threading.Event(), threading.Event()
+
+    campaign = threading.Thread(target=_campaign, args=(lease, stopped), name="lease", daemon=True) if lease else None
+    if campaign:
+        campaign.start()
+    if settings.listen:
+        probes = {
+            "/healthz": lambda: loops.alive() and (not campaign or campaign.is_alive()),
+            "/readyz": started.is_set,
+        }
+        endpoints.serve(settings.listen, Metrics(loops.records, loops.leading, time.time), probes)
+
+    log.info("watching %s", ", ".join(settings.namespaces) or "all namespaces")
+    try:
+        watch(loops, settings, started)
+    finally:
+        loops.stop(_STOP_SECONDS)
+        stopped.set()
+        if campaign:
+            campaign.join(_STOP_SECONDS)
+        log.info("stopped; the replicas and the assignment stay as they are")
+
+
+def _campaign(lease: Lease, stopped: threading.Event) -> None:
+    led = False
+    while not stopped.is_set():
+        lease.renew()
+        if led != lease.held:
+            led = not led
+            log.info("leading" if led else "no longer leading")
+        stopped.wait(RENEW_SECONDS)
+    lease.release()
+
+
+def _check_access(cluster: Cluster, settings: Settings) -> None:
+    """kopf would wait in silence for a CRD that is not there."""
+    for namespace in settings.namespaces or (None,):
+        for resource in RESOURCES:
+            try:
+                next(cluster.list(resource.__name__, namespace, labels=settings.selector, metadata_only=True), None)
+            except ApiError as error:
+                advice = {
+                    HTTPStatus.NOT_FOUND: "install the CRDs: kubectl apply --server-side -f crds/",
+                    HTTPStatus.FORBIDDEN: "grant that right, or name a --namespace",
+                    HTTPStatus.BAD_REQUEST: "check --selector",
+                }.get(error.status, "check the cluster and the kubeconfig")  # type: ignore[call-overload]
+                raise InputError(f"cannot list {resource.plural}: {error}; {advice}") from None

@@ -1,0 +1,62 @@
+"""Write what a round found: status, Events and log lines."""
+
+import logging
+from collections.abc import Iterable, Mapping
+
+from nfplace.api.base import Json, Resource
+from nfplace.api.bundle import Bundle
+from nfplace.api.policy_status import PolicyStatus
+from nfplace.cluster.client import ApiError, Cluster
+from nfplace.controller import events
+from nfplace.controller.conditions import Finding
+from nfplace.controller.status import with_conditions
+
+log = logging.getLogger(__name__)
+
+
+class Reporter:
+    """Reports on one policy, as one round read it."""
+
+    def __init__(self, cluster: Cluster, policy: Json, now: float) -> None:
+        self._cluster, self._policy, self._now = cluster, policy, now
+        self.last = PolicyStatus.model_validate(policy.get("status", {}))
+
+    def status(self, figures: PolicyStatus, findings: Mapping[str, Finding]) -> PolicyStatus:
+        """Written only if it differs from the last."""
+        status = with_conditions(figures, self.last, findings, self._policy["metadata"]["generation"], self._now)
+        if status.to_json() != self.last.to_json():
+            self._write_status(self._policy, status.to_json())
+            self.events(events.of_conditions(self.last, findings))
+        return status
+
+    def events(self, happened: Iterable[events.Event]) -> None:
+        """An Event that cannot be written is not worth failing the round for."""
+        metadata = self._policy["metadata"]
+        context = {"namespace": metadata["namespace"], "policy": metadata["name"]}
+        for event in happened:
+            level = logging.WARNING if event.warning else logging.INFO
+            log.log(level, "%s", event.message, extra=context | {"reason": event.reason})
+            try:
+                self._cluster.create(event.about(self._policy, self._now))
+            except ApiError as error:
+                log.warning("cannot write an Event: %s", error, extra=context)
+
+    def groups_and_pools(self, bundle: Bundle, group_sizes: Mapping[str, int]) -> None:
+        """Tell each that it has been read."""
+        for name, size in group_sizes.items():
+            self._acknowledge(bundle.groups[name], {"gnbs": size})
+        for pool in bundle.pools.values():
+            self._acknowledge(pool, {"usableMbps": round(pool.spec.replica.usable_mbps, 3)})
+
+    def _acknowledge(self, resource: Resource, figures: Json) -> None:
+        status = {"observedGeneration": resource.metadata.generation} | figures
+        head = resource.model_dump(by_alias=True, include={"api_version", "kind", "metadata", "status"})
+        if status != head["status"]:
+            self._write_status(head, status)
+
+    def _write_status(self, body: Json, status: Json) -> None:
+        metadata = {key: body["metadata"][key] for key in ("name", "namespace", "uid")}
+        self._cluster.apply(
+            {"apiVersion": body["apiVersion"], "kind": body["kind"], "metadata": metadata, "status": status},
+            subresource="status",
+        )

@@ -1,0 +1,22 @@
+"""How the operator was started."""
+
+from dataclasses import dataclass, field
+
+from nfplace.load.prometheus import Servers
+
+# One policy's limits. A round reads all of a policy's objects, and its status names every replica.
+MAX_GNBS = 50_000
+MAX_REPLICAS = 1_000
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """The options of `nfplace run`."""
+
+    namespaces: tuple[str, ...] = ()  # none: the whole cluster
+    selector: str = ""
+    servers: Servers = field(default_factory=Servers)
+    time_limit: float = 10.0
+    gap: float = 1e-4
+    lease: str | None = None
+    listen: tuple[str, int] | None = None

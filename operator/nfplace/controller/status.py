@@ -1,0 +1,78 @@
+"""A policy's next status. It holds no time of the round itself, so a round that changes nothing repeats it exactly."""
+
+from collections import Counter
+from collections.abc import Mapping
+
+from nfplace.api.policy_status import (
+    Condition,
+    PolicyStatus,
+    PoolStatus,
+    ReplicaStatus,
+    UnservedGNB,
+    timestamp,
+)
+from nfplace.controller.conditions import Finding
+from nfplace.planning.plan import Plan
+from nfplace.planning.snapshot import Health, Snapshot
+
+_MOST_UNSERVED = 50
+_LONGEST_MESSAGE = 1000
+
+
+def with_conditions(
+    status: PolicyStatus, last: PolicyStatus, findings: Mapping[str, Finding], generation: int, now: float
+) -> PolicyStatus:
+    """`status` with those conditions. One keeps its lastTransitionTime for as long as its own status stays."""
+    since = {(condition.type, condition.status): condition.last_transition_time for condition in last.conditions or ()}
+    conditions = [
+        Condition(
+            type=kind,
+            status=finding.status,
+            reason=finding.reason,
+            message=finding.message[:_LONGEST_MESSAGE],
+            last_transition_time=since.get((kind, finding.status)) or timestamp(now),
+            observed_generation=generation,
+        )
+        for kind, finding in findings.items()
+    ]
+    return status.model_copy(update={"observed_generation": generation, "conditions": conditions})
+
+
+def figures(snapshot: Snapshot, plan: Plan, assignment_generation: int) -> PolicyStatus:
+    """All of the status but its conditions."""
+    ready = {replica.name for replica in snapshot.replicas if replica.health == Health.READY}
+    per_pool = Counter(replica.pool for replica in plan.replicas)
+    applying = snapshot.bundle.policy.spec.mode == "Apply"
+    load = sum(replica.load_mbps for replica in plan.replicas) + sum(gnb.load_mbps or 0 for gnb in plan.unserved)
+    return PolicyStatus(
+        plan_status=plan.status.value,
+        replicas=len(plan.replicas),
+        ready_replicas=sum(replica.name in ready for replica in plan.replicas),
+        gnbs=len(snapshot.loads),
+        gnbs_served=plan.served,
+        load_mbps=round(load, 3),
+        cost_per_hour=round(plan.cost_per_hour, 6),
+        power_watts=round(plan.power_watts, 1),
+        objective=round(plan.objective, 6),
+        bound=round(plan.bound, 6),
+        gap=round(plan.gap, 4),
+        assignment_generation=assignment_generation or None,
+        next_saving_at=timestamp(plan.next_saving_at) if applying and plan.next_saving_at is not None else None,
+        # This list is also the policy's claim on its pools, which a recommendation does not make.
+        pools=[
+            PoolStatus(name=pool, replicas=per_pool[pool], backoff=plan.backoffs.get(pool))
+            for pool in snapshot.bundle.pools
+        ]
+        if applying
+        else None,
+        placement=[
+            ReplicaStatus(name=r.name, gnbs=len(r.gnbs), load_mbps=round(r.load_mbps, 3), ready=r.name in ready)
+            for r in plan.replicas
+        ]
+        or None,
+        unserved=[
+            UnservedGNB(id=gnb.id, required=gnb.required, reason=gnb.reason[:_LONGEST_MESSAGE])
+            for gnb in plan.unserved[:_MOST_UNSERVED]
+        ]
+        or None,
+    )

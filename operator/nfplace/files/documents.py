@@ -1,0 +1,139 @@
+"""YAML documents that know the line of each field."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import yaml
+
+from nfplace.api.placeholders import Path
+from nfplace.errors import InputError
+
+MAX_DEPTH = 64
+MAX_ALIASED_VALUES = 200_000
+
+_TAG = "tag:yaml.org,2002:"
+_Base: Any = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+
+
+class _Loader(_Base):  # type: ignore[misc]
+    """Reads 1e3 as a number, as kubectl does."""
+
+
+_Loader.add_implicit_resolver(
+    f"{_TAG}float", re.compile(r"^[-+]?(\d+\.?\d*|\.\d+)[eE][-+]?\d+$"), list("-+0123456789.")
+)
+
+
+@dataclass(frozen=True)
+class Document:
+    """One object of a YAML stream, or one item of a List."""
+
+    source: str
+    node: yaml.MappingNode
+
+    def text_at(self, key: str) -> str | None:
+        """A top-level scalar, read without building the document, which may be of a kind that is none of ours."""
+        value = _child(self.node, key)
+        return str(value[1].value) if value and isinstance(value[1], yaml.ScalarNode) else None
+
+    def content(self) -> Any:
+        """The document as JSON values."""
+        return _Builder(self.source).build(self.node)
+
+    def where(self, path: Path = ()) -> str:
+        """`file:line` of the field, or of its nearest parent that exists."""
+        node: yaml.Node = self.node
+        line = self.node.start_mark.line if self.node.start_mark else 0
+        for part in path:
+            if (found := _child(node, part)) is None:
+                break
+            line, node = found[0].start_mark.line, found[1]
+        return f"{self.source}:{line + 1}"
+
+
+def parse(text: str, source: str) -> Iterator[Document]:
+    """The mappings of a stream; a List gives its items."""
+    try:
+        _refuse_deep_nesting(text, source)
+        nodes = list(yaml.compose_all(text, _Loader))
+    except yaml.MarkedYAMLError as error:
+        line = error.problem_mark.line + 1 if error.problem_mark else 1
+        tab = "\t" in "".join(text.split("\n")[line - 1 : line])
+        advice = "indent with spaces, not tabs" if tab else "check the indentation, quotes and brackets up to here"
+        raise InputError(f"{source}:{line}: not valid YAML: {error.problem}; {advice}") from None
+    except yaml.YAMLError as error:
+        raise InputError(f"{source}: not valid YAML: {str(error).splitlines()[0]}") from None
+
+    for node in nodes:
+        if isinstance(node, yaml.MappingNode):
+            document, items = Document(source, node), _child(node, "items")
+            if (document.text_at("kind") or "").endswith("List") and items and isinstance(items[1], yaml.SequenceNode):
+                yield from (Document(source, item) for item in items[1].value if isinstance(item, yaml.MappingNode))
+            else:
+                yield document
+
+
+def _refuse_deep_nesting(text: str, source: str) -> None:
+    # The composer recurses in C, where running out of stack is a crash.
+    depth = 0
+    for event in yaml.parse(text, _Loader):
+        depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
+        if depth > MAX_DEPTH:
+            raise InputError(f"{source}:{event.start_mark.line + 1}: nested more than {MAX_DEPTH} levels deep")
+
+
+def _child(node: yaml.Node, part: str | int) -> tuple[yaml.Node, yaml.Node] | None:
+    """The node that marks the field, and its value."""
+    if isinstance(node, yaml.MappingNode):
+        return next(((key, value) for key, value in node.value if key.value == part), None)
+    if isinstance(node, yaml.SequenceNode) and isinstance(part, int) and part < len(node.value):
+        return node.value[part], node.value[part]
+    return None
+
+
+class _Builder:
+    def __init__(self, source: str) -> None:
+        self._source = source
+        self._scalars = yaml.constructor.SafeConstructor()
+        self._seen: set[int] = set()
+        self._aliased = 0
+
+    def build(self, node: yaml.Node, depth: int = 0) -> Any:
+        self._aliased += id(node) in self._seen
+        self._seen.add(id(node))
+        if self._aliased > MAX_ALIASED_VALUES or depth > MAX_DEPTH:
+            raise self._error(node, f"aliases expand to more than {MAX_ALIASED_VALUES:,} values, or to themselves")
+        if isinstance(node, yaml.MappingNode):
+            return self._mapping(node, depth)
+        if isinstance(node, yaml.SequenceNode):
+            return [self.build(item, depth + 1) for item in node.value]
+        if node.tag.removeprefix(_TAG) not in ("null", "bool", "int", "float") or ":" in node.value:
+            return node.value  # dates, and 12:30, are text to Kubernetes
+        try:
+            return self._scalars.yaml_constructors[node.tag](self._scalars, node)
+        except (ValueError, KeyError, IndexError):
+            raise self._error(node, f"{node.value[:40]!r} is not a valid {node.tag.removeprefix(_TAG)}") from None
+
+    def _mapping(self, node: yaml.MappingNode, depth: int) -> dict[str, Any]:
+        own: dict[str, Any] = {}
+        merged: dict[str, Any] = {}
+        for key, value in node.value:
+            if not isinstance(key, yaml.ScalarNode):
+                raise self._error(key, "a key must be plain text; put {{ ... }} in quotes")
+            content = self.build(value, depth + 1)
+            if key.tag == f"{_TAG}merge":
+                for mapping in content if isinstance(content, list) else [content]:
+                    if not isinstance(mapping, dict):
+                        raise self._error(key, "<< merges a mapping, or a list of mappings")
+                    merged = mapping | merged
+            elif key.value in own:
+                raise self._error(key, f"{key.value} is given twice; remove one, or put --- between two resources")
+            else:
+                is_number = key.value == "id" and type(content) in (int, float)
+                own[key.value] = value.value if is_number else content  # id: 007 stays 007
+        return merged | own
+
+    def _error(self, node: yaml.Node, message: str) -> InputError:
+        return InputError(f"{self._source}:{node.start_mark.line + 1}: {message}")

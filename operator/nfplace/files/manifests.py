@@ -1,0 +1,137 @@
+"""nfplace's resources, from files, folders or standard input."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TypeVar
+
+from pydantic import ValidationError
+
+from nfplace.api import RESOURCES, GNBGroup, NFPool, PlacementPolicy
+from nfplace.api.base import Resource
+from nfplace.api.bundle import Bundle, missing_references
+from nfplace.api.names import GROUP
+from nfplace.api.problems import Problem, explain, nearest, suggestion
+from nfplace.errors import InputError
+from nfplace.files.documents import Document, parse
+from nfplace.files.text import STDIN, read_text, source_name
+
+R = TypeVar("R", bound=Resource)
+_KINDS: dict[str, type[Resource]] = {resource.__name__: resource for resource in RESOURCES}
+_SUFFIXES = (".yaml", ".yml", ".json")
+
+
+@dataclass(frozen=True)
+class Manifests:
+    """Resources that are each valid, with the documents that they came from."""
+
+    entries: tuple[tuple[Resource, Document], ...]
+
+    def of_kind(self, kind: type[R], namespace: str | None = None) -> list[R]:
+        """A resource that names no namespace is in whichever one it is applied to."""
+        return [
+            resource
+            for resource, _ in self.entries
+            if isinstance(resource, kind) and (namespace is None or resource.metadata.namespace in (None, namespace))
+        ]
+
+    def policy(self, name: str | None) -> PlacementPolicy:
+        """The policy called NAME or NAMESPACE/NAME, or the only one."""
+        policies = self.of_kind(PlacementPolicy)
+        matches = [policy for policy in policies if name in (None, policy.name, _full_name(policy))]
+        if len(matches) == 1:
+            return matches[0]
+        if not policies:
+            raise InputError("no PlacementPolicy in the input; give the files of a policy, its groups and its pools")
+        if name and not matches:
+            raise InputError(f"--policy: no PlacementPolicy {name}; {suggestion(name, map(_full_name, policies))}")
+        raise InputError(f"several policies; choose one with --policy: {', '.join(map(_full_name, matches))}")
+
+    def bundle(self, policy: PlacementPolicy) -> Bundle:
+        """The policy with its groups and pools."""
+        groups = {group.name: group for group in self.of_kind(GNBGroup, policy.metadata.namespace)}
+        pools = {pool.name: pool for pool in self.of_kind(NFPool, policy.metadata.namespace)}
+        self.refuse(policy, missing_references(policy, groups, pools))
+        bundle = Bundle.of(policy, groups, pools)
+        self.refuse(policy, bundle.gnbs_listed_twice())
+        return bundle
+
+    def locate(self, resource: Resource, problems: Iterable[Problem]) -> list[str]:
+        """Each problem, behind its file and line."""
+        document = next(document for candidate, document in self.entries if candidate is resource)
+        return [f"{document.where(problem.path)}: {resource.kind} {resource.name}: {problem}" for problem in problems]
+
+    def refuse(self, resource: Resource, problems: Iterable[Problem]) -> None:
+        """Raise InputError if there are any."""
+        if messages := self.locate(resource, problems):
+            raise InputError(*messages)
+
+
+def read_manifests(paths: Sequence[Path]) -> Manifests:
+    """Read them all, and report every problem at once. Documents of other kinds are skipped."""
+    entries: dict[tuple[str, str], tuple[Resource, Document]] = {}
+    problems: list[str] = []
+    for path in _files(paths):
+        try:
+            documents = list(parse(read_text(path), source_name(path)))
+        except InputError as error:
+            problems += error.args
+            continue
+        for document in documents:
+            try:
+                if resource := _resource(document):
+                    _, first = entries.setdefault((resource.kind, _full_name(resource)), (resource, document))
+                    if first is not document:
+                        raise InputError(
+                            f"{document.where()}: {resource.kind} {resource.name} is also at {first.where()}; "
+                            "rename or remove one"
+                        )
+            except InputError as error:
+                problems += error.args
+    if problems:
+        raise InputError(*problems)
+    if not entries:
+        raise InputError(f"{', '.join(map(source_name, paths))}: no {', '.join(_KINDS)} of {GROUP} here")
+    return Manifests(tuple(entries.values()))
+
+
+def _files(paths: Sequence[Path]) -> Iterator[Path]:
+    seen = set()
+    for path in paths:
+        try:
+            in_folder = sorted(path.iterdir()) if path != STDIN and path.is_dir() else None
+        except OSError as error:
+            raise InputError(f"{path}: {error.strerror}") from None
+        for file in [path] if in_folder is None else filter(_is_manifest, in_folder):
+            if file.absolute() not in seen:
+                seen.add(file.absolute())
+                yield file
+
+
+def _is_manifest(path: Path) -> bool:
+    return path.suffix.lower() in _SUFFIXES and not path.name.startswith(".") and not path.is_dir()
+
+
+def _resource(document: Document) -> Resource | None:
+    kind, api_version = document.text_at("kind") or "", document.text_at("apiVersion")
+    group = (api_version or "").partition("/")[0]
+    if kind not in _KINDS:
+        if group == GROUP:
+            raise InputError(f"{document.where(('kind',))}: kind: got {kind!r}; {suggestion(kind, _KINDS)}")
+        return None
+    if api_version and "/" in api_version and not nearest(group, [GROUP]):
+        return None  # another project's kind of the same name
+
+    content = document.content()
+    content.pop("status", None)
+    try:
+        return _KINDS[kind].model_validate(content)
+    except ValidationError as error:
+        name = content["metadata"].get("name", "") if isinstance(content.get("metadata"), dict) else ""
+        subject = f"{kind} {name}".strip()
+        problems = explain(_KINDS[kind], error)
+        raise InputError(*(f"{document.where(p.path)}: {subject}: {p}" for p in problems)) from None
+
+
+def _full_name(resource: Resource) -> str:
+    return "/".join(filter(None, (resource.metadata.namespace, resource.name)))

@@ -1,0 +1,67 @@
+"""A Secret's keys, as the headers and TLS settings of a request."""
+
+import base64
+import re
+import ssl
+import tempfile
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from nfplace.api.problems import suggestion
+
+_KEYS = ("token", "username", "password", "ca.crt", "tls.crt", "tls.key")
+_HEADER = "header."
+_HEADER_VALUE = re.compile(rb"[\x20-\x7e]*")
+
+
+class CredentialsError(Exception):
+    """The Secret cannot be used. The message never holds one of its values."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Credentials:
+    """Without `tls`, the system's certificate authorities are trusted."""
+
+    headers: Mapping[str, str] = field(default_factory=dict, repr=False)
+    tls: ssl.SSLContext | None = None
+
+
+def credentials_of(secret: Mapping[str, bytes]) -> Credentials:
+    """The line end that `kubectl create secret --from-file` keeps is no part of a value."""
+    values = {key: value.rstrip(b"\r\n") for key, value in secret.items()}
+    headers = {}
+    for key, value in values.items():
+        if key.startswith(_HEADER) and key != _HEADER:
+            headers[key.removeprefix(_HEADER)] = _header_value(key, value)
+        elif key not in _KEYS:
+            raise CredentialsError(f"unknown key {key}; {suggestion(key, (*_KEYS, 'header.NAME'))}")
+
+    if "token" in values and "username" in values:
+        raise CredentialsError("it has both token and username; keep one")
+    for first, second in (("username", "password"), ("tls.crt", "tls.key")):
+        if (first in values) != (second in values):
+            raise CredentialsError(f"{first} and {second} go together")
+    if "token" in values:
+        headers["Authorization"] = f"Bearer {_header_value('token', values['token'])}"
+    elif "username" in values:
+        headers["Authorization"] = f"Basic {base64.b64encode(values['username'] + b':' + values['password']).decode()}"
+    return Credentials(headers=headers, tls=_tls(values) if values.keys() & {"ca.crt", "tls.crt"} else None)
+
+
+def _header_value(key: str, value: bytes) -> str:
+    if not value.strip() or not _HEADER_VALUE.fullmatch(value):
+        raise CredentialsError(f"{key} must be one line of printable ASCII")
+    return value.decode().strip()
+
+
+def _tls(values: Mapping[str, bytes]) -> ssl.SSLContext:
+    try:
+        context = ssl.create_default_context(cadata=values["ca.crt"].decode() if "ca.crt" in values else None)
+        if "tls.crt" in values:
+            with tempfile.NamedTemporaryFile() as pem:  # OpenSSL reads a client's key only from a file
+                pem.write(values["tls.key"] + b"\n" + values["tls.crt"] + b"\n")
+                pem.flush()
+                context.load_cert_chain(pem.name, password="")  # an empty password, so that it never prompts
+    except (ssl.SSLError, ValueError, TypeError):
+        raise CredentialsError("ca.crt, tls.crt and tls.key must be PEM, and the key unencrypted") from None
+    return context

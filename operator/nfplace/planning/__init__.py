@@ -1,0 +1,1 @@
+"""From a Snapshot to a Plan. Nothing here does I/O or reads a clock."""

@@ -1,0 +1,37 @@
+"""A pool whose replica failed starts no other for a while, so that the load goes to pools that work."""
+
+from collections.abc import Iterable
+
+from nfplace.api.policy_status import Backoff, timestamp, unix_time
+from nfplace.planning.snapshot import Replica, Snapshot
+
+FIRST_SECONDS = 60
+LONGEST_SECONDS = 30 * 60
+
+
+def next_backoffs(snapshot: Snapshot, failed: Iterable[Replica]) -> dict[str, Backoff]:
+    """The snapshot's backoffs, less those that no longer apply, with one more failure for each pool of `failed`."""
+    pools, now = snapshot.bundle.pools, snapshot.now
+    backoffs = {
+        pool: backoff
+        for pool, backoff in snapshot.backoffs.items()
+        if pool in pools and backoff.pool_generation == pools[pool].metadata.generation
+        # An expired one is kept for its count, until the pool has had time to fail again.
+        if now < unix_time(backoff.until) + LONGEST_SECONDS + pools[pool].spec.start_timeout.seconds
+    }
+    for replica in failed:
+        earlier = backoffs.get(replica.pool)
+        if not holds(earlier, now):
+            failures = earlier.failures + 1 if earlier else 1
+            backoffs[replica.pool] = Backoff(
+                until=timestamp(now + min(FIRST_SECONDS * 2 ** (failures - 1), LONGEST_SECONDS)),
+                failures=failures,
+                message=f"{replica.name}: {replica.trouble}",
+                pool_generation=pools[replica.pool].metadata.generation,
+            )
+    return backoffs
+
+
+def holds(backoff: Backoff | None, now: float) -> bool:
+    """Whether the pool must still wait."""
+    return backoff is not None and now < unix_time(backoff.until)

@@ -1,0 +1,67 @@
+"""The gNBs as the model sees them: each with a load, and required or not. An unknown load is never 0."""
+
+from collections import Counter, defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass
+from statistics import fmean
+
+from nfplace.planning.snapshot import Snapshot
+
+# The least that a placed gNB with no reading is taken to need, as a share of its replica.
+_LEAST_SHARE = 1e-4
+
+
+@dataclass(frozen=True, kw_only=True)
+class Demand:
+    """What is to be served."""
+
+    loads: Mapping[str, float]  # in the order of the ids, so that the order of the input changes no plan
+    optional: frozenset[str]
+    estimates: Mapping[str, float]  # the part of `loads` that is not a reading
+    unknown: tuple[str, ...]  # gNBs for which there is not even an estimate
+
+
+def demand_of(snapshot: Snapshot, owners: Mapping[str, str]) -> Demand:
+    """`owners` gives the replica that each placed gNB is on."""
+    listed = {gnb.id: gnb for group in snapshot.bundle.groups.values() for gnb in group.spec.gnbs or ()}
+    readings = {gnb: load.mbps for gnb, load in snapshot.loads.items() if load.mbps is not None}
+
+    estimates = _shares_of_full_replicas(snapshot, readings, owners)
+    typical = fmean(readings.values()) if any(readings.values()) else None
+    for gnb in snapshot.loads.keys() - readings.keys() - estimates.keys():
+        stated = listed[gnb].load_mbps if gnb in listed else None
+        if (estimate := typical if stated is None else stated) is not None:
+            estimates[gnb] = estimate
+
+    threshold = snapshot.bundle.policy.spec.high_load_mbps
+    optional = {gnb for gnb, mbps in readings.items() if mbps < threshold}
+    optional -= {gnb.id for gnb in listed.values() if gnb.required}
+    optional |= {gnb.id for gnb in listed.values() if gnb.required is False}
+    loads = readings | estimates
+    return Demand(
+        loads=dict(sorted(loads.items())),
+        optional=frozenset(optional),
+        estimates=dict(sorted(estimates.items())),
+        unknown=tuple(sorted(snapshot.loads.keys() - loads.keys())),
+    )
+
+
+def _shares_of_full_replicas(
+    snapshot: Snapshot, readings: Mapping[str, float], owners: Mapping[str, str]
+) -> dict[str, float]:
+    """A replica whose load is not all known counts as full up to its headroom: it takes no more, and loses none."""
+    unread = {gnb: name for gnb, name in owners.items() if gnb not in readings}
+    if not unread:
+        return {}
+    read: dict[str, float] = defaultdict(float)
+    for gnb, name in owners.items():
+        read[name] += readings.get(gnb, 0.0)
+
+    bundle, sharers, shares = snapshot.bundle, Counter(unread.values()), {}
+    for replica in snapshot.replicas:
+        pool = bundle.pools.get(replica.pool)
+        limits = [limit for limit in (replica.usable_mbps, pool and pool.spec.replica.usable_mbps) if limit]
+        if limits and replica.name in sharers:
+            full = min(limits) * (1 - bundle.policy.spec.headroom_percent / 100)
+            shares[replica.name] = max(full - read[replica.name], full * _LEAST_SHARE) / sharers[replica.name]
+    return {gnb: shares[name] for gnb, name in unread.items() if name in shares}

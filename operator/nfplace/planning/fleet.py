@@ -1,0 +1,63 @@
+"""The replicas that exist, sorted by what a plan may do with them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+from nfplace.planning.pods import blueprint, has_index
+from nfplace.planning.snapshot import Health, Replica, Snapshot
+
+
+@dataclass(frozen=True, kw_only=True)
+class Fleet:
+    """A replica in neither `running` nor `retired` is broken or has lost its pool, and can only be removed."""
+
+    running: tuple[Replica, ...]  # the placement that the plan starts from
+    retired: tuple[Replica, ...]  # on their way out, but quicker to call back than a new replica is to start
+    owners: Mapping[str, str]  # gNB -> the replica that it is on, or on its way to
+    outdated: frozenset[str]  # their pool has changed since they started
+    idle_outdated: frozenset[str]  # those of them that do not serve, so that an update in place interrupts nothing
+    newly_failed: tuple[Replica, ...]
+
+    @property
+    def under_way(self) -> bool:
+        """Whether an earlier plan is still being carried out."""
+        return any(replica.incoming or replica.health != Health.READY for replica in self.running)
+
+
+def fleet_of(snapshot: Snapshot) -> Fleet:
+    """Sort the snapshot's replicas."""
+    policy, pools = snapshot.bundle.policy, snapshot.bundle.pools
+    described = [r for r in snapshot.replicas if r.pool in pools and has_index(pools[r.pool], r.index)]
+    outdated = {
+        replica.name
+        for replica in described
+        if replica.revision not in (None, blueprint(policy, pools[replica.pool], replica.index).revision)
+    }
+    idle_outdated = {
+        replica.name
+        for replica in described
+        if replica.name in outdated
+        and (replica.health == Health.FAILED or (replica.health == Health.WAITING and replica.published is None))
+    }
+    # The change of the pool may be the very fix for their failure, so they get another start.
+    described = [replace(r, health=Health.WAITING) if r.name in idle_outdated else r for r in described]
+    working = [replica for replica in described if not replica.broken]
+
+    owners = {gnb: replica.name for replica in snapshot.replicas for gnb in replica.published or ()}
+    owners |= {gnb: replica.name for replica in working for gnb in replica.incoming}
+    owners = {gnb: name for gnb, name in owners.items() if gnb in snapshot.loads}
+    in_use = set(owners.values())
+    return Fleet(
+        running=tuple(replica for replica in working if not replica.retiring or replica.name in in_use),
+        retired=tuple(
+            replica
+            for replica in working
+            if replica.retiring and replica.name not in in_use and replica.revision is not None
+            if (replica.usable_mbps or 0) >= pools[replica.pool].spec.replica.usable_mbps
+            or replica.name not in outdated
+        ),
+        owners=owners,
+        outdated=frozenset(outdated),
+        idle_outdated=frozenset(idle_outdated),
+        newly_failed=tuple(r for r in described if r.health == Health.FAILED and not r.retiring),
+    )

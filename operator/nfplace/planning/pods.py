@@ -1,0 +1,93 @@
+"""The pod, files and address of one replica."""
+
+import hashlib
+import json
+import math
+from dataclasses import dataclass
+from decimal import Decimal
+from functools import cached_property
+
+from nfplace.api import NFPool, PlacementPolicy, names
+from nfplace.api.base import Json
+from nfplace.api.nf_pool import ReplicaSize
+from nfplace.api.placeholders import expand
+
+VOLUME = "nfplace"
+
+
+@dataclass(frozen=True)
+class Blueprint:
+    """What a replica runs."""
+
+    template: Json
+    files: dict[str, str]
+    address: str
+
+    @cached_property
+    def revision(self) -> str:
+        """Changes exactly when the pod must be replaced. A new release must not change it for the same pool."""
+        return digest([self.template, self.files])
+
+
+def digest(value: object) -> str:
+    """A short fingerprint of a JSON value."""
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:16]
+
+
+def has_index(pool: NFPool, index: int) -> bool:
+    """Whether the pool can describe a replica of that number."""
+    return pool.spec.per_replica is None or index < len(pool.spec.per_replica)
+
+
+def replica_labels(policy: PlacementPolicy, pool: str, index: int) -> dict[str, str]:
+    """The labels of a replica's pod and of its objects."""
+    return {
+        names.POLICY_LABEL: policy.name,
+        names.POOL_LABEL: pool,
+        names.REPLICA_LABEL: names.replica_name(pool, index),
+    }
+
+
+def blueprint(policy: PlacementPolicy, pool: NFPool, index: int) -> Blueprint:
+    """Fill the pool's template in for one replica."""
+    spec, name = pool.spec, names.replica_name(pool.name, index)
+    values = {**(spec.per_replica[index] if spec.per_replica else {}), "name": name, "index": str(index)}
+    template = expand(spec.template.to_json(), values)
+
+    metadata = template.setdefault("metadata", {})
+    metadata["labels"] = metadata.get("labels", {}) | replica_labels(policy, pool.name, index)
+
+    pod = template.setdefault("spec", {"containers": [{}]})
+    if spec.node_selector:
+        pod["nodeSelector"] = pod.get("nodeSelector", {}) | spec.node_selector
+    resources = pod["containers"][0].setdefault("resources", {})
+    for side, amounts in pod_resources(spec.replica).items():
+        resources[side] = resources.get(side, {}) | amounts
+
+    # A whole-directory mount, since the kubelet never updates a subPath.
+    pod.setdefault("volumes", []).append({"name": VOLUME, "configMap": {"name": name}})
+    for container in pod["containers"] + pod.get("initContainers", []):
+        mounts = container.setdefault("volumeMounts", [])
+        if all(mount.get("mountPath") != names.MOUNT_PATH for mount in mounts):
+            mounts.append({"name": VOLUME, "mountPath": names.MOUNT_PATH, "readOnly": True})
+
+    address = expand(spec.address, values) or f"{name}.{policy.metadata.namespace or 'default'}.svc"
+    return Blueprint(template, expand(spec.files or {}, values), address)
+
+
+def pod_resources(size: ReplicaSize) -> dict[str, dict[str, str]]:
+    """The requests and limits of the network function's container."""
+    whole = size.cpu.value
+    ceiling = whole * Decimal(str(size.cp_load.limit_percent)) / 100 if size.cp_load else whole
+    request, limit = {"Reserved": (ceiling, whole), "Capped": (ceiling, ceiling), "Dedicated": (whole, whole)}[
+        size.cpu_policy
+    ]
+    return {
+        "requests": {"cpu": _cores(request), "memory": str(size.memory)},
+        "limits": {"cpu": _cores(limit), "memory": str(size.memory)},
+    }
+
+
+def _cores(amount: Decimal) -> str:
+    millis = math.ceil(amount * 1000)
+    return f"{millis}m" if millis % 1000 else str(millis // 1000)

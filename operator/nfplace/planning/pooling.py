@@ -1,0 +1,139 @@
+"""The Pooling strategy: resources and loads become the optimizer's problem, and its answer a draft placement."""
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+from nfplace.api import NFPool
+from nfplace.api.policy import DEFAULT_SCHEME
+from nfplace.planning.demand import Demand
+from nfplace.planning.fleet import Fleet
+from nfplace.planning.snapshot import Health, Replica, Snapshot
+from nfplace.planning.vacancies import Vacancy
+from nfplace_optimizer import pooling
+from nfplace_optimizer.pooling import replan
+
+
+@dataclass(frozen=True)
+class Search:
+    """How the optimum is sought. `solve` must honour `gap`."""
+
+    solve: Callable[[pooling.Problem], pooling.Solution] = pooling.solve
+    gap: float = 1e-4
+
+
+@dataclass(frozen=True, kw_only=True)
+class Slot:
+    """A replica of the draft. `replica` is the one that runs there now, or None if one must be found."""
+
+    pool: str
+    gnbs: tuple[str, ...]
+    replica: Replica | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Draft:
+    """A placement whose new replicas have no names yet."""
+
+    slots: tuple[Slot, ...]
+    problem: pooling.Problem
+    solution: pooling.Solution
+    spare_held: bool
+    next_saving_at: float | None
+
+
+def model_pool(pool: NFPool, most: int) -> pooling.Pool:
+    """The optimizer's view of a pool that can run `most` replicas at present."""
+    size, replicas = pool.spec.replica, pool.spec.replicas
+    return pooling.Pool(
+        name=pool.name,
+        capacity_mbps=size.capacity_mbps,
+        cp_limit_mbps=size.cp_limit_mbps,
+        min_replicas=min(replicas.min, most),
+        max_replicas=min(replicas.max, most),
+        price_per_hour=size.price_per_hour,
+        usage_price_per_hour=size.usage_price_per_hour,
+        idle_watts=size.power.idle_watts,
+        max_watts=size.power.max_watts,
+        power_slope=size.power.slope,
+    )
+
+
+def draft(snapshot: Snapshot, demand: Demand, fleet: Fleet, vacancies: Mapping[str, Vacancy], search: Search) -> Draft:
+    """Mend what cannot wait, and take a saving whose time has come."""
+    spec, ids, pools = snapshot.bundle.policy.spec, list(demand.loads), list(snapshot.bundle.pools)
+    problem = _problem(snapshot, demand, fleet, vacancies)
+    running = _running(snapshot, demand, fleet)
+    rules = replan.Rules(
+        min_saving=spec.stability.min_saving_percent / 100,
+        max_moves=spec.stability.max_moves_percent / 100,
+        spare=spec.stability.spare,
+    )
+    optimum = search.solve(problem)
+    placement = replan.repair(problem, running, rules, optimum, gap=search.gap)
+
+    due = snapshot.next_saving_at
+    if not snapshot.load_fresh or None in placement.origins:
+        due = None  # after unknown load, or growth, the wait begins anew
+    elif not fleet.under_way:
+        if (saving := replan.save(problem, running, rules, optimum, placement, gap=search.gap)) is None:
+            due = None
+        else:
+            due = snapshot.now + spec.stability.scale_down_delay.seconds if due is None else due
+            if due <= snapshot.now:
+                # Rounds also run on events, and the cap on moves is meant per interval.
+                placement, due = saving, snapshot.now + spec.interval.seconds
+
+    slots = tuple(
+        Slot(
+            pool=pools[replica.pool],
+            gnbs=tuple(ids[gnb] for gnb in replica.gnbs),
+            replica=None if origin is None else fleet.running[origin],
+        )
+        for replica, origin in zip(placement.solution.replicas, placement.origins, strict=True)
+    )
+    return Draft(
+        slots=slots, problem=problem, solution=placement.solution, spare_held=placement.spare_held, next_saving_at=due
+    )
+
+
+def _problem(snapshot: Snapshot, demand: Demand, fleet: Fleet, vacancies: Mapping[str, Vacancy]) -> pooling.Problem:
+    spec = snapshot.bundle.policy.spec
+    at_hand = Counter(replica.pool for replica in fleet.running + fleet.retired)
+    return pooling.Problem(
+        pools=tuple(
+            model_pool(pool, at_hand[name] + vacancies[name].count) for name, pool in snapshot.bundle.pools.items()
+        ),
+        loads_mbps=tuple(demand.loads.values()),
+        optional=frozenset(position for position, gnb in enumerate(demand.loads) if gnb in demand.optional),
+        weights=(
+            pooling.Weights(spec.weights.power, spec.weights.cost, spec.weights.coverage)
+            if spec.weights
+            else pooling.SCHEMES[spec.scheme or DEFAULT_SCHEME]
+        ),
+        normalization=pooling.Normalization(spec.normalization),
+        headroom=spec.headroom_percent / 100,
+    )
+
+
+def _running(snapshot: Snapshot, demand: Demand, fleet: Fleet) -> list[replan.Running]:
+    pools, still_old = list(snapshot.bundle.pools), fleet.outdated - fleet.idle_outdated
+    gnbs: dict[str | None, list[int]] = defaultdict(list)
+    for position, gnb in enumerate(demand.loads):
+        gnbs[fleet.owners.get(gnb)].append(position)
+    return [
+        replan.Running(
+            pool=pools.index(replica.pool),
+            gnbs=tuple(gnbs[replica.name]),
+            state=_state(replica),
+            pinned=replica.pinned,
+            usable_mbps=replica.usable_mbps if replica.name in still_old else None,
+        )
+        for replica in fleet.running
+    ]
+
+
+def _state(replica: Replica) -> replan.State:
+    if replica.health == Health.READY:
+        return replan.State.SERVING
+    return replan.State.DOWN if replica.published else replan.State.STARTING

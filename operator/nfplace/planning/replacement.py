@@ -1,0 +1,72 @@
+"""Replace outdated replicas a few at a time, each by a successor that takes over its gNBs."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+
+from nfplace.planning.fleet import Fleet
+from nfplace.planning.naming import to_start
+from nfplace.planning.pooling import Draft
+from nfplace.planning.snapshot import Health, Replica, Snapshot
+from nfplace.planning.vacancies import Vacancy, fit_together
+
+
+@dataclass(frozen=True)
+class Replacement:
+    """The draft after this round's share of replacements."""
+
+    draft: Draft
+    restart: frozenset[str] = frozenset()
+    stuck: tuple[str, ...] = ()
+
+
+def replace_outdated(
+    snapshot: Snapshot,
+    fleet: Fleet,
+    vacancies: Mapping[str, Vacancy],
+    draft: Draft,
+    redraft: Callable[[Fleet], Draft],
+) -> Replacement:
+    """`redraft` places the same gNBs on another fleet."""
+    stability = snapshot.bundle.policy.spec.stability
+    due = {
+        position: slot.replica
+        for position, slot in enumerate(draft.slots)
+        if slot.replica and slot.replica.name in fleet.outdated and slot.replica.health == Health.READY
+        if not slot.replica.pinned
+    }
+    if not due:
+        return Replacement(draft)
+
+    kept = {slot.replica.name for slot in draft.slots if slot.replica}
+    leaving = [replica for replica in snapshot.replicas if replica.name not in kept and not replica.broken]
+    starting = sum(not slot.replica or slot.replica.health != Health.READY for slot in draft.slots)
+    allowance = stability.replace_at_once - max(starting, sum(replica.name in fleet.outdated for replica in leaving))
+
+    slots, wanted = list(draft.slots), to_start(draft.slots)
+    for position, replica in due.items():
+        more = {**wanted, replica.pool: wanted[replica.pool] + 1}
+        if allowance > 0 and more[replica.pool] <= vacancies[replica.pool].count and fit_together(snapshot, more):
+            slots[position] = replace(slots[position], replica=None)
+            wanted[replica.pool] += 1
+            allowance -= 1
+    if starting or leaving or tuple(slots) != draft.slots:
+        return Replacement(replace(draft, slots=tuple(slots)))
+
+    # No successor can start, and nothing under way will change that. A pool that backs off must keep what works.
+    blocked = [replica for replica in due.values() if not vacancies[replica.pool].backing_off]
+    if blocked:
+        lightest = min(blocked, key=lambda replica: len(replica.published or ()))
+        if snapshot.load_fresh and (emptied := _emptied(snapshot, fleet, draft, lightest, redraft)):
+            return Replacement(emptied)
+        if stability.at_max == "Restart":
+            return Replacement(draft, restart=frozenset([lightest.name]))
+    return Replacement(draft, stuck=tuple(replica.name for replica in due.values()))
+
+
+def _emptied(
+    snapshot: Snapshot, fleet: Fleet, draft: Draft, replica: Replica, redraft: Callable[[Fleet], Draft]
+) -> Draft | None:
+    """The draft without that replica, if the others can serve all that it served."""
+    without = redraft(replace(fleet, running=tuple(other for other in fleet.running if other.name != replica.name)))
+    loses_none = set(without.solution.unserved) <= set(draft.solution.unserved)
+    return without if loses_none and fit_together(snapshot, to_start(without.slots)) else None

@@ -1,0 +1,122 @@
+"""How many more pods the nodes can take, by the scheduler's rules for resources, selectors, node affinity and taints.
+
+Pod affinity, topology spread, host ports and volumes are left to the scheduler: a pool that trips on them backs off.
+"""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from decimal import Decimal
+
+from nfplace.api.base import Json
+from nfplace.api.units import quantity_value
+
+Amounts = dict[str, Decimal]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Node:
+    """A node, with what is left of its allocatable resources. A cordon is one of its taints."""
+
+    name: str
+    labels: Mapping[str, str]
+    taints: tuple[Json, ...] = ()
+    free: Mapping[str, Decimal]
+
+
+class Room:
+    """The nodes' free resources, as pods are set on them."""
+
+    def __init__(self, nodes: Iterable[Node]) -> None:
+        self._nodes = [(node, dict(node.free)) for node in nodes]
+
+    def take(self, pod: Json, count: int) -> int:
+        """Set up to `count` pods of that spec on the nodes, and say how many fit."""
+        needs = {resource: amount for resource, amount in requests(pod).items() if amount}
+        left = count
+        for node, free in self._nodes:
+            if left and admits(node, pod):
+                fitting = min(int(free.get(resource, Decimal(0)) // amount) for resource, amount in needs.items())
+                if (taken := min(left, fitting)) > 0:
+                    left -= taken
+                    for resource, amount in needs.items():
+                        free[resource] -= taken * amount
+        return count - left
+
+
+def requests(pod: Json) -> Amounts:
+    """What the scheduler reserves for a pod spec, its slot among the node's pods included."""
+    running: Amounts = {"pods": Decimal(1)}
+    peak: Amounts = {}
+    for container in pod.get("initContainers") or ():
+        with_it = _sum(running, _own_requests(container))
+        if container.get("restartPolicy") == "Always":  # a sidecar stays; any other init container ends
+            running = with_it
+        peak = _larger(peak, with_it)
+    for container in pod["containers"]:
+        running = _sum(running, _own_requests(container))
+    for_the_whole_pod = _amounts((pod.get("resources") or {}).get("requests"))
+    return _sum(_larger(running, peak) | for_the_whole_pod, _amounts(pod.get("overhead")))
+
+
+def admits(node: Node, pod: Json) -> bool:
+    """Whether the pod may run on the node at all."""
+    if not (pod.get("nodeSelector") or {}).items() <= node.labels.items():
+        return False
+    for taint in node.taints:
+        repels = taint["effect"] != "PreferNoSchedule"
+        if repels and not any(_tolerates(toleration, taint) for toleration in pod.get("tolerations") or ()):
+            return False
+    affinity = (pod.get("affinity") or {}).get("nodeAffinity") or {}
+    required = affinity.get("requiredDuringSchedulingIgnoredDuringExecution")
+    return not required or any(_matches(term, node) for term in required.get("nodeSelectorTerms") or ())
+
+
+def _own_requests(container: Json) -> Amounts:
+    resources = container.get("resources") or {}
+    return _amounts(resources.get("limits")) | _amounts(resources.get("requests"))  # a limit is the default request
+
+
+def _amounts(quantities: Json | None) -> Amounts:
+    return {resource: quantity_value(quantity) for resource, quantity in (quantities or {}).items()}
+
+
+def _sum(first: Amounts, second: Amounts) -> Amounts:
+    return {resource: first.get(resource, Decimal(0)) + second.get(resource, 0) for resource in first | second}
+
+
+def _larger(first: Amounts, second: Amounts) -> Amounts:
+    return {r: max(first.get(r, Decimal(0)), second.get(r, Decimal(0))) for r in first | second}
+
+
+def _tolerates(toleration: Json, taint: Json) -> bool:
+    return (
+        toleration.get("effect") in (None, "", taint["effect"])
+        and toleration.get("key") in (None, "", taint["key"])
+        and (toleration.get("operator") == "Exists" or toleration.get("value", "") == taint.get("value", ""))
+    )
+
+
+def _matches(term: Json, node: Node) -> bool:
+    tests = [(test, node.labels) for test in term.get("matchExpressions") or ()]
+    tests += [(test, {"metadata.name": node.name}) for test in term.get("matchFields") or ()]
+    return bool(tests) and all(_passes(test, labels.get(test.get("key"))) for test, labels in tests)
+
+
+def _passes(test: Json, value: str | None) -> bool:
+    values = test.get("values") or []
+    match test.get("operator"):
+        case "In":
+            return value in values
+        case "NotIn":
+            return value not in values
+        case "Exists":
+            return value is not None
+        case "DoesNotExist":
+            return value is None
+        case "Gt" | "Lt" as operator:
+            try:
+                difference = int(value or "") - int(values[0])
+            except (ValueError, IndexError):
+                return False
+            return difference > 0 if operator == "Gt" else difference < 0
+    return False

@@ -1,0 +1,73 @@
+"""Everything that one decision needs."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import StrEnum
+
+from nfplace.api.bundle import Bundle
+from nfplace.api.names import replica_name
+from nfplace.api.policy_status import Backoff
+from nfplace.planning.room import Node
+
+
+@dataclass(frozen=True, slots=True)
+class Load:
+    """The last reading of a gNB: None if there has been none. One that is not fresh never lets the fleet shrink."""
+
+    mbps: float | None
+    fresh: bool = True
+
+
+class Health(StrEnum):
+    """Whether a replica can serve."""
+
+    READY = "Ready"
+    WAITING = "Waiting"  # not Ready, but expected to be
+    FAILED = "Failed"  # will not start, and another of its pool would fare no better
+    LOST = "Lost"  # its node is gone
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Replica:
+    """A replica that exists, or that the published assignment names."""
+
+    pool: str
+    index: int
+    health: Health = Health.READY
+    trouble: str = ""  # why it is not Ready
+    published: tuple[str, ...] | None = None  # its gNBs in the assignment; None if that does not name it
+    incoming: tuple[str, ...] = ()  # gNBs that an earlier plan gave it, and that are not published yet
+    retiring: bool = False  # an earlier plan left it out
+    draining_since: float | None = None
+    revision: str | None = None  # of the pod that it runs; None if it has no workload
+    address: str = ""
+    usable_mbps: float | None = None  # as of its revision
+    pinned: bool = False
+    on_node: bool = True
+
+    @property
+    def name(self) -> str:
+        return replica_name(self.pool, self.index)
+
+    @property
+    def broken(self) -> bool:
+        return self.health in (Health.FAILED, Health.LOST)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Snapshot:
+    """The resources, the loads, the running placement, the room on the nodes and the time."""
+
+    bundle: Bundle
+    loads: Mapping[str, Load]  # by gNB id: all that the groups list, and all that were discovered
+    load_problems: tuple[str, ...] = ()  # why some load is unknown; a failed query may hide gNBs never seen
+    replicas: tuple[Replica, ...] = ()
+    taken_names: frozenset[str] = frozenset()  # held by other people's objects, or by pods that are still ending
+    nodes: tuple[Node, ...] | None = None  # None: not looked at, so room is assumed
+    backoffs: Mapping[str, Backoff] = field(default_factory=dict)
+    next_saving_at: float | None = None
+    now: float = 0.0
+
+    @property
+    def load_fresh(self) -> bool:
+        return not self.load_problems and all(load.fresh for load in self.loads.values())

@@ -1,0 +1,1 @@
+"""Plans and placements, for people and for programs."""

@@ -1,0 +1,70 @@
+"""The JSON form of a plan and of a live placement. Its keys are a public contract."""
+
+from nfplace.api import PlacementPolicy
+from nfplace.api.base import Json
+from nfplace.api.policy_status import PolicyStatus
+from nfplace.planning.plan import Plan
+from nfplace.rollout.assignment import Published
+
+
+def _tidy(number: float) -> float:
+    """Without the noise of binary sums, such as 0.30000000000000004."""
+    return float(f"{number:.13g}")
+
+
+def plan_document(plan: Plan, solve_seconds: float) -> Json:
+    """What `nfplace plan` prints."""
+    return {
+        "policy": plan.policy,
+        "status": plan.status.value,
+        "objective": _tidy(plan.objective),
+        "bound": _tidy(plan.bound),
+        "gap": round(plan.gap, 12),
+        "solveSeconds": round(solve_seconds, 6),
+        "costPerHour": _tidy(plan.cost_per_hour),
+        "powerWatts": _tidy(plan.power_watts),
+        "moves": plan.moves,
+        "replicas": [
+            {
+                "name": replica.name,
+                "pool": replica.pool,
+                "gnbs": list(replica.gnbs),
+                "loadMbps": _tidy(replica.load_mbps),
+                "costPerHour": _tidy(replica.cost_per_hour),
+                "powerWatts": _tidy(replica.power_watts),
+            }
+            for replica in plan.replicas
+        ],
+        "unserved": [gnb.id for gnb in plan.unserved],
+        "unservedDetails": [
+            {"id": gnb.id, "required": gnb.required, "loadMbps": gnb.load_mbps, "reason": gnb.reason}
+            for gnb in plan.unserved
+        ],
+        "estimatedMbps": {gnb: _tidy(mbps) for gnb, mbps in plan.estimates.items()},
+    }
+
+
+def live_document(policy: PlacementPolicy, published: Published) -> Json:
+    """What `nfplace get` prints: the published replicas, with the figures of the latest plan."""
+    status = policy.status or PolicyStatus()
+    planned = {replica.name: replica for replica in status.placement or ()}
+    return {
+        "policy": policy.name,
+        "namespace": policy.metadata.namespace,
+        "mode": policy.spec.mode,
+        "generation": published.generation,
+        "status": status.plan_status,
+        "objective": status.objective,
+        "bound": status.bound,
+        "gap": status.gap,
+        "costPerHour": status.cost_per_hour,
+        "powerWatts": status.power_watts,
+        "replicas": [
+            entry.to_json() | {"loadMbps": planned[entry.name].load_mbps if entry.name in planned else None}
+            for entry in published.entries
+        ],
+        "planned": [replica.to_json() for replica in planned.values()],
+        "unserved": [gnb.id for gnb in status.unserved or ()],
+        "unservedDetails": [gnb.to_json() for gnb in status.unserved or ()],
+        "conditions": [condition.to_json() for condition in status.conditions or ()],
+    }

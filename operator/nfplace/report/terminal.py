@@ -1,0 +1,95 @@
+"""Plans and placements as tables."""
+
+from collections.abc import Iterator, Mapping
+
+from rich import box
+from rich.console import Group, RenderableType
+from rich.table import Table
+from rich.text import Text
+
+from nfplace.api.base import Json
+from nfplace.wording import counted, some
+
+_MOST_UNSERVED = 20
+_STYLES = {"Optimal": "green", "Feasible": "yellow", "Short": "red"}
+
+
+def printable(text: str) -> str:
+    """A name from a user's file must not move the cursor, or retitle the window."""
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
+def plain(text: str, style: str = "") -> Text:
+    """Text that is never read as markup."""
+    return Text(printable(text), style)
+
+
+def table(*columns: str) -> Table:
+    """A column whose name begins with > holds numbers."""
+    result = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+    for column in columns:
+        result.add_column(column.removeprefix(">"), justify="right" if column[0] == ">" else "left", overflow="fold")
+    return result
+
+
+def plan_view(plan: Json, usable_mbps: Mapping[str, float]) -> RenderableType:
+    """A plan document, with the usable load of each pool."""
+    rows = table("Replica", ">Mbps", ">Fill", ">Cost/h", ">Watts", "gNBs")
+    for replica in plan["replicas"]:
+        rows.add_row(
+            plain(replica["name"]),
+            f"{replica['loadMbps']:,.1f}",
+            f"{replica['loadMbps'] / usable_mbps[replica['pool']]:.0%}",
+            f"{replica['costPerHour']:.4f}",
+            f"{replica['powerWatts']:,.0f}",
+            plain(some(replica["gnbs"], 8)),
+        )
+    proof = f"Objective {plan['objective']:.6g}, bound {plan['bound']:.6g}, gap {plan['gap']:.2%}"
+    moves = f", {counted(plan['moves'], 'gNB')} moved" if plan["moves"] else ""
+    return Group(
+        _headline(plan), "", rows, "", *_unserved(plan), plain(f"{proof}{moves}, in {plan['solveSeconds']:.3f} s")
+    )
+
+
+def live_view(live: Json) -> RenderableType:
+    """A live document: published replicas, and those that are only planned so far."""
+    if live["status"] is None and not live["conditions"]:
+        return plain(f"{live['policy']} has no status yet. Is the operator running?")
+    planned = {replica["name"]: replica for replica in live["planned"]}
+    rows = table("Replica", "State", ">Mbps", "Address", "gNBs")
+    for replica in live["replicas"]:
+        plan = planned.pop(replica["name"], None)
+        state = "leaving" if plan is None else "serving" if plan["ready"] else "not Ready"
+        load = f"{plan['loadMbps']:,.1f}" if plan else ""
+        rows.add_row(plain(replica["name"]), state, load, plain(replica["address"]), plain(some(replica["gnbs"], 8)))
+    for plan in planned.values():
+        state = "recommended" if live["mode"] == "Recommend" else "starting"
+        rows.add_row(plain(plan["name"]), state, f"{plan['loadMbps']:,.1f}", "", counted(plan["gnbs"], "gNB"))
+
+    conditions = table("Condition", "Status", "Reason", "Message")
+    for condition in live["conditions"]:
+        conditions.add_row(*(plain(condition[key]) for key in ("type", "status", "reason", "message")))
+    return Group(*([_headline(live), "", rows, "", *_unserved(live)] if live["status"] else []), conditions)
+
+
+def _headline(document: Json) -> Text:
+    # The figures of a live document are those of its plan.
+    sizes = [r["gnbs"] for r in document["planned"]] if "planned" in document else None
+    sizes = [len(replica["gnbs"]) for replica in document["replicas"]] if sizes is None else sizes
+    return Text.assemble(
+        plain(f"{document['policy']}: ", "bold"),
+        plain(document["status"], _STYLES.get(document["status"], "")),
+        f". {counted(sum(sizes), 'gNB')} on {counted(len(sizes), 'replica')}, ",
+        f"{document['costPerHour']:,.4f} an hour, {document['powerWatts']:,.0f} W",
+    )
+
+
+def _unserved(document: Json) -> Iterator[RenderableType]:
+    if unserved := document["unservedDetails"]:
+        rows = table("Unserved", "Required", "Why")
+        for gnb in unserved[:_MOST_UNSERVED]:
+            rows.add_row(plain(gnb["id"]), plain("yes", "red") if gnb["required"] else "no", plain(gnb["reason"]))
+        yield rows
+        if len(unserved) > _MOST_UNSERVED:
+            yield f"and {len(unserved) - _MOST_UNSERVED} more; see -o json"
+        yield ""

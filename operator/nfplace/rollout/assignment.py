@@ -1,0 +1,78 @@
+"""The published assignment: split into shards below the size limit of an object, and put together again."""
+
+import json
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+
+from nfplace.api.base import Json
+
+# The limit is 1 MiB. Smaller shards keep each write, and each watcher's event, cheap.
+SHARD_BYTES = 256 * 1024
+
+
+@dataclass(frozen=True, slots=True)
+class Entry:
+    """One replica in the assignment."""
+
+    name: str
+    pool: str
+    address: str
+    gnbs: tuple[str, ...]
+
+    def to_json(self) -> Json:
+        return {"name": self.name, "pool": self.pool, "address": self.address, "gnbs": list(self.gnbs)}
+
+
+@dataclass(frozen=True)
+class Published:
+    """What the shards say. `complete` means that they are all there, and all of one generation."""
+
+    generation: int = 0
+    entries: tuple[Entry, ...] = ()
+    complete: bool = False
+
+
+def to_shards(generation: int, entries: Sequence[Entry]) -> list[Json]:
+    """At least one shard. A replica too large for one has an entry in several, each with a part of its gNBs."""
+    shards: list[list[Json]] = [[]]
+    used = 0
+    for part in (part for entry in entries for part in _parts(entry)):
+        size = len(json.dumps(part))
+        if used and used + size > SHARD_BYTES:
+            shards.append([])
+            used = 0
+        shards[-1].append(part)
+        used += size
+    return [
+        {"generation": generation, "shard": number, "shards": len(shards), "replicas": replicas}
+        for number, replicas in enumerate(shards)
+    ]
+
+
+def from_shards(shards: Iterable[Json]) -> Published:
+    """Where shards of two generations disagree on a gNB, the later one counts."""
+    shards = sorted(shards, key=lambda shard: (-shard["generation"], shard["shard"]))
+    if not shards:
+        return Published()
+    generation, count = shards[0]["generation"], shards[0]["shards"]
+    complete = [shard["shard"] for shard in shards if shard["generation"] == generation] == list(range(count))
+
+    entries: dict[str, Entry] = {}
+    seen: set[str] = set()
+    for shard in shards[:count] if complete else shards:
+        for part in shard["replicas"]:
+            gnbs = tuple(gnb for gnb in part["gnbs"] if gnb not in seen)
+            seen.update(gnbs)
+            entry = entries.get(part["name"]) or Entry(part["name"], part["pool"], part["address"], ())
+            entries[entry.name] = replace(entry, gnbs=entry.gnbs + gnbs)
+    return Published(generation, tuple(entries.values()), complete)
+
+
+def _parts(entry: Entry) -> Iterator[Json]:
+    whole = entry.to_json()
+    if len(entry.gnbs) < 2 or len(json.dumps(whole)) <= SHARD_BYTES:
+        yield whole
+    else:
+        half = len(entry.gnbs) // 2
+        yield from _parts(replace(entry, gnbs=entry.gnbs[:half]))
+        yield from _parts(replace(entry, gnbs=entry.gnbs[half:]))

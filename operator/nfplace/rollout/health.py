@@ -1,0 +1,109 @@
+"""Judge a replica by its Deployment and its pods."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from nfplace.api import names
+from nfplace.api.base import Json
+from nfplace.api.nf_pool import NFPoolSpec
+from nfplace.api.policy_status import unix_time
+from nfplace.planning.snapshot import Health
+
+# Long enough for a draining pod to free its room or its quota, or for a registry's hiccup to pass.
+GRACE_SECONDS = 20
+CRASHES = 3
+_CANNOT_START = {
+    "ErrImagePull",
+    "ImagePullBackOff",
+    "ErrImageNeverPull",
+    "InvalidImageName",
+    "CreateContainerConfigError",
+}
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """`review_at` is when time alone would change it."""
+
+    health: Health
+    trouble: str = ""
+    review_at: float | None = None
+
+
+def live_pods(deployment: Json, pods: Sequence[Json]) -> list[Json]:
+    """The pods of the Deployment's present revision that have not ended and are not ending."""
+    revision = deployment["metadata"].get("annotations", {}).get(names.REVISION)
+    return [
+        pod
+        for pod in pods
+        if "deletionTimestamp" not in pod["metadata"]
+        and pod["status"].get("phase") not in ("Succeeded", "Failed")
+        and pod["metadata"].get("annotations", {}).get(names.REVISION) == revision
+    ]
+
+
+def judge(deployment: Json, pods: Sequence[Json], pool: NFPoolSpec | None, *, published: bool, now: float) -> Verdict:
+    """`pods` are the live ones. `pool` is None when the policy no longer has it."""
+    if not pods:
+        return _without_pod(deployment, pool, now)
+
+    pod = max(pods, key=lambda pod: pod["metadata"]["creationTimestamp"])
+    ready, scheduled = _condition(pod, "Ready"), _condition(pod, "PodScheduled")
+    since = unix_time(ready.get("lastTransitionTime") or pod["metadata"]["creationTimestamp"])
+    if ready.get("status") == "True":
+        # A pod with no readiness probe is Ready for a moment even when it crashes.
+        proven_at = since + pool.min_ready.seconds if pool and not published else since
+        if published or now >= proven_at:
+            return Verdict(Health.READY)
+        return Verdict(Health.WAITING, "it has only just become Ready", proven_at)
+
+    # When a node stops reporting, the control plane clears Ready and leaves the kubelet's own conditions alone.
+    if _condition(pod, "ContainersReady").get("status") == "True" and ready.get("reason") != "ReadinessGatesNotReady":
+        return Verdict(Health.LOST, f"its node {pod['spec'].get('nodeName')} does not answer")
+
+    if scheduled.get("reason") == "Unschedulable":
+        trouble = f"unschedulable: {scheduled.get('message', '')}"
+        return _waiting(trouble, since, pool, now, hopeless=not (pool and pool.allow_pending))
+    for container in pod["status"].get("initContainerStatuses", []) + pod["status"].get("containerStatuses", []):
+        waiting = container.get("state", {}).get("waiting", {})
+        if waiting.get("reason") in _CANNOT_START:
+            return _waiting(f"{waiting['reason']}: {waiting.get('message', '')}", since, pool, now, hopeless=True)
+        if not container.get("ready") and _keeps_crashing(container):
+            return Verdict(Health.FAILED, f"its container {container['name']} keeps crashing")
+    return _waiting("its pod is not Ready", since, pool, now)
+
+
+def _keeps_crashing(container: Json) -> bool:
+    """Restarts over a long life are no crash loop: the last run must have been short, too."""
+    run = container.get("state", {}).get("terminated") or container.get("lastState", {}).get("terminated")
+    if not run or container.get("restartCount", 0) < CRASHES or "running" in container["state"]:
+        return False
+    return not run.get("startedAt") or unix_time(run["finishedAt"]) - unix_time(run["startedAt"]) < 600
+
+
+def _without_pod(deployment: Json, pool: NFPoolSpec | None, now: float) -> Verdict:
+    if refusal := _condition(deployment, "ReplicaFailure"):
+        since = unix_time(refusal["lastTransitionTime"])
+        return _waiting(f"its pod was refused: {refusal.get('message', '')}", since, pool, now, hopeless=True)
+    # Between a pod's end and the next one's start, the Deployment's own clock is the only one.
+    status = deployment.get("status", {})
+    since = now
+    if (
+        status.get("observedGeneration") == deployment["metadata"].get("generation")
+        and _condition(deployment, "Available").get("status") == "False"
+    ):
+        since = max(unix_time(condition["lastUpdateTime"]) for condition in status["conditions"])
+    return _waiting("it has no pod yet", since, pool, now)
+
+
+def _waiting(trouble: str, since: float, pool: NFPoolSpec | None, now: float, *, hopeless: bool = False) -> Verdict:
+    patience = pool.start_timeout.seconds if pool else GRACE_SECONDS
+    deadline = since + (min(patience, GRACE_SECONDS) if hopeless else patience)
+    if now < deadline:
+        return Verdict(Health.WAITING, trouble, deadline)
+    return Verdict(Health.FAILED, trouble if hopeless else f"{trouble} after {patience:g}s")
+
+
+def _condition(resource: Json, kind: str) -> Json:
+    conditions: list[Json] = resource.get("status", {}).get("conditions") or []
+    return next((condition for condition in conditions if condition["type"] == kind), {})

@@ -1,0 +1,139 @@
+"""The Kubernetes objects of a step."""
+
+from dataclasses import dataclass
+
+from nfplace.api import NFPool, PlacementPolicy, names
+from nfplace.api.base import Json
+from nfplace.api.bundle import Bundle
+from nfplace.api.policy_status import timestamp
+from nfplace.planning.pods import Blueprint, blueprint, has_index, replica_labels
+from nfplace.planning.snapshot import Replica
+from nfplace.rollout.assignment import Entry, to_shards
+from nfplace.rollout.running import Key, Running, key_of
+from nfplace.rollout.sealed import seal
+from nfplace.rollout.step import Step, Wanted
+
+
+@dataclass(frozen=True, kw_only=True)
+class Objects:
+    """What the policy should own. The fields are in the order of writing."""
+
+    replicas: dict[str, list[Json]]
+    budgets: list[Json]
+    shards: list[Json]
+    obsolete: list[Key]
+    generation: int
+
+    def in_order(self) -> list[Json]:
+        return [*(body for bodies in self.replicas.values() for body in bodies), *self.budgets, *self.shards]
+
+
+def objects_of(bundle: Bundle, running: Running, step: Step, last_generation: int = 0) -> Objects:
+    """`last_generation` keeps the generation rising even when every shard has been deleted."""
+    policy, existing = bundle.policy, {replica.name: replica for replica in running.replicas}
+    replicas, addresses = {}, {}
+    for wanted in step.replicas:
+        replicas[wanted.name], addresses[wanted.name] = _replica(bundle, running, wanted, existing.get(wanted.name))
+
+    pool_of = {wanted.name: wanted.pool for wanted in step.replicas}
+    entries = tuple(Entry(name, pool_of[name], addresses[name], gnbs) for name, gnbs in step.assignment.items())
+    generation = max(running.published.generation, last_generation)
+    current = running.published.complete and running.published.generation == generation
+    if (entries or generation) and not (current and entries == running.published.entries):
+        generation += 1
+    shards = [_shard(policy, shard) for shard in to_shards(generation, entries)] if generation else []
+    budgets = [_budget(policy, pool) for name, pool in bundle.pools.items() if name in pool_of.values()]
+
+    kept = {key_of(body) for body in budgets + shards}
+    kept |= {(kind, name) for name in replicas for kind in ("ConfigMap", "Service", "Deployment")}
+    # A ConfigMap goes last, as it records that its replica has drained.
+    obsolete = sorted(running.objects.keys() - kept, key=lambda key: (key[0] == "ConfigMap", key))
+    return Objects(replicas=replicas, budgets=budgets, shards=shards, obsolete=obsolete, generation=generation)
+
+
+def _replica(bundle: Bundle, running: Running, wanted: Wanted, found: Replica | None) -> tuple[list[Json], str]:
+    """A replica's objects, and its address."""
+    pool = bundle.pools.get(wanted.pool)
+    pod = blueprint(bundle.policy, pool, wanted.index) if pool and has_index(pool, wanted.index) else None
+    labels = replica_labels(bundle.policy, wanted.pool, wanted.index)
+
+    if pool and pod and (not found or found.revision in (None, pod.revision) or wanted.restart):
+        files, address, usable = pod.files, pod.address, pool.spec.replica.usable_mbps
+        leaving = wanted.retiring and not wanted.published
+        workload = [] if leaving else [_deployment(bundle.policy, wanted.name, labels, pod)]
+    else:  # it runs an earlier revision, and stays as it is until it is replaced
+        assert found is not None
+        data = running.objects.get(("ConfigMap", wanted.name), {}).get("data", {})
+        files = {name: text for name, text in data.items() if name != names.REPLICA_FILE}
+        address, usable, workload = found.address, found.usable_mbps or 0.0, []
+
+    content = {
+        "name": wanted.name,
+        "pool": wanted.pool,
+        "index": wanted.index,
+        "address": address,
+        "usableMbps": usable,
+        "gnbs": sorted(wanted.published + wanted.incoming),
+        "incoming": list(wanted.incoming),
+        "retiring": wanted.retiring,
+    }
+    if wanted.draining_since is not None:
+        content["drainingSince"] = timestamp(wanted.draining_since)
+    config_map = _object(bundle.policy, "v1", "ConfigMap", wanted.name, labels | {names.ROLE_LABEL: names.REPLICA_ROLE})
+    # Headless: the name leads to the pod itself, since PFCP and GTP-U do not survive a proxy.
+    service = _object(bundle.policy, "v1", "Service", wanted.name, labels) | {
+        "spec": {"clusterIP": "None", "selector": labels}
+    }
+    return [seal(config_map | {"data": files}, names.REPLICA_FILE, content), service, *workload], address
+
+
+def _deployment(policy: PlacementPolicy, name: str, labels: dict[str, str], pod: Blueprint) -> Json:
+    revision = {names.REVISION: pod.revision}
+    metadata = pod.template["metadata"]
+    template = pod.template | {"metadata": metadata | {"annotations": metadata.get("annotations", {}) | revision}}
+    deployment = _object(policy, "apps/v1", "Deployment", name, labels)
+    deployment["metadata"]["annotations"] = revision
+    return deployment | {
+        "spec": {
+            "replicas": 1,
+            "revisionHistoryLimit": 0,
+            "strategy": {"type": "Recreate"},  # two pods must not share one static address
+            "selector": {"matchLabels": labels},
+            "template": template,
+        }
+    }
+
+
+def _budget(policy: PlacementPolicy, pool: NFPool) -> Json:
+    labels = {names.POLICY_LABEL: policy.name, names.POOL_LABEL: pool.name}
+    return _object(policy, "policy/v1", "PodDisruptionBudget", f"nfplace-{pool.name}", labels) | {
+        "spec": {
+            "maxUnavailable": pool.spec.max_unavailable,
+            "unhealthyPodEvictionPolicy": "AlwaysAllow",
+            "selector": {"matchLabels": labels},
+        }
+    }
+
+
+def _shard(policy: PlacementPolicy, shard: Json) -> Json:
+    labels = {names.POLICY_LABEL: policy.name, names.ROLE_LABEL: names.ASSIGNMENT_ROLE}
+    # The dot keeps these names apart from those of replicas, whatever a pool is called.
+    config_map = _object(policy, "v1", "ConfigMap", f"{policy.name}.assignment-{shard['shard']}", labels)
+    return seal(config_map, names.ASSIGNMENT_FILE, shard)
+
+
+def _object(policy: PlacementPolicy, api_version: str, kind: str, name: str, labels: dict[str, str]) -> Json:
+    metadata: Json = {"name": name, "labels": labels | {"app.kubernetes.io/managed-by": "nfplace"}}
+    if policy.metadata.namespace:
+        metadata["namespace"] = policy.metadata.namespace
+    if policy.metadata.uid:
+        metadata["ownerReferences"] = [
+            {
+                "apiVersion": policy.api_version,
+                "kind": policy.kind,
+                "name": policy.name,
+                "uid": policy.metadata.uid,
+                "controller": True,
+            }
+        ]
+    return {"apiVersion": api_version, "kind": kind, "metadata": metadata}

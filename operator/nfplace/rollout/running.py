@@ -1,0 +1,112 @@
+"""Rebuild the running placement from the objects that a policy owns. The cluster is the only store."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+
+from nfplace.api import NFPool, names
+from nfplace.api.base import Json
+from nfplace.api.policy_status import unix_time
+from nfplace.planning.snapshot import Health, Replica
+from nfplace.rollout.assignment import Entry, Published, from_shards
+from nfplace.rollout.health import Verdict, judge, live_pods
+from nfplace.rollout.sealed import unseal
+
+Key = tuple[str, str]  # kind and name
+
+
+def key_of(body: Json) -> Key:
+    """What tells one object of a namespace from the others."""
+    return body["kind"], body["metadata"]["name"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Running:
+    """What a policy has in the cluster."""
+
+    objects: Mapping[Key, Json] = field(default_factory=dict)
+    replicas: tuple[Replica, ...] = ()
+    published: Published = field(default_factory=Published)
+    ending: frozenset[str] = frozenset()  # removed replicas whose last pod is not gone yet
+    review_at: float | None = None  # when time alone will change a replica's health
+
+
+def read_published(objects: Iterable[Json]) -> Published:
+    """The assignment, from the shards that are as the operator wrote them."""
+    shards = (unseal(body, names.ASSIGNMENT_FILE) for body in objects if body["kind"] == "ConfigMap")
+    return from_shards(shard for shard in shards if shard)
+
+
+def read_running(
+    objects: Iterable[Json], pods: Iterable[Json], pools: Mapping[str, NFPool], refused: Mapping[str, str], now: float
+) -> Running:
+    """`refused` gives the API server's answer for each replica whose objects it would not create."""
+    by_key = {key_of(body): body for body in objects}
+    files = {name: file for (_, name), body in by_key.items() if (file := unseal(body, names.REPLICA_FILE))}
+    published = read_published(by_key.values())
+    entries = {entry.name: entry for entry in published.entries}
+    if not published.complete:
+        entries = _with_lost_entries(entries, files)
+
+    pods_of = defaultdict(list)
+    for pod in pods:
+        if pod["status"].get("phase") not in ("Succeeded", "Failed"):
+            pods_of[pod["metadata"]["labels"].get(names.REPLICA_LABEL, "")].append(pod)
+
+    present = {name for (kind, name) in by_key if kind in ("Deployment", "Service")}
+    present |= files.keys() | entries.keys() | refused.keys()
+    replicas, reviews = [], []
+    for pool, index in sorted(filter(None, map(names.split_replica_name, present))):
+        name = names.replica_name(pool, index)
+        deployment, file, entry = by_key.get(("Deployment", name)), files.get(name, {}), entries.get(name)
+        live = live_pods(deployment, pods_of[name]) if deployment else []
+        if deployment:
+            spec = pools[pool].spec if pool in pools else None
+            verdict = judge(deployment, live, spec, published=entry is not None, now=now)
+        elif name in refused:
+            verdict = Verdict(Health.FAILED, refused[name])
+        else:
+            verdict = Verdict(Health.WAITING, "it has no Deployment yet")
+        reviews += [verdict.review_at] if verdict.review_at else []
+
+        gnbs = tuple(sorted(entry.gnbs)) if entry else None
+        replicas.append(
+            Replica(
+                pool=pool,
+                index=index,
+                health=verdict.health,
+                trouble=verdict.trouble,
+                published=gnbs,
+                incoming=tuple(sorted(set(file.get("incoming", ())) - set(gnbs or ()))),
+                retiring=file.get("retiring", False),
+                draining_since=unix_time(file["drainingSince"]) if "drainingSince" in file else None,
+                revision=_annotations(deployment).get(names.REVISION, "") if deployment else None,
+                address=file.get("address") or (entry.address if entry else ""),
+                usable_mbps=file.get("usableMbps"),
+                pinned=any(_annotations(body).get(names.DO_NOT_DISRUPT) == "true" for body in [deployment, *live]),
+                on_node=any(pod["spec"].get("nodeName") for pod in live),
+            )
+        )
+    return Running(
+        objects=by_key,
+        replicas=tuple(replicas),
+        published=published,
+        ending=frozenset(pods_of.keys() - present),
+        review_at=min(reviews, default=None),
+    )
+
+
+def _with_lost_entries(entries: Mapping[str, Entry], files: Mapping[str, Json]) -> dict[str, Entry]:
+    """A shard was edited, deleted or not yet written: the replicas' own files say what it held."""
+    mended = dict(entries)
+    seen = {gnb for entry in entries.values() for gnb in entry.gnbs}
+    for name, file in files.items():
+        if lost := set(file["gnbs"]) - set(file["incoming"]) - seen:
+            seen |= lost
+            held = mended[name].gnbs if name in mended else ()
+            mended[name] = Entry(name, file["pool"], file["address"], (*held, *lost))
+    return mended
+
+
+def _annotations(body: Json | None) -> dict[str, str]:
+    return dict(body["metadata"].get("annotations") or {}) if body else {}
