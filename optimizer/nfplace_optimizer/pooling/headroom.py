@@ -55,7 +55,7 @@ class Packings:
     def serving_all(self) -> Iterator[Packing]:
         """The packings that serve every required gNB that fits somewhere, in order of preference."""
         base = self._within_headroom
-        oversize = base.needed & ~base.allowed.any(axis=1)
+        oversize = base.needed & ~base.servable
         yield self._with_headroom_for(oversize | (base.loads == 0)) if oversize.any() else base
         if self._has_headroom:
             yield self._with_headroom_for(base.needed)
@@ -73,8 +73,9 @@ class Packings:
             base,
             needed=np.zeros_like(base.needed),
             allowed=self._permitted,
+            capacity=base.capacity / (1 + FIT_TOLERANCE),
             max_units=np.full_like(base.max_units, len(base.loads)),
-        ).only(np.flatnonzero(base.needed | base.allowed.any(axis=1)))
+        ).only(np.flatnonzero(base.needed | base.servable))
 
     def _with_headroom_for(self, gnbs: Bools) -> Packing:
         base = self._within_headroom

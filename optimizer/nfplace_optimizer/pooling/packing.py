@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
@@ -15,7 +16,7 @@ Bools: TypeAlias = NDArray[np.bool_]
 UNSERVED = -1
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@dataclass(frozen=True, eq=False)
 class Packing:
     """gNBs, in descending order of load, and the shapes that a replica can take.
 
@@ -35,6 +36,11 @@ class Packing:
     min_replicas: Ints  # by pool
     max_replicas: Ints
 
+    @cached_property
+    def servable(self) -> Bools:
+        """The gNBs that some shape can hold."""
+        return np.asarray(self.allowed.any(axis=1))
+
     def only(self, gnbs: Ints) -> Packing:
         """The same shapes for some of the gNBs, given in ascending order."""
         return replace(
@@ -44,6 +50,19 @@ class Packing:
             needed=self.needed[gnbs],
             allowed=self.allowed[gnbs],
         )
+
+    def classes(self, key: Ints) -> tuple[Ints, Ints]:
+        """Groups the gNBs that have the same key and the same rules: the first of each class, and the class of each."""
+        for index, trait in enumerate((self.optional, self.needed, self.loads > 0, *self.allowed.T)):
+            key = key * 2 + trait
+            if index % 32 == 31:  # renumber before the key overflows
+                key = np.unique(key, return_inverse=True)[1]
+        _, first, class_of = np.unique(key, return_index=True, return_inverse=True)
+        return first, class_of
+
+    def load_ranks(self) -> Ints:
+        """By gNB: how many distinct loads are larger."""
+        return np.cumsum(np.diff(self.loads, prepend=self.loads[:1]) != 0)
 
     def per_pool(self, shapes: Ints) -> Ints:
         """How many replicas of these shapes each pool runs."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import TypeAlias
 
@@ -13,6 +13,7 @@ import numpy as np
 from nfplace_optimizer.pooling.packing import Goal, Limit, Packing, Placement
 
 TIE = 1e-9  # values closer than this share of their size, or of 1, are equal
+PRECISION = 2e-8  # the least gap that the LP solver can be trusted to prove
 
 
 def tie_width(value: float) -> float:
@@ -36,9 +37,9 @@ class Search:
     bound: float = field(init=False)
 
     def __post_init__(self) -> None:
-        self.bound = self.goal.floor(self.packing)
         self._ceiling = self.goal.ceiling(self.packing)
         self._origin, self._step = _lattice(self.packing, self.goal)
+        self.bound = self.rounded(self.goal.floor(self.packing))
 
     def offer(self, placement: Placement) -> bool:
         """Keep the placement if it is valid and the best so far, and say whether it was."""
@@ -50,6 +51,11 @@ class Search:
         self.bound = min(self.bound, value)
         return True
 
+    @property
+    def goals(self) -> tuple[Goal, ...]:
+        """The earlier goals and this one, in order of rank."""
+        return (*(limit.goal for limit in self.limits), self.goal)
+
     def accepts(self, placement: Placement) -> bool:
         """Whether the placement is valid and keeps the earlier goals."""
         return self.packing.admits(placement) and all(
@@ -58,7 +64,12 @@ class Search:
 
     def prove(self, bound: float) -> None:
         """Record that no placement is below `bound`, other than the best one."""
-        self.bound = max(self.bound, min(self.rounded(bound), self.value))
+        self.bound = max(self.bound, min(self.rounded(float(bound)), self.value))
+
+    @property
+    def takes_steps(self) -> bool:
+        """Whether the goal's values are evenly spaced."""
+        return self._step > 0
 
     def rounded(self, bound: float) -> float:
         """The bound, raised to the next value that the goal can take."""
@@ -72,7 +83,7 @@ class Search:
         """Whether a set of placements with this bound holds none that is worth finding."""
         if self.best is None:
             return self.rounded(bound) == math.inf
-        return self.value - self.rounded(bound) <= max(self.gap, TIE) * max(1.0, abs(self.value))
+        return self.value - self.rounded(bound) <= max(self.gap, PRECISION) * max(1.0, abs(self.value))
 
     @property
     def closed(self) -> bool:
@@ -80,9 +91,18 @@ class Search:
         return self.settles(self.bound)
 
     @property
+    def exact(self) -> bool:
+        """Whether the best placement is proven with no gap at all."""
+        return self.value - self.bound <= PRECISION * max(1.0, abs(self.value))
+
+    @property
+    def stop(self) -> float:
+        """The deadline that holds now."""
+        return self.deadline if self.best is not None else min(self.deadline, self.give_up)
+
+    @property
     def seconds_left(self) -> float:
-        deadline = self.deadline if self.best is not None else min(self.deadline, self.give_up)
-        return max(0.0, deadline - time.monotonic())
+        return max(0.0, self.stop - time.monotonic())
 
     @property
     def over(self) -> bool:
@@ -95,10 +115,14 @@ class Search:
 
 Method: TypeAlias = Callable[[Search], None]
 
+Work: TypeAlias = Iterator[float]
+"""A task that pauses often, and says about how many milliseconds it worked. The figure comes from counts, never from
+the clock, so tasks that take turns by it do so in the same order on every run."""
+
 
 def _lattice(packing: Packing, goal: Goal) -> tuple[float, float]:
     """The origin and step of the values that the goal can take; the step is 0 if they are not evenly spaced."""
-    servable = packing.allowed.any(axis=1)
+    servable = packing.servable
     penalties = goal.penalties(packing)
     origin = goal.offset + float(penalties[~servable].sum())
     in_doubt = servable & ~packing.needed

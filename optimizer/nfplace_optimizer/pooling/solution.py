@@ -40,9 +40,8 @@ class Solution:
     objective: float
     bound: float
     divisors: Divisors
-    # Whether the search finished. With status Short: no placement serves every required gNB, and within the gap none
-    # serves more required load, or as much at a lower objective.
-    proven: bool = False
+    proven: bool = False  # the status is Optimal, or it is Short and no placement serves every required gNB
+    finished: bool = False  # every gap was closed; if Short, those of the required load served and of the objective
 
     @property
     def gap(self) -> float:

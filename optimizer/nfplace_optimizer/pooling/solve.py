@@ -11,15 +11,17 @@ from pathlib import Path
 import numpy as np
 
 from nfplace_optimizer.pooling import objective
+from nfplace_optimizer.pooling.auto import auto
+from nfplace_optimizer.pooling.bcp.method import bcp
 from nfplace_optimizer.pooling.check import check
 from nfplace_optimizer.pooling.fleet import fleet_divisors
 from nfplace_optimizer.pooling.headroom import Packings
 from nfplace_optimizer.pooling.packing import Goal, Ints, Packing, Placement
 from nfplace_optimizer.pooling.problem import Normalization, Problem
-from nfplace_optimizer.pooling.search import Method, Search, tie_width
+from nfplace_optimizer.pooling.search import Method, Search
 from nfplace_optimizer.pooling.solution import Replica, Solution, Status
 
-METHODS = ("auto", "milp")
+METHODS = ("auto", "bcp", "milp")
 
 
 def solve(
@@ -50,20 +52,22 @@ def solve(
     divisors = fleet_divisors(problem, packings.splittable()) if fleet else objective.per_replica_divisors(problem)
     goal = objective.objective_goal(problem, divisors)
 
-    search, proven = _minimise(packings, goal, run, gap, deadline)
+    search, ruled_out, finished = _minimise(packings, goal, run, gap, deadline)
     placement = _break_ties(search, run)
 
     packing = search.packing
     value = goal.value(packing, placement)
-    short = (~placement.served & ~packing.optional).any()
+    missed = ~placement.served & ~packing.optional
+    short = bool(missed.any())
     solution = Solution(
-        status=Status.SHORT if short else Status.OPTIMAL if proven else Status.FEASIBLE,
+        status=Status.SHORT if short else Status.OPTIMAL if finished else Status.FEASIBLE,
         replicas=_replicas(packing, placement, packings.gnbs),
         unserved=tuple(np.sort(packings.gnbs[~placement.served]).tolist()),
         objective=value,
-        bound=value if value - search.bound <= 2 * tie_width(value) else search.bound,
+        bound=value if search.exact else min(value, search.bound),
         divisors=divisors,
-        proven=proven,
+        proven=finished or (short and (ruled_out or bool((missed & ~packing.servable).any()))),
+        finished=finished,
     )
     if violations := check(problem, solution):
         raise RuntimeError(f"method {method} broke a rule, which is a bug: {violations[0]}")
@@ -81,54 +85,59 @@ def _method(name: str, solver: str | None, write_model: Path | None) -> Method:
             raise ValueError(f"the model file must end in .lp or .mps, not {write_model.name!r}")
         if not write_model.parent.is_dir():
             raise ValueError(f"cannot write the model: there is no folder {write_model.parent}")
+    if name != "milp":
+        return auto if name == "auto" else bcp
     from nfplace_optimizer.pooling.milp import Milp  # PuLP takes longer to import than most problems to solve
 
     return Milp(solver, write_model)
 
 
-def _minimise(packings: Packings, goal: Goal, run: Method, gap: float, deadline: float) -> tuple[Search, bool]:
-    """The search of the first packing that has a placement, and whether all of it is proven."""
-    proven = True
+def _minimise(packings: Packings, goal: Goal, run: Method, gap: float, deadline: float) -> tuple[Search, bool, bool]:
+    """The search of the first packing that has a placement, whether it is proven that the packings before it have
+    none, and whether the search is closed as well.
+    """
+    ruled_out = True
     for packing in packings.serving_all():
         search = Search(packing, goal, gap, deadline, give_up=_part_way(deadline, 0.5))
         run(search)
-        proven &= search.closed
         if search.best is not None:
-            return search, proven
+            return search, ruled_out, ruled_out and search.closed
+        ruled_out &= search.closed
 
     packing = packings.short()
-    required_mbps = float(packing.loads[~packing.optional & packing.allowed.any(axis=1)].sum())
-    shortfall = objective.unserved_goal(len(goal.per_replica), required=True, optional=False, total_mbps=required_mbps)
+    required = replace(packing, allowed=packing.allowed & ~packing.optional[:, None])
+    total_mbps = float(packing.loads[required.servable].sum())
+    shortfall = objective.unserved_goal(len(goal.per_replica), required=True, optional=False, total_mbps=total_mbps)
     # A gNB that fits nowhere must not widen the gap, which is relative.
-    shortfall = replace(shortfall, offset=-shortfall.penalties(packing)[~packing.allowed.any(axis=1)].sum())
-    most_served = Search(packing, shortfall, gap, _part_way(deadline, 0.8))
+    shortfall = replace(shortfall, offset=-shortfall.penalties(packing)[~required.servable].sum())
+    most_served = Search(required, shortfall, gap, _part_way(deadline, 0.8))
     most_served.offer(Placement.empty(len(packing.loads)))
     run(most_served)
-    search = _next_search(most_served, goal, deadline, breaks_tie=False)
+    search = _next_search(most_served, packing, goal, deadline, breaks_tie=False)
     run(search)
-    return search, proven and most_served.closed and search.closed
+    return search, ruled_out, ruled_out and most_served.closed and search.closed
 
 
 def _break_ties(search: Search, run: Method) -> Placement:
     """Among placements of the same objective: fewer replicas, then more load served, then more gNBs."""
     packing, pools = search.packing, len(search.goal.per_replica)
     # While a lower objective may exist there is no tie to speak of, unless replicas cost nothing at all.
-    if search.value - search.bound <= tie_width(search.value) or not search.goal.per_replica.all():
+    if search.exact or not search.goal.per_replica.all():
         for goal in (
             objective.replicas_goal(pools),
             objective.unserved_goal(pools, required=True, optional=True, total_mbps=float(packing.loads.sum())),
             objective.unserved_gnbs_goal(pools),
         ):
             if search.seconds_left:
-                search = _next_search(search, goal, search.deadline, breaks_tie=True)
+                search = _next_search(search, packing, goal, search.deadline, breaks_tie=True)
                 run(search)
     assert search.best is not None
     return search.best
 
 
-def _next_search(done: Search, goal: Goal, deadline: float, *, breaks_tie: bool) -> Search:
+def _next_search(done: Search, packing: Packing, goal: Goal, deadline: float, *, breaks_tie: bool) -> Search:
     assert done.best is not None
-    search = Search(done.packing, goal, done.gap, deadline, (*done.limits, done.as_limit()), breaks_tie=breaks_tie)
+    search = Search(packing, goal, done.gap, deadline, (*done.limits, done.as_limit()), breaks_tie=breaks_tie)
     search.offer(done.best)
     return search
 

@@ -13,6 +13,7 @@ from nfplace_optimizer.pooling.packing import Floats, Goal, Ints, Limit, Packing
 _NODES = 2000
 _SCALE = 1e4  # goals are near 1; scaled up, the solver's absolute tolerances are far below any gap
 _SIZE_BANDS = 12
+_KEPT_WHOLE = 20  # up to this many gNBs that may go unserved are told apart by their load
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -26,12 +27,21 @@ class Split:
 
 
 def split_bound(
-    packing: Packing, goal: Goal, limits: tuple[Limit, ...] = (), *, gap: float = 0.0, seconds: float = math.inf
+    packing: Packing,
+    goal: Goal,
+    limits: tuple[Limit, ...] = (),
+    *,
+    whole_gnbs: bool = False,
+    gap: float = 0.0,
+    seconds: float = math.inf,
 ) -> tuple[float, Split | None]:
-    """A lower bound on the goal, and the best split found. `gap` is absolute."""
+    """A lower bound on the goal, and the best split found. `gap` is absolute.
+
+    With `whole_gnbs`, a gNB may still be spread over replicas, but is not served in part.
+    """
     if not len(packing.pool):
         return goal.floor(packing) + float(goal.penalties(packing).sum()), None
-    model = _SplitModel(packing)
+    model = _SplitModel(packing, whole_gnbs)
     for limit in limits:
         terms, constant = model.terms(limit.goal)
         model.milp.require(terms, least=(limit.least - constant) * _SCALE, most=(limit.most - constant) * _SCALE)
@@ -50,11 +60,11 @@ def split_bound(
 class _SplitModel:
     """gNBs that the shapes treat alike form a class. Of each class, a shape carries some load and some gNBs."""
 
-    def __init__(self, packing: Packing) -> None:
+    def __init__(self, packing: Packing, whole_gnbs: bool) -> None:
         self.packing = packing
         self.milp = milp = SmallMilp()
         self.unit = float(packing.capacity.max()) / 1e3  # the model is the same in any unit of load
-        self.first, self.class_of = _classes(packing)
+        self.first, self.class_of = _classes(packing, whole_gnbs)
         self.totals = np.bincount(self.class_of, packing.loads) / self.unit
         self.sizes = np.bincount(self.class_of)
         smallest = np.full(len(self.first), math.inf)
@@ -75,7 +85,11 @@ class _SplitModel:
                 milp.require({carried: 1.0, held: -packing.loads[gnb] / self.unit}, most=0.0)
                 room[shape][carried] = units[shape][held] = 1.0
             milp.require({self.carried[group, shape]: 1.0 for shape in shapes}, least=total * needed, most=total)
-            milp.require({self.held[group, shape]: 1.0 for shape in shapes}, least=size * needed, most=size)
+            held_in_all = {self.held[group, shape]: 1.0 for shape in shapes}
+            if needed:
+                milp.require(held_in_all, least=size, most=size)
+            else:
+                milp.require({**held_in_all, milp.variable(size, whole=whole_gnbs): 1.0}, least=size, most=size)
         for terms in (*room, *units):
             milp.require(terms, most=0.0)
         for pool, (least, most) in enumerate(zip(packing.min_replicas, packing.max_replicas, strict=True)):
@@ -96,15 +110,13 @@ class _SplitModel:
         return {variable: cost * _SCALE for variable, cost in terms.items() if cost}, float(constant)
 
 
-def _classes(packing: Packing) -> tuple[Ints, Ints]:
+def _classes(packing: Packing, whole_gnbs: bool) -> tuple[Ints, Ints]:
     """The first, and so largest, gNB of each class, and the class of each gNB."""
     count = len(packing.loads)
     key = np.zeros(count, np.int64)
     if (packing.max_units < count).any():  # the closer the loads in a class, the better its gNBs are counted
         key = np.arange(count) * _SIZE_BANDS // count
-    for index, trait in enumerate((packing.optional, packing.needed, packing.loads > 0, *packing.allowed.T)):
-        key = key * 2 + trait
-        if index % 32 == 31:  # renumber before the key overflows
-            key = np.unique(key, return_inverse=True)[1]
-    _, first, class_of = np.unique(key, return_index=True, return_inverse=True)
-    return first, class_of
+    in_doubt = np.flatnonzero(packing.servable & ~packing.needed)
+    if whole_gnbs and len(in_doubt) <= _KEPT_WHOLE:
+        key[in_doubt] = _SIZE_BANDS + np.unique(packing.loads[in_doubt], return_inverse=True)[1]
+    return packing.classes(key)

@@ -1,0 +1,173 @@
+"""Pricing for one shape: the sets of gNBs that earn most at the master's prices.
+
+A dynamic program over loads rounded down, blind to conflicts and cuts, bounds what any partial set can still earn.
+A search on the true loads follows that bound, many partial sets at a time so that NumPy does the work.
+Rounding therefore costs time but never exactness.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from nfplace_optimizer.pooling.packing import Bools, Floats, Ints
+
+_BATCH_CELLS = 30_000  # partial sets times items in one step of the search
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Items:
+    """The kinds on offer."""
+
+    loads: Floats
+    units: Ints
+    profits: Floats
+    copies: Ints
+    conflicts: Bools | None  # kind by kind
+    cut_members: Ints  # kind by cut
+    cut_prices: Floats
+
+
+class Found(NamedTuple):
+    sets: list[tuple[int, ...]]  # of kinds
+    ceiling: float  # no set earns more
+
+
+class _Sets(NamedTuple):
+    """Partial sets, all of the same size."""
+
+    items: Ints  # set by position; ascending
+    room: Floats
+    profit: Floats
+    reach: Floats  # no superset that adds later items earns more
+
+    def only(self, which: Ints | Bools | slice) -> _Sets:
+        return _Sets(self.items[which], self.room[which], self.profit[which], self.reach[which])
+
+
+class Knapsack:
+    """Each copy of a kind is an item of its own. One table serves every capacity up to the one that it is built for."""
+
+    def __init__(self, offer: Items, capacity: float, max_units: int, cell: float) -> None:
+        profits = offer.profits - (offer.cut_members // 2) @ offer.cut_prices
+        fitting = np.minimum(capacity / np.maximum(offer.loads, capacity * 1e-9), max_units // offer.units)
+        copies = np.minimum(offer.copies, fitting.astype(np.int64)) * (profits > 0)
+        order = np.argsort(-offer.loads, kind="stable")
+        self._kinds = kinds = np.repeat(order, copies[order])
+        self._loads, self._units, self._profits = offer.loads[kinds], offer.units[kinds], profits[kinds]
+        self._first_copy = np.diff(kinds, prepend=-1) != 0
+        self._conflicts = None if offer.conflicts is None else offer.conflicts[np.ix_(kinds, kinds)]
+        self._odd, self._cut_prices = (offer.cut_members[kinds] % 2).astype(np.float64), offer.cut_prices
+        self._capacity, self._max_units, self._per_cell = capacity, max_units, 1 / cell
+
+        self._counts_units = self._units[np.cumsum(self._loads[::-1])[::-1] <= capacity].sum() > max_units or (
+            self._units.max(initial=1) > 1 and self._units.sum() > max_units
+        )
+        self._unit_price = self._price_of_a_unit() if self._counts_units else 0.0
+        self._table = self._tabulate()
+        self.work = len(kinds) * 2e-3 + self._table.size * 1e-6
+
+    def greedy(self, capacity: float, threshold: float, count: int) -> Found:
+        """Up to so many sets that earn above the threshold, each with another largest item."""
+        root = self._empty_set(capacity)
+        if root.reach[0] <= threshold or not len(self._kinds):
+            return Found([], float(root.reach[0]))
+        profit, reach = self._extend(root)
+        leads = np.flatnonzero(self._first_copy & (reach[0] > threshold))
+        leads = leads[np.argsort(-reach[0, leads], kind="stable")[:count]]
+        sets = self._children(root, np.zeros_like(leads), leads, profit, reach)
+        found: list[tuple[int, ...]] = []
+        while len(sets.room):
+            profit, reach = self._extend(sets)
+            rows, best = np.arange(len(sets.room)), reach.argmax(axis=1)
+            grows = reach[rows, best] > np.maximum(sets.profit, threshold)
+            found += self._as_kinds(sets.items[~grows & (sets.profit > threshold)])
+            sets = self._children(sets, rows[grows], best[grows], profit, reach)
+        return Found(found, float(root.reach[0]))
+
+    def search(self, capacity: float, threshold: float, steps: int) -> Found:
+        """Sets that earn above the threshold, the best among them unless the steps run out."""
+        root = self._empty_set(capacity)
+        best = max(threshold, 0.0)
+        found: list[tuple[int, ...]] = []
+        batch = max(8, _BATCH_CELLS // max(1, len(self._kinds)))
+        stack = [root] if len(self._kinds) else []
+        while stack and steps > 0:
+            sets = stack.pop()
+            sets = sets.only(sets.reach > best)
+            if len(sets.room) > batch:
+                stack.append(sets.only(slice(batch, None)))
+                sets = sets.only(slice(batch))
+            if not len(sets.room):
+                continue
+            steps -= 10 if found else 1  # with sets in hand, a proof of the best is worth little
+            profit, reach = self._extend(sets)
+            rows, items = np.nonzero(reach > best)
+            order = np.argsort(-reach[rows, items], kind="stable")
+            children = self._children(sets, rows[order], items[order], profit, reach)
+            if len(better := np.flatnonzero(children.profit > best)):
+                better = better[np.argsort(-children.profit[better], kind="stable")[:20]]
+                found += self._as_kinds(children.items[better])
+                best = float(children.profit[better[0]])
+            stack.append(children)
+        unexplored = (float(sets.reach.max(initial=0.0)) for sets in stack)
+        return Found(found, min(float(root.reach[0]), max([best, *unexplored])))
+
+    def _empty_set(self, capacity: float) -> _Sets:
+        reach = self._table[0, int(capacity * self._per_cell + 1e-9)] + self._unit_price * self._max_units
+        return _Sets(np.zeros((1, 0), np.int64), np.array([capacity]), np.zeros(1), np.array([reach]))
+
+    def _tabulate(self) -> Floats:
+        """Item by room: the most that this item and the later ones earn in so many cells."""
+        cells = int(self._capacity * self._per_cell + 1e-9) + 1
+        sizes = (self._loads * self._per_cell + 1e-10).astype(np.int64).tolist()
+        profits = (self._profits - self._unit_price * self._units).tolist()
+        table = np.empty((len(sizes) + 1, cells))
+        later = table[-1]
+        later[:] = 0.0
+        for row, size, profit in zip(table[-2::-1], reversed(sizes), reversed(profits), strict=True):
+            row[:size] = later[:size]
+            np.maximum(later[size:], later[: cells - size] + profit, out=row[size:])
+            later = row
+        return table
+
+    def _price_of_a_unit(self) -> float:
+        """A Lagrange multiplier for the limit on units. Any is valid; the best one for split items is near the best."""
+        low, high = 0.0, float((self._profits / self._units).max())
+        loads = np.maximum(self._loads, self._capacity * 1e-12)
+        for _ in range(20):
+            price = (low + high) / 2
+            net = self._profits - price * self._units
+            order = np.argsort(-net / loads)[: np.count_nonzero(net > 0)]
+            share = np.clip((self._capacity - np.cumsum(loads[order])) / loads[order] + 1, 0.0, 1.0)
+            low, high = (price, high) if share @ self._units[order] > self._max_units else (low, price)
+        return low
+
+    def _extend(self, sets: _Sets) -> tuple[Floats, Floats]:
+        """Set by item: the profit with that item added, and the reach, which is -inf where it may not be added."""
+        index = np.arange(len(self._kinds))
+        last = sets.items[:, -1:] if sets.items.size else np.full((len(sets.room), 1), -1)
+        room = sets.room[:, None] - self._loads
+        self.work += 0.05 + room.size * 1e-5
+        permitted = (room >= 0) & np.where(self._first_copy, index > last, index == last + 1)
+        profit = sets.profit[:, None] + self._profits
+        if len(self._cut_prices):
+            profit -= (self._odd[sets.items].sum(axis=1) % 2 * self._cut_prices) @ self._odd.T
+        if self._conflicts is not None:
+            permitted &= ~self._conflicts[sets.items].any(axis=1)
+        cells = (room * self._per_cell + 1e-9).astype(np.int64)
+        reach = profit + self._table.take(cells + (index + 1) * self._table.shape[1], mode="clip")
+        if self._counts_units:
+            units = self._max_units - self._units[sets.items].sum(axis=1, keepdims=True) - self._units
+            permitted &= units >= 0
+            reach = np.where(units > 0, reach + self._unit_price * units, profit)
+        return profit, np.where(permitted, reach, -np.inf)
+
+    def _children(self, sets: _Sets, rows: Ints, items: Ints, profit: Floats, reach: Floats) -> _Sets:
+        room = sets.room[rows] - self._loads[items]
+        return _Sets(np.column_stack([sets.items[rows], items]), room, profit[rows, items], reach[rows, items])
+
+    def _as_kinds(self, items: Ints) -> list[tuple[int, ...]]:
+        return list(map(tuple, np.sort(self._kinds[items], axis=1).tolist()))

@@ -1,0 +1,84 @@
+"""The quickest bound: whole replicas, and loads that may be split and go to any pool.
+
+With the replica counts relaxed too, the cheapest capacity simply serves the most valuable load. A small
+branch and bound over that greedy rule needs no solver and takes microseconds a node.
+"""
+
+from __future__ import annotations
+
+import heapq
+import math
+
+import numpy as np
+
+from nfplace_optimizer.pooling.packing import Goal, Ints, Packing
+
+
+def capacity_bound(packing: Packing, goal: Goal, *, gap: float, nodes: int = 400) -> tuple[float, Ints | None]:
+    """A lower bound on the goal, and the replicas of each pool in the best split found. `gap` is relative."""
+    market = _Market(packing, goal)
+    least, most = packing.min_replicas.tolist(), packing.max_replicas.tolist()
+    best, best_value = None, math.inf
+    bound, counts = market.clear(least, most)
+    frontier = [(bound, counts, least, most)]
+    for _ in range(nodes):
+        bound, counts, least, most = frontier[0]
+        if bound == math.inf or bound >= best_value - gap * max(1.0, abs(bound)):
+            break
+        whole = [math.ceil(count - 1e-12) for count in counts]
+        if (value := market.clear(whole, whole)[0]) < best_value:
+            best, best_value = whole, value
+        pool = next((pool for pool, count in enumerate(counts) if count < whole[pool] - 1e-12), None)
+        if pool is None:
+            break
+        fewer, more = most.copy(), least.copy()
+        fewer[pool], more[pool] = whole[pool] - 1, whole[pool]
+        heapq.heapreplace(frontier, (*market.clear(least, fewer), least, fewer))
+        heapq.heappush(frontier, (*market.clear(more, most), more, most))
+    return min(frontier[0][0], best_value), None if best is None else np.array(best, np.int64)
+
+
+class _Market:
+    """Capacity on offer at a cost per Mbps, and load that is worth so much per Mbps to serve."""
+
+    def __init__(self, packing: Packing, goal: Goal) -> None:
+        capacity = np.zeros(len(packing.max_replicas))
+        np.maximum.at(capacity, packing.pool, packing.capacity)
+        self._pools: list[tuple[float, float, float]] = list(
+            zip(capacity.tolist(), goal.per_replica.tolist(), goal.per_mbps.tolist(), strict=True)
+        )
+        loads, servable = packing.loads, packing.servable
+        in_doubt = servable & ~packing.needed
+        self._constant = goal.offset + float(goal.penalties(packing)[~servable].sum())
+        demands = [
+            (math.inf, float(loads[packing.needed].sum())),
+            (goal.per_required_mbps, float(loads[in_doubt & ~packing.optional].sum())),
+            (goal.per_optional_mbps, float(loads[in_doubt & packing.optional].sum())),
+        ]
+        self._demands = sorted((demand for demand in demands if demand[1]), reverse=True)
+
+    def clear(self, least: list[int], most: list[int]) -> tuple[float, list[float]]:
+        """The least value with fractional replica counts within these limits, and those counts."""
+        value = self._constant
+        offers = []  # the cost per Mbps, the pool (of two as cheap, the larger first), its Mbps, and if they are extra
+        for pool, (capacity, per_replica, per_mbps) in enumerate(self._pools):
+            value += per_replica * least[pool]
+            if least[pool]:
+                offers.append((per_mbps, False, -capacity, pool, capacity * least[pool]))
+            if extra := most[pool] - least[pool]:
+                offers.append((per_mbps + per_replica / capacity, True, -capacity, pool, capacity * extra))
+        offers.sort(reverse=True)
+
+        counts: list[float] = list(least)
+        for worth, wanted in self._demands:
+            while wanted > 0 and offers and offers[-1][0] <= worth:
+                cost, is_extra, size, pool, offered = offers.pop()
+                taken = min(wanted, offered)
+                if taken < offered:
+                    offers.append((cost, is_extra, size, pool, offered - taken))
+                wanted -= taken
+                value += cost * taken
+                counts[pool] -= is_extra * taken / size
+            if wanted > 0:
+                value += worth * wanted
+        return value, [min(count, limit) for count, limit in zip(counts, most, strict=True)]

@@ -1,0 +1,96 @@
+"""Fills one replica as exactly as it can from a stock of gNBs."""
+
+from __future__ import annotations
+
+import math
+from bisect import bisect_left, bisect_right
+from itertools import accumulate
+
+import numpy as np
+
+from nfplace_optimizer.pooling.packing import Floats, Ints
+
+_BATCH = 4096
+
+
+class Stock:
+    """gNBs that wait for a replica.
+
+    Taking from a sorted list costs time in proportion to its length, so a large stock is dealt into batches
+    that each span all sizes, and the next batch is mixed in when the list runs low.
+    """
+
+    def __init__(self, gnbs: Ints, loads: Floats) -> None:
+        """`gnbs` are positions in `loads`, which descend."""
+        self._all_loads = loads
+        batches = -(-len(gnbs) // _BATCH)
+        self._batches = [gnbs[start::batches] for start in range(batches)]
+        self._gnbs: list[int] = []
+        self._loads: list[float] = []  # ascending
+        self._mbps = 0.0
+        self.count = len(gnbs)
+        self.smallest = float(loads[gnbs[-1]]) if len(gnbs) else math.inf
+
+    def take(self, room: float, units: range, slack: float, steps: int, lead: float | None) -> tuple[list[int], float]:
+        """Remove gNBs that fill `room` to within `slack`, if `steps` of search find them. Returns them and their load.
+
+        Their number is within `units` if that can be. With `lead`, a share from 0 to 1, they include the gNB
+        that far up among those that fit; otherwise large gNBs go first.
+        """
+        self._restock(room)
+        loads, taken, load = self._loads, [], 0.0
+        if lead is not None and (fitting := bisect_right(loads, room)):
+            position = int(lead * fitting)
+            taken, load = [self._gnbs.pop(position)], loads.pop(position)
+            units = range(units.start - 1, units.stop - 1)
+        for position in fullest_subset(loads, room - load, units, slack, steps):
+            taken.append(self._gnbs.pop(position))
+            load += loads.pop(position)
+        self.count -= len(taken)
+        self._mbps -= load
+        return taken, load
+
+    def _restock(self, room: float) -> None:
+        while self._batches and (len(self._gnbs) < _BATCH // 2 or self._mbps < 2 * room):
+            gnbs = np.sort(np.concatenate([np.array(self._gnbs, np.int64), self._batches.pop()]))[::-1]
+            loads = self._all_loads[gnbs]
+            self._gnbs, self._loads, self._mbps = gnbs.tolist(), loads.tolist(), float(loads.sum())
+
+
+def fullest_subset(loads: list[float], room: float, units: range, slack: float, steps: int) -> list[int]:
+    """Descending positions in `loads`, which ascend: a depth-first search that tries large loads first."""
+    most = units.stop - 1
+    # The room to keep for the gNBs that are still owed, by depth.
+    reserve = [total for total in accumulate(loads[: max(0, units.start)], initial=0.0) if total <= room][-2::-1]
+    owed = len(reserve)
+    path: list[int] = []
+    rooms = [room]
+    best: list[int] = []
+    least_left = math.inf
+    top = len(loads)
+    while True:
+        left = rooms[-1]
+        while (depth := len(path)) < most and (
+            top := bisect_right(loads, left - reserve[depth] if depth < owed else left, 0, top)
+        ):
+            top -= 1
+            left -= loads[top]
+            path.append(top)
+            rooms.append(left)
+            steps -= 1
+        if left < least_left and (len(path) >= owed or not best):
+            best, least_left = path.copy(), left
+            if left <= slack or len(path) == len(loads):
+                return best
+        top = 0
+        while top == 0:
+            steps -= 1
+            if steps <= 0 or not path:
+                return best
+            dropped = path.pop()
+            rooms.pop()
+            # Only two or more smaller loads can do better than the one dropped.
+            if most - len(path) >= 2 and dropped >= 2:
+                top = bisect_left(loads, loads[dropped], 0, bisect_right(loads, rooms[-1] - loads[0], 0, dropped))
+                if top and loads[top - 1] * min(top, most - len(path)) <= rooms[-1] - least_left:
+                    top = 0
