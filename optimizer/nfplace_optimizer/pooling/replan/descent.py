@@ -6,6 +6,7 @@ and a trade too large for one round, such as three small replicas for one large,
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Iterator
 from itertools import chain
 
@@ -15,6 +16,7 @@ from nfplace_optimizer.pooling.replan import trades
 from nfplace_optimizer.pooling.replan.coverage import admit
 from nfplace_optimizer.pooling.replan.layout import Layout
 from nfplace_optimizer.pooling.replan.model import TIE
+from nfplace_optimizer.pooling.replan.running import Rules
 from nfplace_optimizer.pooling.replan.spare import add_standby, stranded
 
 # The most steps that one trade may take before it pays.
@@ -24,9 +26,10 @@ LOOKAHEAD = 48
 class Descent:
     """The steps that keep to the cap on moves and to the spare room."""
 
-    def __init__(self, *, cap: int, spare: bool) -> None:
-        self.cap = cap
-        self.spare = spare
+    def __init__(self, rules: Rules, gnbs: int) -> None:
+        self.cap = max(1, math.floor(rules.max_moves * gnbs + TIE)) if rules.max_moves > 0 else 0
+        self.min_saving = rules.min_saving
+        self.spare = rules.spare
 
     def trades(self, layout: Layout) -> Iterator[list[Layout]]:
         """Runs of steps. The last layout of each run beats the last of the one before."""
@@ -44,9 +47,10 @@ class Descent:
         target, layout, steps = start.model.target, start, []
         for _ in range(LOOKAHEAD):
             bare = trades.without_empty_replicas(layout)
+            surplus = np.flatnonzero(bare.mix > target).tolist()
             step = (
                 self.tidy(layout)
-                or self._best(layout, trades.emptyings(bare, target, target))
+                or self._best(layout, chain(*(trades.emptyings(bare, pool, target) for pool in surplus)))
                 or self._best(layout, trades.shiftings(bare, self.cap))
                 or self._best(layout, trades.openings(bare, target, self.cap))
             )
@@ -60,13 +64,21 @@ class Descent:
     def _downhill(self, layout: Layout) -> list[Layout]:
         """One step that gains at once, for where pins, spare room or a tight fit bar the optimum's mix."""
         model, bare = layout.model, trades.without_empty_replicas(layout)
-        for trials in (
-            chain([bare], trades.shiftings(bare, self.cap)),
-            chain(trades.emptyings(bare, model.min, model.max), trades.openings(bare, model.max, self.cap)),
-            trades.exchanges(bare),
-            trades.leaps(layout),
+        # A pool above the optimum's count has just been tried with no replica in exchange.
+        emptyings = [
+            trades.emptyings(bare, pool, model.max, alone=bool(bare.mix[pool] <= model.target[pool]))
+            for pool in np.flatnonzero(bare.mix > model.min).tolist()
+        ]
+        # Exchanges gain ever less and seldom run out, so they end where they no longer add up to a saving.
+        trifle = self.min_saving / 4 * max(layout.spend, layout.earned)
+        for trials, least in (
+            (chain([bare], trades.shiftings(bare, self.cap)), 0.0),
+            (chain(*emptyings, trades.openings(bare, model.max, self.cap)), 0.0),
+            (trades.exchanges(bare, self.cap), trifle),
+            (trades.leaps(layout), 0.0),
         ):
-            if (step := self._best(layout, trials)) is not None and step.beats(layout):
+            step = self._best(layout, trials)
+            if step is not None and step.beats(layout) and layout.objective - step.objective >= least - TIE:
                 return [step]
         return []
 
@@ -79,19 +91,21 @@ class Descent:
             worth = gain / max(moves, 1) if gain > 0 else gain
             return -round(worth / TIE), int(trial.active.sum()), moves
 
-        filled = (trades.without_empty_replicas(trial) for trial in trials if self._within_cap(trial, layout))
-        ranked = sorted((trial if self.spare else admit(trial) for trial in filled), key=rank)
-        if not self.spare:
-            return next(iter(ranked), None)
-        secured = (self._secure(trial, layout) for trial in ranked)
-        return min((admit(trial, spare=True) for trial in secured if trial is not None), key=rank, default=None)
+        finished = (self._finish(trial, layout) for trial in trials)
+        return min((trial for trial in finished if trial is not None), key=rank, default=None)
+
+    def _finish(self, trial: Layout, layout: Layout) -> Layout | None:
+        """The trial as `repair` would leave it: with its standby replicas, and optional gNBs in its free room."""
+        secured = self._secure(trades.without_empty_replicas(trial), layout)
+        filled = secured and admit(secured, spare=self.spare)
+        return filled if filled is not None and self._within_cap(filled, layout) else None
 
     def _within_cap(self, trial: Layout, layout: Layout) -> bool:
         """Whether the step keeps to the cap, or is the emptying of one replica."""
         moved = trial.moved_since(layout)
         if moved.sum() <= self.cap:
             return True
-        emptied = [replica for replica in layout.replicas(layout.size > 0) if not trial.size[replica]]
+        emptied = np.flatnonzero((layout.size > 0) & (trial.size[: layout.size.size] == 0))
         if len(emptied) != 1:
             return False
         shifted = np.count_nonzero(moved & ~layout.model.optional & (layout.where != emptied[0]))

@@ -37,6 +37,8 @@ class Model:
         self.allowed: Mask = np.ones((len(self.loads), len(pools)), dtype=np.bool_)
         for gnb, barred in problem.forbidden.items():
             self.allowed[gnb, list(barred)] = False
+        self.restricted: Mask = np.zeros(len(self.loads), dtype=np.bool_)
+        self.restricted[list(problem.forbidden)] = True
 
         goal = objective_goal(problem, optimum.divisors)
         self.fixed: Floats = goal.per_replica

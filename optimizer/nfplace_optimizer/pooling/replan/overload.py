@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import combinations, islice
+from itertools import combinations
 
 import numpy as np
 
@@ -12,10 +13,8 @@ from nfplace_optimizer.pooling.replan.layout import UNSERVED, Fill, Health, Layo
 from nfplace_optimizer.pooling.replan.model import NOISE, Ints
 from nfplace_optimizer.pooling.replan.packing import best_fit, cover, open_for
 
-# Where the heaviest gNBs do not fit together, this many other sets of gNBs are looked at.
-OTHER_SETS = 64
-# Each count of moves up to this many above the least is searched on its own; past that, any count will do.
-EXTRA_MOVES = 3
+# Where the heaviest gNBs do not fit together, every set of a size is tried if there are at most this many.
+MOST_SETS = 256
 
 
 @dataclass(frozen=True, slots=True)
@@ -58,37 +57,38 @@ def _relieve(layout: Layout, replica: int) -> Layout:
 
 
 def _fewest_moves(layout: Layout, replica: int, tiers: Sequence[Sequence[Outlet]]) -> Layout | None:
-    """For the lowest count of moves that works, the first tier that works, and in it the first calm result."""
-    gnbs = layout.gnbs[replica]
+    """The relief with the fewest moves; then in the earliest tier; then one that noise would not undo."""
     excess = -layout.room(Fill.USABLE)[replica]
-    least = max(len(cover(layout, gnbs, excess)) if excess > 0 else 0, -int(layout.free_units[replica]))
+    least = max(len(cover(layout, layout.gnbs[replica], excess)) if excess > 0 else 0, -layout.free_units[replica])
     edge = (1 - NOISE) * layout.ceilings[Fill.USABLE, replica]
-    for moves in [*range(least, min(least + EXTRA_MOVES + 1, len(gnbs))), len(gnbs)]:
-        for outlets in tiers:
-            on_edge = None
-            for outlet in outlets:
-                trial = _shed(layout, replica, outlet, moves)
-                if trial is not None and trial.load[replica] <= edge:
-                    return trial
-                on_edge = on_edge or trial
-            if on_edge is not None:
-                return on_edge
-    return None
-
-
-def _shed(layout: Layout, replica: int, outlet: Outlet, moves: int) -> Layout | None:
-    for gnbs in _sets_to_try(layout, replica, outlet, moves):
-        trial, left = layout.copy(), moves
-        for gnb in gnbs:
-            left -= _send(trial, gnb, outlet)
-            if trial.room(Fill.USABLE)[replica] >= 0 and trial.free_units[replica] >= 0:
-                return trial
-            if not left:
+    best, best_rank = None, (int(layout.size[replica]) + 1, 0, False)
+    for tier, outlet in _distinct(layout, tiers):
+        for gnbs, fewest in _sets_to_try(layout, replica, outlet, int(least)):
+            if (fewest, tier, False) >= best_rank:
                 break
-    return None
+            if (trial := _shed(layout, replica, gnbs, outlet)) is not None:
+                rank = int(layout.size[replica] - trial.size[replica]), tier, bool(trial.load[replica] > edge)
+                if rank < best_rank:
+                    best, best_rank = trial, rank
+        if best_rank <= (least, tier, False):
+            break
+    return best
 
 
-def _sets_to_try(layout: Layout, replica: int, outlet: Outlet, moves: int) -> Iterator[Sequence[int]]:
+def _distinct(layout: Layout, tiers: Sequence[Sequence[Outlet]]) -> Iterator[tuple[int, Outlet]]:
+    """The outlets with their tiers, less those that reach no replica, running or new, that an earlier one does not."""
+    seen = set()
+    for tier, outlets in enumerate(tiers):
+        for outlet in outlets:
+            opening = () if outlet.quota is None else (outlet.quota - layout.mix).clip(min=0).tolist()
+            reach = outlet.fill, np.count_nonzero(layout.health <= int(outlet.health)), any(opening) and tuple(opening)
+            if reach not in seen:
+                seen.add(reach)
+                yield tier, outlet
+
+
+def _sets_to_try(layout: Layout, replica: int, outlet: Outlet, least: int) -> Iterator[tuple[Sequence[int], int]]:
+    """gNBs to shed in that order, each list with the fewest moves that are still worth looking for."""
     model = layout.model
     rooms = layout.room(outlet.fill)[layout.health <= int(outlet.health)].clip(min=0)
     widest, total = rooms.max(initial=0.0), rooms.sum()
@@ -96,22 +96,32 @@ def _sets_to_try(layout: Layout, replica: int, outlet: Outlet, moves: int) -> It
         widest, total = max(widest, model.ceilings[outlet.fill, opening].max()), np.inf
     gnbs = [gnb for gnb in layout.gnbs[replica] if model.mbps[gnb] <= widest or (outlet.drop and model.optional[gnb])]
     gnbs.sort(key=model.mbps.__getitem__, reverse=True)
-
-    def carry(some: Sequence[int], mbps: float) -> bool:
-        return sum(model.mbps[gnb] for gnb in some) >= mbps
-
     excess = -layout.room(Fill.USABLE)[replica]
-    if not carry(gnbs[:moves], excess) or (total < excess and not outlet.drop):
+
+    def enough(some: Sequence[int]) -> bool:
+        return bool(sum(model.mbps[gnb] for gnb in some) >= excess)
+
+    if not enough(gnbs) or (total < excess and not outlet.drop):
         return
-    lightest = cover(layout, gnbs, -layout.room(Fill.CALM)[replica])
-    if len(lightest) <= moves:
-        yield lightest
-    yield gnbs
-    if 1 < moves < len(gnbs):
-        yield from (some for some in islice(combinations(gnbs, moves), OTHER_SETS) if carry(some, excess))
+    yield cover(layout, gnbs, -layout.room(Fill.CALM)[replica]), least
+    yield gnbs, least
+    for size in range(max(least, 2), len(gnbs)):
+        if math.comb(len(gnbs), size) > MOST_SETS:
+            break
+        yield from ((some, size) for some in combinations(gnbs, size) if enough(some))
 
 
-def _send(layout: Layout, gnb: int, outlet: Outlet) -> bool:
+def _shed(layout: Layout, replica: int, gnbs: Sequence[int], outlet: Outlet) -> Layout | None:
+    """Send off those of the gNBs that find a place, until the replica is within its limits."""
+    trial = layout.copy()
+    for gnb in gnbs:
+        _send(trial, gnb, outlet)
+        if trial.room(Fill.USABLE)[replica] >= 0 and trial.free_units[replica] >= 0:
+            return trial
+    return None
+
+
+def _send(layout: Layout, gnb: int, outlet: Outlet) -> None:
     """Move the gNB off its replica, if the outlet has a place for it."""
     droppable = outlet.drop and bool(layout.model.optional[gnb])
     receiver = best_fit(layout, gnb, min(outlet.fill, Fill.LINE), outlet.health)
@@ -124,7 +134,6 @@ def _send(layout: Layout, gnb: int, outlet: Outlet) -> bool:
         receiver = open_for(layout, gnb, outlet.fill, outlet.quota, pending_mbps)
     if receiver is not None:
         layout.move(gnb, receiver)
-    return receiver is not None
 
 
 def _unload(layout: Layout, replica: int) -> Layout:

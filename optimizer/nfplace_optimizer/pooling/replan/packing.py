@@ -98,7 +98,7 @@ def pack(layout: Layout, gnbs: Iterable[int], fill: int, quota: Ints, *, shifts:
         optional = bool(model.optional[gnb])
         own_fill = min(fill, Fill.LINE) if optional else fill
         replica = best_fit(layout, gnb, own_fill, Health.STARTING, crowd=crowd)
-        if replica is None:
+        if replica is None and quota.any():
             replica = open_for(layout, gnb, own_fill, quota, pending_mbps)
         pending_mbps -= model.mbps[gnb]
         if replica is not None:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 
 from nfplace_optimizer.pooling.problem import Problem
@@ -32,13 +31,9 @@ def save(
     may be the first part of a trade, and cost more than `repaired` until the next calls finish that trade.
     """
     start = layout_of(Model(problem, optimum), running, repaired)
-    descent = Descent(cap=_cap(rules, len(problem.loads_mbps)), spare=rules.spare)
+    descent = Descent(rules, len(problem.loads_mbps))
     saved = _take_saving(start, descent, rules) or descent.tidy(start)
     return None if saved is None else placement_of(saved, rules, gap)
-
-
-def _cap(rules: Rules, gnbs: int) -> int:
-    return max(1, math.floor(rules.max_moves * gnbs + TIE)) if rules.max_moves > 0 else 0
 
 
 def _take_saving(start: Layout, descent: Descent, rules: Rules) -> Layout | None:

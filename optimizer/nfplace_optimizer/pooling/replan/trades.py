@@ -9,14 +9,16 @@ import numpy as np
 from nfplace_optimizer.pooling.replan.coverage import admit
 from nfplace_optimizer.pooling.replan.layout import UNSERVED, Fill, Health, Layout
 from nfplace_optimizer.pooling.replan.matching import adopt_optimum
-from nfplace_optimizer.pooling.replan.model import TIE, Ints
+from nfplace_optimizer.pooling.replan.model import TIE, Floats, Ints
 from nfplace_optimizer.pooling.replan.packing import best_fit, pack
 
-# How many replicas of a pool, or unserved gNBs, are tried for one step.
+# How many replicas of a pool are tried for one step.
 CANDIDATES = 4
+# Of replicas that hold more gNBs than this, fewer are tried.
+CROWDED = 24
 # To make room for a replica's gNBs, as many others may shift as it holds, and always this many.
 SHIFTS = 6
-# The optimum itself is a step only in a network of at most this many gNBs.
+# In a network of at most this many gNBs, steps that rearrange several replicas are tried too.
 SMALL_NETWORK = 32
 
 
@@ -32,30 +34,45 @@ def without_empty_replicas(layout: Layout) -> Layout:
     return layout
 
 
-def emptyings(layout: Layout, floor: Ints, quota: Ints) -> Iterator[Layout]:
-    """Close one replica of a pool that runs more than its floor; pools below their quota may open some instead."""
-    model, mix = layout.model, layout.mix
-    required = ~model.optional & layout.served
-    required_mbps = np.bincount(layout.where[required], model.loads[required], layout.pool.size)
-    for pool in np.flatnonzero(mix > floor).tolist():
-        replicas = layout.replicas((layout.pool == pool) & ~layout.pinned)
-        # Few gNBs take few moves, and a light load is the likeliest to fit.
-        fewest = sorted(replicas, key=lambda r: (layout.size[r], layout.load[r]))[:CANDIDATES]
-        lightest = sorted(replicas, key=required_mbps.__getitem__)[: CANDIDATES // 2]
-        others = [other for other in np.flatnonzero(mix < quota).tolist() if other != pool]
-        for replica in dict.fromkeys(fewest + lightest):
-            for successor in [None, *others]:
-                closed = layout.copy()
-                gnbs = closed.close(replica)
-                own_quota = np.zeros_like(quota)
-                if successor is not None:
-                    closed.open(successor)
-                    own_quota[others] = quota[others]
-                for crowd in (True, False):
-                    trial = closed.copy()
-                    if pack(trial, gnbs, Fill.LINE, own_quota, shifts=max(SHIFTS, len(gnbs)), crowd=crowd):
-                        yield trial
-                        break
+def emptyings(layout: Layout, pool: int, quota: Ints, *, alone: bool = True) -> Iterator[Layout]:
+    """Close one replica of the pool. Other pools below their quota open replicas in its place or, `alone`, none do."""
+    others = [other for other in np.flatnonzero(layout.mix < quota).tolist() if other != pool]
+    for replica in _cheapest_to_empty(layout, pool) if alone or others else ():
+        for successor in [None] * alone + others:
+            closed = layout.copy()
+            gnbs = closed.close(replica)
+            own_quota = np.zeros_like(quota)
+            if successor is not None:
+                closed.open(successor)
+                own_quota[others] = quota[others]
+            elif _required_mbps(layout)[replica] > _reclaimable_mbps(closed):
+                continue
+            for crowd in (True, False):
+                trial = closed.copy()
+                if pack(trial, gnbs, Fill.LINE, own_quota, shifts=max(SHIFTS, len(gnbs)), crowd=crowd):
+                    yield trial
+                    break
+
+
+def _cheapest_to_empty(layout: Layout, pool: int) -> list[int]:
+    """Replicas with few gNBs, which take few moves, and with little required load, which is the likeliest to fit."""
+    replicas = layout.replicas((layout.pool == pool) & ~layout.pinned)
+    fewest = sorted(replicas, key=lambda replica: (layout.size[replica], layout.load[replica]))
+    lightest = sorted(replicas, key=_required_mbps(layout).__getitem__)
+    # The more gNBs the replicas hold, the longer each takes to try and the less they differ.
+    count = CANDIDATES if fewest and layout.size[fewest[0]] <= CROWDED else 1
+    return list(dict.fromkeys(fewest[:count] + lightest[: (count + 1) // 2]))
+
+
+def _required_mbps(layout: Layout) -> Floats:
+    required = layout.served & ~layout.model.optional
+    return np.bincount(layout.where[required], layout.model.loads[required], layout.pool.size).astype(np.float64)
+
+
+def _reclaimable_mbps(layout: Layout) -> float:
+    """The room under the headroom lines if every optional gNB gave way."""
+    room = layout.ceilings[Fill.LINE] - _required_mbps(layout)
+    return float(room[layout.health <= Health.STARTING].clip(min=0).sum())
 
 
 def openings(layout: Layout, quota: Ints, moves: int) -> Iterator[Layout]:
@@ -100,16 +117,34 @@ def shiftings(layout: Layout, moves: int) -> Iterator[Layout]:
         yield trial
 
 
-def exchanges(layout: Layout) -> Iterator[Layout]:
-    """Serve an optional gNB in the place of lighter ones."""
+def exchanges(layout: Layout, moves: int) -> Iterator[Layout]:
+    """Serve optional gNBs in the place of lighter ones: one on each replica, the widest gaps first."""
     model = layout.model
-    waiting = model.by_priority(np.flatnonzero(layout.waiting).tolist()) if model.reward else []
-    for gnb in waiting[:: max(1, len(waiting) // CANDIDATES)]:
-        for shifts in (1, SHIFTS):
-            trial = layout.copy()
-            pack(trial, [gnb], Fill.LINE, np.zeros_like(model.max), shifts=shifts)
-            if trial.where[gnb] != UNSERVED:
-                yield trial
+    trial, room = layout.copy(), layout.room(Fill.LINE)
+    waiting = np.flatnonzero(layout.waiting)
+    waiting = waiting[np.argsort(model.loads[waiting], kind="stable")]
+    hosts = (layout.health <= Health.STARTING) & ~layout.pinned & (model.rate[layout.pool] < model.reward)
+    left = moves
+    for replica in sorted(layout.replicas(hosts), key=lambda replica: -room[replica]) if waiting.size else ():
+        guests = [gnb for gnb in layout.gnbs[replica] if gnb in model.problem.optional]
+        comers = waiting[model.allowed[waiting, layout.pool[replica]] & (trial.where[waiting] == UNSERVED)]
+        if not (left and guests and comers.size):
+            continue
+        heaviest = np.searchsorted(model.loads[comers], model.loads[guests] + room[replica], side="right") - 1
+        gains = np.where(heaviest >= 0, model.loads[comers[heaviest]] - model.loads[guests], 0.0)
+        if gains[best := gains.argmax()] > 0:
+            trial.move(guests[best], UNSERVED)
+            trial.move(int(comers[heaviest[best]]), replica)
+            left -= 1
+    if left < moves:
+        yield trial
+
+    # Where gNBs are few, the gaps of several replicas must be joined to serve one more.
+    for gnb in waiting.tolist() if model.loads.size <= SMALL_NETWORK and hosts.any() else ():
+        trial = layout.copy()
+        pack(trial, [gnb], Fill.LINE, np.zeros_like(model.max), shifts=SHIFTS)
+        if trial.where[gnb] != UNSERVED:
+            yield trial
 
 
 def leaps(layout: Layout) -> Iterator[Layout]:
