@@ -5,7 +5,7 @@ and its peering locks nothing. Plain event handlers write nothing at all.
 """
 
 import threading
-from typing import Any
+from typing import Any, cast
 
 import kopf
 
@@ -56,6 +56,7 @@ def watch(loops: Loops, settings: Settings, started: threading.Event) -> None:
         registry=registry,
         settings=options,
         standalone=True,
+        identity=cast(Any, "nfplace"),  # or it looks the user up in /etc/passwd, where a container's is not
         clusterwide=not settings.namespaces,
         namespaces=settings.namespaces,
         ready_flag=started,

@@ -56,14 +56,13 @@ class Document:
 def parse(text: str, source: str) -> Iterator[Document]:
     """The mappings of a stream; a List gives its items."""
     try:
-        _refuse_deep_nesting(text, source)
         nodes = list(yaml.compose_all(text, _Loader))
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         tab = "\t" in "".join(text.split("\n")[line - 1 : line])
         advice = "indent with spaces, not tabs" if tab else "check the indentation, quotes and brackets up to here"
         raise InputError(f"{source}:{line}: not valid YAML: {error.problem}; {advice}") from None
-    except yaml.YAMLError as error:
+    except (yaml.YAMLError, RecursionError) as error:
         raise InputError(f"{source}: not valid YAML: {str(error).splitlines()[0]}") from None
 
     for node in nodes:
@@ -73,15 +72,6 @@ def parse(text: str, source: str) -> Iterator[Document]:
                 yield from (Document(source, item) for item in items[1].value if isinstance(item, yaml.MappingNode))
             else:
                 yield document
-
-
-def _refuse_deep_nesting(text: str, source: str) -> None:
-    # The composer recurses in C, where running out of stack is a crash.
-    depth = 0
-    for event in yaml.parse(text, _Loader):
-        depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
-        if depth > MAX_DEPTH:
-            raise InputError(f"{source}:{event.start_mark.line + 1}: nested more than {MAX_DEPTH} levels deep")
 
 
 def _child(node: yaml.Node, part: str | int) -> tuple[yaml.Node, yaml.Node] | None:
