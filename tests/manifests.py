@@ -1,0 +1,37 @@
+"""Small builders of resources, as a user would write them."""
+
+
+def resource(kind, name, spec):
+    return {"apiVersion": "nfplace.dev/v1alpha1", "kind": kind, "metadata": {"name": name}, "spec": spec}
+
+
+def group(loads=None, name="city", **spec):
+    """`loads` gives each listed gNB's loadMbps, or all of its fields."""
+    if loads is not None:
+        spec["gnbs"] = [
+            {"id": gnb} | (load if isinstance(load, dict) else {} if load is None else {"loadMbps": load})
+            for gnb, load in loads.items()
+        ]
+    return resource("GNBGroup", name, spec)
+
+
+def template(command="trap exit TERM; sleep 86400 & wait", **container):
+    """A pod that the restricted Pod Security level admits."""
+    container = {
+        "name": "nf",
+        "image": "busybox:1.37",
+        "command": ["sh", "-c", command],
+        "securityContext": {"allowPrivilegeEscalation": False, "capabilities": {"drop": ["ALL"]}},
+    } | container
+    security = {"runAsNonRoot": True, "runAsUser": 65534, "seccompProfile": {"type": "RuntimeDefault"}}
+    return {"spec": {"containers": [container], "securityContext": security, "terminationGracePeriodSeconds": 1}}
+
+
+def pool(name="edge", mbps=100, price=1, most=8, least=0, size=None, **spec):
+    replica = {"cpu": "100m", "memory": "32Mi", "capacityMbps": mbps, "pricePerHour": price} | (size or {})
+    defaults = {"replicas": {"min": least, "max": most}, "replica": replica, "template": template()}
+    return resource("NFPool", name, defaults | spec)
+
+
+def policy(pools=("edge",), groups=("city",), name="upf", **spec):
+    return resource("PlacementPolicy", name, {"gnbGroups": list(groups), "pools": list(pools)} | spec)

@@ -1,0 +1,109 @@
+"""The controller's pure parts. What it does to a cluster is tested on a cluster, in e2e/."""
+
+import pytest
+from prometheus_client import CollectorRegistry, generate_latest
+
+from nfplace.api.policy_status import PolicyStatus
+from nfplace.controller import conditions, events, status
+from nfplace.controller.decision import Decider
+from nfplace.controller.hold import HoldError
+from nfplace.controller.metrics import Metrics, Record
+from nfplace.controller.resources import pool_conflicts
+from nfplace.controller.settings import MAX_GNBS, Settings
+from nfplace.controller.survey import nodes_with_room
+from nfplace.controller.writer import matches
+from nfplace.planning.planner import plan
+from nfplace.planning.room import admits
+from tests.operator.builders import NOW, bundle, replica, snapshot
+
+
+def status_of(seen, last=None):
+    result, last = plan(seen), last or PolicyStatus()
+    findings = conditions.after_plan(seen, result, (), {})
+    warnings = [event.reason for event in events.of_conditions(last, findings)]
+    return status.with_conditions(status.figures(seen, result, 1), last, findings, 1, seen.now), warnings
+
+
+def test_the_same_round_later_gives_the_same_status_and_no_second_warning():
+    def at(now):
+        return snapshot(bundle(), {"a": 60, "giant": 500}, replica("edge-0", "a"), now=now)
+
+    first, warnings = status_of(at(NOW))
+    assert warnings == ["TooLarge"]
+    assert status_of(at(NOW + 30), PolicyStatus.model_validate(first.to_json())) == (first, [])
+
+
+def test_a_policy_is_ready_only_when_the_plan_is_published():
+    def ready(*replicas):
+        return status_of(snapshot(bundle(), {"a": 60}, *replicas))[0].conditions[0].reason
+
+    assert [ready(), ready(replica("edge-0", incoming=("a",))), ready(replica("edge-0", "a"))] == [
+        "RollingOut",
+        "RollingOut",
+        "Published",
+    ]
+
+
+def test_a_quiet_round_neither_solves_again_nor_surveys_the_cluster():
+    record, surveys = Record("ran", "upf"), []
+    decider = Decider(Settings(), record)
+    for _ in range(2):
+        decider.decide(snapshot(bundle(), {"a": 60}, replica("edge-0", "a")), surveys.append)
+    assert (record.solves, surveys) == (1, [])
+
+
+def test_too_many_gnbs_are_refused_before_any_solve():
+    record = Record("ran", "upf")
+    with pytest.raises(HoldError, match="50,001 gNBs"):
+        Decider(Settings(), record).decide(snapshot(bundle(), dict.fromkeys(map(str, range(MAX_GNBS + 1)), 1)), None)
+    assert record.solves == 0
+
+
+def test_a_pool_stays_with_the_policy_that_runs_it_or_else_the_older_one():
+    def claimant(name, created, runs=False, mode="Apply"):
+        return {
+            "metadata": {"name": name, "uid": name, "creationTimestamp": created},
+            "spec": {"pools": ["edge"], "mode": mode},
+            "status": {"pools": [{"name": "edge"}] * runs},
+        }
+
+    def losers(*policies):
+        return [each["metadata"]["name"] for each in policies if pool_conflicts(each, policies)]
+
+    assert losers(claimant("old", "1"), claimant("new", "2")) == ["new"]
+    assert losers(claimant("old", "1"), claimant("new", "2", runs=True)) == ["old"]
+    assert "new" not in losers(claimant("old", "1", mode="Recommend"), claimant("new", "2"))
+
+
+def test_room_is_allocatable_less_other_pods_and_a_cordon_repels():
+    node = {
+        "metadata": {"name": "n"},
+        "spec": {"unschedulable": True},
+        "status": {"allocatable": {"cpu": "2", "pods": "9"}},
+    }
+    pod = {"spec": {"nodeName": "n", "containers": [{"resources": {"requests": {"cpu": "500m"}}}]}}
+    (found,) = nodes_with_room([node], [pod, pod])
+    assert found.free == {"cpu": 1, "pods": 7}
+    assert not admits(found, {})
+
+
+def test_defaults_are_no_edit_but_a_changed_or_removed_field_is():
+    wanted = {"spec": {"replicas": 1, "env": [], "containers": [{"name": "nf"}]}}
+    assert matches(wanted, {"spec": {"replicas": 1, "containers": [{"name": "nf", "default": 1}]}, "status": {}})
+    assert not matches(wanted, {"spec": {"replicas": 0, "containers": [{"name": "nf"}]}})
+    assert not matches(wanted, {"spec": {"replicas": 1, "containers": []}})
+
+
+def test_metrics_are_those_of_the_policies_that_exist_and_only_the_leader_gives_them():
+    records = [Record("ran", "upf", plan=plan(snapshot(bundle(), {"a": 60, "giant": 500})), load_fresh_at=NOW - 7)]
+
+    def page(leading=True):
+        registry = CollectorRegistry()
+        registry.register(Metrics(lambda: records, lambda: leading, lambda: NOW))
+        return generate_latest(registry).decode()
+
+    assert 'nfplace_unserved_mbps{policy="upf",policy_namespace="ran",required="true"} 500.0' in page()
+    assert 'nfplace_load_age_seconds{policy="upf",policy_namespace="ran"} 7.0' in page()
+    assert "upf" not in page(leading=False)
+    records.clear()
+    assert "upf" not in page()

@@ -1,0 +1,62 @@
+import pytest
+
+from nfplace.errors import InputError
+from nfplace.files.loads import TableFormat, read_loads
+from nfplace.files.numbers import DecimalMark
+
+EXPECTED = {"007": 42.5, "café": 1200.0, "idle": None}
+CLEAN = "gnb,mbps\n007,42.5\ncafé,1200\nidle,\n"
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(content, **form):
+        path = tmp_path / "load.csv"
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return read_loads(path, TableFormat(**form))
+
+    return read
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        CLEAN,
+        CLEAN.encode("utf-8-sig"),
+        CLEAN.replace(",", "\t").replace("\n", "\r\n").encode("utf-16"),
+        CLEAN.removeprefix("gnb,mbps\n"),
+        "sep=;\nGNB;Load (Mbps)\n007;42,5\ncafé;1.200\nidle;NaN\n",
+        'Busy hour, Monday\n\n"MBPS", "Site", "gNB ID"\n42.5,x,007\n,,\n"1,200",x,café\n,x,idle\n',
+        "# exported\nstation;traffic\n007;42,5\ncafé;1 200\nidle;\n",
+    ],
+    ids=["clean", "bom", "excel-unicode", "no-header", "german", "title-and-order", "other-headings"],
+)
+def test_tables_as_people_save_them_read_the_same(read, content):
+    assert read(content) == EXPECTED
+
+
+def test_options_settle_what_a_file_cannot_say(read):
+    assert read(CLEAN.encode("cp1252"), encoding="cp1252") == EXPECTED
+    assert read("a;1,200\n", decimal=DecimalMark.COMMA) == {"a": 1.2}
+    assert read("a;1,200\n", decimal=DecimalMark.POINT) == {"a": 1200}
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("gnb;mbps\na;1,200\n", ":2: 1,200 may be 1200 or 1.2; .*--decimal"),
+        (CLEAN.encode("cp1252"), ":3: .*--encoding"),
+        ("gnb,mbps\na,42,5\n", ":2: 3 cells"),
+        ("a,1\nb,-1\n", ":2: the load of b is '-1'"),
+        ("a,1 Mbps\nb,2\n", ":1: the load of a"),
+        ("a,1\nb,inf\n", ":2: the load of b"),
+        ("a,1\na,2\n", ":2: a is also on line 1"),
+        ("gnb,mbps\n,5\n", ":2: expected a gNB id"),
+        ("gnb,gbps\na,5\n", ":1: expected two columns, gNB id and Mbps"),
+        ("gnb,mbps\n", "no row below the header"),
+        ("\n", "empty"),
+    ],
+)
+def test_what_is_wrong_or_ambiguous_is_refused(read, content, message):
+    with pytest.raises(InputError, match=message):
+        read(content)

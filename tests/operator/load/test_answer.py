@@ -1,0 +1,54 @@
+import pytest
+
+from nfplace.api.gnb_group import PrometheusSource
+from nfplace.load.answer import parse_answer
+
+SOURCE = PrometheusSource.model_validate({"query": "load"})
+
+
+def vector(*samples, **more):
+    result = [{"metric": {"gnb": gnb} if gnb else {}, "value": [1000, text]} for gnb, text in samples]
+    return {"status": "success", "data": {"resultType": "vector", "result": result}} | more
+
+
+@pytest.mark.parametrize("text", ["NaN", "+Inf", "-Inf", "-1", "1e300"])
+def test_a_bad_sample_is_unknown_for_that_gnb_only(text):
+    answer = parse_answer(vector(("a", text), ("b", "5")), SOURCE, 1000)
+    assert (answer.mbps, list(answer.unusable), answer.partial) == ({"b": 5}, ["a"], None)
+
+
+def test_several_series_of_one_gnb_are_not_guessed_at():
+    answer = parse_answer(vector(("a", "1"), ("a", "2"), ("a", "3")), SOURCE, 1000)
+    assert (answer.mbps, answer.unusable) == ({}, {"a": "several series; aggregate with sum by (gnb)"})
+
+
+def test_a_range_gives_its_last_sample_unless_that_is_stale():
+    result = [
+        {"metric": {"gnb": "a"}, "values": [[900, "1"], [990, "2"]]},
+        {"metric": {"gnb": "b"}, "values": [[600, "3"]]},
+    ]
+    answer = parse_answer({"status": "success", "data": {"resultType": "matrix", "result": result}}, SOURCE, 1000)
+    assert (answer.mbps, answer.unusable) == ({"a": 2}, {"b": "older than 5m"})
+
+
+def test_a_warning_or_a_nameless_series_makes_the_answer_partial():
+    assert "store down" in parse_answer(vector(("a", "1"), warnings=["store down"]), SOURCE, 1000).partial
+    assert "idLabel" in parse_answer(vector(("a", "1"), (None, "2")), SOURCE, 1000).partial
+    assert parse_answer(vector(("a", "1"), infos=["not a counter"]), SOURCE, 1000).partial is None
+
+
+@pytest.mark.parametrize(
+    ("body", "failure"),
+    [
+        ({"status": "error", "error": "parse error"}, "parse error"),
+        ({"status": "success", "data": {"resultType": "scalar", "result": [1, "1"]}}, "gives a scalar"),
+        (vector((None, "1")), "idLabel"),
+        (vector(("a", "many")), "not that of a Prometheus"),
+        (None, "not that of a Prometheus"),
+        ([], "not that of a Prometheus"),
+    ],
+)
+def test_a_failure_gives_no_load(body, failure):
+    answer = parse_answer(body, SOURCE, 1000)
+    assert failure in answer.failure
+    assert not answer.mbps

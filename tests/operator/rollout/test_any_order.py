@@ -1,0 +1,71 @@
+"""A seeded state machine: loads, pods, templates and time change at random, and rounds are cut off at any write.
+The world asserts the rules of a rollout at each write; at the end, calm must bring it to rest."""
+
+import random
+from collections import Counter
+
+import pytest
+
+from nfplace.planning.pods import blueprint
+from nfplace.rollout import assignment
+from tests.manifests import pool, template
+from tests.operator.builders import bundle
+from tests.operator.rollout.world import World
+
+GNBS = "abcdefgh"
+
+
+def resources(chance, version, stability):
+    edge = pool("edge", most=chance.choice([3, 4, 8]), least=chance.choice([0, 1]), template=template(f"v{version}"))
+    edge["metadata"]["generation"] = version
+    pools = [edge, pool("core", mbps=250, price=2, most=3)]
+    return bundle(*pools[: chance.choice([1, 2, 2, 2])], stability=stability)
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_the_rules_hold_in_any_order_and_the_rollout_comes_to_rest(seed, monkeypatch):
+    chance = random.Random(seed)
+    monkeypatch.setattr(assignment, "SHARD_BYTES", chance.choice([200, 10_000]))
+    stability = {"atMax": "Restart", "spare": chance.random() < 0.2, "scaleDownDelay": "30s"}
+    world = World(resources(chance, 0, stability), {gnb: chance.randint(1, 60) for gnb in GNBS})
+
+    for step in range(1, 120):
+        match chance.choices(["round", "cut", "start", "load", "time", "fault", "change"], [6, 5, 6, 2, 4, 1, 0.4])[0]:
+            case "round":
+                world.round()
+            case "cut":
+                world.round(most_writes=chance.randint(1, 4))
+            case "start" if waiting := [name for name, pod in world.pods.items() if pod["state"] != "ready"]:
+                world.set_pod(chance.choice(waiting), "ready")
+                world.now += 3
+            case "load":
+                top = chance.choice([10, 40, 85])
+                world.loads = {gnb: None if chance.random() < 0.02 else chance.randint(1, top) for gnb in GNBS}
+            case "time":
+                world.now += chance.choice([1, 20, 61, 310])
+            case "fault" if world.pods:
+                world.set_pod(chance.choice(sorted(world.pods)), chance.choice(["waiting", "lost"]))
+            case "change":
+                world.resources = resources(chance, step, stability)
+
+    world.loads = {gnb: chance.randint(1, 30) for gnb in GNBS}
+    world.now += 3600
+    quiet = 0
+    for _ in range(120):
+        for name in [name for name, pod in world.pods.items() if pod["state"] != "ready"]:
+            world.set_pod(name, "ready")
+        world.now += 31
+        quiet = 0 if world.round() else quiet + 1
+        if quiet == 4:
+            break
+
+    assert quiet == 4, "it never came to rest"
+    assert world.gnbs() == {replica.name: replica.gnbs for replica in world.plan.replicas}
+    assert sorted(gnb for gnbs in world.gnbs().values() for gnb in gnbs) == list(GNBS)
+    assert world.pods.keys() == world.gnbs().keys() == {name for kind, name in world.objects if kind == "Service"}
+    counts = Counter(replica.pool for replica in world.plan.replicas)
+    for name, each in world.resources.pools.items():
+        assert each.spec.replicas.min <= counts[name] <= each.spec.replicas.max
+    for replica in world.plan.replicas:
+        wanted = blueprint(world.resources.policy, world.resources.pools[replica.pool], replica.index)
+        assert world.pods[replica.name]["metadata"]["annotations"]["nfplace.dev/revision"] == wanted.revision

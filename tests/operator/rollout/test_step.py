@@ -1,0 +1,57 @@
+from dataclasses import replace
+
+from nfplace.planning.plan import PlannedReplica
+from nfplace.planning.planner import plan
+from nfplace.planning.snapshot import Health
+from nfplace.rollout.step import next_step
+from tests.manifests import pool
+from tests.operator.builders import NOW, bundle, replica, snapshot
+
+
+def step_towards(seen, *gnbs):
+    """The plan gives edge-n the n-th of `gnbs`."""
+    figures = {"load_mbps": 0, "cost_per_hour": 0, "power_watts": 0}
+    replicas = tuple(PlannedReplica(pool="edge", index=n, gnbs=tuple(own), **figures) for n, own in enumerate(gnbs))
+    return next_step(seen, replace(plan(seen), replicas=replicas))
+
+
+def published(step):
+    return {name: "".join(gnbs) for name, gnbs in step.assignment.items()}
+
+
+def test_a_gnb_stays_until_its_new_replica_is_ready_and_that_replica_learns_of_it_first():
+    seen = snapshot(bundle(), {"a": 60, "b": 60}, replica("edge-0", "ab"), replica("edge-1", health=Health.WAITING))
+    step = step_towards(seen, "a", "b")
+    assert published(step) == {"edge-0": "ab"}
+    assert [wanted.incoming for wanted in step.replicas] == [(), ("b",)]
+
+
+def test_a_move_waits_while_its_replica_still_holds_gnbs_that_cannot_leave():
+    running = replica("edge-0", "ab"), replica("edge-1", "c"), replica("edge-2", health=Health.WAITING)
+    seen = snapshot(bundle(), {"a": 30, "b": 60, "c": 60}, *running)
+    assert published(step_towards(seen, "a", "b", "c")) == {"edge-0": "ab", "edge-1": "c"}
+
+
+def test_two_full_replicas_can_swap():
+    seen = snapshot(bundle(), {"a": 90, "b": 90}, replica("edge-0", "a"), replica("edge-1", "b"))
+    assert published(step_towards(seen, "b", "a")) == {"edge-0": "b", "edge-1": "a"}
+
+
+def test_the_drain_begins_once_the_replica_is_seen_unpublished_and_then_runs_in_full():
+    def leaving(*gnbs, **fields):
+        step = step_towards(
+            snapshot(bundle(), {"a": 1}, replica("edge-0", "a"), replica("edge-1", *gnbs, **fields)), "a"
+        )
+        return step.remove or step.replicas[0].draining_since
+
+    assert leaving("") is None
+    assert leaving() == NOW
+    assert leaving(draining_since=NOW - 59) == NOW - 59
+    assert leaving(draining_since=NOW - 60) == ("edge-1",)
+    assert leaving(draining_since=NOW - 60, pinned=True) == NOW - 60
+
+
+def test_a_gnb_with_nowhere_to_go_stays_on_its_broken_replica():
+    seen = snapshot(bundle(pool(most=1)), {"a": 60}, replica("edge-0", "a", health=Health.LOST))
+    result = plan(seen)
+    assert (result.status, published(next_step(seen, result))) == ("Short", {"edge-0": "a"})
