@@ -1,0 +1,72 @@
+{{/* A role and its binding. Takes root, name, rules, and a namespace unless it is for the whole cluster. */}}
+{{- define "nfplace.role" -}}
+{{- $kind := ternary "Role" "ClusterRole" (not (empty .namespace)) -}}
+{{- $metadata := dict "name" .name "labels" (include "nfplace.labels" .root | fromYaml) -}}
+{{- if .namespace }}{{ $_ := set $metadata "namespace" .namespace }}{{ end -}}
+apiVersion: rbac.authorization.k8s.io/v1
+kind: {{ $kind }}
+metadata:
+  {{- toYaml $metadata | nindent 2 }}
+rules:
+  {{- .rules | nindent 2 }}
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: {{ $kind }}Binding
+metadata:
+  {{- toYaml $metadata | nindent 2 }}
+roleRef:
+  apiGroup: rbac.authorization.k8s.io
+  kind: {{ $kind }}
+  name: {{ .name }}
+subjects:
+  - kind: ServiceAccount
+    name: {{ include "nfplace.serviceAccount" .root | quote }}
+    namespace: {{ .root.Release.Namespace | quote }}
+{{- end -}}
+
+{{- define "nfplace.rules" -}}
+- apiGroups: [nfplace.dev]
+  resources: [gnbgroups, nfpools, placementpolicies]
+  verbs: [get, list, watch]
+- apiGroups: [nfplace.dev]
+  resources: [gnbgroups/status, nfpools/status, placementpolicies/status]
+  verbs: [patch]
+- apiGroups: [""]
+  resources: [configmaps, services]
+  verbs: [get, list, watch, create, patch, delete]
+- apiGroups: [apps]
+  resources: [deployments]
+  verbs: [get, list, watch, create, patch, delete]
+- apiGroups: [policy]
+  resources: [poddisruptionbudgets]
+  verbs: [get, list, watch, create, patch, delete]
+- apiGroups: [""]
+  resources: [pods]
+  verbs: [list, watch]
+- apiGroups: [""]
+  resources: [events]
+  verbs: [create]
+{{- if .Values.rbac.readSecrets }}
+- apiGroups: [""]
+  resources: [secrets]
+  verbs: [get]
+  {{- with .Values.rbac.secretNames }}
+  resourceNames: {{ toJson . }}
+  {{- end }}
+{{- end }}
+{{- if not .Values.namespaces }}
+- apiGroups: [""]
+  resources: [nodes]
+  verbs: [list]
+{{- end }}
+{{- end -}}
+
+{{- define "nfplace.leaseRules" -}}
+- apiGroups: [coordination.k8s.io]
+  resources: [leases]
+  verbs: [create]
+- apiGroups: [coordination.k8s.io]
+  resources: [leases]
+  resourceNames: [{{ include "nfplace.name" . | replace "." "-" }}]
+  verbs: [get, update]
+{{- end -}}

@@ -1,0 +1,82 @@
+image:
+  repository: nfplace
+  tag: "" # the default is the chart's appVersion
+  pullPolicy: IfNotPresent
+imagePullSecrets: []
+
+prometheus:
+  # The server for GNBGroups that name none, such as http://prometheus.monitoring:9090.
+  url: ""
+  # Unless empty, the only other servers that a GNBGroup may name.
+  allowedUrls: []
+
+# Unless empty, the operator has rights in these namespaces only. It then cannot see nodes,
+# and learns that a pool is full from a pod that stays unschedulable.
+namespaces: []
+# Act only on policies with these labels, so that several releases can share the policies.
+selector: ""
+
+solver:
+  timeLimitSeconds: 10
+  gap: 0.0001
+
+crds:
+  # Turn off for every release but one. The CRDs stay when the release is uninstalled.
+  install: true
+
+rbac:
+  create: true
+  # Whether the operator may read Secrets, for Prometheus credentials.
+  readSecrets: true
+  # Unless empty, the only Secrets that it may read.
+  secretNames: []
+
+serviceAccount:
+  create: true
+  name: "" # the default is the release's name
+  annotations: {}
+
+# One acts, and the others stand by.
+replicaCount: 2
+# No CPU limit: a throttled solver would only run out of time.
+resources:
+  requests: {cpu: 100m, memory: 192Mi}
+  limits: {memory: 512Mi}
+podAnnotations: {}
+podLabels: {}
+nodeSelector: {}
+tolerations: []
+affinity: {} # the default prefers different nodes
+priorityClassName: ""
+extraArgs: []
+
+podDisruptionBudget:
+  enabled: true
+
+# These two need the Prometheus Operator's CRDs.
+serviceMonitor:
+  enabled: false
+  interval: 30s
+  labels: {}
+prometheusRule:
+  enabled: false
+  labels: {}
+
+# A ConfigMap for Grafana's dashboard sidecar.
+dashboard:
+  enabled: false
+  labels: {grafana_dashboard: "1"}
+
+networkPolicy:
+  enabled: false
+  # Who may scrape the metrics.
+  ingressFrom:
+    - namespaceSelector: {}
+  # DNS, the API server and Prometheus. Add `to` for your cluster's addresses.
+  egress:
+    - ports:
+        - {port: 53, protocol: UDP}
+        - {port: 53, protocol: TCP}
+        - {port: 443, protocol: TCP}
+        - {port: 6443, protocol: TCP}
+        - {port: 9090, protocol: TCP}
