@@ -1,0 +1,62 @@
+# Each target installs what it needs: Python packages into .venv, and the cluster's tools into ~/.cache/nfplace-lab.
+PYTHON ?= python3
+# How kind runs: docker, podman or offline. Empty, it is found out.
+WAY ?=
+# More options for the end-to-end tests, such as E2E="-k scale --cluster dev".
+E2E ?=
+
+BIN := .venv/bin
+ON_KIND = way=$(or $(WAY),$$(e2e/way)) && e2e/run $$way
+SCRIPTS := .ci/run e2e/download e2e/run e2e/way e2e/versions.sh e2e/offline/build e2e/offline/with-podman \
+	e2e/offline/node-image/boot
+LOCK := $(BIN)/uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate pyproject.toml
+
+.PHONY: help install demo test test-fast lint unit packaging e2e generate lock
+.NOTPARALLEL:
+
+help: ## List the targets
+	@awk -F':.*## ' '/^[a-z0-9-]+:.*## /{printf "%-10s %s\n", $$1, $$2}' Makefile
+
+install: .venv/installed ## Install nfplace and the development tools into .venv
+
+.venv/installed: pyproject.toml requirements-dev.lock
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "nfplace needs Python 3.11 or newer: set PYTHON")'
+	@echo "==> Installing Python packages into .venv (about 20 seconds, once)"
+	@test -x $(BIN)/uv || { $(PYTHON) -m venv .venv && $(BIN)/python -m pip install --quiet $$(grep '^uv==' requirements-dev.lock); }
+	@$(BIN)/uv pip install --quiet --python .venv -r requirements-dev.lock
+	@$(BIN)/uv pip install --quiet --python .venv --no-deps --no-build-isolation --editable .
+	@touch $@
+
+demo: install ## Plan the quickstart, then play a day of load on kind
+	@echo "==> The quickstart's plan, which needs no cluster: nfplace plan examples/quickstart"
+	@$(BIN)/nfplace plan examples/quickstart
+	@$(ON_KIND) $(BIN)/python -m e2e.demo
+
+test: test-fast packaging e2e ## Everything
+
+test-fast: lint unit ## Everything that needs neither a cluster nor an install
+
+lint: install
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check --quiet
+	$(BIN)/shellcheck --external-sources $(SCRIPTS)
+	$(BIN)/mypy
+	$(BIN)/lint-imports --no-logo
+	$(BIN)/python -m tools.generate --check
+
+unit: install
+	$(BIN)/pytest --quiet --numprocesses 2 tests
+
+packaging: install
+	$(BIN)/pytest --quiet e2e/installation
+
+e2e: install ## The tests on kind
+	@$(ON_KIND) $(BIN)/pytest --verbose --durations 10 e2e --ignore e2e/installation $(E2E)
+
+generate: install ## Write crds/, the chart's CRDs, docs/api.md and deploy/nfplace.yaml
+	$(BIN)/python -m tools.generate
+	@$(ON_KIND) $(BIN)/python -m tools.generate --deploy
+
+lock: install ## Write the lock files from pyproject.toml
+	$(LOCK) --output-file requirements.lock
+	$(LOCK) --group dev --constraint requirements.lock --output-file requirements-dev.lock

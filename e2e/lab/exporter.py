@@ -1,0 +1,55 @@
+"""Exports gnb_load_mbps{network, gnb}. It runs as a pod, with day.py beside it.
+
+POST /NETWORK with {"loads": {gnb: Mbps}} sets that network's loads, and with {"daySeconds": n} plays a day in so long.
+"""
+
+import json
+import time
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+
+from day import loads_at
+from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, generate_latest
+from prometheus_client.core import GaugeMetricFamily
+
+networks = {}
+
+
+class Loads:
+    def collect(self):
+        family = GaugeMetricFamily("gnb_load_mbps", "The traffic of a gNB.", labels=["network", "gnb"])
+        for network, order in list(networks.items()):
+            hour = 24 * min((time.monotonic() - order["since"]) / order.get("daySeconds", 1), 1)
+            for gnb, mbps in order.get("loads", loads_at(hour)).items():
+                family.add_metric([network, gnb], float(mbps))
+        yield family
+
+
+class Handler(BaseHTTPRequestHandler):
+    def do_GET(self):
+        self.answer(generate_latest(registry))
+
+    def do_POST(self):
+        if "Content-Length" in self.headers:
+            body = self.rfile.read(int(self.headers["Content-Length"]))
+        else:  # kubectl sends chunks
+            body = b""
+            while size := int(self.rfile.readline(), 16):
+                body += self.rfile.read(size + 2)[:-2]
+            self.rfile.readline()
+        networks[self.path.strip("/")] = json.loads(body) | {"since": time.monotonic()}
+        self.answer(b"")
+
+    def answer(self, body):
+        self.send_response(200)
+        self.send_header("Content-Type", CONTENT_TYPE_LATEST)
+        self.send_header("Content-Length", str(len(body)))
+        self.end_headers()
+        self.wfile.write(body)
+
+    def log_message(self, *_):
+        pass
+
+
+registry = CollectorRegistry()
+registry.register(Loads())
+ThreadingHTTPServer(("", 8000), Handler).serve_forever()

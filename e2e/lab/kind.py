@@ -1,0 +1,114 @@
+"""A kind cluster with a kubeconfig of its own. The user's contexts are never read or written."""
+
+import json
+import os
+import subprocess
+import tempfile
+import time
+import uuid
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from pathlib import Path
+
+import yaml
+
+from e2e.lab import ROOT
+
+# Where the lab's own pods run, so that a test may take any worker away.
+ON_CONTROL_PLANE = {
+    "nodeSelector": {"node-role.kubernetes.io/control-plane": ""},
+    "tolerations": [{"key": "node-role.kubernetes.io/control-plane", "operator": "Exists"}],
+}
+
+
+class CommandError(Exception):
+    """A command failed; the text is what it printed."""
+
+
+class Kind:
+    def __init__(self, name, folder):
+        self.name, self.folder = name, folder
+        self.environment = os.environ | {
+            "KUBECONFIG": str(folder / "kubeconfig"),
+            "KUBECACHEDIR": str(folder / "cache"),
+        }
+
+    def run(self, *command, stdin=None, timeout=600):
+        result = subprocess.run(
+            [str(part) for part in command],
+            input=stdin or "",
+            capture_output=True,
+            text=True,
+            env=self.environment,
+            cwd=ROOT,
+            timeout=timeout,
+        )
+        if result.returncode:
+            raise CommandError(f"{' '.join(map(str, command))}\n{result.stdout}{result.stderr}")
+        return result.stdout
+
+    def kubectl(self, *arguments, stdin=None):
+        return self.run("kubectl", *arguments, stdin=stdin)
+
+    def get(self, *arguments):
+        """One object, or the items of a list."""
+        found = json.loads(self.kubectl("get", *arguments, "-o", "json"))
+        return found.get("items", found)
+
+    def apply(self, documents, *arguments):
+        return self.kubectl("apply", *arguments, "-f", "-", stdin=yaml.safe_dump_all(documents))
+
+    def engine(self, *arguments):
+        """docker or podman, whose containers are the nodes."""
+        return self.run(os.environ["KIND_EXPERIMENTAL_PROVIDER"], *arguments)
+
+    def node(self, pool):
+        (node,) = self.get("nodes", "-l", f"nfplace.dev/node-pool={pool}")
+        return node["metadata"]["name"]
+
+    def signal(self, pod, name):
+        """Signal the main process of a pod's first container from its node, as the kernel or an admin would."""
+        container = pod["status"]["containerStatuses"][0]["containerID"].rpartition("/")[2]
+        self.engine("exec", pod["spec"]["nodeName"], "ctr", "-n", "k8s.io", "tasks", "kill", "-s", name, container)
+
+
+@contextmanager
+def cluster(reuse=None):
+    """A new cluster, deleted at the end. One that `reuse` names is made if need be, and kept."""
+    if "E2E_IMAGES" not in os.environ:
+        raise SystemExit("Start this with `make e2e` or `make demo`, which get the tools and build the images.")
+    with tempfile.TemporaryDirectory() as folder:
+        kind = Kind(reuse or f"nfplace-{uuid.uuid4().hex[:6]}", Path(folder))
+        try:
+            if kind.name in kind.run("kind", "get", "clusters").split():
+                kind.run("kind", "export", "kubeconfig", "--name", kind.name)
+            else:
+                image = ["--image", os.environ["E2E_NODE_IMAGE"]] if "E2E_NODE_IMAGE" in os.environ else []
+                kind.run("kind", "create", "cluster", "--name", kind.name, "--config", "deploy/kind.yaml", *image)
+            _load_images(kind)
+            kind.kubectl("wait", "--for=condition=Ready", "nodes", "--all", "--timeout=3m")
+            yield kind
+        finally:
+            if not reuse:
+                kind.run("kind", "delete", "cluster", "--name", kind.name)
+
+
+def _load_images(kind):
+    def load(archive):
+        only = ["--nodes", f"{kind.name}-control-plane"] if archive.stem == "prometheus" else []
+        kind.run("kind", "load", "image-archive", archive, "--name", kind.name, *only)
+
+    with ThreadPoolExecutor(2) as pool:
+        list(pool.map(load, sorted(Path(os.environ["E2E_IMAGES"]).glob("*.tar"))))
+
+
+def eventually(check, timeout=90):
+    """Call `check` until its assertions hold, and return its result."""
+    deadline = time.monotonic() + timeout
+    while True:
+        try:
+            return check()
+        except (AssertionError, CommandError, LookupError):
+            if time.monotonic() > deadline:
+                raise
+            time.sleep(0.5)

@@ -1,0 +1,72 @@
+"""Prometheus and the exporter, as pods."""
+
+import json
+from pathlib import Path
+from urllib.parse import urlencode
+
+import yaml
+
+from e2e.lab.kind import ON_CONTROL_PLANE
+from e2e.lab.release import IMAGE
+
+NAMESPACE = "monitoring"
+URL = f"http://prometheus.{NAMESPACE}:9090"
+EXPORTER = f"exporter.{NAMESPACE}:8000"
+
+
+def _server(name, port, files, container):
+    labels = {"app": name}
+    container = container | {
+        "name": name,
+        "volumeMounts": [{"name": "files", "mountPath": "/files"}, {"name": "data", "mountPath": "/data"}],
+        "readinessProbe": {"tcpSocket": {"port": port}, "periodSeconds": 1},
+    }
+    pod = ON_CONTROL_PLANE | {
+        "containers": [container],
+        "terminationGracePeriodSeconds": 1,
+        "securityContext": {"runAsUser": 65534},
+        "volumes": [{"name": "files", "configMap": {"name": name}}, {"name": "data", "emptyDir": {}}],
+    }
+    template = {"metadata": {"labels": labels}, "spec": pod}
+    return [
+        {"apiVersion": api_version, "kind": kind, "metadata": {"name": name}} | body
+        for api_version, kind, body in (
+            ("v1", "ConfigMap", {"data": files}),
+            ("v1", "Service", {"spec": {"selector": labels, "ports": [{"port": port}]}}),
+            ("apps/v1", "Deployment", {"spec": {"selector": {"matchLabels": labels}, "template": template}}),
+        )
+    ]
+
+
+def prometheus(name, jobs=(), files=None, arguments=()):
+    """The objects of a Prometheus that scrapes the exporter, and any further jobs, every second."""
+    gnbs = {"job_name": "gnbs", "static_configs": [{"targets": [EXPORTER]}]}
+    config = {"global": {"scrape_interval": "1s"}, "scrape_configs": [gnbs, *jobs]}
+    container = {
+        "image": "prom/prometheus:v3.5.0",
+        "args": ["--config.file=/files/prometheus.yml", "--storage.tsdb.path=/data", *arguments],
+    }
+    return _server(name, 9090, {"prometheus.yml": yaml.safe_dump(config), **(files or {})}, container)
+
+
+def install(kind):
+    here = Path(__file__).parent
+    scripts = {name: (here / name).read_text() for name in ("exporter.py", "day.py")}
+    exporter = _server("exporter", 8000, scripts, {"image": IMAGE, "command": ["python", "/files/exporter.py"]})
+    kind.apply([{"apiVersion": "v1", "kind": "Namespace", "metadata": {"name": NAMESPACE}}])
+    kind.apply(exporter + prometheus("prometheus"), "-n", NAMESPACE)
+
+
+def wait(kind):
+    kind.kubectl("wait", "-n", NAMESPACE, "--for=condition=Available", "deployments", "--all", "--timeout=5m")
+
+
+def export(kind, network, **order):
+    """Tell the exporter a network's `loads`, or to play a day in `daySeconds`."""
+    path = f"/api/v1/namespaces/{NAMESPACE}/services/exporter:8000/proxy/{network}"
+    kind.kubectl("create", "--raw", path, "-f", "-", stdin=json.dumps(order))
+
+
+def query(kind, expression, server="prometheus"):
+    path = f"/api/v1/namespaces/{NAMESPACE}/services/{server}:9090/proxy/api/v1/query"
+    return json.loads(kind.kubectl("get", "--raw", f"{path}?{urlencode({'query': expression})}"))["data"]["result"]

@@ -1,0 +1,143 @@
+"""One test's namespace, with its own gNBs in the exporter."""
+
+import json
+import time
+
+from e2e.lab import monitoring
+from e2e.lab.kind import CommandError, eventually
+from e2e.lab.release import restricted_namespace
+from e2e.watcher import Watcher, broken_rules, is_ready
+from tests import manifests
+
+DRAIN_SECONDS = 3
+# The shared release leaves policies with this label to an operator that the test starts itself.
+OWN_OPERATOR = "e2e.nfplace.dev/own-operator"
+OWNED = "deployments,replicasets,pods,services,configmaps,poddisruptionbudgets"
+
+
+def pool(name="edge", nodes=None, **options):
+    """On the node pool of the same name."""
+    options = {"minReady": "0s"} | options
+    return manifests.pool(name, nodeSelector={"nfplace.dev/node-pool": nodes or name}, **options)
+
+
+def policy(pools=("edge",), stability=None, own_operator=False, **spec):
+    """One that waits seconds where the defaults wait minutes."""
+    quick = {"scaleDownDelay": "2s", "drain": f"{DRAIN_SECONDS}s"}
+    body = manifests.policy(pools, **{"interval": "2s"} | spec, stability=quick | (stability or {}))
+    body["metadata"]["labels"] = {OWN_OPERATOR: "true"} if own_operator else {}
+    return body
+
+
+class Network:
+    def __init__(self, kind, name):
+        self.kind, self.name = kind, name
+        self.may_drop, self.may_vanish = set(), set()
+        kind.apply([restricted_namespace(name)])
+        self.watcher = Watcher(kind, name)
+
+    def close(self):
+        broken = broken_rules(list(self.watcher.events), DRAIN_SECONDS, self.may_drop, self.may_vanish)
+        self.watcher.stop()
+        self.kubectl("delete", "placementpolicies", "--all")
+        self.kind.kubectl("delete", "namespace", self.name, "--wait=false")
+        monitoring.export(self.kind, self.name, loads={})
+        assert broken == [], broken
+
+    def kubectl(self, *arguments, stdin=None):
+        return self.kind.kubectl("-n", self.name, *arguments, stdin=stdin)
+
+    def get(self, *arguments):
+        return self.kind.get("-n", self.name, *arguments)
+
+    def apply(self, *documents):
+        return self.kind.apply(documents, "-n", self.name)
+
+    def refusal(self, *documents):
+        """What `kubectl apply` prints when the API server says no."""
+        try:
+            self.apply(*documents)
+        except CommandError as error:
+            return str(error)
+        raise AssertionError(f"the API server took {documents}")
+
+    def patch(self, resource, **spec):
+        self.kubectl("patch", resource, "--type=merge", "-p", json.dumps({"spec": spec}))
+
+    def group(self, gnbs=None, **source):
+        """Its load is this network's in Prometheus. Without `gnbs`, they are discovered."""
+        query = f'sum by (gnb) (gnb_load_mbps{{network="{self.name}"}})'
+        return manifests.group(gnbs and dict.fromkeys(gnbs), load={"prometheus": {"query": query} | source})
+
+    def load(self, **loads):
+        """Export these loads, and wait until Prometheus has them."""
+        monitoring.export(self.kind, self.name, loads=loads)
+
+        def scraped():
+            series = monitoring.query(self.kind, f'gnb_load_mbps{{network="{self.name}"}}')
+            assert {s["metric"]["gnb"]: str(float(s["value"][1])) for s in series} == {
+                gnb: str(float(mbps)) for gnb, mbps in loads.items()
+            }
+
+        eventually(scraped)
+
+    def status(self, name="upf"):
+        body = self.get("placementpolicy", name)
+        assert body["status"]["observedGeneration"] == body["metadata"]["generation"]
+        return body["status"]
+
+    def condition(self, kind, status, reason=None, name="upf", timeout=90):
+        """Wait for it, and return its message."""
+
+        def holds():
+            found = {condition["type"]: condition for condition in self.status(name)["conditions"]}[kind]
+            assert (found["status"], reason and found["reason"]) == (status, reason), found
+            return found["message"]
+
+        return eventually(holds, timeout)
+
+    def pods(self, name="upf"):
+        """By replica; those that are ending are left out."""
+        found = self.get("pods", "-l", f"nfplace.dev/policy={name}")
+        live = [pod for pod in found if "deletionTimestamp" not in pod["metadata"]]
+        return {pod["metadata"]["labels"]["nfplace.dev/replica"]: pod for pod in live}
+
+    def pod_uids(self):
+        return {name: pod["metadata"]["uid"] for name, pod in self.pods().items()}
+
+    def shards(self, name="upf"):
+        found = self.get("configmaps", "-l", f"nfplace.dev/policy={name},nfplace.dev/role=assignment")
+        return [json.loads(body["data"]["assignment.json"]) for body in found]
+
+    def assignment(self, name="upf"):
+        return {replica["name"]: replica["gnbs"] for shard in self.shards(name) for replica in shard["replicas"]}
+
+    def settled(self, name="upf", timeout=90, **per_pool):
+        """Wait until exactly so many replicas of each pool run, Ready and published, with each gNB in one of them."""
+
+        def check():
+            status, pods, assignment = self.status(name), self.pods(name), self.assignment(name)
+            reasons = {condition["type"]: condition["reason"] for condition in status["conditions"]}
+            assert reasons["Ready"] == "Published", status["conditions"]
+            pools = [pod["metadata"]["labels"]["nfplace.dev/pool"] for pod in pods.values()]
+            assert {pool: pools.count(pool) for pool in pools} == per_pool, status
+            assert {replica for replica, pod in pods.items() if is_ready(pod)} == assignment.keys() == pods.keys()
+            gnbs = [gnb for held in assignment.values() for gnb in held]
+            assert len(gnbs) == len(set(gnbs)) == status["gnbsServed"]
+            return assignment
+
+        return eventually(check, timeout)
+
+    def stays(self, read, seconds=8):
+        """Assert that something does not change for longer than a saving would wait and drain."""
+        first, deadline = read(), time.monotonic() + seconds
+        while time.monotonic() < deadline:
+            time.sleep(1)
+            assert read() == first
+        return first
+
+    def event_reasons(self):
+        return {event["reason"] for event in self.get("events", "--field-selector=involvedObject.kind=PlacementPolicy")}
+
+    def describe(self):
+        return self.kubectl("get", "placementpolicies", "-o", "yaml") + self.kubectl("get", "pods,events", "-o", "wide")

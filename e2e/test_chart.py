@@ -1,0 +1,143 @@
+"""The ways in: helm and kustomize."""
+
+import json
+import shutil
+import sys
+
+import pytest
+import yaml
+
+from e2e.conftest import VALUES
+from e2e.lab import ROOT, monitoring
+from e2e.lab.day import loads_at
+from e2e.lab.kind import CommandError, eventually
+from e2e.lab.release import CHART, Release
+from e2e.network import OWN_OPERATOR, Network, policy, pool
+from tests.manifests import group
+
+EXTRAS = {name: {"enabled": True} for name in ("serviceMonitor", "prometheusRule", "dashboard", "networkPolicy")}
+
+
+def rendered(kind, values):
+    text = kind.run("helm", "template", "nfplace", CHART, "--values=-", stdin=json.dumps(values))
+    return [body for body in yaml.safe_load_all(text) if body]
+
+
+def apply_quickstart(kind, network):
+    monitoring.export(kind, "city", loads=loads_at(12))
+    network.kubectl("apply", "-f", ROOT / "examples/quickstart")
+
+    def placed():
+        assert network.condition("Ready", "True").startswith("12 gNBs")
+        network.condition("Progressing", "False", "Settled")
+        assert network.status()["loadMbps"] == pytest.approx(sum(loads_at(12).values()))
+
+    eventually(placed)
+    return network.shards(), network.pod_uids()
+
+
+def test_the_plain_manifests_are_those_of_the_chart(kind):
+    assert kind.run(sys.executable, "-m", "tools.generate", "--deploy", "--check") == ""
+
+
+def test_the_chart_lints_grants_no_wildcard_and_refuses_a_misspelt_value(kind):
+    assert "0 chart(s) failed" in kind.run("helm", "lint", "--strict", CHART)
+    rules = [rule for body in rendered(kind, EXTRAS) for rule in body.get("rules", ())]
+    assert rules
+    assert "*" not in json.dumps(rules)
+    with pytest.raises(CommandError, match="uri"):
+        rendered(kind, {"prometheus": {"uri": "http://prometheus"}})
+
+
+def test_a_value_stays_text(kind):
+    hostile = 'a: "b" # {{ c }}\n- d'
+    (deployment,) = (b for b in rendered(kind, {"selector": hostile}) if b["kind"] == "Deployment")
+    assert f"--selector={hostile}" in deployment["spec"]["template"]["spec"]["containers"][0]["args"]
+
+
+def test_the_alerts_pass_promtool_and_the_dashboard_finds_its_metrics(kind, network, operator):
+    by_kind = {body["kind"]: body for body in rendered(kind, EXTRAS)}
+    files = {
+        "alerts.yaml": yaml.safe_dump(by_kind["PrometheusRule"]["spec"]),
+        "alerts_test.yaml": (ROOT / "e2e/alerts_test.yaml").read_text(),
+    }
+    targets = [f"{pod['status']['podIP']}:8080" for pod in operator.pods()]
+    job = {"job_name": "nfplace", "static_configs": [{"targets": targets}]}
+    name, there = network.name, ("-n", monitoring.NAMESPACE)
+    kind.apply(monitoring.prometheus(name, [job], files), *there)
+    try:
+        network.apply(group({"a": 40, "b": 40}), pool(), policy())
+        network.settled(edge=1)
+        promtool = ("exec", *there, f"deploy/{name}", "--", "env", "TMPDIR=/data", "promtool")
+        kind.kubectl("rollout", "status", *there, f"deploy/{name}", "--timeout=2m")
+        assert "SUCCESS" in kind.kubectl(*promtool, "test", "rules", "/files/alerts_test.yaml")
+
+        dashboard = json.loads(by_kind["ConfigMap"]["data"]["nfplace.json"])
+        queries = [target["expr"] for panel in dashboard["panels"] for target in panel["targets"]]
+        assert len(queries) >= 10
+
+        def every_query_finds_the_policy():
+            for query in queries:
+                query = query.replace("$namespace", name).replace("$policy", "upf").replace("$__rate_interval", "1m")
+                assert monitoring.query(kind, query, server=name), query
+
+        eventually(every_query_finds_the_policy)
+    finally:
+        kind.kubectl("delete", *there, "deployment,service,configmap", name, "--wait=false")
+
+
+def test_a_release_for_one_namespace_needs_no_nodes(kind, network):
+    scoped = Release(kind, "nfplace-scoped", network.name)
+    values = {"namespaces": [network.name], "selector": OWN_OPERATOR, "crds": {"install": False}, "replicaCount": 1}
+    scoped.install(values | {"rbac": {"readSecrets": False}, "networkPolicy": {"enabled": True}})
+    account = f"--as=system:serviceaccount:{network.name}:nfplace-scoped"
+    for forbidden in (["nodes"], ["pods", "-n", "default"], ["secret", "any", "-n", network.name]):
+        with pytest.raises(CommandError, match="Forbidden"):
+            kind.kubectl("get", *forbidden, account)
+
+    nowhere = pool("nowhere", startTimeout="8s")
+    network.apply(group({"a": 40}), nowhere, pool("core", price=3), policy(["nowhere", "core"], own_operator=True))
+    assert network.settled(core=1) == {"core-0": ["a"]}
+    assert "nowhere" in network.condition("Progressing", "False", "BackingOff")
+
+
+def test_upgrade_uninstall_and_kustomize_restart_no_network_function(kind, network, operator, tmp_path):
+    before = apply_quickstart(kind, network)
+    assert "Succeeded" in operator.helm("test")
+
+    changed = shutil.copytree(CHART, tmp_path / "chart")
+    crd = changed / "templates/crds/nfpools.yaml"
+    crd.write_text(crd.read_text().replace("Where the pool stands.", "Where the pool stands, upgraded."))
+    old_pods = {pod["metadata"]["uid"] for pod in operator.pods()}
+    try:
+        operator.install(VALUES | {"podAnnotations": {"upgraded": "true"}}, changed)
+        assert "upgraded" in json.dumps(kind.get("crd", "nfpools.nfplace.dev")["spec"])
+        assert old_pods.isdisjoint(pod["metadata"]["uid"] for pod in operator.pods())
+        assert eventually(lambda: operator.metric("served_gnbs", network.name)) == 12
+        assert operator.metric("writes_total", network.name) == 0
+
+        operator.helm("uninstall", "--wait", "--timeout=30s")
+        assert network.stays(lambda: (network.shards(), network.pod_uids()), seconds=3) == before
+
+        kind.kubectl("apply", "-k", "deploy/")
+        url = {
+            "op": "add",
+            "path": "/spec/template/spec/containers/0/args/-",
+            "value": f"--prometheus-url={monitoring.URL}",
+        }
+        kind.kubectl("patch", "-n", operator.namespace, "deploy/nfplace", "--type=json", "-p", json.dumps([url]))
+        kind.kubectl("rollout", "status", "-n", operator.namespace, "deploy/nfplace", "--timeout=3m")
+        assert eventually(lambda: operator.metric("served_gnbs", network.name)) == 12
+        assert (network.shards(), network.pod_uids()) == before
+
+        fresh = Network(kind, f"{network.name}-fresh")
+        assert apply_quickstart(kind, fresh)[1]
+        fresh.close()
+    finally:
+        kind.kubectl("delete", "--ignore-not-found", "-f", "-", stdin=_kustomized_without_crds(kind))
+        operator.install(VALUES)
+
+
+def _kustomized_without_crds(kind):
+    bodies = yaml.safe_load_all(kind.kubectl("kustomize", "deploy/"))
+    return yaml.safe_dump_all(b for b in bodies if b["kind"] not in ("CustomResourceDefinition", "Namespace"))

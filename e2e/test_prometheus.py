@@ -1,0 +1,130 @@
+"""A real Prometheus that is empty, wrong, slow, down or locked. Unknown load never shrinks the fleet."""
+
+import base64
+import json
+
+import pytest
+import trustme
+
+from e2e.lab import monitoring
+from e2e.lab.kind import eventually
+from e2e.network import policy, pool
+from tests.manifests import group
+
+# The bcrypt hash of the password "second".
+HASH = "$2b$04$xJjC6/5pyKH.9L.pZyFxfOMEceGXaPDFIH425TttOwYiusEdAZ.WW"
+
+
+@pytest.fixture
+def own_prometheus(kind, network):
+    """Starts one that the test may break, and returns its host and port."""
+    name = network.name
+
+    def start(**options):
+        kind.apply(monitoring.prometheus(name, **options), "-n", monitoring.NAMESPACE)
+        kind.kubectl("rollout", "status", "-n", monitoring.NAMESPACE, f"deployment/{name}", "--timeout=2m")
+        return f"{name}.{monitoring.NAMESPACE}:9090"
+
+    yield start
+    kind.kubectl("delete", "-n", monitoring.NAMESPACE, "deployment,service,configmap", name, "--wait=false")
+
+
+def test_an_empty_answer_or_a_nan_keeps_the_replicas(network):
+    network.load(a=60, b=60, c=10)
+    network.apply(network.group(), pool(), policy())
+    assignment = network.settled(edge=2)
+
+    network.load()
+    network.condition("LoadFresh", "False", "NoData")
+    assert network.stays(network.assignment) == assignment
+
+    network.load(a="NaN", b=1, c=1)
+    assert "a: NaN" in network.condition("LoadFresh", "False", "GNBsUnknown")
+    assert network.stays(network.assignment) == assignment
+
+    network.load(a="NaN", b=80, c=80)
+    assert sorted(network.settled(edge=3).values()) == [["a"], ["b"], ["c"]], "the others' load still counts"
+
+    network.load(c=5)
+    network.apply(network.group(missingAsZero=True))
+    assert list(network.settled(edge=1).values()) == [["a", "b", "c"]]
+
+    network.apply(network.group(query="sum by (gnb"))
+    assert "parse error" in network.condition("LoadFresh", "False", "QueryFailed")
+
+
+def test_a_slow_or_dead_prometheus_shrinks_nothing_even_after_a_restart_and_delays_no_other_policy(
+    kind, network, operator, own_prometheus
+):
+    url = f"http://{own_prometheus()}"
+    network.load(a=60, b=60)
+    network.apply(network.group(url=url, timeout="2s"), pool(), policy())
+    assignment = network.settled(edge=2)
+
+    (server,) = kind.get("pods", "-n", monitoring.NAMESPACE, "-l", f"app={network.name}")
+    kind.signal(server, "SIGSTOP")
+    network.load(a=1, b=1)
+    assert "within 2s" in network.condition("LoadFresh", "False", "QueryFailed")
+
+    network.apply(network.group(url=url, timeout="1m"))
+    network.apply(group({"x": 1}, name="town"), pool("core"), policy(["core"], groups=["town"], name="other"))
+    network.settled("other", core=1)
+    assert network.get("gnbgroup", "city")["status"]["observedGeneration"] == 1, "its own round still waits"
+
+    kind.kubectl("scale", "-n", monitoring.NAMESPACE, f"deployment/{network.name}", "--replicas=0")
+    kind.signal(server, "SIGKILL")
+    network.apply(network.group(url=url, timeout="2s"))
+    kind.kubectl("delete", "pods", "-n", operator.namespace, "-l", "app.kubernetes.io/name=nfplace")
+    assert eventually(lambda: operator.metric("served_gnbs", network.name)) == 3
+    network.condition("LoadFresh", "False", "QueryFailed")
+    assert network.stays(network.assignment) == assignment
+
+    kind.kubectl("scale", "-n", monitoring.NAMESPACE, f"deployment/{network.name}", "--replicas=1")
+    network.settled(edge=1)
+
+
+def test_credentials_come_from_a_labelled_secret_that_may_be_rotated(network, own_prometheus):
+    authority = trustme.CA()
+    server = authority.issue_cert(f"{network.name}.{monitoring.NAMESPACE}")
+    web = {
+        "basic_auth_users": {"nfplace": HASH},
+        "tls_server_config": {
+            "cert_file": "server.pem",
+            "key_file": "server.pem",
+            "client_auth_type": "RequireAndVerifyClientCert",
+            "client_ca_file": "ca.pem",
+        },
+    }
+    files = {
+        "web.yml": json.dumps(web),
+        "server.pem": server.private_key_and_cert_chain_pem.bytes().decode(),
+        "ca.pem": authority.cert_pem.bytes().decode(),
+    }
+    host = own_prometheus(files=files, arguments=["--web.config.file=/files/web.yml"])
+    client = authority.issue_cert("nfplace.test")
+
+    def secret(password, **labels):
+        values = {
+            "username": b"nfplace",
+            "password": password,
+            "ca.crt": authority.cert_pem.bytes(),
+            "tls.crt": client.cert_chain_pems[0].bytes(),
+            "tls.key": client.private_key_pem.bytes(),
+        }
+        data = {key: base64.b64encode(value).decode() for key, value in values.items()}
+        return {"apiVersion": "v1", "kind": "Secret", "metadata": {"name": "login", "labels": labels}, "data": data}
+
+    network.load(a=60)
+    network.apply(secret(b"second"), network.group(url=f"https://{host}", secretName="login"), pool(), policy())
+    assert "nfplace.dev/role=prometheus-credentials" in network.condition("LoadFresh", "False", "QueryFailed")
+    network.condition("Ready", "False", "NothingServed")
+
+    labelled = {"nfplace.dev/role": "prometheus-credentials"}
+    network.apply(secret(b"first", **labelled))
+
+    def turned_away():
+        assert "HTTP 401" in network.condition("LoadFresh", "False")
+
+    eventually(turned_away)
+    network.apply(secret(b"second", **labelled))
+    assert network.settled(edge=1) == {"edge-0": ["a"]}

@@ -1,0 +1,112 @@
+"""What the API server accepts and refuses, and how the operator treats resources that it cannot use."""
+
+import json
+
+import pytest
+
+from e2e.lab import ROOT
+from e2e.lab.kind import eventually
+from e2e.network import OWNED, policy, pool
+from nfplace.api import RESOURCES
+from tests.bad_resources import BAD
+from tests.manifests import group
+
+
+def test_the_api_server_refuses_what_the_command_line_refuses_and_names_the_field(network):
+    unnamed = {field: said for field, body in BAD if field.rpartition(".")[2] not in (said := network.refusal(body))}
+    assert unnamed == {}
+
+
+def test_the_api_server_fills_in_the_same_defaults_as_the_command_line(network):
+    written = [network.group(["a"]), pool(size={"cpLoad": {"percentPerMbps": 1}}), policy(mode="Paused")]
+    network.apply(*written)
+    for kind, body in zip(RESOURCES, written, strict=True):
+        stored = network.get(kind.plural, body["metadata"]["name"])["spec"]
+        expected = kind.model_validate(body).to_json()["spec"]
+        assert stored == expected
+    assert "the kernel enforces" in " ".join(network.kubectl("explain", "nfpool.spec.replica.cpuPolicy").split())
+
+
+@pytest.mark.parametrize("example", sorted(path.name for path in (ROOT / "examples").iterdir()))
+def test_the_api_server_accepts_each_example_and_what_it_renders_to(kind, network, example):
+    folder = ROOT / "examples" / example
+    assert "placementpolicy" in network.kubectl("apply", "--dry-run=server", "-f", folder)
+    rendered = kind.run(ROOT / ".venv/bin/nfplace", "render", folder)
+    assert "deployment.apps/" in network.kubectl("apply", "--dry-run=server", "-f", "-", stdin=rendered)
+
+
+def test_recommend_creates_nothing_and_paused_holds_still(network):
+    network.apply(group({"a": 60, "b": 60}), pool(), policy(mode="Recommend"))
+    network.condition("Ready", "False", "Recommend")
+    assert [replica["name"] for replica in network.status()["placement"]] == ["edge-0", "edge-1"]
+    assert network.get(OWNED, "-l", "nfplace.dev/policy") == []
+
+    network.patch("nfpp/upf", mode="Apply")
+    network.settled(edge=2)
+    network.patch("nfpp/upf", mode="Paused")
+    network.condition("Progressing", "False", "Paused")
+    network.apply(group({"a": 1, "b": 1}))
+    network.stays(lambda: (network.shards(), network.pod_uids()))
+
+    network.patch("nfpp/upf", mode="Apply")
+    network.settled(edge=1)
+
+
+def test_a_missing_invalid_or_contested_resource_keeps_the_last_placement(network):
+    network.apply(group({"a": 60, "b": 60}), pool(), policy())
+    network.settled(edge=2)
+    before = network.shards(), network.pod_uids()
+
+    network.kubectl("delete", "gnbgroup", "city")
+    assert "no GNBGroup city" in network.condition("Ready", "False", "MissingResource")
+
+    network.apply(pool(address="${replica.nope}"), group({"a": 1, "b": 1}))
+    assert "${replica.nope}" in network.condition("Ready", "False", "InvalidResource")
+    assert network.stays(lambda: (network.shards(), network.pod_uids())) == before
+
+    network.apply(group({"a": 60, "b": 60}), group({"b": 1}, name="again"), policy(groups=["city", "again"]), pool())
+    assert "b is in both" in network.condition("Ready", "False", "InvalidResource")
+
+    network.apply(policy(), policy(name="a-rival"))
+    assert "belongs to the policy upf" in network.condition("Ready", "False", "PoolConflict", name="a-rival")
+    network.settled(edge=2)
+    assert (network.shards(), network.pod_uids()) == before
+    assert {"MissingResource", "InvalidResource", "PoolConflict"} <= network.event_reasons()
+
+
+def test_it_leaves_other_peoples_objects_alone_and_repairs_its_own(network):
+    labels = {"nfplace.dev/policy": "upf", "nfplace.dev/pool": "edge", "nfplace.dev/replica": "edge-0"}
+    theirs = {"apiVersion": "v1", "kind": "ConfigMap", "metadata": {"name": "edge-0", "labels": labels}}
+    network.apply(theirs | {"data": {"mine": "yes"}})
+    untouched = network.get("configmap", "edge-0")
+    network.apply(group({"a": 60, "b": 60}), pool(), policy())
+    assignment = network.settled(edge=2)
+    assert assignment.keys() == {"edge-1", "edge-2"}
+
+    network.kubectl("patch", "configmap", "upf.assignment-0", "-p", json.dumps({"data": {"assignment.json": "{}"}}))
+    assert network.settled(edge=2) == assignment
+    generation = network.shards()[0]["generation"]
+    network.kubectl("delete", "configmap/upf.assignment-0", "service/edge-1")
+    assert network.settled(edge=2) == assignment
+    assert network.shards()[0]["generation"] > generation
+
+    network.may_vanish = {"edge-1"}
+    network.kubectl("label", "service", "edge-2", "nfplace.dev/policy-")
+    network.kubectl("patch", "configmap", "edge-2", "-p", json.dumps({"data": {"replica.json": "nonsense"}}))
+    network.kubectl("scale", "deployment", "edge-2", "--replicas=0")
+    network.kubectl("delete", "deployment", "edge-1")
+
+    def repaired():
+        assert len(network.get("services", "-l", "nfplace.dev/policy=upf")) == 2
+        assert network.get("deployment", "edge-2")["spec"]["replicas"] == 1
+        assert "gnbs" in network.get("configmap", "edge-2")["data"]["replica.json"]
+
+    eventually(repaired)
+    network.settled(edge=2)
+    assert network.get("configmap", "edge-0") == untouched
+
+
+def test_a_policy_past_the_limits_is_refused(network):
+    network.apply(group({"a": 1}), pool(least=5000, most=5000), policy())
+    assert "1,000" in network.condition("Ready", "False", "LimitExceeded")
+    assert network.get(OWNED, "-l", "nfplace.dev/policy") == []
