@@ -6,14 +6,15 @@ from dataclasses import replace
 
 from nfplace_optimizer.pooling.bcp.method import branch_cut_price
 from nfplace_optimizer.pooling.capacity_bound import capacity_bound
-from nfplace_optimizer.pooling.exact_fill import Effort, fill_gaps, fill_pools, fill_split
+from nfplace_optimizer.pooling.exact_cover import settle_splits
+from nfplace_optimizer.pooling.exact_fill import Effort, fill_gaps, fill_replicas, fill_split
 from nfplace_optimizer.pooling.local_search import LocalSearch
 from nfplace_optimizer.pooling.neighbourhoods import refills, resolves
 from nfplace_optimizer.pooling.packing import Ints, Placement
-from nfplace_optimizer.pooling.search import Search, Work
-from nfplace_optimizer.pooling.split_bound import split_bound
+from nfplace_optimizer.pooling.search import Search
+from nfplace_optimizer.pooling.split_bound import tighten
 
-_FILL_STEPS = 600
+_FILL_STEPS = 300
 # Insisting on a full replica can use up the small gNBs that later replicas need, so these are tried as well.
 _LOOSER_SLACKS = (1e-3, 4e-3, 2e-2)
 _PATIENCE = 10  # refills in a row that gain nothing
@@ -42,16 +43,12 @@ def auto(search: Search) -> None:
         _descend(search, walk, effort)
         for slack in _LOOSER_SLACKS:
             if not _must_stop(search):
-                walk.consider(fill_pools(packing, goals, replicas, replace(effort, slack=slack), mixed=True))
+                walk.consider(fill_replicas(packing, goals, replicas, replace(effort, slack=slack), mixed=True))
 
     # 3. The split bound, which also knows who may use which pool, the limits on units and the earlier goals.
     if _must_stop(search):
         return
-    gap = search.gap / 10 * max(1.0, abs(search.bound))
-    bound, split = split_bound(
-        packing, search.goal, search.limits, whole_gnbs=True, gap=gap, seconds=search.seconds_left / 2
-    )
-    search.prove(bound)
+    split = tighten(search)
     if split and not _must_stop(search):
         walk.consider(fill_split(packing, goals, split, effort))
         _descend(search, walk, effort)
@@ -59,19 +56,19 @@ def auto(search: Search) -> None:
     # 4. Branch, cut and price, in turns with local search. The more gNBs a replica holds, the better the latter does.
     if not search.over:
         crowding = start.served.sum() / max(1, len(start.shapes))
-        tree = branch_cut_price(search)
         shares = {
-            tree: 1.0,
-            refills(search, walk, effort): min(max((crowding / 7) ** 3, 0.1), 3.0),
+            settle_splits(search, split): 4.0,
+            branch_cut_price(search): 1.0,
+            refills(search, walk, effort): min(max((crowding / 6) ** 3, 0.1), 3.0),
             resolves(search, walk): 0.5,
         }
-        _take_turns(search, shares, until=tree if search.breaks_tie else None)
+        search.take_turns(shares)
 
 
 def _first_fill(search: Search, replicas: Ints | None, effort: Effort) -> Placement:
     if search.limits and search.best:  # a fresh fill would hardly match what the earlier goals reached
         return fill_gaps(search.packing, search.goals, search.best, effort)
-    return fill_pools(search.packing, search.goals, replicas, effort)
+    return fill_replicas(search.packing, search.goals, replicas, effort)
 
 
 def _must_stop(search: Search) -> bool:
@@ -88,16 +85,3 @@ def _descend(search: Search, walk: LocalSearch, effort: Effort) -> None:
             stalls, target = 0, search.value - 0.1 * (search.value - search.bound)
         if stalls == _PATIENCE:
             return
-
-
-def _take_turns(search: Search, shares: dict[Work, float], until: Work | None) -> None:
-    """Run the tasks, each for its share of the work, until the search is over or that one task has ended."""
-    spent = dict.fromkeys(shares, 0.0)
-    while spent and not search.over:
-        task = min(spent, key=spent.__getitem__)
-        if (work := next(task, None)) is not None:
-            spent[task] += work / shares[task]
-        elif task is until:
-            return
-        else:
-            del spent[task]

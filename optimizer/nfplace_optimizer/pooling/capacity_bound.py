@@ -15,7 +15,7 @@ from nfplace_optimizer.pooling.packing import Goal, Ints, Packing
 
 
 def capacity_bound(packing: Packing, goal: Goal, *, gap: float, nodes: int = 400) -> tuple[float, Ints | None]:
-    """A lower bound on the goal, and the replicas of each pool in the best split found. `gap` is relative."""
+    """A lower bound on the goal, and the replicas of each shape in the best split found. `gap` is relative."""
     market = _Market(packing, goal)
     least, most = packing.min_replicas.tolist(), packing.max_replicas.tolist()
     best, best_value = None, math.inf
@@ -35,15 +35,25 @@ def capacity_bound(packing: Packing, goal: Goal, *, gap: float, nodes: int = 400
         fewer[pool], more[pool] = whole[pool] - 1, whole[pool]
         heapq.heapreplace(frontier, (*market.clear(least, fewer), least, fewer))
         heapq.heappush(frontier, (*market.clear(more, most), more, most))
-    return min(frontier[0][0], best_value), None if best is None else np.array(best, np.int64)
+    return min(frontier[0][0], best_value), None if best is None else _as_shapes(packing, np.array(best, np.int64))
+
+
+def _as_shapes(packing: Packing, replicas: Ints) -> Ints:
+    """A pool's replicas take its larger shape if no required gNB is barred from it, else only to hold oversize gNBs."""
+    pools = len(replicas)
+    if len(packing.pool) == pools:
+        return replicas
+    within, beyond = packing.allowed[~packing.optional, :pools], packing.allowed[~packing.optional, pools:]
+    oversize = (beyond & ~within.any(axis=1, keepdims=True)).sum(axis=0)
+    larger = np.where((within & ~beyond).any(axis=0), np.minimum(oversize, replicas), replicas)
+    return np.concatenate([replicas - larger, larger])
 
 
 class _Market:
     """Capacity on offer at a cost per Mbps, and load that is worth so much per Mbps to serve."""
 
     def __init__(self, packing: Packing, goal: Goal) -> None:
-        capacity = np.zeros(len(packing.max_replicas))
-        np.maximum.at(capacity, packing.pool, packing.capacity)
+        capacity = packing.capacity[len(packing.pool) - len(packing.max_replicas) :]  # each pool's larger shape
         self._pools: list[tuple[float, float, float]] = list(
             zip(capacity.tolist(), goal.per_replica.tolist(), goal.per_mbps.tolist(), strict=True)
         )

@@ -26,14 +26,14 @@ class Effort:
     rng: Random | None = None  # varies the first gNB of each replica
 
 
-def fill_pools(
+def fill_replicas(
     packing: Packing, goals: tuple[Goal, ...], replicas: Ints | None, effort: Effort, *, mixed: bool = False
 ) -> Placement:
-    """A placement on so many replicas of each pool, and on more if gNBs are left that must be served."""
-    planned = np.zeros(len(packing.pool), np.int64)
-    if replicas is not None:
-        planned[: len(replicas)] = replicas  # each pool's first shape, which keeps the headroom
-    filler = _Filler(packing, goals, planned, effort)
+    """A placement on so many replicas of each shape, and on more if gNBs are left that must be served.
+
+    Optional gNBs get what room the others leave, unless `mixed`.
+    """
+    filler = _Filler(packing, goals, np.zeros_like(packing.pool) if replicas is None else replicas, effort)
     # A gNB has first call on the last shape that could take it.
     turn = np.full(len(packing.loads), len(filler.order))
     for position, shape in enumerate(filler.order):
@@ -96,11 +96,28 @@ class _Filler:
             self._fill(shape, loaded & (turn <= position), evenly=True)
             self._fill(shape, loaded & self.pressing)
         for gnbs in (loaded & self.pressing, ~loaded & self.pressing, loaded, ~loaded):
-            if (gnbs & (self._replica_of == UNSERVED)).any():
+            if (waiting := gnbs & (self._replica_of == UNSERVED)).any():
+                if not self.pressing[waiting].any():
+                    self._leave_headroom()
                 for shape in self._by_rate:
                     self._fill(shape, gnbs)
                 self._overflow(gnbs & worth_a_replica)
         return Placement(np.array(self._shapes, np.int64), self._replica_of)
+
+    def _leave_headroom(self) -> None:
+        """Give each replica that is not in its headroom its pool's first shape, which optional gNBs may use."""
+        packing = self._packing
+        for shape in range(len(packing.max_replicas), len(packing.pool)):
+            pool = int(packing.pool[shape])
+            headroom = packing.capacity[shape] - packing.capacity[pool]
+            for replica in self._opened[shape]:
+                if self._room[replica] >= headroom:
+                    self._room[replica] -= headroom
+                    self._shapes[replica] = pool
+                    self._opened[pool].append(replica)
+            self._opened[shape] = [replica for replica in self._opened[shape] if self._shapes[replica] == shape]
+            self._unopened[pool] += self._unopened[shape]
+            self._unopened[shape] = 0
 
     def _overflow(self, gnbs: Bools) -> None:
         """Run more replicas than planned, of the shapes that carry what is left most cheaply."""

@@ -5,9 +5,11 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
+import numpy as np
+
 from nfplace_optimizer.pooling.bcp.tree import Tree
 from nfplace_optimizer.pooling.capacity_bound import capacity_bound
-from nfplace_optimizer.pooling.exact_fill import Effort, fill_pools
+from nfplace_optimizer.pooling.exact_fill import Effort, fill_replicas
 from nfplace_optimizer.pooling.local_search import LocalSearch
 from nfplace_optimizer.pooling.packing import Limit
 from nfplace_optimizer.pooling.search import Search, Work, tie_width
@@ -25,10 +27,10 @@ def refills(search: Search, walk: LocalSearch, effort: Effort) -> Work:
             wanted = replace(wanted, needed=wanted.needed | part.placement.served)
         replicas = capacity_bound(wanted, search.goal, gap=search.gap, nodes=20)[1] if rng.random() < 0.5 else None
         if replicas is None:
-            replicas = wanted.per_pool(part.placement.shapes)
+            replicas = np.bincount(part.placement.shapes, minlength=len(wanted.pool))
         slack = effort.slack if rng.random() < 0.5 else 10 ** rng.uniform(-4, -1.5)
         varied = replace(effort, slack=slack, rng=rng)
-        walk.put_back(part, fill_pools(wanted, search.goals, replicas, varied, mixed=rng.random() < 0.5))
+        walk.put_back(part, fill_replicas(wanted, search.goals, replicas, varied, mixed=rng.random() < 0.5))
         yield 0.7 + 2e-5 * len(search.packing.loads)
 
 

@@ -20,8 +20,8 @@ UNSERVED = -1
 class Packing:
     """gNBs, in descending order of load, and the shapes that a replica can take.
 
-    A shape is a pool with a load limit. A pool has two shapes where some gNBs may use its headroom;
-    they share the pool's replica limits.
+    A shape is a pool with a load limit. The first shapes are the pools, with their headroom kept free. Where some gNBs
+    may use the headroom, a second shape for each pool follows; the two share the pool's replica limits.
     """
 
     loads: Floats

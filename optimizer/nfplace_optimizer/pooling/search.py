@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import TypeAlias
 
@@ -14,6 +14,7 @@ from nfplace_optimizer.pooling.packing import Goal, Limit, Packing, Placement
 
 TIE = 1e-9  # values closer than this share of their size, or of 1, are equal
 PRECISION = 2e-8  # the least gap that the LP solver can be trusted to prove
+_TIE_WORK = 150.0  # what a tie-break may take, unless no gap at all is allowed
 
 
 def tie_width(value: float) -> float:
@@ -107,6 +108,18 @@ class Search:
     @property
     def over(self) -> bool:
         return self.closed or not self.seconds_left
+
+    def take_turns(self, shares: Mapping[Work, float]) -> None:
+        """Run the tasks, each for its share of the work, until they have all ended or the search is over."""
+        allowance = _TIE_WORK if self.breaks_tie and self.gap else math.inf
+        spent = dict.fromkeys(shares, 0.0)
+        while spent and allowance > 0 and not self.over:
+            task = min(spent, key=spent.__getitem__)
+            if (work := next(task, None)) is None:
+                del spent[task]
+            else:
+                spent[task] += work / shares[task]
+                allowance -= work
 
     def as_limit(self) -> Limit:
         """What this search settled, for the searches that follow."""

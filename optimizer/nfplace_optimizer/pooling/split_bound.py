@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from nfplace_optimizer.highs import SmallMilp
 from nfplace_optimizer.pooling.packing import Floats, Goal, Ints, Limit, Packing
+from nfplace_optimizer.pooling.search import Search
 
 _NODES = 2000
 _SCALE = 1e4  # goals are near 1; scaled up, the solver's absolute tolerances are far below any gap
-_SIZE_BANDS = 12
+_SIZE_BANDS = 24
 _KEPT_WHOLE = 20  # up to this many gNBs that may go unserved are told apart by their load
 
 
@@ -23,7 +25,24 @@ class Split:
     replicas: Ints  # by shape
     class_of: Ints  # by gNB
     mbps: Floats  # class by shape
+    served: Floats  # by class: the share of its gNBs
     value: float
+
+
+def tighten(search: Search, ruled_out: Sequence[Split] = ()) -> Split | None:
+    """Raise the search's bound to the split bound, and return the best split."""
+    gap = search.gap / 10 * max(1.0, abs(search.bound))
+    bound, split = split_bound(
+        search.packing,
+        search.goal,
+        search.limits,
+        whole_gnbs=True,
+        ruled_out=ruled_out,
+        gap=gap,
+        seconds=search.seconds_left / 2,
+    )
+    search.prove(bound)
+    return split
 
 
 def split_bound(
@@ -32,12 +51,15 @@ def split_bound(
     limits: tuple[Limit, ...] = (),
     *,
     whole_gnbs: bool = False,
+    ruled_out: Sequence[Split] = (),
     gap: float = 0.0,
     seconds: float = math.inf,
 ) -> tuple[float, Split | None]:
     """A lower bound on the goal, and the best split found. `gap` is absolute.
 
-    With `whole_gnbs`, a gNB may still be spread over replicas, but is not served in part.
+    With `whole_gnbs`, a gNB may still be spread over replicas, but is not served in part, and no two
+    that each fill over half of a replica share one.
+    `ruled_out` are earlier splits whose wholly served classes are known not to fit on their replicas.
     """
     if not len(packing.pool):
         return goal.floor(packing) + float(goal.penalties(packing).sum()), None
@@ -45,6 +67,8 @@ def split_bound(
     for limit in limits:
         terms, constant = model.terms(limit.goal)
         model.milp.require(terms, least=(limit.least - constant) * _SCALE, most=(limit.most - constant) * _SCALE)
+    for split in ruled_out:
+        model.rule_out(split)
     terms, constant = model.terms(goal)
     answer = model.milp.minimise(terms, gap=gap * _SCALE, nodes=_NODES, seconds=seconds)
     bound = answer.bound / _SCALE + constant
@@ -54,7 +78,9 @@ def split_bound(
     for where, variable in model.carried.items():
         mbps[where] = max(0.0, answer.values[variable]) * model.unit
     value = sum(answer.values[variable] * cost for variable, cost in terms.items()) / _SCALE + constant
-    return bound, Split(np.rint(answer.values[model.replicas]).astype(np.int64), model.class_of, mbps, float(value))
+    replicas = np.rint(answer.values[model.replicas]).astype(np.int64)
+    served = 1 - np.round(answer.values[model.unserved], 5) / model.sizes
+    return bound, Split(replicas, model.class_of, mbps, served, float(value))
 
 
 class _SplitModel:
@@ -73,28 +99,41 @@ class _SplitModel:
         self.replicas = [milp.variable(packing.max_replicas[pool], whole=True) for pool in packing.pool]
         self.carried: dict[tuple[int, int], int] = {}
         self.held: dict[tuple[int, int], int] = {}
+        self.unserved: list[int] = []  # gNBs, by class
         room = [{replicas: -packing.capacity[shape] / self.unit} for shape, replicas in enumerate(self.replicas)]
         units = [{replicas: -float(packing.max_units[shape])} for shape, replicas in enumerate(self.replicas)]
+        over_half = [{replicas: -1.0} for replicas in self.replicas]  # no replica holds two such gNBs
         for group, gnb in enumerate(self.first):
-            total, size, needed = self.totals[group], self.sizes[group], packing.needed[gnb]
             shapes = np.flatnonzero(packing.allowed[gnb]).tolist()
+            total, size, may_wait = self.totals[group], self.sizes[group], not packing.needed[gnb]
+            self.unserved.append(milp.variable(size * may_wait, whole=whole_gnbs and may_wait))
+            parts = [(milp.variable(total * may_wait), self.unserved[-1])]  # each a load and a number of gNBs
             for shape in shapes:
                 carried = self.carried[group, shape] = milp.variable(total)
                 held = self.held[group, shape] = milp.variable(size)
-                milp.require({carried: 1.0, held: -smallest[group]}, least=0.0)
-                milp.require({carried: 1.0, held: -packing.loads[gnb] / self.unit}, most=0.0)
+                parts.append((carried, held))
                 room[shape][carried] = units[shape][held] = 1.0
-            milp.require({self.carried[group, shape]: 1.0 for shape in shapes}, least=total * needed, most=total)
-            held_in_all = {self.held[group, shape]: 1.0 for shape in shapes}
-            if needed:
-                milp.require(held_in_all, least=size, most=size)
-            else:
-                milp.require({**held_in_all, milp.variable(size, whole=whole_gnbs): 1.0}, least=size, most=size)
-        for terms in (*room, *units):
+                if 2 * smallest[group] > packing.capacity[shape] / self.unit * (1 + 1e-12):
+                    over_half[shape][held] = 1.0
+            for load, gnbs in parts:
+                milp.require({load: 1.0, gnbs: -smallest[group]}, least=0.0)
+                milp.require({load: 1.0, gnbs: -packing.loads[gnb] / self.unit}, most=0.0)
+            milp.require({load: 1.0 for load, _ in parts}, least=total, most=total)
+            milp.require({gnbs: 1.0 for _, gnbs in parts}, least=size, most=size)
+        for terms in (*room, *units, *over_half * whole_gnbs):
             milp.require(terms, most=0.0)
         for pool, (least, most) in enumerate(zip(packing.min_replicas, packing.max_replicas, strict=True)):
             shapes = np.flatnonzero(packing.pool == pool).tolist()
             milp.require({self.replicas[shape]: 1.0 for shape in shapes}, least=least, most=most)
+
+    def rule_out(self, split: Split) -> None:
+        """Some shape runs more replicas than in the split, or a gNB of its wholly served classes goes unserved."""
+        ways_out = {self.unserved[group]: 1.0 for group in np.flatnonzero(split.served == 1).tolist()}
+        for replicas, count in zip(self.replicas, split.replicas.tolist(), strict=True):
+            more = self.milp.variable(1, whole=True)
+            self.milp.require({replicas: 1.0, more: -count - 1.0}, least=0.0)
+            ways_out[more] = 1.0
+        self.milp.require(ways_out, least=1.0)
 
     def terms(self, goal: Goal) -> tuple[dict[int, float], float]:
         """The goal as scaled coefficients, and its value when nothing runs."""
@@ -119,4 +158,5 @@ def _classes(packing: Packing, whole_gnbs: bool) -> tuple[Ints, Ints]:
     in_doubt = np.flatnonzero(packing.servable & ~packing.needed)
     if whole_gnbs and len(in_doubt) <= _KEPT_WHOLE:
         key[in_doubt] = _SIZE_BANDS + np.unique(packing.loads[in_doubt], return_inverse=True)[1]
-    return packing.classes(key)
+    shapes = len(packing.pool)
+    return packing.classes(key * (shapes + 1) + shapes - np.searchsorted(np.sort(packing.capacity), 2 * packing.loads))

@@ -11,6 +11,7 @@ import numpy as np
 from nfplace_optimizer.pooling.packing import Floats, Ints
 
 _BATCH = 4096
+_WINDOW = 24
 
 
 class Stock:
@@ -58,7 +59,47 @@ class Stock:
 
 
 def fullest_subset(loads: list[float], room: float, units: range, slack: float, steps: int) -> list[int]:
-    """Descending positions in `loads`, which ascend: a depth-first search that tries large loads first."""
+    """Descending positions in `loads`, which ascend."""
+    chosen, exhausted = _depth_first(loads, room, units, slack, steps)
+    if steps and not exhausted and loads[len(loads) // 2] * 3 < room:
+        return _meet_in_the_middle(loads, room, units, slack, chosen)
+    return chosen
+
+
+def _meet_in_the_middle(loads: list[float], room: float, units: range, slack: float, chosen: list[int]) -> list[int]:
+    """Choose the smaller loads of a subset anew, from all the millions of subsets of two dozen loads."""
+    kept, released = chosen[: -_WINDOW // 3], chosen[-_WINDOW // 3 :]
+    room = max(0.0, room - sum(loads[position] for position in kept))
+    fitting = bisect_right(loads, room)
+    others = sorted({(2 * i + 1) * fitting // (2 * _WINDOW) for i in range(_WINDOW)}.difference(chosen)) * (fitting > 0)
+    window = sorted([*released, *others[: _WINDOW - len(released)]])
+    halves = window[0::2], window[1::2]
+    low, high = (_subset_sums([loads[position] for position in half]) for half in halves)
+    firsts, seconds = np.flatnonzero(low <= room), np.flatnonzero(high <= room)
+    firsts, seconds = firsts[np.argsort(-low[firsts])], seconds[np.argsort(high[seconds])]
+    seconds = seconds[np.searchsorted(high[seconds], room - low[firsts], "right") - 1]
+    left = room - low[firsts] - high[seconds]
+    counts = len(kept) + (np.bitwise_count(firsts) + np.bitwise_count(seconds)).astype(np.int64)
+    left[(counts >= units.stop) | (counts < min(units.start, len(chosen)))] = np.inf
+    # Of the subsets that are full enough, the one of fewest gNBs leaves the most small ones for later replicas.
+    best = np.where(left <= slack, -1 / (counts + 1), left).argmin()
+    if left[best] >= room - sum(loads[position] for position in released):
+        return chosen
+    for half, members in zip(halves, (int(firsts[best]), int(seconds[best])), strict=True):
+        kept += [position for bit, position in enumerate(half) if members >> bit & 1]
+    return sorted(kept, reverse=True)
+
+
+def _subset_sums(loads: list[float]) -> Floats:
+    """The sum of every subset; the bits of the index are its members."""
+    sums = np.zeros(1 << len(loads))
+    for bit, load in enumerate(loads):
+        np.add(sums[: 1 << bit], load, out=sums[1 << bit : 2 << bit])
+    return sums
+
+
+def _depth_first(loads: list[float], room: float, units: range, slack: float, steps: int) -> tuple[list[int], bool]:
+    """Tries large loads first. Returns the best subset, and whether there is no point in looking further."""
     most = units.stop - 1
     # The room to keep for the gNBs that are still owed, by depth.
     reserve = [total for total in accumulate(loads[: max(0, units.start)], initial=0.0) if total <= room][-2::-1]
@@ -81,12 +122,12 @@ def fullest_subset(loads: list[float], room: float, units: range, slack: float, 
         if left < least_left and (len(path) >= owed or not best):
             best, least_left = path.copy(), left
             if left <= slack or len(path) == len(loads):
-                return best
+                return best, True
         top = 0
         while top == 0:
             steps -= 1
             if steps <= 0 or not path:
-                return best
+                return best, not path
             dropped = path.pop()
             rooms.pop()
             # Only two or more smaller loads can do better than the one dropped.

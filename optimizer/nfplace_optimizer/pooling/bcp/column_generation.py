@@ -10,13 +10,14 @@ from nfplace_optimizer.pooling.bcp.pricing import Pricing
 from nfplace_optimizer.pooling.packing import Floats
 from nfplace_optimizer.pooling.search import tie_width
 
-_SMOOTHING = (0.8, 0.4, 0.0)
+_SMOOTHING = 0.3
+_ROUNDS_UNSMOOTHED = 3  # after smoothed prices found nothing
 _SEARCH_STEPS = 150
 
 
 class ColumnGeneration:
     """The master's duals swing wildly, so pricing is done part of the way towards the best prices so far
-    (Wentges smoothing), and nearer the duals only if that finds nothing.
+    (Wentges smoothing), and at the duals only if that finds nothing.
     """
 
     def __init__(self, master: Master, centre: Floats | None = None) -> None:
@@ -34,6 +35,7 @@ class ColumnGeneration:
         """
         master, search = self.master, self.master.search
         self.bound, centre_bound = floor, -math.inf
+        unsmoothed = 0
         while relaxation := master.solve():
             yield master.work
             master.work = 0.0
@@ -42,7 +44,8 @@ class ColumnGeneration:
             # Patterns that gain less than this cannot together move the value by more than a fraction of the gap.
             replicas = max(1.0, sum(count for _, count in relaxation.used))
             margin = max(master.tolerance, 0.1 * search.gap * max(1.0, abs(relaxation.value)) / replicas)
-            attempts = [(weight, 0) for weight in _SMOOTHING] + [(0.0, _SEARCH_STEPS)] * exact
+            unsmoothed -= 1
+            attempts = [(_SMOOTHING, 0)] * (unsmoothed < 0) + [(0.0, 0)] + [(0.0, _SEARCH_STEPS)] * exact
             for weight, steps in attempts:
                 prices = weight * self.centre + (1 - weight) * relaxation.duals.kinds
                 patterns, bound = self._pricing.price(relaxation.duals, prices, margin, steps)
@@ -53,6 +56,8 @@ class ColumnGeneration:
                     return None
                 if master.add_patterns(patterns):
                     break
+                if weight:
+                    unsmoothed = _ROUNDS_UNSMOOTHED
             else:
                 if not relaxation.feasible and exact and master.raise_artificial_cost():
                     continue

@@ -54,7 +54,8 @@ class Knapsack:
         profits = offer.profits - (offer.cut_members // 2) @ offer.cut_prices
         fitting = np.minimum(capacity / np.maximum(offer.loads, capacity * 1e-9), max_units // offer.units)
         copies = np.minimum(offer.copies, fitting.astype(np.int64)) * (profits > 0)
-        order = np.argsort(-offer.loads, kind="stable")
+        # By falling profit per Mbps: sets with different first items then differ in their other items too.
+        order = np.argsort(-profits / np.maximum(offer.loads, capacity * 1e-12), kind="stable")
         self._kinds = kinds = np.repeat(order, copies[order])
         self._loads, self._units, self._profits = offer.loads[kinds], offer.units[kinds], profits[kinds]
         self._first_copy = np.diff(kinds, prepend=-1) != 0
@@ -62,15 +63,14 @@ class Knapsack:
         self._odd, self._cut_prices = (offer.cut_members[kinds] % 2).astype(np.float64), offer.cut_prices
         self._capacity, self._max_units, self._per_cell = capacity, max_units, 1 / cell
 
-        self._counts_units = self._units[np.cumsum(self._loads[::-1])[::-1] <= capacity].sum() > max_units or (
-            self._units.max(initial=1) > 1 and self._units.sum() > max_units
-        )
+        per_unit = np.sort(np.repeat(self._loads / self._units, self._units))
+        self._counts_units = len(per_unit) > max_units and per_unit[: max_units + 1].sum() <= capacity * (1 + 1e-12)
         self._unit_price = self._price_of_a_unit() if self._counts_units else 0.0
         self._table = self._tabulate()
         self.work = len(kinds) * 2e-3 + self._table.size * 1e-6
 
     def greedy(self, capacity: float, threshold: float, count: int) -> Found:
-        """Up to so many sets that earn above the threshold, each with another largest item."""
+        """Up to so many sets that earn above the threshold, each with another first item."""
         root = self._empty_set(capacity)
         if root.reach[0] <= threshold or not len(self._kinds):
             return Found([], float(root.reach[0]))
@@ -129,7 +129,8 @@ class Knapsack:
         later[:] = 0.0
         for row, size, profit in zip(table[-2::-1], reversed(sizes), reversed(profits), strict=True):
             row[:size] = later[:size]
-            np.maximum(later[size:], later[: cells - size] + profit, out=row[size:])
+            taken = np.add(later[: cells - size], profit, out=row[size:])
+            np.maximum(taken, later[size:], out=taken)
             later = row
         return table
 

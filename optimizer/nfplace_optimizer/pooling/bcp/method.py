@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import replace
 
 import numpy as np
 
 from nfplace_optimizer.pooling.bcp.tree import Tree
-from nfplace_optimizer.pooling.exact_fill import Effort, fill_pools
+from nfplace_optimizer.pooling.exact_fill import Effort, fill_replicas
 from nfplace_optimizer.pooling.packing import Packing
 from nfplace_optimizer.pooling.search import Search, Work
 
@@ -16,16 +15,14 @@ from nfplace_optimizer.pooling.search import Search, Work
 _MANY_LOADS = 400
 _TOO_MANY_LOADS = 1500
 _BANDS = 200
-_TIE_NODES = 4
 _SECONDS_PER_GNB = 1e-5  # the longest step between two looks at the clock
 
 
 def bcp(search: Search) -> None:
     """Only the start, a first fit, is not the tree's own work: there must be a placement whenever time runs out."""
     if not search.closed:
-        search.offer(fill_pools(search.packing, search.goals, None, Effort(steps=0)))
-    for _ in branch_cut_price(search):
-        pass
+        search.offer(fill_replicas(search.packing, search.goals, None, Effort(steps=0)))
+    search.take_turns({branch_cut_price(search): 1.0})
 
 
 def branch_cut_price(search: Search) -> Work:
@@ -39,7 +36,7 @@ def branch_cut_price(search: Search) -> Work:
         yield from _place(search, up)
         yield from _bound(search, down)
     if distinct <= _TOO_MANY_LOADS and not search.over:
-        yield from Tree(search).explore(_TIE_NODES if search.breaks_tie and search.gap else math.inf)
+        yield from Tree(search).explore()
 
 
 def _rounded(packing: Packing) -> tuple[Packing, Packing]:
@@ -55,7 +52,7 @@ def _rounded(packing: Packing) -> tuple[Packing, Packing]:
 
 def _place(search: Search, up: Packing) -> Work:
     rough = Search(up, search.goal, search.gap, search.stop, search.limits)
-    rough.offer(fill_pools(up, search.goals, None, Effort(steps=0)))
+    rough.offer(fill_replicas(up, search.goals, None, Effort(steps=0)))
     yield from Tree(rough).explore(nodes=1)
     if rough.best:
         search.offer(rough.best)
