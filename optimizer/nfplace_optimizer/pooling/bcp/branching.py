@@ -24,7 +24,7 @@ class Child(NamedTuple):
         """The parent's patterns, as far as they hold in the child."""
         rewritten = []
         for shape, kinds in patterns if self.bundled else ():
-            if all(kinds.count(kind) >= self.bundled.count(kind) for kind in self.bundled):
+            if self.bundled[0] in kinds and all(kinds.count(kind) >= self.bundled.count(kind) for kind in self.bundled):
                 others = list(kinds)
                 for kind in self.bundled:
                     others.remove(kind)

@@ -41,9 +41,8 @@ class ColumnGeneration:
             master.work = 0.0
             if self._near_enough(relaxation):
                 return relaxation
-            # Patterns that gain less than this cannot together move the value by more than a fraction of the gap.
             replicas = max(1.0, sum(count for _, count in relaxation.used))
-            margin = max(master.tolerance, 0.1 * search.gap * max(1.0, abs(relaxation.value)) / replicas)
+            margin = max(master.tolerance, self._negligible(relaxation) / replicas)
             unsmoothed -= 1
             attempts = [(_SMOOTHING, 0)] * (unsmoothed < 0) + [(0.0, 0)] + [(0.0, _SEARCH_STEPS)] * exact
             for weight, steps in attempts:
@@ -68,6 +67,10 @@ class ColumnGeneration:
 
     def _near_enough(self, relaxation: Relaxation) -> bool:
         """Whether more patterns could not raise the bound by anything that matters."""
+        slack = max(tie_width(relaxation.value), self._negligible(relaxation))
+        return relaxation.feasible and relaxation.value <= self.master.search.rounded(self.bound) + slack
+
+    def _negligible(self, relaxation: Relaxation) -> float:
+        """A fraction of the gap; but where the goal takes steps, a sliver can decide which step the bound is on."""
         search = self.master.search
-        slack = max(tie_width(relaxation.value), 0.1 * search.gap * max(1.0, abs(relaxation.value)))
-        return relaxation.feasible and relaxation.value <= search.rounded(self.bound) + slack
+        return 0.0 if search.takes_steps else 0.1 * search.gap * max(1.0, abs(relaxation.value))

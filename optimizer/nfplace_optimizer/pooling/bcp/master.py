@@ -39,6 +39,15 @@ class Relaxation:
     feasible: bool  # it needs no artificial column
 
 
+@dataclass(frozen=True, slots=True, eq=False)
+class Basis:
+    """The basic columns and rows of a master, in terms that hold in its children too."""
+
+    patterns: list[Pattern]
+    unserved: Ints  # kinds
+    overcovered: Ints  # kinds
+
+
 class Master:
     """Rows: the demand of each kind, the replicas of each pool and of all, the earlier goals, and the cuts.
 
@@ -171,6 +180,30 @@ class Master:
         """So many patterns, of the least reduced cost in the last solve."""
         reduced = np.array(self._lp.getSolution().col_dual)[self._first_pattern :]
         return [self.patterns[index] for index in np.argsort(np.abs(reduced), kind="stable")[:count]]
+
+    def basis(self) -> Basis:
+        """The basis of the last solve."""
+        basic = self._lp.getBasicVariables()[1]
+        rows, columns = -1 - basic[basic < 0], basic[basic >= 0]
+        return Basis(
+            patterns=[self.patterns[index] for index in columns[columns >= self._first_pattern] - self._first_pattern],
+            unserved=columns[columns < self._pool_rows],
+            overcovered=rows[rows < self._pool_rows],
+        )
+
+    def start_from(self, basis: Basis) -> None:
+        """Start from what is left of an earlier basis. HiGHS completes one that it is told is alien."""
+        status = highspy.HighsBasisStatus
+        columns = [status.kLower] * (self._first_pattern + len(self.patterns))
+        rows = [status.kLower] * self._pool_rows + [status.kBasic] * (self._cut_rows - self._pool_rows)
+        position = {pattern: self._first_pattern + index for index, pattern in enumerate(self.patterns)}
+        for column in chain(basis.unserved.tolist(), map(position.__getitem__, basis.patterns)):
+            columns[column] = status.kBasic
+        for row in basis.overcovered.tolist():
+            rows[row] = status.kBasic
+        start = highspy.HighsBasis()
+        start.col_status, start.row_status, start.alien = columns, rows + [status.kUpper] * len(self.cuts), True
+        self._lp.setBasis(start)
 
     def _row_bounds(self) -> tuple[Floats, Floats]:
         node, allowance = self.node, self.allowance * self._scales[:-1]

@@ -49,11 +49,13 @@ class Node:
 
     def admits(self, patterns: Iterable[Pattern]) -> list[Pattern]:
         """Those of the patterns that keep the node's decisions."""
-        demand, allowed = self.demand.tolist(), self.kinds.allowed.T.tolist()
+        demand = self.demand.tolist()
+        barred = [set(np.flatnonzero(~allowed | (self.demand == 0)).tolist()) for allowed in self.kinds.allowed.T]
         return [
-            Pattern(shape, kinds)
-            for shape, kinds in patterns
-            if all(allowed[shape][kind] and kinds.count(kind) <= demand[kind] for kind in kinds)
+            pattern
+            for pattern in patterns
+            if barred[pattern.shape].isdisjoint(kinds := pattern.kinds)
+            and (len(set(kinds)) == len(kinds) or all(kinds.count(kind) <= demand[kind] for kind in kinds))
             and (not self.conflicts or self.conflicts.isdisjoint(combinations(kinds, 2)))
         ]
 

@@ -15,7 +15,7 @@ from nfplace_optimizer.pooling.bcp.branching import Child, branch_on_gnbs, branc
 from nfplace_optimizer.pooling.bcp.column_generation import ColumnGeneration
 from nfplace_optimizer.pooling.bcp.cuts import violated_cuts
 from nfplace_optimizer.pooling.bcp.dive import dive, round_off
-from nfplace_optimizer.pooling.bcp.master import EPSILON, Master, Relaxation
+from nfplace_optimizer.pooling.bcp.master import EPSILON, Basis, Master, Relaxation
 from nfplace_optimizer.pooling.bcp.node import Catalogue, Pattern
 from nfplace_optimizer.pooling.packing import Floats
 from nfplace_optimizer.pooling.search import Search, Work
@@ -28,6 +28,15 @@ _FIRST_CUT_ROUNDS = 2
 _Relaxing: TypeAlias = Generator[float, None, Relaxation | None]
 
 
+@dataclass(frozen=True, slots=True, eq=False)
+class _Legacy:
+    """What a node's master leaves to its children."""
+
+    patterns: list[Pattern]
+    basis: Basis | None = None
+    centre: Floats | None = None
+
+
 @dataclass(order=True, frozen=True, slots=True)
 class _Open:
     """A node that waits. The lowest bound goes first, and among equals the newest."""
@@ -35,8 +44,7 @@ class _Open:
     rank: tuple[float, int]
     bound: float = field(compare=False)
     child: Child = field(compare=False)
-    patterns: list[Pattern] = field(compare=False)
-    centre: Floats | None = field(compare=False)
+    legacy: _Legacy = field(compare=False)
 
 
 class Tree:
@@ -52,7 +60,7 @@ class Tree:
         # With one pool, rounding the bound does all that branching on the number of replicas would.
         self._counts_replicas = len(search.packing.max_replicas) > 1 or not search.takes_steps
         patterns = self._catalogue.patterns(search.best) if search.best else []
-        self._push(search.bound, Child(self._catalogue.root), patterns, None)
+        self._push(search.bound, Child(self._catalogue.root), _Legacy(patterns))
 
     def explore(self, nodes: float = math.inf) -> Work:
         """Yields after each round of column generation, so that the caller can do other work in between."""
@@ -69,8 +77,8 @@ class Tree:
 
     def _process(self, entry: _Open) -> Work:
         search, node = self._search, entry.child.node
-        master = Master(search, node, entry.child.inherit(entry.patterns))
-        generation = ColumnGeneration(master, entry.centre)
+        generation = self._resume(entry.child, entry.legacy)
+        master = generation.master
         relaxation = yield from self._relax(generation, entry.bound)
         children = branch_on_replicas(node, relaxation) if relaxation and self._counts_replicas else []
         if relaxation and (node is self._catalogue.root or not children):
@@ -82,14 +90,21 @@ class Tree:
             node = replace(node, cuts=binding)
             children = branch_on_replicas(node, relaxation) if self._counts_replicas else []
             children = children or branch_on_gnbs(node, relaxation)
-            patterns = [pattern for pattern, _ in relaxation.used]
-            patterns += master.promising(_PATTERNS_PER_KIND * len(node.demand))
+            legacy = _Legacy(master.promising(_PATTERNS_PER_KIND * len(node.demand)), master.basis(), generation.centre)
             for child in reversed(children):
-                self._push(generation.bound, child, patterns, generation.centre)
+                self._push(generation.bound, child, legacy)
             # An optimum with nothing to branch on is a placement, and was offered; the two differ only by rounding.
             if children or (relaxation.feasible and generation.bound >= max(relaxation.value, search.value - EPSILON)):
                 return
         self._floor = min(self._floor, generation.bound)
+
+    def _resume(self, child: Child, legacy: _Legacy) -> ColumnGeneration:
+        basis = legacy.basis and replace(legacy.basis, patterns=child.inherit(legacy.basis.patterns))
+        master = Master(self._search, child.node, child.inherit(legacy.patterns))
+        if basis:
+            master.add_patterns(basis.patterns)
+            master.start_from(basis)
+        return ColumnGeneration(master, legacy.centre)
 
     def _dive(self, generation: ColumnGeneration, relaxation: Relaxation) -> _Relaxing:
         self._until_dive -= 1
@@ -97,8 +112,10 @@ class Tree:
             return relaxation
         self._until_dive = _NODES_PER_DIVE
         node, bound, centre = generation.master.node, generation.bound, generation.centre
+        basis = generation.master.basis()
         yield from dive(generation, self._catalogue, relaxation)
         generation.master.narrow(node)
+        generation.master.start_from(basis)
         generation.bound, generation.centre = bound, centre
         return None if self._search.over else (yield from self._relax(generation, bound))
 
@@ -128,8 +145,8 @@ class Tree:
     def _prove(self, current: float) -> None:
         self._search.prove(min(current, self._floor, *(entry.bound for entry in self._open)))
 
-    def _push(self, bound: float, child: Child, patterns: list[Pattern], centre: Floats | None) -> None:
+    def _push(self, bound: float, child: Child, legacy: _Legacy) -> None:
         # Bounds that differ by a sliver count as equal, so that the search goes deep rather than wide.
         sliver = max(self._search.gap / 2, 1e-7) * max(1.0, abs(self._search.bound))
         level = max(self._search.rounded(bound), self._search.bound)
-        heapq.heappush(self._open, _Open((np.floor(level / sliver), next(self._age)), bound, child, patterns, centre))
+        heapq.heappush(self._open, _Open((np.floor(level / sliver), next(self._age)), bound, child, legacy))
