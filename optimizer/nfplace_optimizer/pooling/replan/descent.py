@@ -33,7 +33,7 @@ class Descent:
 
     def trades(self, layout: Layout) -> Iterator[list[Layout]]:
         """Runs of steps. The last layout of each run beats the last of the one before."""
-        while steps := self._towards_optimum(layout) or self._downhill(layout):
+        while steps := self._towards_optimum(layout) or self._downhill(layout) or self._swap(layout):
             yield steps
             layout = steps[-1]
 
@@ -80,6 +80,15 @@ class Descent:
             step = self._best(layout, trials)
             if step is not None and step.beats(layout) and layout.objective - step.objective >= least - TIE:
                 return [step]
+        return []
+
+    def _swap(self, layout: Layout) -> list[Layout]:
+        """Two gNBs change places, one step each: the cap of a small network may be a single move."""
+        for trial in trades.yieldings(trades.without_empty_replicas(layout)):
+            if any(shifted.beats(layout) for shifted in trades.shiftings(trial, self.cap)):
+                first = self._finish(trial, layout)
+                if first is not None and (rest := self._towards_optimum(first)) and rest[-1].beats(layout):
+                    return [first, *rest]
         return []
 
     def _best(self, layout: Layout, trials: Iterable[Layout]) -> Layout | None:

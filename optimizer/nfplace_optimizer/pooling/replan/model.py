@@ -53,6 +53,13 @@ class Model:
         self.max: Ints = np.array([pool.max_replicas for pool in pools], dtype=np.int64)
         self.target: Ints = self.mix_of([replica.pool for replica in optimum.replicas])
 
+        # The network is full if even the optimum leaves out a required gNB that some replica could hold.
+        unserved = np.array(optimum.unserved, dtype=np.int64)
+        missing = unserved[~self.optional[unserved]]
+        holds = self.allowed[missing] & (self.loads[missing, None] <= self.ceilings[-1])
+        self.full = bool((holds & (self.max > 0) & (self.units > 0)).any())
+        self.missing: Ints = missing
+
         # The order in which gNBs claim room: required before optional, then by fewest pools, then by load.
         span = float(self.loads.max(initial=0.0)) + 1
         barred_pools = len(pools) - self.allowed.sum(axis=1)

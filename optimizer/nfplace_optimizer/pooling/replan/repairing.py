@@ -60,18 +60,12 @@ def _keep_pool_limits(layout: Layout) -> None:
 def _fall_back_on_optimum(layout: Layout) -> Layout:
     """The optimum in place of a layout that is short, if it serves enough more to be worth the upheaval."""
     model = layout.model
-    unserved = np.array(model.optimum.unserved, dtype=np.int64)
-    missing = unserved[~model.optional[unserved]]
-    if not missing.size:
-        return adopt_optimum(layout)
-    gain = model.loads[layout.missing].sum() - model.loads[missing].sum()
+    if not model.full:
+        return adopt_optimum(layout) if layout.missing.sum() > model.missing.size else layout
+    gain = model.loads[layout.missing].sum() - model.loads[model.missing].sum()
     if gain <= 0:
         return layout
     # In a full network the best choice of gNBs changes with every wobble, and following it would never end.
-    # A gNB that no replica could hold is no such choice, so it does not make the network full.
-    hopeless = ~(model.allowed[missing] & (model.max > 0) & (model.loads[missing, None] <= model.ceilings[-1])).any(
-        axis=1
-    )
     adopted = adopt_optimum(layout)
-    disturbed = model.loads[adopted.moved_since(layout) & ~model.optional].sum()
-    return adopted if hopeless.all() or gain > NOISE * disturbed else layout
+    disturbed = np.unique(layout.where[adopted.moved_since(layout) & ~model.optional])
+    return adopted if gain > NOISE * layout.load[disturbed].sum() else layout

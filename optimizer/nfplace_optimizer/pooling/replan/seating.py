@@ -10,7 +10,7 @@ from nfplace_optimizer.pooling.replan.packing import best_fit, displace, open_fo
 
 # The most gNBs that are shifted to make room for one.
 SHIFTS = 8
-# After this many failures a network is taken to be full, and no more shifts are tried.
+# After this many gNBs that found no place, no more shifts are tried.
 PATIENCE = 16
 
 
@@ -29,13 +29,15 @@ def seat_required(layout: Layout) -> Layout:
     """A layout that serves the missing required gNBs, each in the least harmful way that works."""
     model = layout.model
     gnbs = model.by_priority(np.flatnonzero(layout.missing).tolist())
-    pending_mbps, failures = float(model.loads[gnbs].sum()), 0
+    pending_mbps = float(model.loads[gnbs].sum())
+    # In a full network, noise would pay for new shifts in every round.
+    patience = 0 if model.full else PATIENCE
     widest = None
     for gnb in gnbs:
         if widest is None or widest[model.allowed[gnb]].max(initial=-1.0) >= model.mbps[gnb]:
-            seated = _seat(layout, gnb, pending_mbps, shifts=SHIFTS if failures < PATIENCE else 0)
-            layout, failures = seated or layout, failures + (seated is None)
-            widest = _widest(layout) if failures >= PATIENCE else None
+            seated = _seat(layout, gnb, pending_mbps, shifts=SHIFTS if patience > 0 else 0)
+            layout, patience = seated or layout, patience - (seated is None)
+            widest = None if patience > 0 else _widest(layout)
         pending_mbps -= model.mbps[gnb]
     return layout
 

@@ -117,6 +117,18 @@ def shiftings(layout: Layout, moves: int) -> Iterator[Layout]:
         yield trial
 
 
+def yieldings(layout: Layout) -> Iterator[Layout]:
+    """Move one gNB to a pool that costs more per Mbps, so that a heavier one can have its place."""
+    model = layout.model
+    for gnb in np.flatnonzero(layout.movable).tolist() if model.loads.size <= SMALL_NETWORK else ():
+        dearer = model.rate[layout.pool] > model.rate[layout.pool[layout.where[gnb]]]
+        fits = (layout.room(Fill.LINE) >= model.mbps[gnb]) & (layout.free_units > 0) & model.allowed[gnb][layout.pool]
+        for replica in layout.replicas(dearer & fits & (layout.health <= Health.STARTING))[:1]:
+            trial = layout.copy()
+            trial.move(gnb, replica)
+            yield trial
+
+
 def exchanges(layout: Layout, moves: int) -> Iterator[Layout]:
     """Serve optional gNBs in the place of lighter ones: one on each replica, the widest gaps first."""
     model = layout.model

@@ -1,0 +1,138 @@
+"""What holds for any network."""
+
+import random
+from itertools import product
+
+import numpy as np
+import pytest
+
+from nfplace_optimizer.pooling.replan import State
+from nfplace_optimizer.pooling.replan.model import NOISE
+from tests.optimizer.pooling.replan.rounds import Network, network, on, pool, random_network
+
+
+def missing_mbps(net: Network, solution) -> float:
+    return net.load(set(solution.unserved) - net.problem.optional)
+
+
+def assert_repair_is_sound(net: Network) -> None:
+    repaired = net.repair()
+    solution, optimum = repaired.solution, net.optimum
+
+    assert solution.status != "Short" or optimum.status == "Short"
+    assert missing_mbps(net, solution) <= missing_mbps(net, optimum) + NOISE * sum(net.problem.loads_mbps)
+    for removed in set(range(len(net.running))) - set(repaired.origins):
+        pool = net.running[removed].pool
+        assert sum(replica.pool == pool for replica in solution.replicas) == net.problem.pools[pool].max_replicas
+
+    net.apply(repaired, new=State.STARTING)
+    again = net.repair()
+    assert again.solution == solution
+    assert again.origins == tuple(range(len(net.running)))
+
+
+def assert_saving_is_sound(net: Network, saved, repaired) -> None:
+    moved = net.moved(saved)
+    after = dict(zip(saved.origins, saved.solution.replicas, strict=True))
+    emptied = [r for at, r in enumerate(net.running) if r.gnbs and not (at in after and after[at].gnbs)]
+
+    assert len(moved) <= max(1, net.rules.max_moves * len(net.problem.loads_mbps)) or len(emptied) == 1
+    assert set(saved.solution.unserved) - net.problem.optional <= set(repaired.solution.unserved)
+    assert saved.spare_held >= repaired.spare_held
+    for at, replica in enumerate(net.running):
+        assert not replica.pinned or (at in after and moved.isdisjoint(replica.gnbs))
+    for replica, origin in zip(saved.solution.replicas, saved.origins, strict=True):
+        before = None if origin is None else net.running[origin]
+        if set(replica.gnbs) - set(before.gnbs if before else ()):
+            usable = (before and before.usable_mbps) or net.problem.pools[replica.pool].usable_mbps
+            assert net.load(replica.gnbs) <= usable * (1 - net.problem.headroom) + 1e-6
+            assert before is None or before.state != State.DOWN
+
+
+def assert_savings_end(net: Network, shuffle: random.Random) -> None:
+    first = net.apply(net.repair()).solution
+    for _ in range(40):
+        repaired = net.apply(net.repair())
+        if (saved := net.save()) is None:
+            break
+        assert_saving_is_sound(net, saved, repaired)
+        net.apply(saved)
+        shuffle.shuffle(net.running)
+    assert saved is None
+    if not net.rules.spare and first.status != "Short":
+        assert repaired.solution.objective <= first.objective + 1e-9
+
+
+@pytest.mark.parametrize("seed", range(80))
+def test_repair_and_then_savings_keep_every_rule_and_come_to_rest(seed):
+    net = random_network(seed)
+    assert_repair_is_sound(net)
+    assert_savings_end(net, random.Random(seed))
+
+
+def fewest_moves_by_enumeration(net: Network) -> int | None:
+    """Over every way to spread the first replica's gNBs so that it is within usable and receivers within their line."""
+    source, *others = net.groups
+    homes = np.array(list(product(range(len(net.groups)), repeat=len(source))))
+    loads = [net.problem.loads_mbps[gnb] for gnb in source]
+    fits = (homes == 0) @ loads <= 100
+    for at, gnbs in enumerate(others, start=1):
+        fits &= (homes == at) @ loads + net.load(gnbs) <= 90
+    return min((homes[fits] != 0).sum(axis=1), default=None)
+
+
+def test_an_overload_is_relieved_in_as_few_moves_as_enumeration_finds():
+    counts = []
+    for seed in range(60):
+        draw = random.Random(seed)
+        overloaded = [draw.randint(17, 32) for _ in range(6)]
+        net = network(overloaded, [draw.randint(25, 70)], [draw.randint(25, 70)], pools=[pool(max=3)])
+        if (fewest := fewest_moves_by_enumeration(net)) is not None:
+            assert len(net.moved(net.repair())) == fewest, seed
+            counts.append(fewest)
+    assert set(counts) >= {1, 2, 3}
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_twelve_gnbs_on_two_pools_settle_near_the_optimum_under_the_default_cap(seed):
+    draw = random.Random(seed)
+    pools = [pool("small"), pool("large", mbps=draw.choice([200, 300]), price=draw.choice([1.5, 2.2, 3.5]))]
+    count, loads = draw.randint(2, 6), [draw.randint(5, 50) for _ in range(12)]
+    replicas = [on(loads[first::count], pool=draw.randrange(2)) for first in range(count)]
+    net = network(*replicas, pools=pools, scheme=draw.choice(["CMiS-010", "EWoS-333"]))
+    assert net.settle().solution.objective <= 1.03 * net.optimum.objective
+
+
+def wobble(net: Network, draw: random.Random, rounds: int):
+    """Loads within 3% of the present ones, afresh each round."""
+    steady = net.problem.loads_mbps
+    for _ in range(rounds):
+        net.change(loads_mbps=[round(mbps * draw.uniform(0.97, 1.03), 1) for mbps in steady])
+        yield
+
+
+@pytest.mark.parametrize("spare", [False, True])
+@pytest.mark.parametrize("seed", range(3))
+def test_noise_moves_nothing(seed, spare):
+    draw = random.Random(seed)
+    weights = [draw.uniform(1, 5) for _ in range(40)]
+    net = network(unplaced=[weight * 400 / sum(weights) for weight in weights], spare=spare)
+    net.settle()
+    settled = net.groups
+    for _ in wobble(net, draw, rounds=10):
+        net.settle()
+        assert net.groups == settled
+
+
+def test_a_full_network_under_noise_moves_only_after_an_overload_and_does_not_chase_the_optimum():
+    draw = random.Random(0)
+    net = network(unplaced=[draw.randint(5, 25) for _ in range(11)], pools=[pool(max=1)])
+    net.settle()
+    served, moves = sum(map(len, net.groups)), 0
+    for _ in wobble(net, draw, rounds=6):
+        repaired = net.repair()
+        assert repaired.solution.status == "Short"
+        assert not net.moved(repaired) or any(net.load(gnbs) > 100 for gnbs in net.groups)
+        moves += len(net.moved(repaired))
+        net.apply(repaired)
+    assert moves < served
