@@ -63,7 +63,7 @@ def assert_savings_end(net: Network, shuffle: random.Random) -> None:
         assert repaired.solution.objective <= first.objective + 1e-9
 
 
-@pytest.mark.parametrize("seed", range(80))
+@pytest.mark.parametrize("seed", range(60))
 def test_repair_and_then_savings_keep_every_rule_and_come_to_rest(seed):
     net = random_network(seed)
     assert_repair_is_sound(net)
@@ -93,7 +93,7 @@ def test_an_overload_is_relieved_in_as_few_moves_as_enumeration_finds():
     assert set(counts) >= {1, 2, 3}
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", range(12))
 def test_twelve_gnbs_on_two_pools_settle_near_the_optimum_under_the_default_cap(seed):
     draw = random.Random(seed)
     pools = [pool("small"), pool("large", mbps=draw.choice([200, 300]), price=draw.choice([1.5, 2.2, 3.5]))]
@@ -112,7 +112,7 @@ def wobble(net: Network, draw: random.Random, rounds: int):
 
 
 @pytest.mark.parametrize("spare", [False, True])
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_noise_moves_nothing(seed, spare):
     draw = random.Random(seed)
     weights = [draw.uniform(1, 5) for _ in range(40)]

@@ -172,3 +172,9 @@ def test_an_optional_gnb_is_taken_into_free_room_if_it_earns_its_power():
 def test_an_optional_gnb_that_barely_fits_is_not_taken_in_for_noise_to_drop_it():
     net = network([60], unplaced=[39], optional=[1], scheme="LTMaS-001", headroom=0)
     assert net.repair().solution.unserved == (1,)
+
+
+def test_with_no_gnbs_left_the_replicas_stay_until_a_saving_removes_them():
+    net = network([], [], pools=[pool(min=1)], spare=True)
+    assert net.repair().origins == (0, 1)
+    assert net.save().origins == (1,)
