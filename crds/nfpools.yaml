@@ -121,6 +121,11 @@ spec:
                     maximum: 1000000000000.0
                     type: number
                     minimum: 0
+                  maxUnits:
+                    minimum: 1
+                    type: integer
+                    description: The most gNBs, or tracking areas where those are the policy's unit, that one replica may
+                      serve.
                   cpLoad:
                     description: How traffic loads a replica's processor, and how far it may.
                     properties:

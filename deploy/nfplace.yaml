@@ -88,6 +88,27 @@ spec:
                 minLength: 1
                 type: string
                 description: The default site of these gNBs. Pooling does not use it.
+              plmn:
+                description: The network of these gNBs. With it, replica.json names their TAIs and gNB IDs in the 3GPP forms.
+                properties:
+                  mcc:
+                    description: 'The mobile country code: three digits, in quotes.'
+                    pattern: ^[0-9]{3}$
+                    type: string
+                  mnc:
+                    description: 'The mobile network code: two or three digits, in quotes.'
+                    pattern: ^[0-9]{2,3}$
+                    type: string
+                required:
+                - mcc
+                - mnc
+                type: object
+              gnbIdBits:
+                default: 32
+                description: The length of a gNB ID in this network.
+                maximum: 32
+                minimum: 22
+                type: integer
               gnbs:
                 items:
                   description: One base station.
@@ -101,7 +122,14 @@ spec:
                       maximum: 16777215
                       minimum: 0
                       type: integer
-                      description: Its tracking area code. Pooling does not use it.
+                      description: Its tracking area code.
+                    gnbId:
+                      exclusiveMaximum: true
+                      minimum: 0
+                      type: integer
+                      description: Its 3GPP gNB ID, for gRanNodeIds in replica.json. The default is id, if that is a decimal
+                        number.
+                      maximum: 4294967296
                     site:
                       maxLength: 253
                       minLength: 1
@@ -131,6 +159,19 @@ spec:
                   prometheus:
                     description: Read load from the Prometheus HTTP API.
                     properties:
+                      secretName:
+                        maxLength: 253
+                        pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                        type: string
+                        description: A Secret in this namespace, labelled nfplace.dev/role=credentials, with any of the keys
+                          token, username, password, ca.crt, tls.crt, tls.key and header.NAME. It is read again for every
+                          request.
+                      timeout:
+                        default: 10s
+                        description: How long to wait for the whole answer.
+                        maxLength: 32
+                        pattern: ^(0|([0-9]{1,6}(\.[0-9]+)?(ms|s|m|h))+)$
+                        type: string
                       url:
                         maxLength: 2048
                         pattern: ^https?://[^\s/?#@]+(/[^\s?#]*)?$
@@ -148,19 +189,12 @@ spec:
                         maxLength: 253
                         minLength: 1
                         type: string
-                      secretName:
+                      tacLabel:
                         maxLength: 253
-                        pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                        minLength: 1
                         type: string
-                        description: A Secret in this namespace, labelled nfplace.dev/role=prometheus-credentials, with any
-                          of the keys token, username, password, ca.crt, tls.crt, tls.key and header.NAME. It is read again
-                          for every query.
-                      timeout:
-                        default: 10s
-                        description: How long to wait for the whole answer.
-                        maxLength: 32
-                        pattern: ^(0|([0-9]{1,6}(\.[0-9]+)?(ms|s|m|h))+)$
-                        type: string
+                        description: The label that holds the gNB's tracking area code, in decimal or as 0x and hex. A listed
+                          tac wins.
                       maxAge:
                         default: 5m
                         description: A sample older than this is unknown.
@@ -332,6 +366,11 @@ spec:
                     maximum: 1000000000000.0
                     type: number
                     minimum: 0
+                  maxUnits:
+                    minimum: 1
+                    type: integer
+                    description: The most gNBs, or tracking areas where those are the policy's unit, that one replica may
+                      serve.
                   cpLoad:
                     description: How traffic loads a replica's processor, and how far it may.
                     properties:
@@ -748,10 +787,11 @@ spec:
                 maximum: 100
               unit:
                 default: GNB
-                description: What moves as one.
-                type: string
+                description: 'What moves as one: a gNB, or all gNBs of one TAC. Steering Open5GS always moves tracking areas.'
                 enum:
                 - GNB
+                - TrackingArea
+                type: string
               mode:
                 default: Apply
                 description: Apply carries plans out. Recommend only reports them in the status. Paused holds everything still.
@@ -782,6 +822,47 @@ spec:
                     maxLength: 32
                     pattern: ^(0|([0-9]{1,6}(\.[0-9]+)?(ms|s|m|h))+)$
                     type: string
+                  drainUntil:
+                    description: After drain, keep a replica running until a query says that it has no work left.
+                    properties:
+                      secretName:
+                        maxLength: 253
+                        pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                        type: string
+                        description: A Secret in this namespace, labelled nfplace.dev/role=credentials, with any of the keys
+                          token, username, password, ca.crt, tls.crt, tls.key and header.NAME. It is read again for every
+                          request.
+                      timeout:
+                        default: 10s
+                        description: How long to wait for the whole answer.
+                        maxLength: 32
+                        pattern: ^(0|([0-9]{1,6}(\.[0-9]+)?(ms|s|m|h))+)$
+                        type: string
+                      url:
+                        maxLength: 2048
+                        pattern: ^https?://[^\s/?#@]+(/[^\s?#]*)?$
+                        type: string
+                        description: The server's base URL, such as http://prometheus.monitoring:9090, with no password in
+                          it. The default is the operator's --prometheus-url.
+                      query:
+                        description: PromQL, such as the replica's sessions, with ${replica.KEY} inside quoted strings. The
+                          replica is removed when the query gives at least one series and all are 0.
+                        maxLength: 16384
+                        minLength: 1
+                        type: string
+                      limit:
+                        default: 30m
+                        description: It is removed regardless once it has drained for so long.
+                        maxLength: 32
+                        pattern: ^(0|([0-9]{1,6}(\.[0-9]+)?(ms|s|m|h))+)$
+                        type: string
+                    required:
+                    - query
+                    type: object
+                    x-kubernetes-validations:
+                    - fieldPath: .timeout
+                      message: must be between 100ms and 1m
+                      rule: duration(self.timeout) >= duration('100ms') && duration(self.timeout) <= duration('1m')
                   minSavingPercent:
                     default: 2
                     description: The least gain for which gNBs are moved.
@@ -815,6 +896,143 @@ spec:
                     type: string
                 type: object
                 default: {}
+              steering:
+                description: Also give the assignment to a core, in the form that it reads.
+                properties:
+                  open5gs:
+                    description: Write the SMF's list of UPFs, by tracking area, as smf.yaml in the ConfigMap POLICY.open5gs-smf.
+                    properties:
+                      smfYaml:
+                        maxLength: 262144
+                        type: string
+                        description: Your own smf.yaml, in which smf.pfcp.client.upf is replaced. Without it, the file holds
+                          that list alone.
+                      maxPeers:
+                        default: 64
+                        description: The most UPFs that the SMF can know. Above Open5GS's default of 64, it is written as
+                          global.max.peer.
+                        maximum: 1000
+                        minimum: 1
+                        type: integer
+                      restart:
+                        description: Restart the SMF when smf.yaml has changed, since it cannot reload. Each restart drops
+                          its sessions.
+                        properties:
+                          deployment:
+                            description: The SMF's Deployment, in this namespace. It must mount the generated ConfigMap.
+                            maxLength: 253
+                            pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                            type: string
+                          minInterval:
+                            default: 1h
+                            description: The least time between two restarts.
+                            maxLength: 32
+                            pattern: ^(0|([0-9]{1,6}(\.[0-9]+)?(ms|s|m|h))+)$
+                            type: string
+                          window:
+                            description: The time of each day at which the SMF may be restarted. It may span midnight.
+                            properties:
+                              start:
+                                description: Such as "02:00".
+                                maxLength: 5
+                                pattern: ^([01][0-9]|2[0-3]):[0-5][0-9]$
+                                type: string
+                              end:
+                                description: Such as "04:30".
+                                maxLength: 5
+                                pattern: ^([01][0-9]|2[0-3]):[0-5][0-9]$
+                                type: string
+                              timeZone:
+                                default: UTC
+                                description: Such as Europe/Paris.
+                                maxLength: 64
+                                type: string
+                            required:
+                            - start
+                            - end
+                            type: object
+                            x-kubernetes-validations:
+                            - fieldPath: .end
+                              message: must differ from start
+                              rule: self.start != self.end
+                        required:
+                        - deployment
+                        type: object
+                    type: object
+                  free5gc:
+                    description: Add and remove UPFs through the SMF's run-time API. That scales, but does not steer.
+                    properties:
+                      secretName:
+                        maxLength: 253
+                        pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                        type: string
+                        description: A Secret in this namespace, labelled nfplace.dev/role=credentials, with any of the keys
+                          token, username, password, ca.crt, tls.crt, tls.key and header.NAME. It is read again for every
+                          request.
+                      timeout:
+                        default: 10s
+                        description: How long to wait for the whole answer.
+                        maxLength: 32
+                        pattern: ^(0|([0-9]{1,6}(\.[0-9]+)?(ms|s|m|h))+)$
+                        type: string
+                      url:
+                        description: The SMF's base URL, such as http://smf:8000, with no password in it.
+                        maxLength: 2048
+                        pattern: ^https?://[^\s/?#@]+(/[^\s?#]*)?$
+                        type: string
+                      accessNode:
+                        default: gNB1
+                        description: The node of type AN in the SMF's own userplaneInformation, to which each UPF is linked.
+                        maxLength: 253
+                        minLength: 1
+                        type: string
+                      upf:
+                        description: A UPF's entry of upNodes, with sNssaiUpfInfos and interfaces. ${replica.KEY} is replaced
+                          in its values, and nodeID and addr default to the replica's address.
+                        type: object
+                        x-kubernetes-preserve-unknown-fields: true
+                    required:
+                    - url
+                    - upf
+                    type: object
+                    x-kubernetes-validations:
+                    - fieldPath: .timeout
+                      message: must be between 100ms and 1m
+                      rule: duration(self.timeout) >= duration('100ms') && duration(self.timeout) <= duration('1m')
+                  webhook:
+                    description: POST each generation, with its moves, to a controller of your own. No replica drains before
+                      a 2xx answer.
+                    properties:
+                      secretName:
+                        maxLength: 253
+                        pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                        type: string
+                        description: A Secret in this namespace, labelled nfplace.dev/role=credentials, with any of the keys
+                          token, username, password, ca.crt, tls.crt, tls.key and header.NAME. It is read again for every
+                          request.
+                      timeout:
+                        default: 10s
+                        description: How long to wait for the whole answer.
+                        maxLength: 32
+                        pattern: ^(0|([0-9]{1,6}(\.[0-9]+)?(ms|s|m|h))+)$
+                        type: string
+                      url:
+                        description: Where to POST, with no password in it.
+                        maxLength: 2048
+                        pattern: ^https?://[^\s/?#@]+(/[^\s?#]*)?$
+                        type: string
+                    required:
+                    - url
+                    type: object
+                    x-kubernetes-validations:
+                    - fieldPath: .timeout
+                      message: must be between 100ms and 1m
+                      rule: duration(self.timeout) >= duration('100ms') && duration(self.timeout) <= duration('1m')
+                type: object
+                x-kubernetes-validations:
+                - fieldPath: .webhook
+                  message: give exactly one of open5gs, free5gc and webhook
+                  rule: '[has(self.open5gs), has(self.free5gc), has(self.webhook)].exists_one(given, given)'
             required:
             - gnbGroups
             - pools
@@ -840,7 +1058,7 @@ spec:
                   description: One aspect of the policy's state.
                   properties:
                     type:
-                      description: Ready, LoadFresh, DemandMet or Progressing.
+                      description: Ready, LoadFresh, DemandMet, Progressing or Steered.
                       type: string
                     status:
                       description: Whether it holds.
@@ -873,7 +1091,7 @@ spec:
                 x-kubernetes-list-map-keys:
                 - type
                 x-kubernetes-list-type: map
-                description: Ready, LoadFresh, DemandMet and Progressing.
+                description: Ready, LoadFresh, DemandMet and Progressing; with steering, Steered.
               planStatus:
                 type: string
                 description: Optimal, Feasible, or Short when a required gNB is unserved.

@@ -67,6 +67,16 @@ def play_day(kind, namespace, day_seconds):
     return hours, cost, 24 * always_on
 
 
+def show_nwdaf(kind):
+    say("kubectl apply -f examples/nwdaf/: stand-ins for an NWDAF, which export what they serve (about 15 seconds)")
+    monitoring.export(kind, "campus", ues={"411": 120, "412": 85, "413": 140, "414": 60, "415": 45})
+    kind.kubectl("apply", "-f", ROOT / "examples/nwdaf")
+    kind.kubectl("wait", "--for=condition=Ready", "placementpolicy/nwdaf", "--timeout=3m")
+    for pod in kind.get("pods", "-l", "nfplace.dev/policy=nwdaf"):
+        served, name = monitoring.stand_in_serves(kind, pod), pod["metadata"]["labels"]["nfplace.dev/replica"]
+        console.print(f"{name} serves the gNBs {', '.join(served['gnb'])} in the TACs {', '.join(served['tac'])}")
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--cluster", help="a kind cluster to reuse, and keep")
@@ -95,6 +105,7 @@ def main():
         )
         say("nfplace get upf")
         console.print(kind.run(sys.executable, "-m", "nfplace", "get", "upf"), markup=False)
+        show_nwdaf(kind)
         say("Keeping the cluster" if options.cluster else "Deleting the cluster (a few seconds)")
 
 

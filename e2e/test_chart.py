@@ -64,12 +64,10 @@ def test_the_alerts_pass_promtool_and_the_dashboard_finds_its_metrics(kind, netw
     targets = [f"{pod['status']['podIP']}:8080" for pod in operator.pods()]
     job = {"job_name": "nfplace", "static_configs": [{"targets": targets}]}
     name, there = network.name, ("-n", monitoring.NAMESPACE)
-    kind.apply(monitoring.prometheus(name, [job], files), *there)
-    try:
+    with monitoring.running(kind, monitoring.prometheus(name, [job], files)):
         network.apply(group({"a": 40, "b": 40}), pool(), policy())
         network.settled(edge=1)
-        promtool = ("exec", *there, f"deploy/{name}", "--", "env", "TMPDIR=/data", "promtool")
-        kind.kubectl("rollout", "status", *there, f"deploy/{name}", "--timeout=2m")
+        promtool = ("exec", *there, f"deploy/{name}", "--", "promtool")
         assert "SUCCESS" in kind.kubectl(*promtool, "test", "rules", "/files/alerts_test.yaml")
 
         dashboard = json.loads(by_kind["ConfigMap"]["data"]["nfplace.json"])
@@ -79,11 +77,9 @@ def test_the_alerts_pass_promtool_and_the_dashboard_finds_its_metrics(kind, netw
         def every_query_finds_the_policy():
             for query in queries:
                 query = query.replace("$namespace", name).replace("$policy", "upf").replace("$__rate_interval", "1m")
-                assert monitoring.query(kind, query, server=name), query
+                assert monitoring.query(kind, query, name), query
 
         eventually(every_query_finds_the_policy)
-    finally:
-        kind.kubectl("delete", *there, "deployment,service,configmap", name, "--wait=false")
 
 
 def test_a_release_for_one_namespace_needs_no_nodes(kind, network):

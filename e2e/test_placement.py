@@ -136,7 +136,7 @@ def test_deleting_the_policy_leaves_nothing(network, operator):
 
 
 def test_the_demo_day_rises_falls_and_costs_less_than_always_on(kind, network):
-    monitoring.export(kind, "city", loads=loads_at(0))
+    monitoring.export(kind, "city", loads=loads_at(3))
     network.kubectl("apply", "-f", demo.QUICKSTART)
     network.settled(edge=1)
 

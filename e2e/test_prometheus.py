@@ -1,6 +1,7 @@
 """A real Prometheus that is empty, wrong, slow, down or locked. Unknown load never shrinks the fleet."""
 
 import base64
+import contextlib
 import json
 
 import pytest
@@ -18,15 +19,13 @@ HASH = "$2b$04$xJjC6/5pyKH.9L.pZyFxfOMEceGXaPDFIH425TttOwYiusEdAZ.WW"
 @pytest.fixture
 def own_prometheus(kind, network):
     """Starts one that the test may break, and returns its host and port."""
-    name = network.name
+    with contextlib.ExitStack() as stack:
 
-    def start(**options):
-        kind.apply(monitoring.prometheus(name, **options), "-n", monitoring.NAMESPACE)
-        kind.kubectl("rollout", "status", "-n", monitoring.NAMESPACE, f"deployment/{name}", "--timeout=2m")
-        return f"{name}.{monitoring.NAMESPACE}:9090"
+        def start(**options):
+            stack.enter_context(monitoring.running(kind, monitoring.prometheus(network.name, **options)))
+            return f"{network.name}.{monitoring.NAMESPACE}:9090"
 
-    yield start
-    kind.kubectl("delete", "-n", monitoring.NAMESPACE, "deployment,service,configmap", name, "--wait=false")
+        yield start
 
 
 def test_an_empty_answer_or_a_nan_keeps_the_replicas(network):
@@ -116,10 +115,10 @@ def test_credentials_come_from_a_labelled_secret_that_may_be_rotated(network, ow
 
     network.load(a=60)
     network.apply(secret(b"second"), network.group(url=f"https://{host}", secretName="login"), pool(), policy())
-    assert "nfplace.dev/role=prometheus-credentials" in network.condition("LoadFresh", "False", "QueryFailed")
+    assert "nfplace.dev/role=credentials" in network.condition("LoadFresh", "False", "QueryFailed")
     network.condition("Ready", "False", "NothingServed")
 
-    labelled = {"nfplace.dev/role": "prometheus-credentials"}
+    labelled = {"nfplace.dev/role": "credentials"}
     network.apply(secret(b"first", **labelled))
 
     def turned_away():

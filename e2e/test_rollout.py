@@ -108,6 +108,22 @@ def test_a_replica_marked_do_not_disrupt_is_not_emptied(network):
     assert network.settled(edge=1) == {"edge-1": ["a", "b"]}
 
 
+def test_an_address_is_not_reused_until_its_last_pod_is_gone(network):
+    slow_to_end = template("sleep 86400")
+    slow_to_end["spec"]["terminationGracePeriodSeconds"] = 120
+    edge = pool(perReplica=[{"n4": "10.10.4.1"}, {"n4": "10.10.4.2"}], address="${replica.n4}", template=slow_to_end)
+    network.apply(group({"a": 60, "b": 60}), edge, pool("core", price=3), policy(["edge", "core"]))
+    network.settled(edge=2)
+    network.apply(group({"a": 1, "b": 1}))
+    network.settled(edge=1)
+
+    network.apply(group({"a": 60, "b": 60}))
+    network.settled(edge=1, core=1)
+    (ending,) = (pod["metadata"]["name"] for pod in network.get("pods") if "deletionTimestamp" in pod["metadata"])
+    network.kubectl("delete", "pod", ending, "--grace-period=1")
+    network.settled(edge=2)
+
+
 @pytest.fixture
 def two_cards(kind):
     """The edge node gets two of a device, as SR-IOV would give it. Returns a template that needs one."""

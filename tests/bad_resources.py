@@ -3,6 +3,7 @@
 from tests.manifests import group, policy, pool, resource
 
 QUERY = {"query": "up"}
+RESTART = {"deployment": "smf", "window": {"start": "02:00", "end": "02:00"}}
 BAD = [
     ("spec.gnbs", group()),
     ("spec.gnbs", group({})),
@@ -38,6 +39,9 @@ BAD = [
     ("spec.scheme", policy(scheme="EWoS")),
     ("spec.weights", policy(scheme="MCMU91", weights={"cost": 1})),
     ("spec.weights", policy(weights={"cost": 0})),
+    ("spec.steering.webhook", policy(steering={})),
+    ("spec.steering.webhook", policy(steering={"open5gs": {}, "webhook": {"url": "http://hook"}})),
+    ("spec.steering.open5gs.restart.window.end", policy(steering={"open5gs": {"restart": RESTART}})),
     ("spec.headroomPercent", policy(headroomPercent=100)),
     ("spec.interval", policy(interval="30")),
     ("spec.interval", policy(interval="10ms")),

@@ -7,8 +7,8 @@ imagePullSecrets: []
 prometheus:
   # The server for GNBGroups that name none, such as http://prometheus.monitoring:9090.
   url: ""
-  # Unless empty, the only other servers that a GNBGroup may name.
-  allowedUrls: []
+# Unless empty, the only other URLs that resources may name, for load and for steering.
+allowedUrls: []
 
 # Unless empty, the operator has rights in these namespaces only. It then cannot see nodes,
 # and learns that a pool is full from a pod that stays unschedulable.
@@ -26,7 +26,7 @@ crds:
 
 rbac:
   create: true
-  # Whether the operator may read Secrets, for Prometheus credentials.
+  # Whether the operator may read Secrets, for the credentials of those servers.
   readSecrets: true
   # Unless empty, the only Secrets that it may read.
   secretNames: []
@@ -72,7 +72,7 @@ networkPolicy:
   # Who may scrape the metrics.
   ingressFrom:
     - namespaceSelector: {}
-  # DNS, the API server and Prometheus. Add `to` for your cluster's addresses.
+  # DNS, the API server and Prometheus. Add the port of a core that is steered, and `to` for your addresses.
   egress:
     - ports:
         - {port: 53, protocol: UDP}

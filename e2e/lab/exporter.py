@@ -1,6 +1,7 @@
 """Exports gnb_load_mbps{network, gnb}. It runs as a pod, with day.py beside it.
 
 POST /NETWORK with {"loads": {gnb: Mbps}} sets that network's loads, and with {"daySeconds": n} plays a day in so long.
+With {"ues": {gnb: Mbps}} it exports them as a real gNB's telemetry has them.
 """
 
 import json
@@ -17,11 +18,17 @@ networks = {}
 class Loads:
     def collect(self):
         family = GaugeMetricFamily("gnb_load_mbps", "The traffic of a gNB.", labels=["network", "gnb"])
+        down, up = (GaugeMetricFamily(f"ue_{way}_brate", "Bit/s.", labels=["gnb_id"]) for way in ("dl", "ul"))
         for network, order in list(networks.items()):
-            hour = 24 * min((time.monotonic() - order["since"]) / order.get("daySeconds", 1), 1)
-            for gnb, mbps in order.get("loads", loads_at(hour)).items():
+            loads = order.get("loads", {})
+            if "daySeconds" in order:
+                loads = loads_at(24 * min((time.monotonic() - order["since"]) / order["daySeconds"], 1))
+            for gnb, mbps in loads.items():
                 family.add_metric([network, gnb], float(mbps))
-        yield family
+            for gnb, mbps in order.get("ues", {}).items():
+                down.add_metric([gnb], 800_000 * mbps)
+                up.add_metric([gnb], 200_000 * mbps)
+        yield from (family, down, up)
 
 
 class Handler(BaseHTTPRequestHandler):

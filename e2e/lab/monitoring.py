@@ -1,6 +1,8 @@
 """Prometheus and the exporter, as pods."""
 
 import json
+import re
+from contextlib import contextmanager
 from pathlib import Path
 from urllib.parse import urlencode
 
@@ -14,7 +16,7 @@ URL = f"http://prometheus.{NAMESPACE}:9090"
 EXPORTER = f"exporter.{NAMESPACE}:8000"
 
 
-def _server(name, port, files, container):
+def server(name, port, files, container):
     labels = {"app": name}
     container = container | {
         "name": name,
@@ -38,23 +40,36 @@ def _server(name, port, files, container):
     ]
 
 
-def prometheus(name, jobs=(), files=None, arguments=()):
-    """The objects of a Prometheus that scrapes the exporter, and any further jobs, every second."""
+def prometheus(name, jobs=(), files=None, arguments=(), every="1s"):
+    """The objects of a Prometheus that scrapes the exporter, and any further jobs."""
     gnbs = {"job_name": "gnbs", "static_configs": [{"targets": [EXPORTER]}]}
-    config = {"global": {"scrape_interval": "1s"}, "scrape_configs": [gnbs, *jobs]}
+    config = {"global": {"scrape_interval": every}, "scrape_configs": [gnbs, *jobs]}
     container = {
         "image": "prom/prometheus:v3.5.0",
+        "env": [{"name": "TMPDIR", "value": "/data"}],  # for promtool
         "args": ["--config.file=/files/prometheus.yml", "--storage.tsdb.path=/data", *arguments],
     }
-    return _server(name, 9090, {"prometheus.yml": yaml.safe_dump(config), **(files or {})}, container)
+    return server(name, 9090, {"prometheus.yml": yaml.safe_dump(config), **(files or {})}, container)
 
 
-def install(kind):
+@contextmanager
+def running(kind, objects):
+    """Run a server of one test's own beside the shared ones."""
+    name = objects[0]["metadata"]["name"]
+    kind.apply(objects, "-n", NAMESPACE)
+    try:
+        kind.kubectl("rollout", "status", "-n", NAMESPACE, f"deployment/{name}", "--timeout=2m")
+        yield
+    finally:
+        kind.kubectl("delete", "-n", NAMESPACE, "deployment,service,configmap", name, "--wait=false")
+
+
+def install(kind, every="1s"):
     here = Path(__file__).parent
     scripts = {name: (here / name).read_text() for name in ("exporter.py", "day.py")}
-    exporter = _server("exporter", 8000, scripts, {"image": IMAGE, "command": ["python", "/files/exporter.py"]})
+    exporter = server("exporter", 8000, scripts, {"image": IMAGE, "command": ["python", "/files/exporter.py"]})
     kind.apply([{"apiVersion": "v1", "kind": "Namespace", "metadata": {"name": NAMESPACE}}])
-    kind.apply(exporter + prometheus("prometheus"), "-n", NAMESPACE)
+    kind.apply(exporter + prometheus("prometheus", every=every), "-n", NAMESPACE)
 
 
 def wait(kind):
@@ -62,11 +77,18 @@ def wait(kind):
 
 
 def export(kind, network, **order):
-    """Tell the exporter a network's `loads`, or to play a day in `daySeconds`."""
+    """Tell the exporter a network's `loads` or `ues`, or to play a day in `daySeconds`."""
     path = f"/api/v1/namespaces/{NAMESPACE}/services/exporter:8000/proxy/{network}"
     kind.kubectl("create", "--raw", path, "-f", "-", stdin=json.dumps(order))
 
 
-def query(kind, expression, server="prometheus"):
-    path = f"/api/v1/namespaces/{NAMESPACE}/services/{server}:9090/proxy/api/v1/query"
+def query(kind, expression, name="prometheus"):
+    path = f"/api/v1/namespaces/{NAMESPACE}/services/{name}:9090/proxy/api/v1/query"
     return json.loads(kind.kubectl("get", "--raw", f"{path}?{urlencode({'query': expression})}"))["data"]["result"]
+
+
+def stand_in_serves(kind, pod):
+    """The gNBs and the TACs that the pod of an NWDAF stand-in exports."""
+    where = f"{pod['metadata']['namespace']}/pods/{pod['metadata']['name']}"
+    page = kind.kubectl("get", "--raw", f"/api/v1/namespaces/{where}:8080/proxy/metrics")
+    return {label: re.findall(rf'[{{,]{label}="(\w+)"', page) for label in ("gnb", "tac")}

@@ -46,7 +46,7 @@ spec:
             {{- with .Values.prometheus.url }}
             - {{ printf "--prometheus-url=%s" . | quote }}
             {{- end }}
-            {{- range .Values.prometheus.allowedUrls }}
+            {{- range .Values.allowedUrls }}
             - {{ printf "--allow-url=%s" . | quote }}
             {{- end }}
             {{- range .Values.namespaces }}

@@ -7,6 +7,7 @@ from nfplace.api.gnb_group import GNBGroup
 from nfplace.api.nf_pool import NFPool
 from nfplace.api.policy import PlacementPolicy
 from nfplace.api.problems import Problem, nearest
+from nfplace.api.smf_yaml import MAX_TACS
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,17 @@ class Bundle:
             {name: groups[name] for name in policy.spec.gnb_groups},
             {name: pools[name] for name in policy.spec.pools},
         )
+
+    def listed_tacs(self) -> dict[str, int]:
+        """The TAC of each gNB that is listed with one."""
+        return {
+            gnb.id: gnb.tac for group in self.groups.values() for gnb in group.spec.gnbs or () if gnb.tac is not None
+        }
+
+    def max_units(self, pool: str) -> int | None:
+        """The most gNBs or areas on one replica of the pool, by its own limit and the core's."""
+        limits = self.pools[pool].spec.replica.max_units, MAX_TACS if self.policy.spec.steers_open5gs else None
+        return min(filter(None, limits), default=None)
 
     def gnbs_listed_twice(self) -> list[Problem]:
         """A gNB in two groups would be placed twice."""

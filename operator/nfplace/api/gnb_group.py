@@ -1,13 +1,15 @@
 """The GNBGroup resource."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
-from nfplace.api.base import Column, Model, Name, Resource, Rule, refuse_repeats
+from nfplace.api.base import Column, Model, Resource, Rule, refusal, refuse_repeats
+from nfplace.api.endpoint import PrometheusEndpoint
 from nfplace.api.units import Duration
 
 MAX_ID_LENGTH = 128
+MAX_TAC = 0xFFFFFF
 MAX_MBPS = 1e12
 Mbps = Annotated[float, Field(ge=0, le=MAX_MBPS)]
 Site = Annotated[str, Field(min_length=1, max_length=253)]
@@ -19,8 +21,11 @@ class GNB(Model):
     id: Annotated[str, Field(min_length=1, max_length=MAX_ID_LENGTH)]
     """The name of the gNB in the assignment, and the value of idLabel in Prometheus."""
 
-    tac: Annotated[int, Field(ge=0, le=0xFFFFFF)] | None = None
-    """Its tracking area code. Pooling does not use it."""
+    tac: Annotated[int, Field(ge=0, le=MAX_TAC)] | None = None
+    """Its tracking area code."""
+
+    gnb_id: Annotated[int, Field(ge=0, lt=2**32)] | None = None
+    """Its 3GPP gNB ID, for gRanNodeIds in replica.json. The default is id, if that is a decimal number."""
 
     site: Site | None = None
     """Where it stands; the default is the group's site. Pooling does not use it."""
@@ -32,21 +37,8 @@ class GNB(Model):
     """Whether it must be served, whatever its load. Unset, the policy's highLoadMbps decides."""
 
 
-class PrometheusSource(Model):
+class PrometheusSource(PrometheusEndpoint):
     """A PromQL query that gives one series for each gNB."""
-
-    rules = (
-        Rule(
-            field="timeout",
-            message="must be between 100ms and 1m",
-            cel="duration(self.timeout) >= duration('100ms') && duration(self.timeout) <= duration('1m')",
-            holds=lambda self: 0.1 <= self.timeout.seconds <= 60,
-        ),
-    )
-
-    url: Annotated[str, Field(pattern=r"^https?://[^\s/?#@]+(/[^\s?#]*)?$", max_length=2048)] | None = None
-    """The server's base URL, such as http://prometheus.monitoring:9090, with no password in it.
-    The default is the operator's --prometheus-url."""
 
     query: Annotated[str, Field(min_length=1, max_length=16384)]
     """The PromQL query. Its values are Mbps."""
@@ -54,12 +46,8 @@ class PrometheusSource(Model):
     id_label: Annotated[str, Field(min_length=1, max_length=253)] = "gnb"
     """The label that holds the gNB's id."""
 
-    secret_name: Name | None = None
-    """A Secret in this namespace, labelled nfplace.dev/role=prometheus-credentials, with any of the keys token,
-    username, password, ca.crt, tls.crt, tls.key and header.NAME. It is read again for every query."""
-
-    timeout: Duration = Duration("10s")
-    """How long to wait for the whole answer."""
+    tac_label: Annotated[str, Field(min_length=1, max_length=253)] | None = None
+    """The label that holds the gNB's tracking area code, in decimal or as 0x and hex. A listed tac wins."""
 
     max_age: Duration = Duration("5m")
     """A sample older than this is unknown."""
@@ -78,6 +66,16 @@ class LoadSource(Model):
     """Read load from the Prometheus HTTP API."""
 
 
+class PLMN(Model):
+    """The network of these gNBs. With it, replica.json names their TAIs and gNB IDs in the 3GPP forms."""
+
+    mcc: Annotated[str, Field(pattern="^[0-9]{3}$")]
+    """The mobile country code: three digits, in quotes."""
+
+    mnc: Annotated[str, Field(pattern="^[0-9]{2,3}$")]
+    """The mobile network code: two or three digits, in quotes."""
+
+
 class GNBGroupSpec(Model):
     """The gNBs and their load."""
 
@@ -92,6 +90,11 @@ class GNBGroupSpec(Model):
 
     site: Site | None = None
     """The default site of these gNBs. Pooling does not use it."""
+
+    plmn: PLMN | None = None
+
+    gnb_id_bits: Annotated[int, Field(ge=22, le=32)] = 32
+    """The length of a gNB ID in this network."""
 
     gnbs: (
         Annotated[
@@ -112,6 +115,13 @@ class GNBGroupSpec(Model):
     def _unique_ids(cls, gnbs: list[GNB]) -> list[GNB]:
         refuse_repeats((gnb.id for gnb in gnbs), field="id")
         return gnbs
+
+    @model_validator(mode="after")
+    def _ids_fit_their_bits(self) -> Self:
+        for position, gnb in enumerate(self.gnbs or ()):
+            if (gnb.gnb_id or 0) >= 2**self.gnb_id_bits:
+                raise refusal(f"does not fit in gnbIdBits ({self.gnb_id_bits})", "gnbs", position, "gnbId")
+        return self
 
 
 class GNBGroupStatus(Model):

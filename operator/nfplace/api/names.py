@@ -11,7 +11,10 @@ ROLE_LABEL = f"{GROUP}/role"
 
 ASSIGNMENT_ROLE = "assignment"
 REPLICA_ROLE = "replica"
-CREDENTIALS_ROLE = "prometheus-credentials"
+CREDENTIALS_ROLE = "credentials"
+OPEN5GS_ROLE = "open5gs-smf"
+WEBHOOK_ROLE = "webhook-accepted"
+STEERING_ROLES = (OPEN5GS_ROLE, WEBHOOK_ROLE)
 
 DO_NOT_DISRUPT = f"{GROUP}/do-not-disrupt"
 REVISION = f"{GROUP}/revision"
@@ -19,6 +22,7 @@ DIGEST = f"{GROUP}/digest"
 
 ASSIGNMENT_FILE = "assignment.json"
 REPLICA_FILE = "replica.json"
+SMF_FILE = "smf.yaml"
 MOUNT_PATH = "/etc/nfplace"
 
 

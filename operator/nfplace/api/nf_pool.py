@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 from nfplace.api import placeholders
 from nfplace.api.base import Column, Model, Resource, Rule, refusal
 from nfplace.api.gnb_group import MAX_MBPS, Site
-from nfplace.api.names import REPLICA_FILE
+from nfplace.api.names import REPLICA_FILE, replica_name
 from nfplace.api.pod_template import PodTemplate
 from nfplace.api.units import Duration, Quantity
 
@@ -74,6 +74,9 @@ class ReplicaSize(Model):
 
     capacity_mbps: Annotated[float, Field(gt=0, le=MAX_MBPS)]
     """The load at which utilisation is 1."""
+
+    max_units: Annotated[int, Field(ge=1)] | None = None
+    """The most gNBs, or tracking areas where those are the policy's unit, that one replica may serve."""
 
     cp_load: CPLoad | None = None
 
@@ -158,13 +161,21 @@ class NFPoolSpec(Model):
     max_unavailable: ReplicaCount = 1
     """How many replicas a node drain may evict at once: the pool's PodDisruptionBudget."""
 
+    @property
+    def most_replicas(self) -> int:
+        return self.replicas.max if self.per_replica is None else min(self.replicas.max, len(self.per_replica))
+
+    @property
+    def placeholder_keys(self) -> list[str]:
+        """The keys that every replica has a value for."""
+        return [*placeholders.BUILT_IN, *sorted(set.intersection(*map(set, self.per_replica or [{}])))]
+
     @model_validator(mode="after")
     def _know_every_placeholder(self) -> Self:
-        entries = self.per_replica or [{}]
-        for position, entry in enumerate(entries):
+        for position, entry in enumerate(self.per_replica or ()):
             for key in entry.keys() & placeholders.BUILT_IN:
                 raise refusal(f"${{replica.{key}}} is built in; choose another key", "perReplica", position, key)
-        known = [*placeholders.BUILT_IN, *sorted(set.intersection(*map(set, entries)))]
+        known = self.placeholder_keys
         expanded = {"template": self.template.to_json(), "files": self.files, "address": self.address}
         for path, key in placeholders.used(expanded):
             if key not in known:
@@ -209,3 +220,23 @@ class NFPool(Resource):
     kind: Literal["NFPool"]
     spec: NFPoolSpec
     status: NFPoolStatus | None = None
+
+    def placeholder_values(self, index: int) -> dict[str, str]:
+        """What ${replica.KEY} stands for in that replica."""
+        own = self.spec.per_replica[index] if self.spec.per_replica else {}
+        return own | {"name": replica_name(self.name, index), "index": str(index)}
+
+    def own_address(self, index: int) -> str | None:
+        """The replica's address, if that comes from its perReplica entry."""
+        if all(key in placeholders.BUILT_IN for _, key in placeholders.used(self.spec.address)):
+            return None
+        address: str = placeholders.expand(self.spec.address, self.placeholder_values(index))
+        return address
+
+    @model_validator(mode="after")
+    def _no_address_twice(self) -> Self:
+        first: dict[str, int] = {}
+        for index in range(len(self.spec.per_replica or ())):
+            if (address := self.own_address(index)) and first.setdefault(address, index) != index:
+                raise refusal(f"entry {first[address]} has the address {address} too", "spec", "perReplica", index)
+        return self

@@ -5,8 +5,10 @@ from typing import Annotated, Literal
 from pydantic import Field, field_validator
 
 from nfplace.api.base import Column, Model, Name, Resource, Rule, refuse_repeats
+from nfplace.api.endpoint import PrometheusEndpoint
 from nfplace.api.gnb_group import Mbps
 from nfplace.api.policy_status import PolicyStatus
+from nfplace.api.steering import Steering
 from nfplace.api.units import Duration
 
 DEFAULT_SCHEME = "EWoS-333"
@@ -31,6 +33,17 @@ class Weights(Model):
     """The weight of serving optional gNBs."""
 
 
+class DrainQuery(PrometheusEndpoint):
+    """After drain, keep a replica running until a query says that it has no work left."""
+
+    query: Annotated[str, Field(min_length=1, max_length=16384)]
+    """PromQL, such as the replica's sessions, with ${replica.KEY} inside quoted strings. The replica is removed
+    when the query gives at least one series and all are 0."""
+
+    limit: Duration = Duration("30m")
+    """It is removed regardless once it has drained for so long."""
+
+
 class Stability(Model):
     """How readily a running placement changes. An overload or a lost replica is always relieved at once."""
 
@@ -39,6 +52,8 @@ class Stability(Model):
 
     drain: Duration = Duration("60s")
     """How long a replica keeps running after the assignment stopped naming it."""
+
+    drain_until: DrainQuery | None = None
 
     min_saving_percent: Percent = 2
     """The least gain for which gNBs are moved."""
@@ -105,8 +120,8 @@ class PlacementPolicySpec(Model):
     headroom_percent: Annotated[float, Field(ge=0, lt=100)] = 10
     """The share of each replica that a plan leaves free for load to grow into."""
 
-    unit: Literal["GNB"] = "GNB"
-    """What moves as one."""
+    unit: Literal["GNB", "TrackingArea"] = "GNB"
+    """What moves as one: a gNB, or all gNBs of one TAC. Steering Open5GS always moves tracking areas."""
 
     mode: Literal["Apply", "Recommend", "Paused"] = "Apply"
     """Apply carries plans out. Recommend only reports them in the status. Paused holds everything still."""
@@ -115,6 +130,16 @@ class PlacementPolicySpec(Model):
     """How often load is read and the placement planned."""
 
     stability: Stability = Stability()
+    steering: Steering | None = None
+
+    @property
+    def steers_open5gs(self) -> bool:
+        return self.steering is not None and self.steering.open5gs is not None
+
+    @property
+    def by_area(self) -> bool:
+        """Open5GS picks a UPF by TAC, so it could not follow a plan that splits an area."""
+        return self.unit == "TrackingArea" or self.steers_open5gs
 
     @field_validator("gnb_groups", "pools")
     @classmethod

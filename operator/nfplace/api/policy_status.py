@@ -29,7 +29,7 @@ class Condition(_Written):
     """One aspect of the policy's state."""
 
     type: str
-    """Ready, LoadFresh, DemandMet or Progressing."""
+    """Ready, LoadFresh, DemandMet, Progressing or Steered."""
 
     status: Literal["True", "False", "Unknown"]
     """Whether it holds."""
@@ -117,7 +117,7 @@ class PolicyStatus(_Written):
         ]
         | None
     ) = None
-    """Ready, LoadFresh, DemandMet and Progressing."""
+    """Ready, LoadFresh, DemandMet and Progressing; with steering, Steered."""
 
     plan_status: str | None = None
     """Optimal, Feasible, or Short when a required gNB is unserved."""

@@ -1,5 +1,6 @@
 """The command line. Exit status: 0 done, 1 a required gNB is unserved, 2 bad input."""
 
+import io
 import sys
 from importlib.metadata import version
 from typing import Annotated
@@ -35,6 +36,8 @@ def _root(
 
 def main(arguments: list[str] | None = None) -> None:
     """Run a command, and exit."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name that the terminal cannot show is no reason to crash
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(arguments, prog_name="nfplace")
     except InputError as error:

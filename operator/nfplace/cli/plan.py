@@ -23,6 +23,7 @@ from nfplace.report.documents import plan_document
 from nfplace.report.terminal import plan_view
 from nfplace.rollout.objects import objects_of
 from nfplace.rollout.running import Running
+from nfplace.rollout.smf_config import smf_config
 from nfplace.rollout.step import finished
 from nfplace.wording import some
 from nfplace_optimizer import pooling
@@ -86,7 +87,10 @@ def plan(
 
 
 def _show_objects(snapshot: Snapshot, result: Plan, output: Format) -> None:
-    objects = objects_of(snapshot.bundle, Running(), finished(result)).in_order()
+    made, policy = objects_of(snapshot, Running(), finished(result)), snapshot.bundle.policy
+    objects = made.in_order()
+    if policy.spec.steering and policy.spec.steering.open5gs:
+        objects.append(smf_config(policy, policy.spec.steering.open5gs, made.entries, snapshot.tacs))
     if output == Format.JSON:
         show({"apiVersion": "v1", "kind": "List", "items": objects}, output, str)
     else:

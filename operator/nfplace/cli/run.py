@@ -23,7 +23,7 @@ def run(
         str | None, typer.Option(metavar="URL", help="The server for groups that name none.")
     ] = None,
     allow_url: Annotated[
-        list[str] | None, typer.Option(metavar="URL", help="The only other servers that groups may name. Repeatable.")
+        list[str] | None, typer.Option(metavar="URL", help="The only other URLs that resources may name. Repeatable.")
     ] = None,
     namespace: Annotated[
         list[str] | None, typer.Option("--namespace", "-n", metavar="NS", help="Repeatable. The default is all.")
@@ -46,7 +46,7 @@ def run(
     # Imported here, since kopf and the Kubernetes client take longer to import than most plans to solve.
     from nfplace.controller import logs, process
     from nfplace.controller.settings import Settings
-    from nfplace.load.prometheus import Servers
+    from nfplace.remote.client import Servers
 
     for option, values, pattern, expected in (
         ("--prometheus-url", [prometheus_url], r"https?://[^\s/?#]+[^\s?#]*", "a URL such as http://prometheus:9090"),

@@ -35,13 +35,17 @@ def snapshot_of(
         manifests.refuse(group, problems)
 
     unlisted = {gnb: mbps for gnb, mbps in table.items() if gnb not in loads}
-    if any(not group.spec.gnbs for group in bundle.groups.values()):
+    if discovering := [name for name, group in bundle.groups.items() if not group.spec.gnbs]:
         unlisted = dict.fromkeys(placed - loads.keys()) | unlisted
         loads |= {gnb: Load(mbps, fresh=mbps is not None) for gnb, mbps in unlisted.items()}
     elif unlisted:
         complain(f"warning: {load}: no group lists {some(list(unlisted))}; those rows are not used")
     _warn_of_gaps(loads, table if load else None)
-    return Snapshot(bundle=bundle, loads=loads, replicas=replicas, next_saving_at=0.0)
+    groups = dict.fromkeys(loads, discovering[0]) if len(discovering) == 1 else {}
+    groups |= {gnb.id: name for name, group in bundle.groups.items() for gnb in group.spec.gnbs or ()}
+    return Snapshot(
+        bundle=bundle, loads=loads, tacs=bundle.listed_tacs(), groups=groups, replicas=replicas, next_saving_at=0.0
+    )
 
 
 def _warn_of_gaps(loads: Mapping[str, Load], table: Mapping[str, float | None] | None) -> None:

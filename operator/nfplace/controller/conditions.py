@@ -1,4 +1,4 @@
-"""The four conditions of a policy, from what a round saw and decided."""
+"""The conditions of a policy, from what a round saw and decided."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -8,6 +8,7 @@ from nfplace.load.ledger import LoadProblem
 from nfplace.planning.backoff import holds
 from nfplace.planning.plan import Plan
 from nfplace.planning.snapshot import Health, Snapshot
+from nfplace.steering.interface import Outcome
 from nfplace.wording import counted, some
 
 
@@ -34,17 +35,22 @@ def after_hold(reason: str, message: str) -> dict[str, Finding]:
 
 
 def after_plan(
-    snapshot: Snapshot, plan: Plan, problems: Sequence[LoadProblem], refused: Mapping[str, str]
+    snapshot: Snapshot, plan: Plan, problems: Sequence[LoadProblem], refused: Mapping[str, str], steered: Outcome | None
 ) -> dict[str, Finding]:
     """Ready and Progressing describe the cluster as the round found it; its writes start another round."""
     recommending = Finding("False", "Recommend", "the plan is only reported; set spec.mode to Apply to carry it out")
     applying = snapshot.bundle.policy.spec.mode == "Apply"
-    return {
+    findings = {
         "Ready": _ready(snapshot, plan, refused) if applying else recommending,
         "LoadFresh": _load_fresh(snapshot, problems),
         "DemandMet": _demand_met(snapshot, plan),
         "Progressing": _progressing(snapshot, plan) if applying else recommending,
     }
+    if steered:
+        findings["Steered"] = Finding(
+            "True" if steered.holds else "False", steered.reason, steered.message, steered.failed
+        )
+    return findings
 
 
 def _ready(snapshot: Snapshot, plan: Plan, refused: Mapping[str, str]) -> Finding:
@@ -85,6 +91,8 @@ def _progressing(snapshot: Snapshot, plan: Plan) -> Finding:
     if not _published_as_planned(snapshot, plan):
         return Finding("True", "Publishing", "the assignment is being updated")
     if draining := [replica.name for replica in snapshot.replicas if replica.name not in planned]:
+        if held := [name for name in draining if name in snapshot.in_use]:
+            return Finding("True", "WaitingForCore", f"the core may still use {some(held)}; see Steered")
         return Finding("True", "Draining", f"draining {some(draining)}")
     if plan.stuck:
         advice = "raise replicas.max, make room on the nodes, or set stability.atMax to Restart"

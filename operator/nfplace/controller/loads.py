@@ -1,22 +1,19 @@
 """Read a policy's loads once an interval, and remember them between rounds."""
 
-import base64
-from collections.abc import Set
+from collections.abc import Mapping, Set
 
-from nfplace.api import names
 from nfplace.api.bundle import Bundle
-from nfplace.cluster.client import ApiError, Cluster
-from nfplace.load.answer import Answer
-from nfplace.load.credentials import Credentials, CredentialsError, credentials_of
 from nfplace.load.ledger import Ledger, updated
-from nfplace.load.prometheus import Query, Servers, ask
+from nfplace.load.prometheus import ask
+from nfplace.remote.client import Remote
 
 
 class Loads:
     """Rounds that an event starts reuse the last reading, so a slow Prometheus holds up no rollout."""
 
-    def __init__(self, cluster: Cluster, namespace: str, servers: Servers) -> None:
-        self._cluster, self._namespace, self._servers = cluster, namespace, servers
+    def __init__(self, remote: Remote) -> None:
+        self._remote = remote
+        self._read_tacs: dict[str, int] = {}
         self._read_for: object = None
         self.ledger = Ledger()
         self.due_at = 0.0
@@ -29,16 +26,9 @@ class Loads:
         if now < self.due_at and versions == self._read_for and not self.ledger.strangers(placed):
             return
 
-        queries, answers = {}, {}
-        for name, group in bundle.groups.items():
-            if group.spec.load:
-                source = group.spec.load.prometheus
-                try:
-                    queries[name] = Query(source, self._credentials(source.secret_name))
-                except (CredentialsError, ApiError) as error:
-                    answers[name] = Answer(failure=f"Secret {source.secret_name}: {error}")
-        answers |= ask(queries, self._servers, now)
-
+        sources = {name: group.spec.load.prometheus for name, group in bundle.groups.items() if group.spec.load}
+        answers = ask(self._remote, sources, now)
+        self._read_tacs = {gnb: tac for answer in answers.values() for gnb, tac in answer.tacs.items()}
         self.ledger = updated(self.ledger, bundle.groups, answers, placed, now)
         self.due_at, self._read_for = now + bundle.policy.spec.interval.seconds, versions
         if not self.ledger.problems:
@@ -49,11 +39,8 @@ class Loads:
             if group.spec.gnbs or not answers[name].failure
         }
 
-    def _credentials(self, name: str | None) -> Credentials:
-        if name is None:
-            return Credentials()
-        secret = self._cluster.get("Secret", self._namespace, name)
-        # Without the label, whoever may write a GNBGroup could have any Secret sent to a server of theirs.
-        if not secret or secret["metadata"].get("labels", {}).get(names.ROLE_LABEL) != names.CREDENTIALS_ROLE:
-            raise CredentialsError(f"there is none with the label {names.ROLE_LABEL}={names.CREDENTIALS_ROLE}")
-        return credentials_of({key: base64.b64decode(value or "") for key, value in secret.get("data", {}).items()})
+    def tacs(self, bundle: Bundle, on_replicas: Mapping[str, int]) -> dict[str, int]:
+        """Each gNB's TAC: as listed, or as last read, or else as its replica's file remembers it."""
+        labelled = any(group.spec.load and group.spec.load.prometheus.tac_label for group in bundle.groups.values())
+        known = ({**on_replicas, **self._read_tacs} if labelled else {}) | bundle.listed_tacs()
+        return {gnb: tac for gnb, tac in known.items() if gnb in self.ledger.records}

@@ -12,7 +12,7 @@ from nfplace.planning.plan import Plan
 
 # Not `namespace`: a scrape sets that to the operator's own.
 _POLICY = ["policy_namespace", "policy"]
-ERROR_KINDS = ("api", "hold", "internal", "load", "refused")
+ERROR_KINDS = ("api", "hold", "internal", "load", "refused", "steering")
 
 
 @dataclass

@@ -8,6 +8,7 @@ from pydantic import ValidationError
 from nfplace.api import GNBGroup, NFPool, PlacementPolicy
 from nfplace.api.base import Json, Resource
 from nfplace.api.bundle import Bundle, missing_references
+from nfplace.api.core_limits import core_problems
 from nfplace.api.problems import explain
 from nfplace.cluster.client import Cluster
 from nfplace.controller.hold import HoldError
@@ -32,7 +33,7 @@ def read_bundle(cluster: Cluster, body: Json) -> Bundle:
     _hold_on("MissingResource", missing_references(policy, groups, pools))
 
     bundle = Bundle.of(policy, groups, pools)
-    _hold_on("InvalidResource", bundle.gnbs_listed_twice())
+    _hold_on("InvalidResource", bundle.gnbs_listed_twice() + core_problems(bundle))
     if policy.spec.mode == "Apply":
         _hold_on("InvalidResource", bundle.pools_without_pods())
         _hold_on("PoolConflict", pool_conflicts(body, list(cluster.list("PlacementPolicy", namespace))))

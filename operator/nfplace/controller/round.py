@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 from nfplace.api.base import Json
 from nfplace.api.bundle import Bundle
@@ -9,7 +10,9 @@ from nfplace.api.names import POLICY_LABEL
 from nfplace.api.policy_status import PolicyStatus, unix_time
 from nfplace.cluster.client import Cluster
 from nfplace.cluster.owned import list_owned
+from nfplace.cluster.secrets import read_secret
 from nfplace.controller import conditions, events, status, survey
+from nfplace.controller.core import Core
 from nfplace.controller.decision import Decider
 from nfplace.controller.hold import HoldError
 from nfplace.controller.loads import Loads
@@ -20,9 +23,10 @@ from nfplace.controller.settings import Settings
 from nfplace.controller.writer import Writer
 from nfplace.planning.plan import Plan
 from nfplace.planning.snapshot import Snapshot
+from nfplace.remote.client import Remote
 from nfplace.rollout.objects import objects_of
 from nfplace.rollout.running import Running, read_running
-from nfplace.rollout.step import next_step
+from nfplace.rollout.step import drained_at, next_step
 
 HOLD_SECONDS = 30
 
@@ -33,7 +37,8 @@ class Rounds:
     def __init__(self, cluster: Cluster, settings: Settings, policy: Json, record: Record) -> None:
         self.uid = policy["metadata"]["uid"]
         self._cluster, self._record = cluster, record
-        self._loads = Loads(cluster, record.namespace, settings.servers)
+        remote = Remote(settings.servers, partial(read_secret, cluster, record.namespace))
+        self._loads, self._core = Loads(remote), Core(cluster, remote)
         self._decider = Decider(settings, record)
         self._writer = Writer(cluster, self.uid)
         self._refused: dict[str, str] = {}
@@ -54,17 +59,18 @@ class Rounds:
             self._record.status = report.status(report.last, conditions.after_hold(hold.reason, str(hold)))
             return now + HOLD_SECONDS
 
-        # 3. Take one step towards it: start replicas, publish, remove what has drained.
+        # 3. Bring the core up to what is published. Then start replicas, publish, and remove what has drained.
+        snapshot = self._core.consult(snapshot, running)
         generation, changed = max(running.published.generation, report.last.assignment_generation or 0), False
         if bundle.policy.spec.mode == "Apply":
             generation, changed = self._roll_out(snapshot, plan, running, generation, report)
 
         # 4. Report.
-        findings = conditions.after_plan(snapshot, plan, self._loads.ledger.problems, self._refused)
+        findings = conditions.after_plan(snapshot, plan, self._loads.ledger.problems, self._refused, self._core.outcome)
         self._record.status = report.status(status.figures(snapshot, plan, generation), findings)
         self._record.plan = plan
         report.groups_and_pools(bundle, self._loads.group_sizes)
-        deadlines = [at for at in _deadlines(snapshot, plan, running) if at > now]
+        deadlines = [at for at in (*_deadlines(snapshot, plan, running), *self._core.deadlines) if at > now]
         return now if changed else min([self._loads.due_at, *deadlines])
 
     def _read_running(self, policy: Json, bundle: Bundle, now: float) -> Running:
@@ -83,8 +89,11 @@ class Rounds:
             bundle=bundle,
             loads=ledger.loads(),
             load_problems=tuple(problem.message for problem in ledger.problems),
+            tacs=self._loads.tacs(bundle, running.tacs),
+            groups=ledger.groups(),
             replicas=running.replicas,
-            taken_names=running.ending,
+            taken_names=frozenset(running.ending),
+            taken_addresses=frozenset(running.ending.values()),
             backoffs={pool.name: pool.backoff for pool in last.pools or () if pool.backoff},
             next_saving_at=unix_time(last.next_saving_at) if last.next_saving_at else None,
             now=now,
@@ -100,19 +109,20 @@ class Rounds:
     ) -> tuple[int, bool]:
         """The assignment's generation after the step, and whether the step wrote anything."""
         step = next_step(snapshot, plan)
-        objects = objects_of(snapshot.bundle, running, step, generation)
+        outcome = self._core.outcome
+        objects = objects_of(snapshot, running, step, generation, outcome.objects if outcome else ())
         written = self._writer.write(objects, running.objects)
         moves = events.published_moves(snapshot, step)
         report.events(events.of_step(step, written, objects.generation * (objects.generation != generation), moves))
         self._refused = written.refused
         self._record.errors["refused"] += bool(written.refused)
+        self._record.errors["steering"] += bool(outcome and outcome.failed)
         self._record.moves += moves
         return objects.generation, bool(written)
 
 
 def _deadlines(snapshot: Snapshot, plan: Plan, running: Running) -> Iterator[float]:
     """The times at which the same cluster would lead to another step."""
-    drain = snapshot.bundle.policy.spec.stability.drain.seconds
-    yield from (replica.draining_since + drain for replica in snapshot.replicas if replica.draining_since is not None)
+    yield from (drained_at(snapshot, r, r.draining_since) for r in snapshot.replicas if r.draining_since is not None)
     yield from (unix_time(backoff.until) for backoff in plan.backoffs.values())
     yield from (at for at in (running.review_at, plan.next_saving_at) if at is not None)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from nfplace.load.prometheus import Servers
+from nfplace.remote.client import Servers
 
 # One policy's limits. A round reads all of a policy's objects, and its status names every replica.
 MAX_GNBS = 50_000

@@ -44,8 +44,8 @@ class Writer:
                 if not error.is_refusal:
                     raise
                 written.refused[body["metadata"]["name"]] = f"its {body['kind']} was refused: {error}"
-        for shard in objects.shards:
-            self._ensure(shard, live.get(key_of(shard)), written)
+        for body in (*objects.shards, *objects.for_core):
+            self._ensure(body, live.get(key_of(body)), written)
         for key in objects.obsolete:
             self._cluster.delete(live[key])
             self._as_left.pop(key, None)

@@ -1,5 +1,6 @@
 """The `--load` table: a gNB's id and its Mbps."""
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -7,8 +8,10 @@ from nfplace.api.gnb_group import MAX_ID_LENGTH, MAX_MBPS
 from nfplace.files.numbers import DecimalMark, decimal_mark, is_number, is_unknown, to_number
 from nfplace.files.table import Row, Table, heading, read_table
 
+_CONTROL = re.compile(r"[\x00-\x1f]")
 _ID_HEADINGS = ("gnb", "gnbid", "id", "gnodeb", "name")
 _LOAD_HEADINGS = ("mbps", "loadmbps", "load")
+_TOTALS = ("total", "totals", "sum", "grandtotal")
 _OTHER_UNITS = ("gbps", "kbps", "gbit", "kbit", "byte")
 
 
@@ -32,14 +35,18 @@ def read_loads(path: Path, form: TableFormat) -> dict[str, float | None]:
         gnb, cell = row[id_column], row[load_column]
         if len(row.cells) > width:
             raise table.error(row, f"{len(row.cells)} cells in a table of {width} columns; quote a decimal comma")
-        if not gnb or len(gnb) > MAX_ID_LENGTH:
-            raise table.error(row, f"expected a gNB id of 1 to {MAX_ID_LENGTH} characters in column {id_column + 1}")
+        if not gnb or len(gnb) > MAX_ID_LENGTH or _CONTROL.search(gnb):
+            raise table.error(
+                row, f"expected a gNB id of 1 to {MAX_ID_LENGTH} printable characters in column {id_column + 1}"
+            )
         if lines.setdefault(gnb, row.line) != row.line:
             raise table.error(row, f"{gnb} is also on line {lines[gnb]}; give each gNB one row")
         mbps = to_number(cell, mark)
         if not is_unknown(cell) and (mbps is None or not 0 <= mbps <= MAX_MBPS):
             expected = f"Mbps as a number of 0 or more, with a decimal {mark} and no unit"
             raise table.error(row, f"the load of {gnb} is {cell[:40]!r}; expected {expected}")
+        if row is rows[-1] and heading(gnb) in _TOTALS:
+            raise table.error(row, f"{gnb} looks like a sum and not a gNB; remove that row")
         loads[gnb] = mbps
     return loads
 

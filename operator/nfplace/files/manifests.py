@@ -10,6 +10,7 @@ from pydantic import ValidationError
 from nfplace.api import RESOURCES, GNBGroup, NFPool, PlacementPolicy
 from nfplace.api.base import Resource
 from nfplace.api.bundle import Bundle, missing_references
+from nfplace.api.core_limits import core_problems
 from nfplace.api.names import GROUP
 from nfplace.api.problems import Problem, explain, nearest, suggestion
 from nfplace.errors import InputError
@@ -53,7 +54,7 @@ class Manifests:
         pools = {pool.name: pool for pool in self.of_kind(NFPool, policy.metadata.namespace)}
         self.refuse(policy, missing_references(policy, groups, pools))
         bundle = Bundle.of(policy, groups, pools)
-        self.refuse(policy, bundle.gnbs_listed_twice())
+        self.refuse(policy, bundle.gnbs_listed_twice() + core_problems(bundle))
         return bundle
 
     def locate(self, resource: Resource, problems: Iterable[Problem]) -> list[str]:
@@ -127,7 +128,7 @@ def _resource(document: Document) -> Resource | None:
     try:
         return _KINDS[kind].model_validate(content)
     except ValidationError as error:
-        name = content["metadata"].get("name", "") if isinstance(content.get("metadata"), dict) else ""
+        name = content["metadata"].get("name") or "" if isinstance(content.get("metadata"), dict) else ""
         subject = f"{kind} {name}".strip()
         problems = explain(_KINDS[kind], error)
         raise InputError(*(f"{document.where(p.path)}: {subject}: {p}" for p in problems)) from None

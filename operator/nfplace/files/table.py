@@ -53,7 +53,7 @@ def read_table(path: Path, encoding: str | None = None) -> Table:
             trimmed = [cell.strip().strip("\u200b\ufeff") for cell in cells]
             while trimmed and not trimmed[-1]:
                 trimmed.pop()
-            if trimmed and not trimmed[0].startswith("#") and not (hint and reader.line_num == 1):
+            if trimmed and not trimmed[0].startswith(("#", "```")) and not (hint and reader.line_num == 1):
                 rows.append(Row(reader.line_num, tuple(trimmed)))
     except csv.Error as error:
         raise InputError(f"{source}:{reader.line_num}: not a table: {error}; check the quotes up to here") from None

@@ -1,11 +1,14 @@
 """What one query said."""
 
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from nfplace.api.gnb_group import MAX_ID_LENGTH, MAX_MBPS, PrometheusSource
+from nfplace.api.gnb_group import MAX_ID_LENGTH, MAX_MBPS, MAX_TAC, PrometheusSource
+
+_TAC = re.compile(r"0x([0-9a-fA-F]{1,6})|([0-9]{1,8})")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -14,6 +17,7 @@ class Answer:
 
     mbps: Mapping[str, float] = field(default_factory=dict)
     unusable: Mapping[str, str] = field(default_factory=dict)  # gNB -> what is wrong with its sample
+    tacs: Mapping[str, int] = field(default_factory=dict)
     failure: str | None = None
     partial: str | None = None
 
@@ -34,12 +38,15 @@ def parse_answer(body: Any, source: PrometheusSource, now: float) -> Answer:
 def _samples(result: Any, warnings: list[str], source: PrometheusSource, now: float) -> Answer:
     mbps: dict[str, float] = {}
     unusable: dict[str, str] = {}
+    tacs: dict[str, int] = {}
     nameless, max_age = 0, source.max_age.seconds
     for series in result:
         gnb = series["metric"].get(source.id_label)
         if not isinstance(gnb, str) or not 0 < len(gnb) <= MAX_ID_LENGTH:
             nameless += 1
             continue
+        if tac := _TAC.fullmatch(series["metric"].get(source.tac_label, "")):
+            tacs[gnb] = int(tac[1], 16) if tac[1] else int(tac[2])
         # A range selector gives the samples' own times, where an instant query gives only the time of the query.
         taken_at, text = series["values"][-1] if series.get("values") else series.get("value") or (now, "NaN")
         value = float(text)
@@ -58,6 +65,10 @@ def _samples(result: Any, warnings: list[str], source: PrometheusSource, now: fl
     no_label = f"series lack a usable label {source.id_label}; set idLabel, or keep that label in the query"
     if nameless and not (mbps or unusable):
         return Answer(failure=f"all {no_label}")
-    if warnings:
-        return Answer(mbps=mbps, unusable=unusable, partial=f"Prometheus warned: {str(warnings[0])[:300]}")
-    return Answer(mbps=mbps, unusable=unusable, partial=f"some {no_label}" if nameless else None)
+    partial = f"some {no_label}" if nameless else None
+    return Answer(
+        mbps=mbps,
+        unusable=unusable,
+        tacs={gnb: tac for gnb, tac in tacs.items() if tac <= MAX_TAC},
+        partial=f"Prometheus warned: {str(warnings[0])[:300]}" if warnings else partial,
+    )

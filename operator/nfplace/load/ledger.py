@@ -40,6 +40,10 @@ class Ledger:
     def loads(self) -> dict[str, Load]:
         return {gnb: Load(record.mbps, record.fresh) for gnb, record in self.records.items()}
 
+    def groups(self) -> dict[str, str]:
+        """The group of each gNB, where it is known."""
+        return {gnb: record.group for gnb, record in self.records.items() if record.group}
+
     def strangers(self, placed: Set[str]) -> Set[str]:
         """The placed gNBs that it has never heard of: an earlier process placed them."""
         return placed - self.records.keys() - self.dropped

@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Iterator
 
+from nfplace.api.smf_yaml import MAX_TACS
 from nfplace.planning.plan import Plan, PlannedReplica
 from nfplace.planning.snapshot import Snapshot
 
@@ -18,6 +19,7 @@ def violations(snapshot: Snapshot, plan: Plan) -> list[str]:
     """Each way in which the plan breaks the snapshot's limits or misstates its figures."""
     found = [*_each_gnb_once(snapshot, plan), *_replica_counts(snapshot, plan)]
     if not found:
+        found += _whole_areas(snapshot, plan)
         for replica in plan.replicas:
             found += _within_limits(snapshot, plan, replica)
     if plan.bound > plan.objective + _TOLERANCE * max(1, abs(plan.objective)):
@@ -59,6 +61,19 @@ def _replica_counts(snapshot: Snapshot, plan: Plan) -> Iterator[str]:
             yield f"{name} would run {at_once} replicas, above its max of {pool.spec.replicas.max}"
         if (entries := pool.spec.per_replica) is not None:
             yield from (f"{r.name} has no perReplica entry" for r in planned if r.index >= len(entries))
+
+
+def _whole_areas(snapshot: Snapshot, plan: Plan) -> Iterator[str]:
+    spec = snapshot.bundle.policy.spec
+    holders: dict[object, str] = {}
+    for replica in plan.replicas:
+        units = {snapshot.tacs.get(gnb) if spec.by_area else gnb for gnb in replica.gnbs}
+        for tac in units if spec.by_area else ():
+            if tac is None or holders.setdefault(tac, replica.name) != replica.name:
+                yield f"{replica.name} has a gNB with no TAC, or a part of the area {tac}"
+        most = snapshot.bundle.pools[replica.pool].spec.replica.max_units or math.inf
+        if len(units) > min(most, MAX_TACS if spec.steers_open5gs else most):
+            yield f"{replica.name} has {len(units)} units, which is too many"
 
 
 def _within_limits(snapshot: Snapshot, plan: Plan, replica: PlannedReplica) -> Iterator[str]:

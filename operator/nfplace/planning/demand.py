@@ -1,24 +1,37 @@
 """The gNBs as the model sees them: each with a load, and required or not. An unknown load is never 0."""
 
+import math
 from collections import Counter, defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 from statistics import fmean
 
+from nfplace.api.smf_yaml import MAX_TAC
 from nfplace.planning.snapshot import Snapshot
 
 # The least that a placed gNB with no reading is taken to need, as a share of its replica.
 _LEAST_SHARE = 1e-4
 
 
+@dataclass(frozen=True, slots=True)
+class Unit:
+    """What moves as one: a gNB, or the gNBs of a tracking area. It is required if any of them is."""
+
+    name: str
+    gnbs: tuple[str, ...]
+    load_mbps: float
+    optional: bool
+
+
 @dataclass(frozen=True, kw_only=True)
 class Demand:
     """What is to be served."""
 
-    loads: Mapping[str, float]  # in the order of the ids, so that the order of the input changes no plan
+    units: tuple[Unit, ...]  # in the order of the ids, so that the order of the input changes no plan
+    loads: Mapping[str, float]  # of each gNB
     optional: frozenset[str]
     estimates: Mapping[str, float]  # the part of `loads` that is not a reading
-    unknown: tuple[str, ...]  # gNBs for which there is not even an estimate
+    left_out: tuple[str, ...]  # gNBs in no unit: they have not even an estimate, or lack the TAC that the policy needs
 
 
 def demand_of(snapshot: Snapshot, owners: Mapping[str, str]) -> Demand:
@@ -38,12 +51,27 @@ def demand_of(snapshot: Snapshot, owners: Mapping[str, str]) -> Demand:
     optional -= {gnb.id for gnb in listed.values() if gnb.required}
     optional |= {gnb.id for gnb in listed.values() if gnb.required is False}
     loads = readings | estimates
+    members: dict[str, list[str]] = defaultdict(list)
+    left_out, by_area = [], snapshot.bundle.policy.spec.by_area
+    for gnb in sorted(snapshot.loads):
+        if gnb not in loads or (by_area and not _has_usable_tac(snapshot, gnb)):
+            left_out.append(gnb)
+        else:
+            members[snapshot.unit_of(gnb) if by_area else gnb].append(gnb)
     return Demand(
-        loads=dict(sorted(loads.items())),
+        units=tuple(
+            Unit(name, tuple(gnbs), math.fsum([loads[gnb] for gnb in gnbs]), optional.issuperset(gnbs))
+            for name, gnbs in members.items()
+        ),
+        loads=loads,
         optional=frozenset(optional),
         estimates=dict(sorted(estimates.items())),
-        unknown=tuple(sorted(snapshot.loads.keys() - loads.keys())),
+        left_out=tuple(left_out),
     )
+
+
+def _has_usable_tac(snapshot: Snapshot, gnb: str) -> bool:
+    return gnb in snapshot.tacs and not (snapshot.bundle.policy.spec.steers_open5gs and snapshot.tacs[gnb] > MAX_TAC)
 
 
 def _shares_of_full_replicas(

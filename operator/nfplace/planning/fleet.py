@@ -38,6 +38,7 @@ def fleet_of(snapshot: Snapshot) -> Fleet:
         for replica in described
         if replica.name in outdated
         and (replica.health == Health.FAILED or (replica.health == Health.WAITING and replica.published is None))
+        and snapshot.address_is_free(replica.pool, replica.index)
     }
     # The change of the pool may be the very fix for their failure, so they get another start.
     described = [replace(r, health=Health.WAITING) if r.name in idle_outdated else r for r in described]

@@ -30,6 +30,7 @@ class Cause(StrEnum):
     """Why a gNB is unserved."""
 
     LOAD_UNKNOWN = "LoadUnknown"
+    NO_TAC = "NoTAC"
     TOO_LARGE = "TooLarge"
     NO_CAPACITY = "NoCapacity"
     OPTIONAL = "Optional"

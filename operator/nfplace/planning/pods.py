@@ -51,7 +51,7 @@ def replica_labels(policy: PlacementPolicy, pool: str, index: int) -> dict[str, 
 def blueprint(policy: PlacementPolicy, pool: NFPool, index: int) -> Blueprint:
     """Fill the pool's template in for one replica."""
     spec, name = pool.spec, names.replica_name(pool.name, index)
-    values = {**(spec.per_replica[index] if spec.per_replica else {}), "name": name, "index": str(index)}
+    values = pool.placeholder_values(index)
     template = expand(spec.template.to_json(), values)
 
     metadata = template.setdefault("metadata", {})

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from nfplace.api import NFPool
 from nfplace.api.policy import DEFAULT_SCHEME
-from nfplace.planning.demand import Demand
+from nfplace.planning.demand import Demand, Unit
 from nfplace.planning.fleet import Fleet
 from nfplace.planning.snapshot import Health, Replica, Snapshot
 from nfplace.planning.vacancies import Vacancy
@@ -42,7 +42,7 @@ class Draft:
     next_saving_at: float | None
 
 
-def model_pool(pool: NFPool, most: int) -> pooling.Pool:
+def model_pool(pool: NFPool, most: int, max_units: int | None) -> pooling.Pool:
     """The optimizer's view of a pool that can run `most` replicas at present."""
     size, replicas = pool.spec.replica, pool.spec.replicas
     return pooling.Pool(
@@ -51,6 +51,7 @@ def model_pool(pool: NFPool, most: int) -> pooling.Pool:
         cp_limit_mbps=size.cp_limit_mbps,
         min_replicas=min(replicas.min, most),
         max_replicas=min(replicas.max, most),
+        max_units=max_units,
         price_per_hour=size.price_per_hour,
         usage_price_per_hour=size.usage_price_per_hour,
         idle_watts=size.power.idle_watts,
@@ -61,7 +62,7 @@ def model_pool(pool: NFPool, most: int) -> pooling.Pool:
 
 def draft(snapshot: Snapshot, demand: Demand, fleet: Fleet, vacancies: Mapping[str, Vacancy], search: Search) -> Draft:
     """Mend what cannot wait, and take a saving whose time has come."""
-    spec, ids, pools = snapshot.bundle.policy.spec, list(demand.loads), list(snapshot.bundle.pools)
+    spec, pools = snapshot.bundle.policy.spec, list(snapshot.bundle.pools)
     problem = _problem(snapshot, demand, fleet, vacancies)
     running = _running(snapshot, demand, fleet)
     rules = replan.Rules(
@@ -87,7 +88,7 @@ def draft(snapshot: Snapshot, demand: Demand, fleet: Fleet, vacancies: Mapping[s
     slots = tuple(
         Slot(
             pool=pools[replica.pool],
-            gnbs=tuple(ids[gnb] for gnb in replica.gnbs),
+            gnbs=tuple(sorted(gnb for unit in replica.gnbs for gnb in demand.units[unit].gnbs)),
             replica=None if origin is None else fleet.running[origin],
         )
         for replica, origin in zip(placement.solution.replicas, placement.origins, strict=True)
@@ -102,10 +103,11 @@ def _problem(snapshot: Snapshot, demand: Demand, fleet: Fleet, vacancies: Mappin
     at_hand = Counter(replica.pool for replica in fleet.running + fleet.retired)
     return pooling.Problem(
         pools=tuple(
-            model_pool(pool, at_hand[name] + vacancies[name].count) for name, pool in snapshot.bundle.pools.items()
+            model_pool(pool, at_hand[name] + vacancies[name].count, snapshot.bundle.max_units(name))
+            for name, pool in snapshot.bundle.pools.items()
         ),
-        loads_mbps=tuple(demand.loads.values()),
-        optional=frozenset(position for position, gnb in enumerate(demand.loads) if gnb in demand.optional),
+        loads_mbps=tuple(unit.load_mbps for unit in demand.units),
+        optional=frozenset(position for position, unit in enumerate(demand.units) if unit.optional),
         weights=(
             pooling.Weights(spec.weights.power, spec.weights.cost, spec.weights.coverage)
             if spec.weights
@@ -119,8 +121,8 @@ def _problem(snapshot: Snapshot, demand: Demand, fleet: Fleet, vacancies: Mappin
 def _running(snapshot: Snapshot, demand: Demand, fleet: Fleet) -> list[replan.Running]:
     pools, still_old = list(snapshot.bundle.pools), fleet.outdated - fleet.idle_outdated
     gnbs: dict[str | None, list[int]] = defaultdict(list)
-    for position, gnb in enumerate(demand.loads):
-        gnbs[fleet.owners.get(gnb)].append(position)
+    for position, unit in enumerate(demand.units):
+        gnbs[_owner(unit, fleet)].append(position)
     return [
         replan.Running(
             pool=pools.index(replica.pool),
@@ -131,6 +133,14 @@ def _running(snapshot: Snapshot, demand: Demand, fleet: Fleet) -> list[replan.Ru
         )
         for replica in fleet.running
     ]
+
+
+def _owner(unit: Unit, fleet: Fleet) -> str | None:
+    """An area that is spread over several replicas belongs to the one that has most of its gNBs."""
+    if len(unit.gnbs) == 1:
+        return fleet.owners.get(unit.gnbs[0])
+    held = Counter(fleet.owners[gnb] for gnb in unit.gnbs if gnb in fleet.owners)
+    return held.most_common(1)[0][0] if held else None
 
 
 def _state(replica: Replica) -> replan.State:

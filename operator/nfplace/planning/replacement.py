@@ -58,7 +58,7 @@ def replace_outdated(
         lightest = min(blocked, key=lambda replica: len(replica.published or ()))
         if snapshot.load_fresh and (emptied := _emptied(snapshot, fleet, draft, lightest, redraft)):
             return Replacement(emptied)
-        if stability.at_max == "Restart":
+        if stability.at_max == "Restart" and snapshot.address_is_free(lightest.pool, lightest.index):
             return Replacement(draft, restart=frozenset([lightest.name]))
     return Replacement(draft, stuck=tuple(replica.name for replica in due.values()))
 

@@ -61,13 +61,28 @@ class Snapshot:
     bundle: Bundle
     loads: Mapping[str, Load]  # by gNB id: all that the groups list, and all that were discovered
     load_problems: tuple[str, ...] = ()  # why some load is unknown; a failed query may hide gNBs never seen
+    tacs: Mapping[str, int] = field(default_factory=dict)  # by gNB id, where known
+    groups: Mapping[str, str] = field(default_factory=dict)  # likewise
     replicas: tuple[Replica, ...] = ()
     taken_names: frozenset[str] = frozenset()  # held by other people's objects, or by pods that are still ending
+    taken_addresses: frozenset[str] = frozenset()  # of those pods
     nodes: tuple[Node, ...] | None = None  # None: not looked at, so room is assumed
     backoffs: Mapping[str, Backoff] = field(default_factory=dict)
+    in_use: frozenset[str] = frozenset()  # replicas that the core may still send new work to
+    busy: frozenset[str] = frozenset()  # draining replicas that still have work
     next_saving_at: float | None = None
     now: float = 0.0
 
     @property
     def load_fresh(self) -> bool:
         return not self.load_problems and all(load.fresh for load in self.loads.values())
+
+    def unit_of(self, gnb: str) -> str:
+        """The name of what the gNB moves as one with: itself, or its tracking area."""
+        return f"TAC {self.tacs[gnb]}" if gnb in self.tacs and self.bundle.policy.spec.by_area else gnb
+
+    def address_is_free(self, pool: str, index: int) -> bool:
+        """After an edit of perReplica, an entry may hold the address that another replica still has."""
+        address = self.bundle.pools[pool].own_address(index)
+        others = (replica.address for replica in self.replicas if (replica.pool, replica.index) != (pool, index))
+        return address is None or not (address in self.taken_addresses or address in others)

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from nfplace.planning.demand import Demand
+from nfplace.planning.demand import Demand, Unit
 from nfplace.planning.plan import Cause, Unserved
 from nfplace.planning.pooling import Draft
 from nfplace.planning.snapshot import Snapshot
@@ -15,21 +15,29 @@ def explain_unserved(
     """Required gNBs first, and among them the largest."""
     usable = {name: pool.spec.replica.usable_mbps for name, pool in snapshot.bundle.pools.items()}
 
-    def why(gnb: str) -> tuple[Cause, str]:
-        if (mbps := demand.loads.get(gnb)) is None:
-            return Cause.LOAD_UNKNOWN, "its load is unknown, and there is nothing to estimate it from"
-        if not (large_enough := [pool for pool, limit in usable.items() if mbps <= limit]):
-            return Cause.TOO_LARGE, f"{mbps:g} Mbps is more than any replica can carry ({max(usable.values()):g} Mbps)"
-        if gnb in demand.optional:
+    def why(unit: Unit) -> tuple[Cause, str]:
+        load = f"{unit.load_mbps:g} Mbps" + ("" if unit.gnbs == (unit.name,) else f" in its area, {unit.name},")
+        if not (large_enough := [pool for pool, limit in usable.items() if unit.load_mbps <= limit]):
+            return Cause.TOO_LARGE, f"{load} is more than any replica can carry ({max(usable.values()):g} Mbps)"
+        if unit.optional:
             return Cause.OPTIONAL, "it is optional, and finds no room that the weights would pay for"
         limits = "; ".join(f"{pool} {vacancies[pool].limit}" for pool in large_enough)
-        return Cause.NO_CAPACITY, f"no replica has room for {mbps:g} Mbps: {limits}"
+        return Cause.NO_CAPACITY, f"no replica has room for {load.removesuffix(',')}: {limits}"
 
-    ids, unserved = list(demand.loads), []
-    for gnb in (*demand.unknown, *(ids[position] for position in draft.solution.unserved)):
-        cause, reason = why(gnb)
-        required = gnb not in demand.optional
-        unserved.append(
-            Unserved(id=gnb, load_mbps=demand.loads.get(gnb), required=required, cause=cause, reason=reason)
+    def why_left_out(gnb: str) -> tuple[Cause, str]:
+        if gnb not in demand.loads:
+            return Cause.LOAD_UNKNOWN, "its load is unknown, and there is nothing to estimate it from"
+        if gnb in snapshot.tacs:
+            return Cause.NO_TAC, f"its TAC {snapshot.tacs[gnb]} is wider than the 16 bits that Open5GS compares"
+        return Cause.NO_TAC, "it has no TAC, and tracking areas move as one"
+
+    causes = {gnb: why_left_out(gnb) for gnb in demand.left_out}
+    for position in draft.solution.unserved:
+        causes |= dict.fromkeys(demand.units[position].gnbs, why(demand.units[position]))
+    unserved = [
+        Unserved(
+            id=gnb, load_mbps=demand.loads.get(gnb), required=gnb not in demand.optional, cause=cause, reason=reason
         )
+        for gnb, (cause, reason) in causes.items()
+    ]
     return tuple(sorted(unserved, key=lambda gnb: (not gnb.required, -(gnb.load_mbps or 0), gnb.id)))

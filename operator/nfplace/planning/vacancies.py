@@ -63,7 +63,8 @@ def free_indices(snapshot: Snapshot, pool: str) -> Iterator[int]:
     """The numbers that a new replica of the pool may have, lowest first."""
     used = snapshot.taken_names | {replica.name for replica in snapshot.replicas}
     entries = snapshot.bundle.pools[pool].spec.per_replica
-    return (n for n in (count() if entries is None else range(len(entries))) if replica_name(pool, n) not in used)
+    numbers = count() if entries is None else range(len(entries))
+    return (n for n in numbers if replica_name(pool, n) not in used and snapshot.address_is_free(pool, n))
 
 
 def _needs_room(snapshot: Snapshot, pool: str) -> bool:

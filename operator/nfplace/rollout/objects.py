@@ -1,5 +1,6 @@
 """The Kubernetes objects of a step."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from nfplace.api import NFPool, PlacementPolicy, names
@@ -7,7 +8,8 @@ from nfplace.api.base import Json
 from nfplace.api.bundle import Bundle
 from nfplace.api.policy_status import timestamp
 from nfplace.planning.pods import Blueprint, blueprint, has_index, replica_labels
-from nfplace.planning.snapshot import Replica
+from nfplace.planning.snapshot import Replica, Snapshot
+from nfplace.rollout.areas import Areas
 from nfplace.rollout.assignment import Entry, to_shards
 from nfplace.rollout.running import Key, Running, key_of
 from nfplace.rollout.sealed import seal
@@ -21,19 +23,30 @@ class Objects:
     replicas: dict[str, list[Json]]
     budgets: list[Json]
     shards: list[Json]
+    for_core: Sequence[Json]
     obsolete: list[Key]
     generation: int
+    entries: tuple[Entry, ...]
 
     def in_order(self) -> list[Json]:
-        return [*(body for bodies in self.replicas.values() for body in bodies), *self.budgets, *self.shards]
+        replicas = (body for bodies in self.replicas.values() for body in bodies)
+        return [*replicas, *self.budgets, *self.shards, *self.for_core]
 
 
-def objects_of(bundle: Bundle, running: Running, step: Step, last_generation: int = 0) -> Objects:
-    """`last_generation` keeps the generation rising even when every shard has been deleted."""
+def objects_of(
+    snapshot: Snapshot, running: Running, step: Step, last_generation: int = 0, for_core: Sequence[Json] | None = ()
+) -> Objects:
+    """`last_generation` keeps the generation rising even when every shard has been deleted.
+
+    `for_core` are the steering's own objects; None leaves those that exist.
+    """
+    bundle, areas = snapshot.bundle, Areas(snapshot.bundle, snapshot.tacs, snapshot.groups)
     policy, existing = bundle.policy, {replica.name: replica for replica in running.replicas}
     replicas, addresses = {}, {}
     for wanted in step.replicas:
-        replicas[wanted.name], addresses[wanted.name] = _replica(bundle, running, wanted, existing.get(wanted.name))
+        replicas[wanted.name], addresses[wanted.name] = _replica(
+            bundle, areas, running, wanted, existing.get(wanted.name)
+        )
 
     pool_of = {wanted.name: wanted.pool for wanted in step.replicas}
     entries = tuple(Entry(name, pool_of[name], addresses[name], gnbs) for name, gnbs in step.assignment.items())
@@ -44,14 +57,28 @@ def objects_of(bundle: Bundle, running: Running, step: Step, last_generation: in
     shards = [_shard(policy, shard) for shard in to_shards(generation, entries)] if generation else []
     budgets = [_budget(policy, pool) for name, pool in bundle.pools.items() if name in pool_of.values()]
 
-    kept = {key_of(body) for body in budgets + shards}
+    kept = {key_of(body) for body in (*budgets, *shards, *(for_core or ()))}
+    if for_core is None:
+        roles = {key: body["metadata"]["labels"].get(names.ROLE_LABEL) for key, body in running.objects.items()}
+        kept |= {key for key, role in roles.items() if role in names.STEERING_ROLES}
     kept |= {(kind, name) for name in replicas for kind in ("ConfigMap", "Service", "Deployment")}
+    kept |= {("ConfigMap", name) for name in running.with_pods}
     # A ConfigMap goes last, as it records that its replica has drained.
     obsolete = sorted(running.objects.keys() - kept, key=lambda key: (key[0] == "ConfigMap", key))
-    return Objects(replicas=replicas, budgets=budgets, shards=shards, obsolete=obsolete, generation=generation)
+    return Objects(
+        replicas=replicas,
+        budgets=budgets,
+        shards=shards,
+        for_core=for_core or (),
+        obsolete=obsolete,
+        generation=generation,
+        entries=entries,
+    )
 
 
-def _replica(bundle: Bundle, running: Running, wanted: Wanted, found: Replica | None) -> tuple[list[Json], str]:
+def _replica(
+    bundle: Bundle, areas: Areas, running: Running, wanted: Wanted, found: Replica | None
+) -> tuple[list[Json], str]:
     """A replica's objects, and its address."""
     pool = bundle.pools.get(wanted.pool)
     pod = blueprint(bundle.policy, pool, wanted.index) if pool and has_index(pool, wanted.index) else None
@@ -67,24 +94,26 @@ def _replica(bundle: Bundle, running: Running, wanted: Wanted, found: Replica | 
         files = {name: text for name, text in data.items() if name != names.REPLICA_FILE}
         address, usable, workload = found.address, found.usable_mbps or 0.0, []
 
+    gnbs = sorted(wanted.published + wanted.incoming)
     content = {
         "name": wanted.name,
         "pool": wanted.pool,
         "index": wanted.index,
         "address": address,
         "usableMbps": usable,
-        "gnbs": sorted(wanted.published + wanted.incoming),
+        "gnbs": gnbs,
         "incoming": list(wanted.incoming),
         "retiring": wanted.retiring,
     }
+    content |= areas.describe(gnbs, with_nodes=pool is not None and pool.spec.function == "NWDAF")
     if wanted.draining_since is not None:
         content["drainingSince"] = timestamp(wanted.draining_since)
-    config_map = _object(bundle.policy, "v1", "ConfigMap", wanted.name, labels | {names.ROLE_LABEL: names.REPLICA_ROLE})
+    file = _object(bundle.policy, "v1", "ConfigMap", wanted.name, labels | {names.ROLE_LABEL: names.REPLICA_ROLE})
     # Headless: the name leads to the pod itself, since PFCP and GTP-U do not survive a proxy.
     service = _object(bundle.policy, "v1", "Service", wanted.name, labels) | {
         "spec": {"clusterIP": "None", "selector": labels}
     }
-    return [seal(config_map | {"data": files}, names.REPLICA_FILE, content), service, *workload], address
+    return [seal(file | {"data": files}, names.REPLICA_FILE, content), service, *workload], address
 
 
 def _deployment(policy: PlacementPolicy, name: str, labels: dict[str, str], pod: Blueprint) -> Json:
@@ -116,10 +145,13 @@ def _budget(policy: PlacementPolicy, pool: NFPool) -> Json:
 
 
 def _shard(policy: PlacementPolicy, shard: Json) -> Json:
-    labels = {names.POLICY_LABEL: policy.name, names.ROLE_LABEL: names.ASSIGNMENT_ROLE}
-    # The dot keeps these names apart from those of replicas, whatever a pool is called.
-    config_map = _object(policy, "v1", "ConfigMap", f"{policy.name}.assignment-{shard['shard']}", labels)
-    return seal(config_map, names.ASSIGNMENT_FILE, shard)
+    return seal(config_map(policy, f"assignment-{shard['shard']}", names.ASSIGNMENT_ROLE), names.ASSIGNMENT_FILE, shard)
+
+
+def config_map(policy: PlacementPolicy, suffix: str, role: str) -> Json:
+    """An empty ConfigMap of the policy itself. The dot keeps its name apart from any replica's."""
+    labels = {names.POLICY_LABEL: policy.name, names.ROLE_LABEL: role}
+    return _object(policy, "v1", "ConfigMap", f"{policy.name}.{suffix}", labels)
 
 
 def _object(policy: PlacementPolicy, api_version: str, kind: str, name: str, labels: dict[str, str]) -> Json:

@@ -27,7 +27,9 @@ class Running:
     objects: Mapping[Key, Json] = field(default_factory=dict)
     replicas: tuple[Replica, ...] = ()
     published: Published = field(default_factory=Published)
-    ending: frozenset[str] = frozenset()  # removed replicas whose last pod is not gone yet
+    tacs: Mapping[str, int] = field(default_factory=dict)  # by gNB, as the replicas' files have them
+    with_pods: frozenset[str] = frozenset()  # the replicas, removed or not, that still have a pod
+    ending: Mapping[str, str] = field(default_factory=dict)  # the removed ones among them, with their addresses
     review_at: float | None = None  # when time alone will change a replica's health
 
 
@@ -54,8 +56,9 @@ def read_running(
             pods_of[pod["metadata"]["labels"].get(names.REPLICA_LABEL, "")].append(pod)
 
     present = {name for (kind, name) in by_key if kind in ("Deployment", "Service")}
-    present |= files.keys() | entries.keys() | refused.keys()
-    replicas, reviews = [], []
+    # A drained replica's file outlives the rest, to keep its address on record until its last pod is gone.
+    present |= {name for name, file in files.items() if "drainingSince" not in file} | entries.keys() | refused.keys()
+    with_pods, replicas, reviews = frozenset(pods_of), [], []
     for pool, index in sorted(filter(None, map(names.split_replica_name, present))):
         name = names.replica_name(pool, index)
         deployment, file, entry = by_key.get(("Deployment", name)), files.get(name, {}), entries.get(name)
@@ -91,7 +94,14 @@ def read_running(
         objects=by_key,
         replicas=tuple(replicas),
         published=published,
-        ending=frozenset(pods_of.keys() - present),
+        tacs={
+            gnb: int(tac)
+            for file in files.values()
+            for tac, gnbs in file.get("trackingAreas", {}).items()
+            for gnb in gnbs
+        },
+        with_pods=with_pods,
+        ending={name: files.get(name, {}).get("address", "") for name in with_pods - present},
         review_at=min(reviews, default=None),
     )
 

@@ -75,3 +75,8 @@ def test_kubectl_explain_has_a_description_for_every_field(kind):
 
     properties = structural_schema(kind)["properties"]
     assert [*undescribed(properties["spec"], "spec"), *undescribed(properties["status"], "status")] == []
+
+
+def test_two_replicas_cannot_have_one_address():
+    body = pool(perReplica=[{"n4": "a"}, {"n4": "a"}], address="${replica.n4}")
+    assert problems(body) == ["spec.perReplica[1]: entry 0 has the address a too"]

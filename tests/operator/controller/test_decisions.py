@@ -19,7 +19,7 @@ from tests.operator.builders import NOW, bundle, replica, snapshot
 
 def status_of(seen, last=None):
     result, last = plan(seen), last or PolicyStatus()
-    findings = conditions.after_plan(seen, result, (), {})
+    findings = conditions.after_plan(seen, result, (), {}, None)
     warnings = [event.reason for event in events.of_conditions(last, findings)]
     return status.with_conditions(status.figures(seen, result, 1), last, findings, 1, seen.now), warnings
 

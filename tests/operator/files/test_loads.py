@@ -51,6 +51,7 @@ def test_options_settle_what_a_file_cannot_say(read):
         ("a,1 Mbps\nb,2\n", ":1: the load of a"),
         ("a,1\nb,inf\n", ":2: the load of b"),
         ("a,1\na,2\n", ":2: a is also on line 1"),
+        ("a,1\nb,2\nTotal,3\n", ":3: Total looks like a sum"),
         ("gnb,mbps\n,5\n", ":2: expected a gNB id"),
         ("gnb,gbps\na,5\n", ":1: expected two columns, gNB id and Mbps"),
         ("gnb,mbps\n", "no row below the header"),

@@ -148,3 +148,10 @@ def test_at_max_an_outdated_replica_is_emptied_or_waits_or_restarts():
 def test_an_outdated_replica_is_held_to_its_old_size():
     small = replica("edge-0", "ab", revision="old", usable_mbps=50, pinned=True)
     assert plan(snapshot(bundle(), {"a": 40, "b": 40}, small)).moves == 1
+
+
+def test_an_address_is_not_reused_while_another_pod_has_it():
+    resources = bundle(pool(perReplica=[{"ip": ip} for ip in "wxyz"], address="${replica.ip}"))
+    before_the_edit = replica("edge-0", "a", revision="old", address="x", usable_mbps=100)
+    result = plan(snapshot(resources, {"a": 60}, before_the_edit, taken_addresses=frozenset("y")))
+    assert placed(result) == {"edge-3": "a"}

@@ -55,3 +55,23 @@ def test_a_gnb_with_nowhere_to_go_stays_on_its_broken_replica():
     seen = snapshot(bundle(pool(most=1)), {"a": 60}, replica("edge-0", "a", health=Health.LOST))
     result = plan(seen)
     assert (result.status, published(next_step(seen, result))) == ("Short", {"edge-0": "a"})
+
+
+def test_an_area_is_held_back_whole_and_no_replica_passes_its_units_on_the_way():
+    resources = bundle(pool(size={"maxUnits": 1}), unit="TrackingArea")
+    running = replica("edge-0", "ab"), replica("edge-1", "c"), replica("edge-2", health=Health.WAITING)
+    seen = snapshot(resources, dict.fromkeys("abc", 1), *running, tacs={"a": 1, "b": 1, "c": 2})
+    assert published(step_towards(seen, "", "ab", "c")) == {"edge-0": "ab", "edge-1": "c"}
+
+
+def test_the_core_holds_the_start_of_a_drain_and_a_busy_replica_its_end_up_to_the_limit():
+    resources = bundle(stability={"drainUntil": {"query": "sessions", "limit": "10m"}})
+
+    def leaving(since, **fields):
+        running = replica("edge-0", "a"), replica("edge-1", draining_since=since)
+        step = step_towards(snapshot(resources, {"a": 1}, *running, **fields), "a")
+        return step.remove or step.replicas[0].draining_since
+
+    assert leaving(None, in_use={"edge-1"}) is None
+    assert leaving(NOW - 599, busy={"edge-1"}) == NOW - 599
+    assert leaving(NOW - 600, busy={"edge-1"}) == leaving(NOW - 60) == ("edge-1",)

@@ -44,7 +44,7 @@ class World:
         # A generation that is cut off between two shards is finished by a later round, on that round's knowledge.
         self.were_ready |= {name for name, pod in self.pods.items() if pod["state"] == "ready"}
         self.could_drop |= {gnb.id for gnb in self.plan.unserved}
-        objects = objects_of(self.resources, running, next_step(seen, self.plan), self.generation)
+        objects = objects_of(seen, running, next_step(seen, self.plan), self.generation)
         writes = [(key_of(body), body) for body in objects.in_order() if self.objects.get(key_of(body)) != body]
         writes += [(key, None) for key in objects.obsolete]
         for key, body in writes[:most_writes]:

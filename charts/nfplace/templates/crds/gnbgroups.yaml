@@ -58,6 +58,27 @@ spec:
                 minLength: 1
                 type: string
                 description: The default site of these gNBs. Pooling does not use it.
+              plmn:
+                description: The network of these gNBs. With it, replica.json names their TAIs and gNB IDs in the 3GPP forms.
+                properties:
+                  mcc:
+                    description: 'The mobile country code: three digits, in quotes.'
+                    pattern: ^[0-9]{3}$
+                    type: string
+                  mnc:
+                    description: 'The mobile network code: two or three digits, in quotes.'
+                    pattern: ^[0-9]{2,3}$
+                    type: string
+                required:
+                - mcc
+                - mnc
+                type: object
+              gnbIdBits:
+                default: 32
+                description: The length of a gNB ID in this network.
+                maximum: 32
+                minimum: 22
+                type: integer
               gnbs:
                 items:
                   description: One base station.
@@ -71,7 +92,14 @@ spec:
                       maximum: 16777215
                       minimum: 0
                       type: integer
-                      description: Its tracking area code. Pooling does not use it.
+                      description: Its tracking area code.
+                    gnbId:
+                      exclusiveMaximum: true
+                      minimum: 0
+                      type: integer
+                      description: Its 3GPP gNB ID, for gRanNodeIds in replica.json. The default is id, if that is a decimal
+                        number.
+                      maximum: 4294967296
                     site:
                       maxLength: 253
                       minLength: 1
@@ -101,6 +129,19 @@ spec:
                   prometheus:
                     description: Read load from the Prometheus HTTP API.
                     properties:
+                      secretName:
+                        maxLength: 253
+                        pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                        type: string
+                        description: A Secret in this namespace, labelled nfplace.dev/role=credentials, with any of the keys
+                          token, username, password, ca.crt, tls.crt, tls.key and header.NAME. It is read again for every
+                          request.
+                      timeout:
+                        default: 10s
+                        description: How long to wait for the whole answer.
+                        maxLength: 32
+                        pattern: ^(0|([0-9]{1,6}(\.[0-9]+)?(ms|s|m|h))+)$
+                        type: string
                       url:
                         maxLength: 2048
                         pattern: ^https?://[^\s/?#@]+(/[^\s?#]*)?$
@@ -118,19 +159,12 @@ spec:
                         maxLength: 253
                         minLength: 1
                         type: string
-                      secretName:
+                      tacLabel:
                         maxLength: 253
-                        pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                        minLength: 1
                         type: string
-                        description: A Secret in this namespace, labelled nfplace.dev/role=prometheus-credentials, with any
-                          of the keys token, username, password, ca.crt, tls.crt, tls.key and header.NAME. It is read again
-                          for every query.
-                      timeout:
-                        default: 10s
-                        description: How long to wait for the whole answer.
-                        maxLength: 32
-                        pattern: ^(0|([0-9]{1,6}(\.[0-9]+)?(ms|s|m|h))+)$
-                        type: string
+                        description: The label that holds the gNB's tracking area code, in decimal or as 0x and hex. A listed
+                          tac wins.
                       maxAge:
                         default: 5m
                         description: A sample older than this is unknown.

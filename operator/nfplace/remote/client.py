@@ -1,0 +1,97 @@
+"""A request that is bounded in time and size, and carries no credentials but those of the resource's own Secret."""
+
+import asyncio
+import json
+import ssl
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import httpx
+
+from nfplace.api.endpoint import Endpoint
+from nfplace.remote.credentials import Credentials, CredentialsError, credentials_of
+
+MAX_ANSWER_BYTES = 16 * 2**20
+
+
+class RemoteError(Exception):
+    """No usable answer. The text goes into a status, so it never quotes the other side or a Secret."""
+
+
+@dataclass(frozen=True)
+class Servers:
+    """The operator's default Prometheus and, unless empty, the only other URLs that a resource may name."""
+
+    prometheus: str | None = None
+    allowed: tuple[str, ...] = ()
+
+    def permits(self, url: str) -> bool:
+        known = {other.rstrip("/") for other in (*self.allowed, self.prometheus or "")}
+        return not self.allowed or url.rstrip("/") in known
+
+
+@dataclass(frozen=True)
+class Reply:
+    """`content` is None unless the body is JSON."""
+
+    status: int
+    content: Any
+
+    def require_success(self) -> None:
+        if not 200 <= self.status < 300:
+            advice = {3: "redirects are not followed, so give the final URL", 4: "check the URL and the Secret"}
+            raise RemoteError(f"HTTP {self.status}; {advice.get(self.status // 100, 'the server is in trouble')}")
+
+
+@dataclass(frozen=True)
+class Remote:
+    """The servers of one namespace. `read_secret` may raise CredentialsError."""
+
+    servers: Servers
+    read_secret: Callable[[str], Mapping[str, bytes]]
+
+    def call(self, endpoint: Endpoint, method: str, url: str, path: str = "", **content: Any) -> Reply:
+        """`request`, waited for."""
+        return asyncio.run(self.request(endpoint, method, url, path, **content))
+
+    async def request(self, endpoint: Endpoint, method: str, url: str, path: str = "", **content: Any) -> Reply:
+        """`content` is httpx's `params`, `data` or `json`. Raises RemoteError."""
+        if not self.servers.permits(url):
+            raise RemoteError(f"{url} is not one of the operator's --allow-url")
+        try:
+            credentials = credentials_of(self.read_secret(endpoint.secret_name) if endpoint.secret_name else {})
+        except CredentialsError as error:
+            raise RemoteError(f"Secret {endpoint.secret_name}: {error}") from None
+        try:
+            async with asyncio.timeout(endpoint.timeout.seconds):
+                return await _exchange(method, url.rstrip("/") + path if path else url, credentials, content)
+        except TimeoutError:
+            raise RemoteError(f"no answer within {endpoint.timeout}") from None
+        except httpx.ConnectError as error:
+            raise RemoteError(f"cannot connect to {httpx.URL(url).netloc.decode()}: {error}") from None
+        except (httpx.HTTPError, httpx.InvalidURL, OSError, OverflowError, UnicodeError, ExceptionGroup) as error:
+            raise RemoteError(f"the request failed ({type(error).__name__})") from None
+
+
+async def _exchange(method: str, url: str, credentials: Credentials, content: Mapping[str, Any]) -> Reply:
+    """No .netrc, no proxy from the environment, and no redirect."""
+    body = bytearray()
+    async with (
+        httpx.AsyncClient(verify=credentials.tls or _system_trust(), trust_env=False, timeout=None) as client,
+        client.stream(method, url, headers=dict(credentials.headers), follow_redirects=False, **content) as response,
+    ):
+        async for chunk in response.aiter_bytes():
+            body += chunk
+            if len(body) > MAX_ANSWER_BYTES:
+                raise RemoteError(f"the answer is larger than {MAX_ANSWER_BYTES // 2**20} MiB")
+    try:
+        return Reply(response.status_code, json.loads(body))
+    except (ValueError, RecursionError):
+        return Reply(response.status_code, None)
+
+
+@cache
+def _system_trust() -> ssl.SSLContext:
+    return ssl.create_default_context()

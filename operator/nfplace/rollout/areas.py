@@ -1,0 +1,46 @@
+"""A replica's gNBs as tracking areas, and in the forms of 3GPP TS 29.571."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+
+from nfplace.api.base import Json
+from nfplace.api.bundle import Bundle
+from nfplace.api.gnb_group import GNBGroupSpec
+
+
+class Areas:
+    """The identities of a policy's gNBs. `tacs` and `groups` give each gNB's TAC and group, where known."""
+
+    def __init__(self, bundle: Bundle, tacs: Mapping[str, int], groups: Mapping[str, str]) -> None:
+        self._tacs = tacs
+        self._groups = {gnb: bundle.groups[name].spec for gnb, name in groups.items() if name in bundle.groups}
+        self._numbers = {gnb.id: gnb.gnb_id for group in bundle.groups.values() for gnb in group.spec.gnbs or ()}
+
+    def describe(self, gnbs: Iterable[str], *, with_nodes: bool) -> Json:
+        """The keys that replica.json gains. One with nothing to say is left out, as 3GPP allows no empty list."""
+        areas: dict[int, list[str]] = defaultdict(list)
+        tais, nodes = set(), []
+        for gnb in gnbs:
+            tac, group = self._tacs.get(gnb), self._groups.get(gnb)
+            if tac is not None:
+                areas[tac].append(gnb)
+            if group and group.plmn:
+                if tac is not None:
+                    tais.add((group.plmn.mcc, group.plmn.mnc, tac))
+                if with_nodes and (node := self._node_id(gnb, group)):
+                    nodes.append({"plmnId": group.plmn.to_json(), "gNbId": node})
+        described = {
+            "tacs": sorted(areas),
+            "trackingAreas": {str(tac): areas[tac] for tac in sorted(areas)},
+            "taiList": [{"plmnId": {"mcc": mcc, "mnc": mnc}, "tac": f"{tac:06x}"} for mcc, mnc, tac in sorted(tais)],
+            "gRanNodeIds": nodes,
+        }
+        return {key: value for key, value in described.items() if value}
+
+    def _node_id(self, gnb: str, group: GNBGroupSpec) -> Json | None:
+        number, bits = self._numbers.get(gnb), group.gnb_id_bits
+        if number is None and gnb.isascii() and gnb.isdecimal():
+            number = int(gnb)
+        if number is None or number >= 2**bits:
+            return None
+        return {"bitLength": bits, "gNBValue": f"{number:0{-(-bits // 4)}x}"}

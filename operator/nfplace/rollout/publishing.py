@@ -1,0 +1,76 @@
+"""How much of a plan can be published now."""
+
+import math
+from collections import defaultdict
+from collections.abc import Mapping
+
+from nfplace.planning.plan import Plan
+from nfplace.planning.snapshot import Health, Replica, Snapshot
+from nfplace_optimizer.pooling import FIT_TOLERANCE
+
+Assignment = Mapping[str, tuple[str, ...]]  # replica -> its gNBs
+
+
+def publishable(snapshot: Snapshot, plan: Plan) -> Assignment:
+    """The plan, with each gNB whose new replica cannot take it yet left where it is."""
+    existing = {replica.name: replica for replica in snapshot.replicas}
+    now_on = {gnb: replica.name for replica in snapshot.replicas for gnb in replica.published or ()}
+    ready = {
+        replica.name
+        for replica in plan.replicas
+        if replica.name in existing and existing[replica.name].health == Health.READY and not replica.restart
+    }
+
+    owners = {}
+    for replica in plan.replicas:
+        name = replica.name
+        for gnb in replica.gnbs:
+            if owner := name if name in ready else now_on.get(gnb):
+                owners[gnb] = owner
+    for unserved in plan.unserved:  # with nowhere to go, it is better off on a replica that may come back
+        if unserved.required and unserved.id in now_on and existing[now_on[unserved.id]].broken:
+            owners[unserved.id] = now_on[unserved.id]
+
+    # A replica may not have room until its own gNBs have left. Each undone move may fill another, so repeat.
+    while held_back := _without_room(snapshot, plan, existing, now_on, owners):
+        for gnb in held_back:
+            del owners[gnb]
+        owners |= {gnb: now_on[gnb] for gnb in held_back if gnb in now_on}
+
+    gnbs: dict[str, list[str]] = {name: [] for name in ready}
+    for gnb, name in owners.items():
+        gnbs.setdefault(name, []).append(gnb)
+    return {replica.name: tuple(sorted(gnbs[replica.name])) for replica in snapshot.replicas if replica.name in gnbs}
+
+
+def _without_room(
+    snapshot: Snapshot,
+    plan: Plan,
+    existing: Mapping[str, Replica],
+    now_on: Mapping[str, str],
+    owners: Mapping[str, str],
+) -> list[str]:
+    """The arriving gNBs, in whole units and the largest first, without which each replica keeps to its limits."""
+
+    def load(gnbs: list[str]) -> float:
+        return math.fsum(plan.estimates.get(gnb, snapshot.loads[gnb].mbps or 0.0) for gnb in gnbs)
+
+    units: dict[str, dict[str, list[str]]] = {n: defaultdict(list) for gnb, n in owners.items() if now_on.get(gnb) != n}
+    for gnb, name in owners.items():
+        if name in units:
+            units[name][snapshot.unit_of(gnb)].append(gnb)
+
+    held_back = []
+    for name, held in units.items():
+        pool = existing[name].pool
+        usable = snapshot.bundle.pools[pool].spec.replica.usable_mbps
+        excess_mbps = math.fsum(map(load, held.values())) - usable * (1 + 2 * FIT_TOLERANCE)
+        excess_units = len(held) - (snapshot.bundle.max_units(pool) or len(held))
+        for gnbs in sorted(held.values(), key=load, reverse=True):
+            if excess_mbps <= 0 and excess_units <= 0:
+                break
+            arriving = [gnb for gnb in gnbs if now_on.get(gnb) != name]
+            held_back += arriving
+            excess_mbps -= load(arriving)
+            excess_units -= arriving == gnbs
+    return held_back

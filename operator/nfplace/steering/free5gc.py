@@ -1,0 +1,70 @@
+"""Keep the free5GC SMF's UPFs in step with the assignment, through its run-time API."""
+
+from urllib.parse import quote
+
+from nfplace.api.base import Json
+from nfplace.api.core_limits import is_ip_address
+from nfplace.api.names import split_replica_name
+from nfplace.api.placeholders import expand
+from nfplace.api.steering import Free5GC
+from nfplace.planning.pods import has_index
+from nfplace.remote.client import RemoteError, Reply
+from nfplace.steering.interface import Outcome, Situation
+from nfplace.wording import counted
+
+_PATH = "/upi/v1/upNodesLinks"
+
+
+def steer(situation: Situation, config: Free5GC) -> Outcome:
+    """The SMF is asked afresh each time: when it restarts, it forgets what was added."""
+    bundle = situation.snapshot.bundle
+    prefix = f"{bundle.policy.metadata.namespace}_{bundle.policy.name}_"  # no name holds a "_"
+
+    def call(method: str, path: str = _PATH, **content: Json) -> Reply:
+        return situation.remote.call(config, method, config.url, path, **content)
+
+    def remove(node: str) -> None:
+        reply = call("DELETE", f"{_PATH}/{quote(node, safe='')}")
+        if reply.status == 403:
+            raise RemoteError(f"the SMF will not remove {node}; it removes no UPF while ULCL is on")
+        if reply.status != 404:
+            reply.require_success()
+
+    known = _nodes(call("GET"))
+    if known.get(config.access_node, {}).get("type") != "AN":
+        return situation.failed("NoAccessNode", f"the SMF has no node {config.access_node} of type AN; set accessNode")
+
+    entries = {prefix + entry.name: entry for entry in situation.running.published.entries}
+    for name, entry in entries.items():
+        pool, (_, index) = bundle.pools.get(entry.pool), split_replica_name(entry.name) or ("", 0)
+        if not (pool and has_index(pool, index)):
+            continue  # on its way out, and past describing
+        node = {"nodeID": entry.address, "addr": entry.address}
+        node |= expand(config.upf, pool.placeholder_values(index)) | {"type": "UPF"}
+        if name in known and _has_moved(known[name], node):
+            remove(name)  # a POST skips a name that exists
+        elif name in known:
+            continue
+        reply = call("POST", json={"upNodes": {name: node}, "links": [{"A": config.access_node, "B": name}]})
+        if reply.status == 400 and isinstance(reply.content, dict):
+            return situation.failed("Refused", f"the SMF refused {entry.name}: {str(reply.content.get('error'))[:200]}")
+        reply.require_success()
+
+    for name in sorted(known.keys() - entries.keys()):
+        if name.startswith(prefix):
+            remove(name)
+    return Outcome(holds=True, reason="Registered", message=f"the SMF knows {counted(len(entries), 'UPF')}", objects=())
+
+
+def _nodes(reply: Reply) -> dict[str, Json]:
+    reply.require_success()
+    nodes = reply.content.get("upNodes") if isinstance(reply.content, dict) else None
+    if not isinstance(nodes, dict) or not all(isinstance(node, dict) for node in nodes.values()):
+        raise RemoteError("the answer is not that of a free5GC SMF; check the URL")
+    return nodes
+
+
+def _has_moved(known: Json, wanted: Json) -> bool:
+    """The SMF reports a node's id as the address that it resolves to, so only addresses can be compared."""
+    address = str(wanted["nodeID"])
+    return is_ip_address(address) and ":" not in address and known.get("nodeID") != address

@@ -1,0 +1,37 @@
+"""What a steering module is given, and what it answers."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from nfplace.api.base import Json
+from nfplace.cluster.client import Cluster
+from nfplace.planning.snapshot import Snapshot
+from nfplace.remote.client import Remote
+from nfplace.rollout.running import Running
+
+
+@dataclass(frozen=True, kw_only=True)
+class Outcome:
+    """How far the core follows."""
+
+    holds: bool
+    reason: str
+    message: str
+    failed: bool = False  # as opposed to waiting its turn
+    in_use: frozenset[str] = frozenset()  # replicas that the core may still use: none of them begins to drain
+    objects: Sequence[Json] | None = None  # the module's own ConfigMaps; None leaves them as they are
+
+
+@dataclass(frozen=True, kw_only=True)
+class Situation:
+    """`running.published` is complete."""
+
+    snapshot: Snapshot
+    running: Running
+    cluster: Cluster
+    remote: Remote
+
+    def failed(self, reason: str, message: str) -> Outcome:
+        """Nobody knows what the core uses now, so any replica may be in use."""
+        everything = frozenset(replica.name for replica in self.running.replicas)
+        return Outcome(holds=False, reason=reason, message=message, failed=True, in_use=everything)
