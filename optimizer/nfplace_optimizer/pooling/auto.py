@@ -7,7 +7,7 @@ from dataclasses import replace
 from nfplace_optimizer.pooling.bcp.method import branch_cut_price
 from nfplace_optimizer.pooling.capacity_bound import capacity_bound
 from nfplace_optimizer.pooling.exact_cover import settle_splits
-from nfplace_optimizer.pooling.exact_fill import Effort, fill_gaps, fill_replicas, fill_split
+from nfplace_optimizer.pooling.exact_fill import Effort, fill_gaps, fill_replicas, fill_split, first_fit
 from nfplace_optimizer.pooling.local_search import LocalSearch
 from nfplace_optimizer.pooling.neighbourhoods import refills, resolves
 from nfplace_optimizer.pooling.packing import Ints, Placement
@@ -18,20 +18,21 @@ _FILL_STEPS = 300
 # Insisting on a full replica can use up the small gNBs that later replicas need, so these are tried as well.
 _LOOSER_SLACKS = (1e-3, 4e-3, 2e-2)
 _PATIENCE = 10  # refills in a row that gain nothing
-_SECONDS_PER_GNB = 3e-6  # of a fill that does not search
 
 
 def auto(search: Search) -> None:
     if search.closed:
         return
     packing, goals = search.packing, search.goals
-    effort = Effort(_FILL_STEPS, search.gap / 20, search.deadline - _SECONDS_PER_GNB * len(packing.loads))
+    effort = Effort(_FILL_STEPS, search.gap / 20, search.deadline - packing.pass_seconds)
 
     # 1. Whole replicas for splittable loads, filled exactly. On real traffic this is nearly always all.
     bound, replicas = capacity_bound(packing, search.goal, gap=search.gap / 10)
     search.prove(bound)
     if search.closed:
         return
+    if replicas is not None and replicas @ packing.max_units < packing.needed.sum():
+        replicas = None  # this bound does not count gNBs, and here that matters
     start = _first_fill(search, replicas, effort)
     search.offer(start)
     if _must_stop(search):
@@ -39,7 +40,7 @@ def auto(search: Search) -> None:
 
     # 2. Other fills of the same replicas, and a short local search.
     walk = LocalSearch(search, start)
-    if not search.limits:
+    if replicas is not None and not search.limits:
         _descend(search, walk, effort)
         for slack in _LOOSER_SLACKS:
             if not _must_stop(search):
@@ -68,12 +69,14 @@ def auto(search: Search) -> None:
 def _first_fill(search: Search, replicas: Ints | None, effort: Effort) -> Placement:
     if search.limits and search.best:  # a fresh fill would hardly match what the earlier goals reached
         return fill_gaps(search.packing, search.goals, search.best, effort)
+    if replicas is None:
+        return first_fit(search.packing, search.goals)
     return fill_replicas(search.packing, search.goals, replicas, effort)
 
 
 def _must_stop(search: Search) -> bool:
     """Whether the search is closed, or there is no time for another fill."""
-    return search.closed or search.seconds_left <= _SECONDS_PER_GNB * len(search.packing.loads)
+    return search.closed or search.seconds_left <= search.packing.pass_seconds
 
 
 def _descend(search: Search, walk: LocalSearch, effort: Effort) -> None:

@@ -22,15 +22,16 @@ def check(problem: Problem, solution: Solution, *, fresh: bool = True) -> list[s
     """
     if unknown := list(_unknown_positions(problem, solution)):
         return unknown
+    loads = [math.fsum(map(problem.loads_mbps.__getitem__, replica.gnbs)) for replica in solution.replicas]
     return [
         *_accounting(problem, solution),
         *_replica_counts(problem, solution),
         *(
             f"replica {number} (pool {problem.pools[replica.pool].name}) {violation}"
             for number, replica in enumerate(solution.replicas)
-            for violation in _replica_limits(problem, replica, fresh)
+            for violation in _replica_limits(problem, replica, loads[number], fresh)
         ),
-        *_figures(problem, solution),
+        *_figures(problem, solution, loads),
     ]
 
 
@@ -69,9 +70,8 @@ def _replica_counts(problem: Problem, solution: Solution) -> Iterator[str]:
             yield f"pool {pool.name} runs {running[index]} replicas, outside {pool.min_replicas} to {pool.max_replicas}"
 
 
-def _replica_limits(problem: Problem, replica: Replica, fresh: bool) -> Iterator[str]:
+def _replica_limits(problem: Problem, replica: Replica, load: float, fresh: bool) -> Iterator[str]:
     pool = problem.pools[replica.pool]
-    load = _load(problem, replica)
     if load > pool.usable_mbps * _FIT:
         yield f"carries {load:.10g} Mbps, above its usable {pool.usable_mbps:.10g}"
     elif fresh and load > pool.usable_mbps * (1 - problem.headroom) * _FIT:
@@ -85,11 +85,7 @@ def _replica_limits(problem: Problem, replica: Replica, fresh: bool) -> Iterator
             yield f"holds gNB {gnb}, which may not use that pool"
 
 
-def _load(problem: Problem, replica: Replica) -> float:
-    return math.fsum(map(problem.loads_mbps.__getitem__, replica.gnbs))
-
-
-def _figures(problem: Problem, solution: Solution) -> Iterator[str]:
+def _figures(problem: Problem, solution: Solution, loads: list[float]) -> Iterator[str]:
     divisors = solution.divisors
     if problem.normalization == Normalization.PER_REPLICA:
         most_watts = max((pool.max_watts for pool in problem.pools), default=0)
@@ -97,7 +93,7 @@ def _figures(problem: Problem, solution: Solution) -> Iterator[str]:
         if not (math.isclose(divisors.watts, most_watts) and math.isclose(divisors.price_per_hour, most_price)):
             yield f"the divisors should be {most_watts:g} W and {most_price:g} per hour"
 
-    running = [(problem.pools[replica.pool], _load(problem, replica)) for replica in solution.replicas]
+    running = [(problem.pools[replica.pool], load) for replica, load in zip(solution.replicas, loads, strict=True)]
     offered = math.fsum(map(problem.loads_mbps.__getitem__, problem.optional))
     dropped = math.fsum(problem.loads_mbps[gnb] for gnb in solution.unserved if gnb in problem.optional)
     weights = problem.weights.scaled()

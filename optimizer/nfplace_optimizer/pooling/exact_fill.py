@@ -26,6 +26,11 @@ class Effort:
     rng: Random | None = None  # varies the first gNB of each replica
 
 
+def first_fit(packing: Packing, goals: tuple[Goal, ...]) -> Placement:
+    """A placement with no plan and no search."""
+    return fill_replicas(packing, goals, None, Effort(steps=0))
+
+
 def fill_replicas(
     packing: Packing, goals: tuple[Goal, ...], replicas: Ints | None, effort: Effort, *, mixed: bool = False
 ) -> Placement:
@@ -46,11 +51,12 @@ def fill_split(packing: Packing, goals: tuple[Goal, ...], split: Split, effort: 
     filler = _Filler(packing, goals, split.replicas, effort)
     # Deal each class in an order that mixes all sizes evenly, so that every share is a fair sample.
     dealt = np.argsort(split.class_of + np.arange(len(packing.loads)) * _GOLDEN % 1)
-    classes, loads = split.class_of[dealt], packing.loads[dealt]
-    totals = np.bincount(classes, loads)
-    midpoint = np.cumsum(loads) - loads / 2 - (np.cumsum(totals) - totals)[classes]
-    turn = np.empty(len(loads), np.int64)
-    turn[dealt] = (midpoint[:, None] >= np.cumsum(split.mbps[:, filler.order], axis=1)[classes]).sum(axis=1)
+    classes = split.class_of[dealt]
+    sizes, shares = (np.ones(len(dealt)), split.gnbs) if packing.counts_units else (packing.loads[dealt], split.mbps)
+    totals = np.bincount(classes, sizes)
+    midpoint = np.cumsum(sizes) - sizes / 2 - (np.cumsum(totals) - totals)[classes]
+    turn = np.empty(len(dealt), np.int64)
+    turn[dealt] = (midpoint[:, None] >= np.cumsum(shares[:, filler.order], axis=1)[classes]).sum(axis=1)
     return filler.run(turn)
 
 

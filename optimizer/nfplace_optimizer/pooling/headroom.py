@@ -34,7 +34,7 @@ class Packings:
         self._fits_with_headroom = self._permitted & (loads[:, None] <= self._usable) & ~optional[:, None]
         self._has_headroom = problem.headroom > 0
         enough = np.maximum(count, np.ceil(loads.sum() / capacity)).tolist()  # for whole gNBs and for split ones
-        self._within_headroom = Packing(
+        self.within_headroom = Packing(
             loads=loads,
             optional=optional,
             needed=np.asarray(self._fits_with_headroom.any(axis=1)),
@@ -54,7 +54,7 @@ class Packings:
 
     def serving_all(self) -> Iterator[Packing]:
         """The packings that serve every required gNB that fits somewhere, in order of preference."""
-        base = self._within_headroom
+        base = self.within_headroom
         oversize = base.needed & ~base.servable
         yield self._with_headroom_for(oversize | (base.loads == 0)) if oversize.any() else base
         if self._has_headroom:
@@ -62,13 +62,13 @@ class Packings:
 
     def short(self) -> Packing:
         """The packing in which any gNB may go unserved."""
-        base = self._within_headroom
+        base = self.within_headroom
         packing = self._with_headroom_for(base.needed) if self._has_headroom else base
         return replace(packing, needed=np.zeros_like(base.needed))
 
     def splittable(self) -> Packing:
         """The gNBs that fit somewhere, as if they could be divided: neither their size nor their number counts."""
-        base = self._within_headroom
+        base = self.within_headroom
         return replace(
             base,
             needed=np.zeros_like(base.needed),
@@ -78,7 +78,7 @@ class Packings:
         ).only(np.flatnonzero(base.needed | base.servable))
 
     def _with_headroom_for(self, gnbs: Bools) -> Packing:
-        base = self._within_headroom
+        base = self.within_headroom
         return replace(
             base,
             allowed=np.hstack([base.allowed, self._fits_with_headroom & gnbs[:, None]]),

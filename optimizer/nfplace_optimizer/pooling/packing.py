@@ -41,6 +41,18 @@ class Packing:
         """The gNBs that some shape can hold."""
         return np.asarray(self.allowed.any(axis=1))
 
+    @property
+    def counts_units(self) -> bool:
+        """Whether a replica could reach its limit on gNBs."""
+        return bool((self.max_units < len(self.loads)).any())
+
+    @cached_property
+    def pass_seconds(self) -> float:
+        """About how long Python takes to go once over every gNB and replica: work that no deadline can cut short."""
+        gnbs = len(self.loads)
+        replicas = max(self.loads.sum() / self.capacity.max(initial=1e-9), gnbs / self.max_units.max(initial=1))
+        return 1.3e-6 * gnbs + 8e-6 * min(float(replicas), gnbs)
+
     def only(self, gnbs: Ints) -> Packing:
         """The same shapes for some of the gNBs, given in ascending order."""
         return replace(
@@ -137,7 +149,8 @@ class Goal:
 
     def floor(self, packing: Packing) -> float:
         """A value that no placement is below."""
-        return float(self.offset + self.per_replica @ packing.min_replicas)
+        lost = self.penalties(packing)[~packing.servable].sum()
+        return float(self.offset + self.per_replica @ packing.min_replicas + lost)
 
     def ceiling(self, packing: Packing) -> float:
         """A value that no placement is above."""

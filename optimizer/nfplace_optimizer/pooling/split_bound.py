@@ -14,7 +14,7 @@ from nfplace_optimizer.pooling.search import Search
 
 _NODES = 2000
 _SCALE = 1e4  # goals are near 1; scaled up, the solver's absolute tolerances are far below any gap
-_SIZE_BANDS = 24
+_CLASSES = 200  # about how many there are, once they are divided by size
 _KEPT_WHOLE = 20  # up to this many gNBs that may go unserved are told apart by their load
 
 
@@ -24,7 +24,8 @@ class Split:
 
     replicas: Ints  # by shape
     class_of: Ints  # by gNB
-    mbps: Floats  # class by shape
+    mbps: Floats  # class by shape, as is the next
+    gnbs: Floats
     served: Floats  # by class: the share of its gNBs
     value: float
 
@@ -62,7 +63,7 @@ def split_bound(
     `ruled_out` are earlier splits whose wholly served classes are known not to fit on their replicas.
     """
     if not len(packing.pool):
-        return goal.floor(packing) + float(goal.penalties(packing).sum()), None
+        return goal.floor(packing), None
     model = _SplitModel(packing, whole_gnbs)
     for limit in limits:
         terms, constant = model.terms(limit.goal)
@@ -74,13 +75,14 @@ def split_bound(
     bound = answer.bound / _SCALE + constant
     if answer.values is None:
         return bound, None
-    mbps = np.zeros((len(model.first), len(packing.pool)))
+    mbps, gnbs = np.zeros((2, len(model.first), len(packing.pool)))
     for where, variable in model.carried.items():
         mbps[where] = max(0.0, answer.values[variable]) * model.unit
+        gnbs[where] = max(0.0, answer.values[model.held[where]])
     value = sum(answer.values[variable] * cost for variable, cost in terms.items()) / _SCALE + constant
     replicas = np.rint(answer.values[model.replicas]).astype(np.int64)
     served = 1 - np.round(answer.values[model.unserved], 5) / model.sizes
-    return bound, Split(replicas, model.class_of, mbps, served, float(value))
+    return bound, Split(replicas, model.class_of, mbps, gnbs, served, float(value))
 
 
 class _SplitModel:
@@ -106,7 +108,7 @@ class _SplitModel:
         for group, gnb in enumerate(self.first):
             shapes = np.flatnonzero(packing.allowed[gnb]).tolist()
             total, size, may_wait = self.totals[group], self.sizes[group], not packing.needed[gnb]
-            self.unserved.append(milp.variable(size * may_wait, whole=whole_gnbs and may_wait))
+            self.unserved.append(milp.variable(size * may_wait, whole=whole_gnbs and may_wait and size <= _KEPT_WHOLE))
             parts = [(milp.variable(total * may_wait), self.unserved[-1])]  # each a load and a number of gNBs
             for shape in shapes:
                 carried = self.carried[group, shape] = milp.variable(total)
@@ -153,10 +155,12 @@ def _classes(packing: Packing, whole_gnbs: bool) -> tuple[Ints, Ints]:
     """The first, and so largest, gNB of each class, and the class of each gNB."""
     count = len(packing.loads)
     key = np.zeros(count, np.int64)
-    if (packing.max_units < count).any():  # the closer the loads in a class, the better its gNBs are counted
-        key = np.arange(count) * _SIZE_BANDS // count
+    if packing.counts_units:  # the closer the loads in a class, the better its gNBs are counted
+        bands = np.clip(_CLASSES // len(packing.classes(key)[0]), 4, 24)
+        size = np.sqrt(packing.loads / (packing.loads[packing.servable].max(initial=0.0) or 1.0))
+        key = (np.minimum(size, 1.0) * bands).astype(np.int64)  # narrow bands for the many small loads
     in_doubt = np.flatnonzero(packing.servable & ~packing.needed)
     if whole_gnbs and len(in_doubt) <= _KEPT_WHOLE:
-        key[in_doubt] = _SIZE_BANDS + np.unique(packing.loads[in_doubt], return_inverse=True)[1]
+        key[in_doubt] = _CLASSES + np.unique(packing.loads[in_doubt], return_inverse=True)[1]
     shapes = len(packing.pool)
     return packing.classes(key * (shapes + 1) + shapes - np.searchsorted(np.sort(packing.capacity), 2 * packing.loads))

@@ -12,6 +12,7 @@ from nfplace_optimizer.pooling.packing import Floats, Ints
 
 _BATCH = 4096
 _WINDOW = 24
+_PATIENCE = 30
 
 
 class Stock:
@@ -29,6 +30,7 @@ class Stock:
         self._gnbs: list[int] = []
         self._loads: list[float] = []  # ascending
         self._mbps = 0.0
+        self._misses = 0  # replicas in a row that were left far from full
         self.count = len(gnbs)
         self.smallest = float(loads[gnbs[-1]]) if len(gnbs) else math.inf
 
@@ -44,9 +46,12 @@ class Stock:
             position = int(lead * fitting)
             taken, load = [self._gnbs.pop(position)], loads.pop(position)
             units = range(units.start - 1, units.stop - 1)
-        for position in fullest_subset(loads, room - load, units, slack, steps):
+        # Where search keeps failing, as among loads that are all alike, only every tenth replica is searched for.
+        hopeless = self._misses > _PATIENCE and self._misses % 10
+        for position in fullest_subset(loads, room - load, units, slack, 0 if hopeless else steps):
             taken.append(self._gnbs.pop(position))
             load += loads.pop(position)
+        self._misses = self._misses + 1 if room - load > 10 * slack else 0
         self.count -= len(taken)
         self._mbps -= load
         return taken, load
@@ -60,6 +65,9 @@ class Stock:
 
 def fullest_subset(loads: list[float], room: float, units: range, slack: float, steps: int) -> list[int]:
     """Descending positions in `loads`, which ascend."""
+    most = units.stop - 1
+    if most < len(loads) and sum(loads[len(loads) - most :]) <= room:
+        return list(range(len(loads) - 1, len(loads) - most - 1, -1))
     chosen, exhausted = _depth_first(loads, room, units, slack, steps)
     if steps and not exhausted and loads[len(loads) // 2] * 3 < room:
         return _meet_in_the_middle(loads, room, units, slack, chosen)

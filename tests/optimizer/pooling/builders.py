@@ -1,9 +1,13 @@
 """Small problems for tests."""
 
+import math
 import random
 from typing import Any
 
 from nfplace_optimizer.pooling import SCHEMES, Normalization, Pool, Problem, Solution, Weights, check, solve
+from nfplace_optimizer.pooling.headroom import Packings
+from nfplace_optimizer.pooling.objective import objective_goal, per_replica_divisors
+from nfplace_optimizer.pooling.search import Search
 
 
 def pool(capacity: float = 100, most: int = 4, price: float = 1.0, **fields: Any) -> Pool:
@@ -63,3 +67,20 @@ def random_problem(seed: int, most_gnbs: int = 6) -> Problem:
         normalization=rng.choice([Normalization.PER_REPLICA] * 3 + [Normalization.FLEET]),
         headroom=rng.choice([0, 0, 0.1, 0.3]),
     )
+
+
+def cut_up(replicas: int, each: int, *, decimals: int) -> list[float]:
+    """Loads of similar size that fill so many replicas of 1,000 Mbps exactly."""
+    rng = random.Random(replicas)
+    loads = []
+    for _ in range(replicas):
+        pieces = [round(rng.uniform(0.8, 1.1) * 1000 / each, decimals) for _ in range(each - 1)]
+        loads += [*pieces, 1000 - sum(pieces)]
+    rng.shuffle(loads)
+    return loads
+
+
+def search_for(problem: Problem, gap: float = 0.0) -> Search:
+    """A fresh search for the objective, with all the time that it needs."""
+    goal = objective_goal(problem, per_replica_divisors(problem))
+    return Search(next(Packings(problem).serving_all()), goal, gap, deadline=math.inf)

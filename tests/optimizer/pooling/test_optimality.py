@@ -23,6 +23,7 @@ def test_agrees_with_enumeration_down_to_the_last_tie(method, seed):
     solution = solved(problem, method=method, gap=0)
     assert rank(problem, solution.replicas, solution.divisors) == pytest.approx(optimum(seed, solution.divisors))
     assert solution.proven
+    assert solution.finished
     assert solution.gap == 0
     assert evaluate(problem, solution.replicas, solution.divisors) == pytest.approx(solution.objective)
 
@@ -58,3 +59,11 @@ def test_order_and_unit_of_the_input_do_not_change_the_optimum(method, seed):
     other = solved(shuffled_in_gbps(problem, random.Random(seed)), method=method, gap=0)
     assert (other.status, len(other.replicas)) == (one.status, len(one.replicas))
     assert other.objective == pytest.approx(one.objective)
+
+
+@pytest.mark.parametrize("seed", range(200, 216))
+def test_the_methods_agree_where_enumeration_is_too_slow(seed):
+    problem = random_problem(seed, most_gnbs=12)
+    solutions = [solved(problem, method=method, gap=0) for method in METHODS]
+    ranks = [rank(problem, solution.replicas, solution.divisors) for solution in solutions]
+    assert ranks == [pytest.approx(ranks[0])] * len(METHODS)

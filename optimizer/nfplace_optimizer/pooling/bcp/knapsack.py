@@ -7,6 +7,7 @@ Rounding therefore costs time but never exactness.
 
 from __future__ import annotations
 
+import time
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -50,7 +51,8 @@ class _Sets(NamedTuple):
 class Knapsack:
     """Each copy of a kind is an item of its own. One table serves every capacity up to the one that it is built for."""
 
-    def __init__(self, offer: Items, capacity: float, max_units: int, cell: float) -> None:
+    def __init__(self, offer: Items, capacity: float, max_units: int, cell: float, deadline: float) -> None:
+        self._deadline = deadline
         profits = offer.profits - (offer.cut_members // 2) @ offer.cut_prices
         fitting = np.minimum(capacity / np.maximum(offer.loads, capacity * 1e-9), max_units // offer.units)
         copies = np.minimum(offer.copies, fitting.astype(np.int64)) * (profits > 0)
@@ -76,10 +78,11 @@ class Knapsack:
             return Found([], float(root.reach[0]))
         profit, reach = self._extend(root)
         leads = np.flatnonzero(self._first_copy & (reach[0] > threshold))
+        count = min(count, 2 * _BATCH_CELLS // len(self._kinds) + 1)
         leads = leads[np.argsort(-reach[0, leads], kind="stable")[:count]]
         sets = self._children(root, np.zeros_like(leads), leads, profit, reach)
         found: list[tuple[int, ...]] = []
-        while len(sets.room):
+        while len(sets.room) and time.monotonic() < self._deadline:
             profit, reach = self._extend(sets)
             rows, best = np.arange(len(sets.room)), reach.argmax(axis=1)
             grows = reach[rows, best] > np.maximum(sets.profit, threshold)
@@ -94,7 +97,7 @@ class Knapsack:
         found: list[tuple[int, ...]] = []
         batch = max(8, _BATCH_CELLS // max(1, len(self._kinds)))
         stack = [root] if len(self._kinds) else []
-        while stack and steps > 0:
+        while stack and steps > 0 and time.monotonic() < self._deadline:
             sets = stack.pop()
             sets = sets.only(sets.reach > best)
             if len(sets.room) > batch:

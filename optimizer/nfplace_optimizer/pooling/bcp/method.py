@@ -2,41 +2,49 @@
 
 from __future__ import annotations
 
+import time
 from dataclasses import replace
 
 import numpy as np
 
 from nfplace_optimizer.pooling.bcp.tree import Tree
-from nfplace_optimizer.pooling.exact_fill import Effort, fill_replicas
+from nfplace_optimizer.pooling.exact_fill import first_fit
 from nfplace_optimizer.pooling.packing import Packing
 from nfplace_optimizer.pooling.search import Search, Work
 
 # The master has a row for each distinct load, and its solves slow down with about the square of that.
 _MANY_LOADS = 400
 _TOO_MANY_LOADS = 1500
+_TOO_MANY_GNBS = 5000
 _BANDS = 200
-_SECONDS_PER_GNB = 1e-5  # the longest step between two looks at the clock
 
 
 def bcp(search: Search) -> None:
-    """Only the start, a first fit, is not the tree's own work: there must be a placement whenever time runs out."""
-    if not search.closed:
-        search.offer(fill_replicas(search.packing, search.goals, None, Effort(steps=0)))
     search.take_turns({branch_cut_price(search): 1.0})
 
 
 def branch_cut_price(search: Search) -> Work:
     """Where loads take many values, they are first rounded to a few: up for a placement, then down for a bound."""
     packing = search.packing
-    if search.closed or search.seconds_left <= _SECONDS_PER_GNB * len(packing.loads):
+    stop = search.stop - 4 * packing.pass_seconds  # the longest step between two looks at the clock
+    if search.closed or time.monotonic() >= stop:
         return
+    large = len(packing.loads) > _TOO_MANY_GNBS
     distinct = packing.load_ranks().max(initial=0) + 1
-    if distinct > _MANY_LOADS:
+    if distinct > _MANY_LOADS or large:
         up, down = _rounded(packing)
-        yield from _place(search, up)
-        yield from _bound(search, down)
-    if distinct <= _TOO_MANY_LOADS and not search.over:
+        if _knapsack_items(down) <= _TOO_MANY_GNBS:
+            yield from _place(search, up, stop)
+            yield from _bound(search, down, stop)
+    if distinct <= _TOO_MANY_LOADS and not large and not search.over:
         yield from Tree(search).explore()
+
+
+def _knapsack_items(packing: Packing) -> float:
+    """How many items pricing would choose from: of each load, as many as one replica can hold."""
+    loads, counts = np.unique(packing.loads, return_counts=True)
+    fitting = packing.capacity.max() / np.maximum(loads, packing.capacity.max() / packing.max_units.max())
+    return float(np.minimum(counts, fitting).sum())
 
 
 def _rounded(packing: Packing) -> tuple[Packing, Packing]:
@@ -50,21 +58,21 @@ def _rounded(packing: Packing) -> tuple[Packing, Packing]:
     return replace(packing, loads=up), replace(packing, loads=down)
 
 
-def _place(search: Search, up: Packing) -> Work:
-    rough = Search(up, search.goal, search.gap, search.stop, search.limits)
-    rough.offer(fill_replicas(up, search.goals, None, Effort(steps=0)))
+def _place(search: Search, up: Packing, stop: float) -> Work:
+    rough = Search(up, search.goal, search.gap, stop, search.limits)
+    rough.offer(first_fit(up, search.goals))
     yield from Tree(rough).explore(nodes=1)
     if rough.best:
         search.offer(rough.best)
 
 
-def _bound(search: Search, down: Packing) -> Work:
-    if search.over:
+def _bound(search: Search, down: Packing, stop: float) -> Work:
+    if search.closed or time.monotonic() >= stop:
         return
     # What rounding took off the needed gNBs is carried all the same, at no less than the lowest rate.
     lost_mbps = (search.packing.loads - down.loads)[down.needed].sum()
     goal = replace(search.goal, offset=search.goal.offset + search.goal.per_mbps.min() * lost_mbps)
-    rough = Search(down, goal, search.gap, search.stop, search.limits)
+    rough = Search(down, goal, search.gap, stop, search.limits)
     if search.best:
         rough.offer(search.best)
     for work in Tree(rough, dives=False).explore(nodes=1):

@@ -55,7 +55,7 @@ class Pricing:
             items = Items(kinds.loads, self._units, prices - usage, copies, self._conflicts, cut_members, cut_prices)
             capacity = float(kinds.capacity[largest])
             cell = self._cell(items, capacity, _FINE_CELLS if steps else _ROUGH_CELLS)
-            knapsack = Knapsack(items, capacity, int(kinds.max_units[largest]), cell)
+            knapsack = Knapsack(items, capacity, int(kinds.max_units[largest]), cell, master.search.stop)
             earns = (duals.kinds - usage).tolist()
             for capacity, alike in groupby(family, kinds.capacity.tolist().__getitem__):
                 if not master.search.seconds_left:

@@ -1,0 +1,1 @@
+"""Measurements that docs/ quotes. No test runs them."""
