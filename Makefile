@@ -7,11 +7,11 @@ E2E ?=
 
 BIN := .venv/bin
 ON_KIND = way=$(or $(WAY),$$(e2e/way)) && e2e/run $$way
-SCRIPTS := .ci/run e2e/download e2e/run e2e/way e2e/versions.sh e2e/offline/build e2e/offline/with-podman \
+SCRIPTS := .ci/run e2e/download e2e/get-kwok e2e/run e2e/way e2e/versions.sh e2e/offline/build e2e/offline/with-podman \
 	e2e/offline/node-image/boot
 LOCK := $(BIN)/uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate pyproject.toml
 
-.PHONY: help install demo test test-fast lint unit packaging e2e generate lock
+.PHONY: help install demo test test-fast lint unit packaging e2e scale generate lock
 .NOTPARALLEL:
 
 help: ## List the targets
@@ -52,6 +52,10 @@ packaging: install
 
 e2e: install ## The tests on kind
 	@$(ON_KIND) $(BIN)/pytest --verbose --durations 10 e2e --ignore e2e/installation $(E2E)
+
+scale: install ## The benchmark of one large policy on simulated nodes; needs Go
+	@e2e/get-kwok
+	@$(ON_KIND) $(BIN)/python -m benchmarks.scale
 
 generate: install ## Write crds/, the chart's CRDs, docs/api.md and deploy/nfplace.yaml
 	$(BIN)/python -m tools.generate

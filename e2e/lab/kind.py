@@ -27,7 +27,7 @@ class CommandError(Exception):
 
 class Kind:
     def __init__(self, name, folder):
-        self.name, self.folder = name, folder
+        self.name, self.reused = name, False
         self.environment = os.environ | {
             "KUBECONFIG": str(folder / "kubeconfig"),
             "KUBECACHEDIR": str(folder / "cache"),
@@ -81,6 +81,7 @@ def cluster(reuse=None):
         kind = Kind(reuse or f"nfplace-{uuid.uuid4().hex[:6]}", Path(folder))
         try:
             if kind.name in kind.run("kind", "get", "clusters").split():
+                kind.reused = True
                 kind.run("kind", "export", "kubeconfig", "--name", kind.name)
             else:
                 image = ["--image", os.environ["E2E_NODE_IMAGE"]] if "E2E_NODE_IMAGE" in os.environ else []

@@ -28,7 +28,8 @@ class Release:
         """Install or upgrade, and wait until it is Ready."""
         self.kind.apply([restricted_namespace(self.namespace)])
         values = json.dumps(ON_CONTROL_PLANE | values)
-        return self.helm("upgrade", chart, "--install", "--wait", "--timeout=4m", "--values=-", stdin=values)
+        force = ["--force-conflicts"] * self.kind.reused  # an earlier run has applied the CRDs with kubectl too
+        return self.helm("upgrade", chart, "--install", "--wait", "--timeout=4m", "--values=-", *force, stdin=values)
 
     def pods(self):
         found = self.kind.get("pods", "-n", self.namespace, "-l", f"app.kubernetes.io/instance={self.name}")

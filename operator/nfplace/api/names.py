@@ -34,6 +34,6 @@ def replica_name(pool: str, index: int) -> str:
 def split_replica_name(name: str) -> tuple[str, int] | None:
     """The pool and the index, or None if no replica can have that name."""
     pool, _, index = name.rpartition("-")
-    if pool and index.isdecimal() and replica_name(pool, int(index)) == name:
+    if pool and "." not in pool and index.isdecimal() and replica_name(pool, int(index)) == name:
         return pool, int(index)
     return None

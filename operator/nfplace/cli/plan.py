@@ -1,6 +1,8 @@
 """`nfplace plan` and `nfplace render`."""
 
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Annotated
@@ -40,6 +42,16 @@ Encoding = Annotated[str | None, typer.Option(metavar="NAME", help="The code pag
 Decimal = Annotated[DecimalMark | None, typer.Option(help="The decimal mark of a table that does not show it.")]
 
 
+class _Stopwatch:
+    seconds = 0.0
+
+    @contextmanager
+    def running(self) -> Iterator[None]:
+        started = time.perf_counter()
+        yield
+        self.seconds += time.perf_counter() - started
+
+
 def plan(
     context: typer.Context,
     paths: options.Paths,
@@ -68,17 +80,16 @@ def plan(
     solve = partial(
         pooling.solve, method=method, time_limit=time_limit, gap=gap, solver=solver, write_model=write_model
     )
-    started = time.perf_counter()
+    stopwatch = _Stopwatch()
     try:
-        result = planner.plan(snapshot, Search(solve, gap))
+        result = planner.plan(snapshot, Search(solve, gap, stopwatch.running))
     except (ValueError, OSError) as error:  # the solver's name, or the model's file
         raise InputError(str(error)) from error
-    seconds = time.perf_counter() - started
 
     if rendering:
         _show_objects(snapshot, result, output)
     else:
-        document = plan_document(result, seconds)
+        document = plan_document(result, stopwatch.seconds)
         usable = {name: pool.spec.replica.usable_mbps for name, pool in bundle.pools.items()}
         show(document, output, lambda: plan_view(document, usable))
     if required := [gnb for gnb in result.unserved if gnb.required]:

@@ -1,7 +1,9 @@
 """The operator's process, from start to a clean stop."""
 
+import gc
 import logging
 import socket
+import sys
 import threading
 import time
 import uuid
@@ -40,6 +42,10 @@ def run(settings: Settings) -> None:
         }
         endpoints.serve(settings.listen, Metrics(loops.records, loops.leading, time.time), probes)
 
+    # A round makes many short-lived objects and hardly a cycle, so the default would search for cycles in vain.
+    gc.freeze()
+    gc.set_threshold(50_000)
+    sys.setswitchinterval(0.001)  # or each read of another policy waits 5 ms for one that is solving
     log.info("watching %s", ", ".join(settings.namespaces) or "all namespaces")
     try:
         watch(loops, settings, started)

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Set
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from nfplace.api import GNBGroup
 from nfplace.api.gnb_group import PrometheusSource
@@ -13,12 +14,14 @@ from nfplace.wording import some
 _NO_SERIES = "no series"
 
 
-@dataclass(frozen=True, slots=True)
-class _Record:
+class _Record(NamedTuple):
     group: str | None  # None: it was found on a replica after a restart, and no query has named it since
     mbps: float | None = None
     fresh: bool = False
     absent_since: float | None = None
+
+
+_UNHEARD_OF = _Record(None)
 
 
 @dataclass(frozen=True)
@@ -53,12 +56,12 @@ def updated(
     ledger: Ledger, groups: Mapping[str, GNBGroup], answers: Mapping[str, Answer], placed: Set[str], now: float
 ) -> Ledger:
     """`answers` has one for each group with a load source. A group that lists a gNB takes it from any that finds it."""
-    earlier = dict.fromkeys(ledger.strangers(placed), _Record(None)) | dict(ledger.records)
+    earlier = dict.fromkeys(ledger.strangers(placed), _UNHEARD_OF) | dict(ledger.records)
     records: dict[str, _Record] = {}
     troubled: dict[tuple[str | None, str], list[str]] = defaultdict(list)
 
     def read(gnb: str, name: str, source: PrometheusSource, absent_since: float | None = None) -> None:
-        last, answer = earlier.get(gnb, _Record(None)).mbps, answers[name]
+        last, answer = earlier.get(gnb, _UNHEARD_OF).mbps, answers[name]
         mbps, fresh = answer.mbps.get(gnb), not (answer.failure or answer.partial)
         if mbps is None and fresh and source.missing_as_zero and gnb not in answer.unusable:
             mbps = 0.0

@@ -5,6 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 from statistics import fmean
+from typing import NamedTuple
 
 from nfplace.api.smf_yaml import MAX_TAC
 from nfplace.planning.snapshot import Snapshot
@@ -13,8 +14,7 @@ from nfplace.planning.snapshot import Snapshot
 _LEAST_SHARE = 1e-4
 
 
-@dataclass(frozen=True, slots=True)
-class Unit:
+class Unit(NamedTuple):
     """What moves as one: a gNB, or the gNBs of a tracking area. It is required if any of them is."""
 
     name: str

@@ -3,13 +3,14 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import StrEnum
+from functools import cached_property
 
 from nfplace.api.names import replica_name
 from nfplace.api.policy_status import Backoff
 from nfplace_optimizer.pooling import Status
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True)
 class PlannedReplica:
     """A replica and its gNBs."""
 
@@ -21,7 +22,7 @@ class PlannedReplica:
     power_watts: float
     restart: bool = False  # it is outdated, and is to be updated in place
 
-    @property
+    @cached_property
     def name(self) -> str:
         return replica_name(self.pool, self.index)
 
@@ -60,6 +61,7 @@ class Plan:
     estimates: Mapping[str, float]  # the load assumed for each gNB that has no reading
     moves: int  # gNBs that leave one replica for another
     spare_missing: bool  # the policy asks for spare room, and the pools have none
+    held_up: bool  # some pool could grow further but for a failure, or a lack of nodes
     stuck: tuple[str, ...]  # outdated replicas that cannot be replaced
     backoffs: Mapping[str, Backoff]
     next_saving_at: float | None

@@ -36,7 +36,7 @@ def plan(snapshot: Snapshot, search: Search = Search()) -> Plan:  # noqa: B008 -
         draft = draft_for(fleet)
 
     # 3. Bring a few outdated replicas up to date.
-    replacement = replace_outdated(snapshot, fleet, vacancies, draft, draft_for)
+    replacement = replace_outdated(snapshot, fleet, vacancies, backoffs, draft, draft_for)
     draft = replacement.draft
 
     # 4. Put names and figures to it.
@@ -50,8 +50,9 @@ def plan(snapshot: Snapshot, search: Search = Search()) -> Plan:  # noqa: B008 -
         replicas=replicas,
         unserved=unserved,
         estimates=demand.estimates,
-        moves=sum(fleet.owners.get(gnb, name) != name for r in replicas for name in [r.name] for gnb in r.gnbs),
+        moves=sum(fleet.owners.get(gnb, r.name) != r.name for r in replicas for gnb in r.gnbs),
         spare_missing=snapshot.bundle.policy.spec.stability.spare and not draft.spare_held,
+        held_up=any(vacancy.by_fault for vacancy in vacancies.values()),
         stuck=replacement.stuck,
         backoffs=backoffs,
         next_saving_at=draft.next_saving_at,

@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 
 from nfplace.api import NFPool
@@ -20,6 +21,7 @@ class Search:
 
     solve: Callable[[pooling.Problem], pooling.Solution] = pooling.solve
     gap: float = 1e-4
+    timed: Callable[[], AbstractContextManager[object]] = nullcontext  # entered around all of the optimizer's work
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -70,21 +72,8 @@ def draft(snapshot: Snapshot, demand: Demand, fleet: Fleet, vacancies: Mapping[s
         max_moves=spec.stability.max_moves_percent / 100,
         spare=spec.stability.spare,
     )
-    optimum = search.solve(problem)
-    placement = replan.repair(problem, running, rules, optimum, gap=search.gap)
-
-    due = snapshot.next_saving_at
-    if not snapshot.load_fresh or None in placement.origins:
-        due = None  # after unknown load, or growth, the wait begins anew
-    elif not fleet.under_way:
-        if (saving := replan.save(problem, running, rules, optimum, placement, gap=search.gap)) is None:
-            due = None
-        else:
-            due = snapshot.now + spec.stability.scale_down_delay.seconds if due is None else due
-            if due <= snapshot.now:
-                # Rounds also run on events, and the cap on moves is meant per interval.
-                placement, due = saving, snapshot.now + spec.interval.seconds
-
+    with search.timed():
+        placement, due = _place(snapshot, fleet, problem, running, rules, search)
     slots = tuple(
         Slot(
             pool=pools[replica.pool],
@@ -96,6 +85,32 @@ def draft(snapshot: Snapshot, demand: Demand, fleet: Fleet, vacancies: Mapping[s
     return Draft(
         slots=slots, problem=problem, solution=placement.solution, spare_held=placement.spare_held, next_saving_at=due
     )
+
+
+def _place(
+    snapshot: Snapshot,
+    fleet: Fleet,
+    problem: pooling.Problem,
+    running: list[replan.Running],
+    rules: replan.Rules,
+    search: Search,
+) -> tuple[replan.Placement, float | None]:
+    """The placement, and when the saving that is on offer is due."""
+    spec, optimum = snapshot.bundle.policy.spec, search.solve(problem)
+    if not running and not rules.spare:
+        return replan.Placement(solution=optimum, origins=(None,) * len(optimum.replicas), spare_held=False), None
+
+    repaired = replan.repair(problem, running, rules, optimum, gap=search.gap)
+    if not snapshot.load_fresh or None in repaired.origins:
+        return repaired, None  # after unknown load, or growth, the wait begins anew
+    due = snapshot.next_saving_at
+    if fleet.under_way:
+        return repaired, due
+    if (saving := replan.save(problem, running, rules, optimum, repaired, gap=search.gap)) is None:
+        return repaired, None
+    due = snapshot.now + spec.stability.scale_down_delay.seconds if due is None else due
+    # Rounds also run on events, and the cap on moves is meant per interval.
+    return (saving, snapshot.now + spec.interval.seconds) if due <= snapshot.now else (repaired, due)
 
 
 def _problem(snapshot: Snapshot, demand: Demand, fleet: Fleet, vacancies: Mapping[str, Vacancy]) -> pooling.Problem:

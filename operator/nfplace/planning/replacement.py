@@ -1,6 +1,6 @@
 """Replace outdated replicas a few at a time, each by a successor that takes over its gNBs."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 
 from nfplace.planning.fleet import Fleet
@@ -23,10 +23,11 @@ def replace_outdated(
     snapshot: Snapshot,
     fleet: Fleet,
     vacancies: Mapping[str, Vacancy],
+    backed_off: Iterable[str],
     draft: Draft,
     redraft: Callable[[Fleet], Draft],
 ) -> Replacement:
-    """`redraft` places the same gNBs on another fleet."""
+    """`backed_off` are the pools that have failed lately. `redraft` places the same gNBs on another fleet."""
     stability = snapshot.bundle.policy.spec.stability
     due = {
         position: slot.replica
@@ -52,8 +53,9 @@ def replace_outdated(
     if starting or leaving or tuple(slots) != draft.slots:
         return Replacement(replace(draft, slots=tuple(slots)))
 
-    # No successor can start, and nothing under way will change that. A pool that backs off must keep what works.
-    blocked = [replica for replica in due.values() if not vacancies[replica.pool].backing_off]
+    # No successor can start, and nothing under way will change that. Where the new pod has failed, keep what works.
+    failing = {*backed_off, *(replica.pool for replica in snapshot.replicas if replica.health == Health.FAILED)}
+    blocked = [replica for replica in due.values() if replica.pool not in failing]
     if blocked:
         lightest = min(blocked, key=lambda replica: len(replica.published or ()))
         if snapshot.load_fresh and (emptied := _emptied(snapshot, fleet, draft, lightest, redraft)):

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
+from functools import cached_property
+from typing import NamedTuple
 
 from nfplace.api.bundle import Bundle
 from nfplace.api.names import replica_name
@@ -10,8 +12,7 @@ from nfplace.api.policy_status import Backoff
 from nfplace.planning.room import Node
 
 
-@dataclass(frozen=True, slots=True)
-class Load:
+class Load(NamedTuple):
     """The last reading of a gNB: None if there has been none. One that is not fresh never lets the fleet shrink."""
 
     mbps: float | None
@@ -27,7 +28,7 @@ class Health(StrEnum):
     LOST = "Lost"  # its node is gone
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True)
 class Replica:
     """A replica that exists, or that the published assignment names."""
 
@@ -45,7 +46,7 @@ class Replica:
     pinned: bool = False
     on_node: bool = True
 
-    @property
+    @cached_property
     def name(self) -> str:
         return replica_name(self.pool, self.index)
 
@@ -73,7 +74,7 @@ class Snapshot:
     next_saving_at: float | None = None
     now: float = 0.0
 
-    @property
+    @cached_property
     def load_fresh(self) -> bool:
         return not self.load_problems and all(load.fresh for load in self.loads.values())
 

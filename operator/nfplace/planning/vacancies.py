@@ -22,7 +22,7 @@ class Vacancy:
 
     count: int
     limit: str
-    backing_off: bool = False
+    by_fault: bool = False  # as opposed to a limit that the user chose
 
 
 def vacancies_of(snapshot: Snapshot, backoffs: Mapping[str, Backoff]) -> dict[str, Vacancy]:
@@ -35,9 +35,9 @@ def vacancies_of(snapshot: Snapshot, backoffs: Mapping[str, Backoff]) -> dict[st
         if pool.spec.per_replica is not None:
             limits.append(Vacancy(len(list(free_indices(snapshot, name))), "has no free perReplica entry"))
         if holds(backoffs.get(name), snapshot.now):
-            limits.insert(0, Vacancy(0, f"is backing off ({backoffs[name].message})", backing_off=True))
+            limits.insert(0, Vacancy(0, f"is backing off ({backoffs[name].message})", by_fault=True))
         if _needs_room(snapshot, name):
-            limits.append(Vacancy(_room(snapshot).take(_pod(snapshot, name), most), _NO_ROOM))
+            limits.append(Vacancy(_room(snapshot).take(_pod(snapshot, name), most), _NO_ROOM, by_fault=True))
         vacancies[name] = min(limits, key=lambda vacancy: vacancy.count)
     return vacancies
 
@@ -55,7 +55,7 @@ def shared_out(snapshot: Snapshot, vacancies: Mapping[str, Vacancy], wanted: Map
     for pool, pod in pods:
         granted[pool] += room.take(pod, vacancies[pool].count - granted[pool])
         if granted[pool] < vacancies[pool].count:
-            shared[pool] = Vacancy(granted[pool], _NO_ROOM)
+            shared[pool] = Vacancy(granted[pool], _NO_ROOM, by_fault=True)
     return shared
 
 

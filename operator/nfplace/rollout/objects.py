@@ -135,7 +135,7 @@ def _deployment(policy: PlacementPolicy, name: str, labels: dict[str, str], pod:
 
 def _budget(policy: PlacementPolicy, pool: NFPool) -> Json:
     labels = {names.POLICY_LABEL: policy.name, names.POOL_LABEL: pool.name}
-    return _object(policy, "policy/v1", "PodDisruptionBudget", f"nfplace-{pool.name}", labels) | {
+    return _object(policy, "policy/v1", "PodDisruptionBudget", f"{policy.name}.{pool.name}", labels) | {
         "spec": {
             "maxUnavailable": pool.spec.max_unavailable,
             "unhealthyPodEvictionPolicy": "AlwaysAllow",

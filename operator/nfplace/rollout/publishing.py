@@ -23,13 +23,11 @@ def publishable(snapshot: Snapshot, plan: Plan) -> Assignment:
 
     owners = {}
     for replica in plan.replicas:
-        name = replica.name
         for gnb in replica.gnbs:
-            if owner := name if name in ready else now_on.get(gnb):
+            if owner := replica.name if replica.name in ready else now_on.get(gnb):
                 owners[gnb] = owner
-    for unserved in plan.unserved:  # with nowhere to go, it is better off on a replica that may come back
-        if unserved.required and unserved.id in now_on and existing[now_on[unserved.id]].broken:
-            owners[unserved.id] = now_on[unserved.id]
+    havens = _havens(snapshot, plan)
+    owners |= {gnb.id: now_on[gnb.id] for gnb in plan.unserved if gnb.required and now_on.get(gnb.id) in havens}
 
     # A replica may not have room until its own gNBs have left. Each undone move may fill another, so repeat.
     while held_back := _without_room(snapshot, plan, existing, now_on, owners):
@@ -41,6 +39,19 @@ def publishable(snapshot: Snapshot, plan: Plan) -> Assignment:
     for gnb, name in owners.items():
         gnbs.setdefault(name, []).append(gnb)
     return {replica.name: tuple(sorted(gnbs[replica.name])) for replica in snapshot.replicas if replica.name in gnbs}
+
+
+def _havens(snapshot: Snapshot, plan: Plan) -> set[str]:
+    """Replicas outside the plan on which a required gNB is better off than unserved.
+
+    That is all of them, unless one is surplus to its pool's max and no failure keeps the other pools from growing.
+    """
+    planned, pools = {replica.name for replica in plan.replicas}, snapshot.bundle.pools
+    return {
+        replica.name
+        for replica in snapshot.replicas
+        if replica.name not in planned and (replica.broken or replica.pool not in pools or plan.held_up)
+    }
 
 
 def _without_room(

@@ -43,7 +43,7 @@ def test_each_kind_of_fault_is_found(seen, bad, message):
 
 def test_a_solver_that_cheats_yields_no_plan():
     def cheat(problem):
-        return replace(pooling.solve(problem), divisors=pooling.Divisors(1e9, 1e9))
+        return replace(pooling.solve(problem), replicas=(pooling.Replica(0, (0, 1)),))
 
     with pytest.raises(UnsafePlanError):
         plan(SNAPSHOT, Search(cheat))

@@ -155,3 +155,10 @@ def test_an_address_is_not_reused_while_another_pod_has_it():
     before_the_edit = replica("edge-0", "a", revision="old", address="x", usable_mbps=100)
     result = plan(snapshot(resources, {"a": 60}, before_the_edit, taken_addresses=frozenset("y")))
     assert placed(result) == {"edge-3": "a"}
+
+
+def test_once_an_update_in_place_has_failed_no_other_replica_gets_it():
+    failed = replica("edge-1", "b", health=Health.FAILED, retiring=True)
+    resources = bundle(pool(most=2), stability={"atMax": "Restart"})
+    result = plan(snapshot(resources, {"a": 61, "b": 60}, *outdated(1), failed))
+    assert [(replica.name, replica.restart) for replica in result.replicas] == [("edge-0", False)]

@@ -1,5 +1,7 @@
 from dataclasses import replace
 
+import pytest
+
 from nfplace.planning.plan import PlannedReplica
 from nfplace.planning.planner import plan
 from nfplace.planning.snapshot import Health
@@ -75,3 +77,17 @@ def test_the_core_holds_the_start_of_a_drain_and_a_busy_replica_its_end_up_to_th
     assert leaving(None, in_use={"edge-1"}) is None
     assert leaving(NOW - 599, busy={"edge-1"}) == NOW - 599
     assert leaving(NOW - 600, busy={"edge-1"}) == leaving(NOW - 60) == ("edge-1",)
+
+
+@pytest.mark.parametrize(
+    ("pools", "nodes", "kept"),
+    [
+        ([pool("core")], (), True),
+        ([pool("edge", most=0), pool("core")], (), True),
+        ([pool("edge", most=0), pool("core", most=0)], None, False),
+    ],
+    ids=["moved-to-a-pool-with-no-nodes", "max-lowered-in-favour-of-one", "max-lowered-for-good"],
+)
+def test_a_working_replica_is_not_given_up_for_a_pool_that_cannot_start(pools, nodes, kept):
+    seen = snapshot(bundle(*pools), {"a": 60}, replica("edge-0", "a"), nodes=nodes)
+    assert published(next_step(seen, plan(seen))) == ({"edge-0": "a"} if kept else {})
