@@ -5,14 +5,14 @@ from __future__ import annotations
 from dataclasses import replace
 
 from nfplace_optimizer.pooling.bcp.method import branch_cut_price
-from nfplace_optimizer.pooling.capacity_bound import capacity_bound
+from nfplace_optimizer.pooling.bounds.capacity import capacity_bound
+from nfplace_optimizer.pooling.bounds.split import tighten
 from nfplace_optimizer.pooling.exact_cover import settle_splits
-from nfplace_optimizer.pooling.exact_fill import Effort, fill_gaps, fill_replicas, fill_split, first_fit
-from nfplace_optimizer.pooling.local_search import LocalSearch
-from nfplace_optimizer.pooling.neighbourhoods import refills, resolves
+from nfplace_optimizer.pooling.heuristics.exact_fill import Effort, fill_gaps, fill_replicas, fill_split, first_fit
+from nfplace_optimizer.pooling.heuristics.local_search import LocalSearch
+from nfplace_optimizer.pooling.heuristics.neighbourhoods import refills, resolves
 from nfplace_optimizer.pooling.packing import Ints, Placement
 from nfplace_optimizer.pooling.search import Search
-from nfplace_optimizer.pooling.split_bound import tighten
 
 _FILL_STEPS = 300
 # Insisting on a full replica can use up the small gNBs that later replicas need, so these are tried as well.
@@ -54,7 +54,7 @@ def auto(search: Search) -> None:
         walk.consider(fill_split(packing, goals, split, effort))
         _descend(search, walk, effort)
 
-    # 4. Branch, cut and price, in turns with local search. The more gNBs a replica holds, the better the latter does.
+    # 4. The exact methods, in turns with local search, which does the better the more gNBs a replica holds.
     if not search.over:
         crowding = start.served.sum() / max(1, len(start.shapes))
         shares = {

@@ -13,9 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nfplace_optimizer.pooling.bounds.split import Split, tighten
 from nfplace_optimizer.pooling.packing import UNSERVED, Floats, Ints, Packing, Placement
 from nfplace_optimizer.pooling.search import Search, Work
-from nfplace_optimizer.pooling.split_bound import Split, tighten
 
 _MOST_GNBS = 62  # a set is the bits of one integer
 _MOST_HALF_SETS = 1 << 20

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
+from nfplace_optimizer.pooling.bounds.split import split_bound
 from nfplace_optimizer.pooling.objective import objective_goal, per_replica_divisors, unserved_goal
 from nfplace_optimizer.pooling.packing import Goal, Limit, Packing
 from nfplace_optimizer.pooling.problem import Problem
 from nfplace_optimizer.pooling.search import TIE
 from nfplace_optimizer.pooling.solution import Divisors
-from nfplace_optimizer.pooling.split_bound import split_bound
 
 
 def fleet_divisors(problem: Problem, splittable: Packing) -> Divisors:

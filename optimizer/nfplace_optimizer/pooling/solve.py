@@ -7,23 +7,30 @@ import time
 from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from nfplace_optimizer.pooling import objective
 from nfplace_optimizer.pooling.auto import auto
 from nfplace_optimizer.pooling.bcp.method import bcp
-from nfplace_optimizer.pooling.capacity_bound import capacity_bound
+from nfplace_optimizer.pooling.bounds.capacity import capacity_bound
 from nfplace_optimizer.pooling.check import check
-from nfplace_optimizer.pooling.exact_fill import first_fit
 from nfplace_optimizer.pooling.fleet import fleet_divisors
 from nfplace_optimizer.pooling.headroom import Packings
+from nfplace_optimizer.pooling.heuristics.exact_fill import first_fit
 from nfplace_optimizer.pooling.packing import Goal, Ints, Packing, Placement
 from nfplace_optimizer.pooling.problem import Normalization, Problem
 from nfplace_optimizer.pooling.search import Method, Search
 from nfplace_optimizer.pooling.solution import Replica, Solution, Status
 
 METHODS = ("auto", "bcp", "milp")
+
+
+class _Outcome(NamedTuple):
+    search: Search  # for the objective
+    ruled_out: bool  # it is proven that the packings before this one have no placement
+    finished: bool
 
 
 def solve(
@@ -107,17 +114,15 @@ def _with_fallback(exact: Method) -> Method:
     return run
 
 
-def _minimise(packings: Packings, goal: Goal, run: Method, gap: float, deadline: float) -> tuple[Search, bool, bool]:
-    """The search of the first packing that has a placement, whether it is proven that the packings before it have
-    none, and whether the search is closed as well.
-    """
+def _minimise(packings: Packings, goal: Goal, run: Method, gap: float, deadline: float) -> _Outcome:
+    """Search the first packing that has a placement."""
     ruled_out = True
     for packing in packings.serving_all():
         search = Search(packing, goal, gap, deadline, give_up=_part_way(deadline, 0.5))
         run(search)
         if search.best is not None:
-            return search, ruled_out, ruled_out and search.closed
-        ruled_out &= search.closed
+            return _Outcome(search, ruled_out, ruled_out and search.closed)
+        ruled_out = search.closed  # each packing holds the placements of the one before
 
     packing = packings.short()
     required = replace(packing, allowed=packing.allowed & ~packing.optional[:, None])
@@ -130,7 +135,7 @@ def _minimise(packings: Packings, goal: Goal, run: Method, gap: float, deadline:
     run(most_served)
     search = _next_search(most_served, packing, goal, deadline, breaks_tie=False)
     run(search)
-    return search, ruled_out, ruled_out and most_served.closed and search.closed
+    return _Outcome(search, ruled_out, ruled_out and most_served.closed and search.closed)
 
 
 def _break_ties(search: Search, run: Method) -> Placement:

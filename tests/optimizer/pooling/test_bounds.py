@@ -2,8 +2,8 @@ import math
 
 import pytest
 
-from nfplace_optimizer.pooling.capacity_bound import capacity_bound
-from nfplace_optimizer.pooling.split_bound import split_bound
+from nfplace_optimizer.pooling.bounds.capacity import capacity_bound
+from nfplace_optimizer.pooling.bounds.split import split_bound
 from tests.optimizer.pooling.builders import pool, problem, search_for
 
 

@@ -1,7 +1,7 @@
 import pytest
 
+from nfplace_optimizer.pooling.bounds.split import tighten
 from nfplace_optimizer.pooling.exact_cover import settle_splits
-from nfplace_optimizer.pooling.split_bound import tighten
 from tests.optimizer.pooling.builders import cut_up, pool, problem, search_for
 
 

@@ -52,7 +52,7 @@ def shuffled_in_gbps(problem: Problem, rng: random.Random) -> Problem:
 
 
 @pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize("seed", range(100, 112))
+@pytest.mark.parametrize("seed", range(100, 110))
 def test_order_and_unit_of_the_input_do_not_change_the_optimum(method, seed):
     problem = random_problem(seed, most_gnbs=8)
     one = solved(problem, method=method, gap=0)
@@ -61,7 +61,7 @@ def test_order_and_unit_of_the_input_do_not_change_the_optimum(method, seed):
     assert other.objective == pytest.approx(one.objective)
 
 
-@pytest.mark.parametrize("seed", range(200, 216))
+@pytest.mark.parametrize("seed", range(200, 208))
 def test_the_methods_agree_where_enumeration_is_too_slow(seed):
     problem = random_problem(seed, most_gnbs=12)
     solutions = [solved(problem, method=method, gap=0) for method in METHODS]

@@ -88,8 +88,9 @@ def _on_pair(node: Node, relaxation: Relaxation) -> list[Child]:
     loads = node.kinds.loads.tolist()
 
     def merit(pair: tuple[int, int]) -> tuple[bool, float]:
-        share = together[pair]
-        return _fraction(share) > EPSILON, (share % 1) * (loads[pair[0]] + loads[pair[1]])
+        """Large gNBs that the relaxation is most in doubt about: deciding on them moves the bound most."""
+        doubt = _fraction(together[pair])
+        return doubt > EPSILON, doubt * (loads[pair[0]] + loads[pair[1]])
 
     pair = max(together, key=merit)
     return [Child(node.bundling(pair), pair), Child(node.separating(*pair))]

@@ -7,7 +7,7 @@ import math
 from nfplace_optimizer.pooling.bcp.column_generation import ColumnGeneration
 from nfplace_optimizer.pooling.bcp.master import EPSILON, Relaxation
 from nfplace_optimizer.pooling.bcp.node import Catalogue, Node, Pattern
-from nfplace_optimizer.pooling.exact_fill import Effort, fill_gaps
+from nfplace_optimizer.pooling.heuristics.exact_fill import Effort, fill_gaps
 from nfplace_optimizer.pooling.search import Search, Work
 
 _BOLDNESS = 0.1  # the share of the remaining replicas that is fixed at once

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from nfplace_optimizer.pooling.bcp.tree import Tree
-from nfplace_optimizer.pooling.exact_fill import first_fit
+from nfplace_optimizer.pooling.heuristics.exact_fill import first_fit
 from nfplace_optimizer.pooling.packing import Packing
 from nfplace_optimizer.pooling.search import Search, Work
 

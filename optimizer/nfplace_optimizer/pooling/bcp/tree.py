@@ -76,6 +76,7 @@ class Tree:
             self._prove(math.inf)
 
     def _process(self, entry: _Open) -> Work:
+        """Relax, dive, cut and branch. Dives and cuts gain little while replica counts are fractional."""
         search, node = self._search, entry.child.node
         generation = self._resume(entry.child, entry.legacy)
         master = generation.master
@@ -122,9 +123,8 @@ class Tree:
     def _cut(self, generation: ColumnGeneration, relaxation: Relaxation) -> _Relaxing:
         master = generation.master
         for _ in range(1 if master.cuts else _FIRST_CUT_ROUNDS):
-            if len(master.cuts) >= _MOST_CUTS or not (
-                cuts := violated_cuts(self._catalogue.root, master.node, relaxation)
-            ):
+            cuts = violated_cuts(self._catalogue.root, master.node, relaxation)[: _MOST_CUTS - len(master.cuts)]
+            if not cuts:
                 break
             master.add_cuts(cuts)
             tighter = yield from self._relax(generation, generation.bound)

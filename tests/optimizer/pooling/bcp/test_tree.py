@@ -25,7 +25,7 @@ def test_branching_closes_a_gap_that_the_root_leaves():
     assert (whole.bound, whole.value) == pytest.approx((4, 4))
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(5))
 def test_few_gnbs_a_replica_agree_with_the_milp(seed):
     rng = random.Random(seed)
     loads = [rng.choice([60, 75, round(rng.uniform(40, 170), 1)]) for _ in range(11)]

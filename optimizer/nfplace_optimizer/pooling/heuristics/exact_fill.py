@@ -9,9 +9,9 @@ from random import Random
 
 import numpy as np
 
+from nfplace_optimizer.pooling.bounds.split import Split
+from nfplace_optimizer.pooling.heuristics.subset_sum import Stock
 from nfplace_optimizer.pooling.packing import UNSERVED, Bools, Goal, Ints, Packing, Placement
-from nfplace_optimizer.pooling.split_bound import Split
-from nfplace_optimizer.pooling.subset_sum import Stock
 
 _GOLDEN = (math.sqrt(5) - 1) / 2
 

@@ -4,7 +4,7 @@ from itertools import combinations
 import numpy as np
 import pytest
 
-from nfplace_optimizer.pooling.subset_sum import Stock, fullest_subset
+from nfplace_optimizer.pooling.heuristics.subset_sum import Stock, fullest_subset
 
 
 @pytest.mark.parametrize("seed", range(20))

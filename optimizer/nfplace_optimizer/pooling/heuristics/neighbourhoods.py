@@ -8,9 +8,9 @@ from dataclasses import replace
 import numpy as np
 
 from nfplace_optimizer.pooling.bcp.tree import Tree
-from nfplace_optimizer.pooling.capacity_bound import capacity_bound
-from nfplace_optimizer.pooling.exact_fill import Effort, fill_replicas
-from nfplace_optimizer.pooling.local_search import LocalSearch
+from nfplace_optimizer.pooling.bounds.capacity import capacity_bound
+from nfplace_optimizer.pooling.heuristics.exact_fill import Effort, fill_replicas
+from nfplace_optimizer.pooling.heuristics.local_search import LocalSearch
 from nfplace_optimizer.pooling.packing import Limit
 from nfplace_optimizer.pooling.search import Search, Work, tie_width
 

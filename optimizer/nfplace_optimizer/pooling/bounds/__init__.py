@@ -1,0 +1,1 @@
+"""Lower bounds from whole replicas and loads that may be split."""

@@ -1,0 +1,1 @@
+"""Ways to find good placements. They prove nothing."""
