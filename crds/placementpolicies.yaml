@@ -93,6 +93,12 @@ spec:
                 minItems: 1
                 type: array
                 x-kubernetes-list-type: set
+              topology:
+                maxLength: 253
+                pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                type: string
+                description: The Topology that joins their sites. With it, each gNB and pool needs a site, and a gNB is served
+                  only by pools that it has a path to.
               strategy:
                 default: Pooling
                 description: The model that decides. Pooling packs gNBs into the cheapest set of replicas.
@@ -154,6 +160,11 @@ spec:
                 minimum: 0
                 type: number
                 maximum: 100
+              maxLatencyMs:
+                maximum: 1000000000.0
+                minimum: 0
+                type: number
+                description: A gNB is served only by pools within this one-way delay.
               unit:
                 default: GNB
                 description: 'What moves as one: a gNB, or all gNBs of one TAC. Steering Open5GS always moves tracking areas.'
@@ -413,6 +424,9 @@ spec:
             - fieldPath: .weights
               message: at least one weight must be above 0
               rule: '!has(self.weights) || self.weights.power > 0 || self.weights.cost > 0 || self.weights.coverage > 0'
+            - fieldPath: .maxLatencyMs
+              message: latency comes from a Topology; name one in spec.topology
+              rule: '!has(self.maxLatencyMs) || has(self.topology)'
             - fieldPath: .interval
               message: must be at least 1s
               rule: duration(self.interval) >= duration('1s')
@@ -485,6 +499,9 @@ spec:
               powerWatts:
                 type: number
                 description: What the plan draws.
+              worstLatencyMs:
+                type: number
+                description: With a topology, the largest latency from a served gNB to its pool.
               objective:
                 type: number
                 description: The plan's weighted objective; lower is better.

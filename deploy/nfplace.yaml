@@ -87,7 +87,7 @@ spec:
                 maxLength: 253
                 minLength: 1
                 type: string
-                description: The default site of these gNBs. Pooling does not use it.
+                description: The site of these gNBs in the policy's topology, unless one names its own.
               plmn:
                 description: The network of these gNBs. With it, replica.json names their TAIs and gNB IDs in the 3GPP forms.
                 properties:
@@ -134,7 +134,7 @@ spec:
                       maxLength: 253
                       minLength: 1
                       type: string
-                      description: Where it stands; the default is the group's site. Pooling does not use it.
+                      description: Its site in the policy's topology. The default is the group's.
                     loadMbps:
                       maximum: 1000000000000.0
                       minimum: 0
@@ -317,7 +317,7 @@ spec:
                 maxLength: 253
                 minLength: 1
                 type: string
-                description: Where the pool stands. Pooling does not use it.
+                description: Where the pool stands, as a site of the policy's topology.
               nodeSelector:
                 type: object
                 description: The labels of the nodes that the replicas run on.
@@ -724,6 +724,12 @@ spec:
                 minItems: 1
                 type: array
                 x-kubernetes-list-type: set
+              topology:
+                maxLength: 253
+                pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                type: string
+                description: The Topology that joins their sites. With it, each gNB and pool needs a site, and a gNB is served
+                  only by pools that it has a path to.
               strategy:
                 default: Pooling
                 description: The model that decides. Pooling packs gNBs into the cheapest set of replicas.
@@ -785,6 +791,11 @@ spec:
                 minimum: 0
                 type: number
                 maximum: 100
+              maxLatencyMs:
+                maximum: 1000000000.0
+                minimum: 0
+                type: number
+                description: A gNB is served only by pools within this one-way delay.
               unit:
                 default: GNB
                 description: 'What moves as one: a gNB, or all gNBs of one TAC. Steering Open5GS always moves tracking areas.'
@@ -1044,6 +1055,9 @@ spec:
             - fieldPath: .weights
               message: at least one weight must be above 0
               rule: '!has(self.weights) || self.weights.power > 0 || self.weights.cost > 0 || self.weights.coverage > 0'
+            - fieldPath: .maxLatencyMs
+              message: latency comes from a Topology; name one in spec.topology
+              rule: '!has(self.maxLatencyMs) || has(self.topology)'
             - fieldPath: .interval
               message: must be at least 1s
               rule: duration(self.interval) >= duration('1s')
@@ -1116,6 +1130,9 @@ spec:
               powerWatts:
                 type: number
                 description: What the plan draws.
+              worstLatencyMs:
+                type: number
+                description: With a topology, the largest latency from a served gNB to its pool.
               objective:
                 type: number
                 description: The plan's weighted objective; lower is better.
@@ -1223,6 +1240,142 @@ spec:
           message: 'the name becomes a label value: use at most 63 characters'
           rule: size(self.metadata.name) <= 63
 ---
+# Source: nfplace/templates/crds/topologies.yaml
+apiVersion: apiextensions.k8s.io/v1
+kind: CustomResourceDefinition
+metadata:
+  name: topologies.nfplace.dev
+  annotations:
+    helm.sh/resource-policy: keep
+spec:
+  group: nfplace.dev
+  scope: Namespaced
+  names:
+    kind: Topology
+    singular: topology
+    plural: topologies
+    shortNames:
+    - nftopo
+    categories:
+    - nfplace
+  versions:
+  - name: v1alpha1
+    served: true
+    storage: true
+    subresources:
+      status: {}
+    additionalPrinterColumns:
+    - name: Sites
+      type: integer
+      jsonPath: .status.sites
+    - name: Links
+      type: integer
+      jsonPath: .status.links
+    - name: Age
+      type: date
+      jsonPath: .metadata.creationTimestamp
+    schema:
+      openAPIV3Schema:
+        description: The transport network. The latency from a gNB to a pool is the delay of the shortest path between their
+          sites.
+        properties:
+          apiVersion:
+            type: string
+          kind:
+            type: string
+          metadata:
+            type: object
+            properties:
+              name:
+                type: string
+          spec:
+            description: The sites and their links.
+            properties:
+              sites:
+                description: The sites.
+                items:
+                  description: 'A site: where gNBs or pools stand, or just a router.'
+                  properties:
+                    name:
+                      description: What groups, gNBs, pools and links call it.
+                      maxLength: 253
+                      minLength: 1
+                      type: string
+                    latitude:
+                      maximum: 90
+                      minimum: -90
+                      type: number
+                      description: In degrees north.
+                    longitude:
+                      maximum: 180
+                      minimum: -180
+                      type: number
+                      description: In degrees east.
+                  required:
+                  - name
+                  type: object
+                  x-kubernetes-validations:
+                  - fieldPath: .longitude
+                    message: give both latitude and longitude, or neither
+                    rule: has(self.latitude) == has(self.longitude)
+                maxItems: 10000
+                minItems: 1
+                type: array
+                x-kubernetes-list-map-keys:
+                - name
+                x-kubernetes-list-type: map
+              links:
+                items:
+                  description: A link between two sites. It runs both ways.
+                  properties:
+                    from:
+                      description: One end.
+                      maxLength: 253
+                      minLength: 1
+                      type: string
+                    to:
+                      description: The other end.
+                      maxLength: 253
+                      minLength: 1
+                      type: string
+                    delayMs:
+                      maximum: 1000000000.0
+                      minimum: 0
+                      type: number
+                      description: The one-way delay. The default is 0.005 ms for each km of great circle between the sites.
+                    capacityMbps:
+                      exclusiveMinimum: true
+                      maximum: 1000000000000.0
+                      type: number
+                      description: What it can carry each way. Pooling does not use it.
+                      minimum: 0
+                  required:
+                  - from
+                  - to
+                  type: object
+                maxItems: 20000
+                type: array
+                description: The links. Sites with no path between them cannot serve each other.
+            required:
+            - sites
+            type: object
+          status:
+            description: What the operator last read. Empty until a policy uses the topology.
+            properties:
+              observedGeneration:
+                type: integer
+                description: The generation of the spec that it read.
+              sites:
+                type: integer
+                description: How many sites it has.
+              links:
+                type: integer
+                description: How many links it has.
+            type: object
+        required:
+        - spec
+        type: object
+---
 # Source: nfplace/templates/rbac.yaml
 apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRole
@@ -1234,10 +1387,10 @@ metadata:
   name: nfplace.nfplace-system
 rules:
   - apiGroups: [nfplace.dev]
-    resources: [gnbgroups, nfpools, placementpolicies]
+    resources: [gnbgroups, nfpools, placementpolicies, topologies]
     verbs: [get, list, watch]
   - apiGroups: [nfplace.dev]
-    resources: [gnbgroups/status, nfpools/status, placementpolicies/status]
+    resources: [gnbgroups/status, nfpools/status, placementpolicies/status, topologies/status]
     verbs: [patch]
   - apiGroups: [""]
     resources: [configmaps, services]

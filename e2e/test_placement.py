@@ -8,7 +8,7 @@ from e2e.lab import monitoring
 from e2e.lab.day import loads_at
 from e2e.lab.kind import eventually
 from e2e.network import OWNED, policy, pool
-from tests.manifests import group, template
+from tests.manifests import METRO, group, template
 
 
 def test_replicas_follow_the_load_out_and_in_on_their_own_nodes(kind, network):
@@ -85,6 +85,19 @@ def test_a_change_of_weights_changes_the_placement_at_once(network):
 
     network.apply(group({"a": 40, "b": 40, "c": 70}))
     network.settled(core=2)
+
+
+def test_a_latency_limit_keeps_each_gnb_on_a_site_in_reach(kind, network):
+    city = group({"a": {"site": "near", "loadMbps": 10}, "b": {"site": "far", "loadMbps": 10}})
+    pools = pool("edge", site="near", price=2), pool("core", site="far")
+    network.apply(METRO, city, *pools, policy(["edge", "core"], topology="metro", maxLatencyMs=1))
+    assert network.settled(core=1) == {"core-0": ["a", "b"]}
+    assert network.status()["worstLatencyMs"] == 0.3
+
+    network.patch("topology/metro", links=[{"from": "near", "to": "far", "delayMs": 9}])
+    assert network.settled(edge=1, core=1) == {"core-0": ["b"], "edge-0": ["a"]}
+    assert network.pods()["edge-0"]["spec"]["nodeName"] == kind.node("edge")
+    assert network.get("topology", "metro")["status"] == {"observedGeneration": 2, "sites": 4, "links": 1}
 
 
 def test_demand_above_capacity_serves_the_most_and_names_the_rest(kind, network):

@@ -9,7 +9,7 @@ from e2e.lab.kind import eventually
 from e2e.network import OWNED, policy, pool
 from nfplace.api import RESOURCES
 from tests.bad_resources import BAD
-from tests.manifests import group
+from tests.manifests import METRO, group
 
 
 def test_the_api_server_refuses_what_the_command_line_refuses_and_names_the_field(network):
@@ -19,8 +19,8 @@ def test_the_api_server_refuses_what_the_command_line_refuses_and_names_the_fiel
 
 def test_the_api_server_fills_in_the_same_defaults_as_the_command_line(network):
     written = [network.group(["a"]), pool(size={"cpLoad": {"percentPerMbps": 1}}), policy(mode="Paused")]
-    network.apply(*written)
-    for kind, body in zip(RESOURCES, written, strict=True):
+    network.apply(*written, METRO)
+    for kind, body in zip(RESOURCES, [*written, METRO], strict=True):
         stored = network.get(kind.plural, body["metadata"]["name"])["spec"]
         expected = kind.model_validate(body).to_json()["spec"]
         assert stored == expected

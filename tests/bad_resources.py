@@ -1,6 +1,6 @@
 """Resources that both the command line and the API server must refuse, each with the field at fault."""
 
-from tests.manifests import group, policy, pool, resource
+from tests.manifests import group, policy, pool, resource, topology
 
 QUERY = {"query": "up"}
 RESTART = {"deployment": "smf", "window": {"start": "02:00", "end": "02:00"}}
@@ -42,6 +42,11 @@ BAD = [
     ("spec.steering.webhook", policy(steering={})),
     ("spec.steering.webhook", policy(steering={"open5gs": {}, "webhook": {"url": "http://hook"}})),
     ("spec.steering.open5gs.restart.window.end", policy(steering={"open5gs": {"restart": RESTART}})),
+    ("spec.maxLatencyMs", policy(maxLatencyMs=5)),
+    ("spec.sites[1]", topology(["a", "a"])),
+    ("spec.sites[0].longitude", topology([{"name": "a", "latitude": 1}])),
+    ("spec.sites[0].latitude", topology([{"name": "a", "latitude": 91, "longitude": 0}])),
+    ("spec.links[0].delayMs", topology(["a", "b"], ("a", "b", -1))),
     ("spec.headroomPercent", policy(headroomPercent=100)),
     ("spec.interval", policy(interval="30")),
     ("spec.interval", policy(interval="10ms")),

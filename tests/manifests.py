@@ -35,3 +35,15 @@ def pool(name="edge", mbps=100, price=1, most=8, least=0, size=None, **spec):
 
 def policy(pools=("edge",), groups=("city",), name="upf", **spec):
     return resource("PlacementPolicy", name, {"gnbGroups": list(groups), "pools": list(pools)} | spec)
+
+
+def topology(sites, *links):
+    """A link is its two ends and its delay."""
+    spec = {
+        "sites": [site if isinstance(site, dict) else {"name": site} for site in sites],
+        "links": [{"from": a, "to": b} | ({} if delay is None else {"delayMs": delay}) for a, b, delay in links],
+    }
+    return resource("Topology", "metro", spec)
+
+
+METRO = topology(["near", "hub", "far", "island"], ("near", "hub", 0.1), ("hub", "far", 0.2), ("near", "far", 9))

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from decimal import Decimal
 
-from nfplace.api import GNBGroup, NFPool, PlacementPolicy
+from nfplace.api import GNBGroup, NFPool, PlacementPolicy, Topology
 from nfplace.api.bundle import Bundle
 from nfplace.api.names import split_replica_name
 from nfplace.planning.pods import blueprint, has_index
@@ -15,15 +15,17 @@ NOW = 1_800_000_000.0
 DISCOVERING = manifests.group(load={"prometheus": {"query": "load"}})
 
 
-def bundle(*pools, groups=(DISCOVERING,), **policy):
+def bundle(*pools, groups=(DISCOVERING,), topology=None, **policy):
     pools = [NFPool.model_validate(pool) for pool in pools or [manifests.pool()]]
     groups = [GNBGroup.model_validate(group) for group in groups]
+    policy["topology"] = topology and topology["metadata"]["name"]
     body = manifests.policy([pool.name for pool in pools], [group.name for group in groups], **policy)
     body["metadata"] |= {"namespace": "ran", "uid": "policy-uid"}
     return Bundle(
         PlacementPolicy.model_validate(body),
         {group.name: group for group in groups},
         {pool.name: pool for pool in pools},
+        topology and Topology.model_validate(topology),
     )
 
 

@@ -26,10 +26,10 @@ subjects:
 
 {{- define "nfplace.rules" -}}
 - apiGroups: [nfplace.dev]
-  resources: [gnbgroups, nfpools, placementpolicies]
+  resources: [gnbgroups, nfpools, placementpolicies, topologies]
   verbs: [get, list, watch]
 - apiGroups: [nfplace.dev]
-  resources: [gnbgroups/status, nfpools/status, placementpolicies/status]
+  resources: [gnbgroups/status, nfpools/status, placementpolicies/status, topologies/status]
   verbs: [patch]
 - apiGroups: [""]
   resources: [configmaps, services]

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 from nfplace.api.gnb_group import GNBGroup
 from nfplace.api.nf_pool import NFPool
 from nfplace.api.policy import PlacementPolicy
-from nfplace.api.problems import Problem, nearest
+from nfplace.api.problems import Problem
 from nfplace.api.smf_yaml import MAX_TACS
+from nfplace.api.topology import Topology
 
 
 @dataclass(frozen=True)
@@ -17,15 +18,7 @@ class Bundle:
     policy: PlacementPolicy
     groups: Mapping[str, GNBGroup]
     pools: Mapping[str, NFPool]
-
-    @classmethod
-    def of(cls, policy: PlacementPolicy, groups: Mapping[str, GNBGroup], pools: Mapping[str, NFPool]) -> "Bundle":
-        """Pick the policy's resources from those of its namespace, which `missing_references` has passed."""
-        return cls(
-            policy,
-            {name: groups[name] for name in policy.spec.gnb_groups},
-            {name: pools[name] for name in policy.spec.pools},
-        )
+    topology: Topology | None = None
 
     def listed_tacs(self) -> dict[str, int]:
         """The TAC of each gNB that is listed with one."""
@@ -56,20 +49,3 @@ class Bundle:
             for position, (name, pool) in enumerate(self.pools.items())
             if pool.spec.template.spec is None
         ]
-
-
-def missing_references(
-    policy: PlacementPolicy, groups: Mapping[str, object], pools: Mapping[str, object]
-) -> list[Problem]:
-    """The names in a policy that its namespace does not hold."""
-    problems = []
-    for field, kind, names, present in (
-        ("gnbGroups", "GNBGroup", policy.spec.gnb_groups, groups),
-        ("pools", "NFPool", policy.spec.pools, pools),
-    ):
-        for position, name in enumerate(names):
-            if name not in present:
-                match = nearest(name, present.keys() - set(names))
-                advice = f"did you mean {match}?" if match else "create it, or take it off this list"
-                problems.append(Problem(("spec", field, position), f"no {kind} {name} in this namespace; {advice}"))
-    return problems

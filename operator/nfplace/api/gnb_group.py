@@ -28,7 +28,7 @@ class GNB(Model):
     """Its 3GPP gNB ID, for gRanNodeIds in replica.json. The default is id, if that is a decimal number."""
 
     site: Site | None = None
-    """Where it stands; the default is the group's site. Pooling does not use it."""
+    """Its site in the policy's topology. The default is the group's."""
 
     load_mbps: Mbps | None = None
     """Its load, if the group has no load source. With a source, the load assumed until the first reading."""
@@ -89,7 +89,7 @@ class GNBGroupSpec(Model):
     )
 
     site: Site | None = None
-    """The default site of these gNBs. Pooling does not use it."""
+    """The site of these gNBs in the policy's topology, unless one names its own."""
 
     plmn: PLMN | None = None
 

@@ -127,7 +127,7 @@ class NFPoolSpec(Model):
     """The network function that the replicas run."""
 
     site: Site | None = None
-    """Where the pool stands. Pooling does not use it."""
+    """Where the pool stands, as a site of the policy's topology."""
 
     node_selector: dict[str, str] | None = None
     """The labels of the nodes that the replicas run on."""

@@ -89,6 +89,12 @@ class PlacementPolicySpec(Model):
             holds=lambda self: self.weights is None or any(self.weights.to_json().values()),
         ),
         Rule(
+            field="maxLatencyMs",
+            message="latency comes from a Topology; name one in spec.topology",
+            cel="!has(self.maxLatencyMs) || has(self.topology)",
+            holds=lambda self: self.max_latency_ms is None or self.topology is not None,
+        ),
+        Rule(
             field="interval",
             message="must be at least 1s",
             cel="duration(self.interval) >= duration('1s')",
@@ -101,6 +107,10 @@ class PlacementPolicySpec(Model):
 
     pools: References
     """The NFPools that serve them, in this namespace. A pool belongs to one policy."""
+
+    topology: Name | None = None
+    """The Topology that joins their sites. With it, each gNB and pool needs a site, and a gNB is served only by
+    pools that it has a path to."""
 
     strategy: Literal["Pooling"] = "Pooling"
     """The model that decides. Pooling packs gNBs into the cheapest set of replicas."""
@@ -119,6 +129,9 @@ class PlacementPolicySpec(Model):
 
     headroom_percent: Annotated[float, Field(ge=0, lt=100)] = 10
     """The share of each replica that a plan leaves free for load to grow into."""
+
+    max_latency_ms: Annotated[float, Field(ge=0, le=1e9)] | None = None
+    """A gNB is served only by pools within this one-way delay."""
 
     unit: Literal["GNB", "TrackingArea"] = "GNB"
     """What moves as one: a gNB, or all gNBs of one TAC. Steering Open5GS always moves tracking areas."""

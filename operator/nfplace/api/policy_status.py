@@ -143,6 +143,9 @@ class PolicyStatus(_Written):
     power_watts: float | None = None
     """What the plan draws."""
 
+    worst_latency_ms: float | None = None
+    """With a topology, the largest latency from a served gNB to its pool."""
+
     objective: float | None = None
     """The plan's weighted objective; lower is better."""
 

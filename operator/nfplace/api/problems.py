@@ -10,6 +10,7 @@ from pydantic_core import ErrorDetails
 from nfplace.api.base import DNS_LABEL, DNS_SUBDOMAIN, Json, Resource
 from nfplace.api.placeholders import Path
 from nfplace.api.schema import structural_schema
+from nfplace.wording import some
 
 _EXPECTED = {
     "bool_type": "true or false",
@@ -46,7 +47,7 @@ def suggestion(word: str, choices: Iterable[str]) -> str:
     choices = list(choices)
     if match := nearest(word, choices):
         return f"did you mean {match}?"
-    return f"expected one of: {', '.join(choices)}" if choices else "there is none"
+    return f"expected one of: {some(choices, 20)}" if choices else "there is none"
 
 
 def explain(resource: type[Resource], error: ValidationError) -> list[Problem]:

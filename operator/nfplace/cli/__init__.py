@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from nfplace.cli import get, plan, run, validate
+from nfplace.cli import get, plan, run, topology, validate
 from nfplace.cli.output import complain
 from nfplace.errors import InputError
 
@@ -17,6 +17,7 @@ app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_
 for command in (run.run, plan.plan, get.get, validate.validate):
     app.command()(command)
 app.command("render", help="Print the Kubernetes objects of that placement, as YAML. Needs no cluster.")(plan.plan)
+app.add_typer(topology.app, name="topology")
 
 
 def _show_version(wanted: bool) -> None:

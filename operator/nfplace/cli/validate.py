@@ -1,12 +1,11 @@
 """`nfplace validate`."""
 
-from nfplace.api import GNBGroup, NFPool, PlacementPolicy
+from nfplace.api import RESOURCES, PlacementPolicy
 from nfplace.api.problems import Problem
 from nfplace.cli.options import Paths
 from nfplace.cli.output import complain
 from nfplace.errors import InputError
 from nfplace.files.manifests import Manifests, read_manifests
-from nfplace.wording import counted
 
 
 def validate(paths: Paths) -> None:
@@ -25,10 +24,8 @@ def validate(paths: Paths) -> None:
                     complain(f"warning: {warning}")
     if problems:
         raise InputError(*problems)
-    groups, pools = (counted(len(manifests.of_kind(kind)), kind.__name__) for kind in (GNBGroup, NFPool))
-    print(
-        f"Valid: {groups}, {pools}, {len(policies)} {'PlacementPolicy' if len(policies) == 1 else 'PlacementPolicies'}"
-    )
+    counts = {kind.__name__: len(manifests.of_kind(kind)) for kind in RESOURCES}
+    print("Valid:", ", ".join(f"{kind} ({count})" for kind, count in counts.items() if count))
 
 
 def _shared_pools(manifests: Manifests) -> list[str]:

@@ -40,6 +40,9 @@ def snapshot_of(
         loads |= {gnb: Load(mbps, fresh=mbps is not None) for gnb, mbps in unlisted.items()}
     elif unlisted:
         complain(f"warning: {load}: no group lists {some(list(unlisted))}; those rows are not used")
+    if len(discovering) > 1 and bundle.topology:
+        unclear = f"--load cannot say which of {some(discovering)} a gNB is in, nor its site; list their gNBs"
+        manifests.refuse(bundle.policy, [Problem(("spec", "gnbGroups"), unclear)])
     _warn_of_gaps(loads, table if load else None)
     groups = dict.fromkeys(loads, discovering[0]) if len(discovering) == 1 else {}
     groups |= {gnb.id: name for name, group in bundle.groups.items() for gnb in group.spec.gnbs or ()}

@@ -50,7 +50,10 @@ class Loop:
         """Whether a change of that resource concerns this policy."""
         if kind == "PlacementPolicy" or self._policy is None:
             return True  # another policy may have given up a pool
-        return name in self._policy["spec"]["gnbGroups" if kind == "GNBGroup" else "pools"]
+        spec = self._policy["spec"]
+        return (
+            name in {"GNBGroup": spec["gnbGroups"], "NFPool": spec["pools"], "Topology": [spec.get("topology")]}[kind]
+        )
 
     def run(self, stopping: threading.Event, may_end: Callable[[], bool]) -> None:
         """Until the process stops, or the policy is gone and `may_end` agrees."""

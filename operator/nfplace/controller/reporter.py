@@ -41,12 +41,14 @@ class Reporter:
             except ApiError as error:
                 log.warning("cannot write an Event: %s", error, extra=context)
 
-    def groups_and_pools(self, bundle: Bundle, group_sizes: Mapping[str, int]) -> None:
-        """Tell each that it has been read."""
+    def resources(self, bundle: Bundle, group_sizes: Mapping[str, int]) -> None:
+        """Tell each of the policy's resources that it has been read."""
         for name, size in group_sizes.items():
             self._acknowledge(bundle.groups[name], {"gnbs": size})
         for pool in bundle.pools.values():
             self._acknowledge(pool, {"usableMbps": round(pool.spec.replica.usable_mbps, 3)})
+        if topology := bundle.topology:
+            self._acknowledge(topology, {"sites": len(topology.spec.sites), "links": len(topology.spec.links or ())})
 
     def _acknowledge(self, resource: Resource, figures: Json) -> None:
         status = {"observedGeneration": resource.metadata.generation} | figures

@@ -5,11 +5,11 @@ from typing import TypeVar
 
 from pydantic import ValidationError
 
-from nfplace.api import GNBGroup, NFPool, PlacementPolicy
+from nfplace.api import GNBGroup, NFPool, PlacementPolicy, Topology
 from nfplace.api.base import Json, Resource
-from nfplace.api.bundle import Bundle, missing_references
-from nfplace.api.core_limits import core_problems
+from nfplace.api.bundle import Bundle
 from nfplace.api.problems import explain
+from nfplace.api.references import Namespace, contradictions
 from nfplace.cluster.client import Cluster
 from nfplace.controller.hold import HoldError
 from nfplace.wording import some
@@ -28,12 +28,14 @@ def read_bundle(cluster: Cluster, body: Json) -> Bundle:
     policy, namespace = _valid(PlacementPolicy, body), body["metadata"]["namespace"]
     if policy.spec.mode == "Paused":
         raise HoldError("Paused", "spec.mode is Paused")
-    groups = _read_all(cluster, GNBGroup, namespace, policy.spec.gnb_groups)
-    pools = _read_all(cluster, NFPool, namespace, policy.spec.pools)
-    _hold_on("MissingResource", missing_references(policy, groups, pools))
-
-    bundle = Bundle.of(policy, groups, pools)
-    _hold_on("InvalidResource", bundle.gnbs_listed_twice() + core_problems(bundle))
+    found = Namespace(
+        _read_all(cluster, GNBGroup, namespace, policy.spec.gnb_groups),
+        _read_all(cluster, NFPool, namespace, policy.spec.pools),
+        _read_all(cluster, Topology, namespace, filter(None, [policy.spec.topology])),
+    )
+    _hold_on("MissingResource", found.missing_for(policy))
+    bundle = found.bundle_of(policy)
+    _hold_on("InvalidResource", contradictions(bundle))
     if policy.spec.mode == "Apply":
         _hold_on("InvalidResource", bundle.pools_without_pods())
         _hold_on("PoolConflict", pool_conflicts(body, list(cluster.list("PlacementPolicy", namespace))))

@@ -69,7 +69,7 @@ class Rounds:
         findings = conditions.after_plan(snapshot, plan, self._loads.ledger.problems, self._refused, self._core.outcome)
         self._record.status = report.status(status.figures(snapshot, plan, generation), findings)
         self._record.plan = plan
-        report.groups_and_pools(bundle, self._loads.group_sizes)
+        report.resources(bundle, self._loads.group_sizes)
         deadlines = [at for at in (*_deadlines(snapshot, plan, running), *self._core.deadlines) if at > now]
         return now if changed else min([self._loads.due_at, *deadlines])
 

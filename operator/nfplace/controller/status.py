@@ -53,6 +53,7 @@ def figures(snapshot: Snapshot, plan: Plan, assignment_generation: int) -> Polic
         load_mbps=round(load, 3),
         cost_per_hour=round(plan.cost_per_hour, 6),
         power_watts=round(plan.power_watts, 1),
+        worst_latency_ms=plan.worst_latency_ms and round(plan.worst_latency_ms, 3),
         objective=round(plan.objective, 6),
         bound=round(plan.bound, 6),
         gap=round(plan.gap, 4),

@@ -7,12 +7,12 @@ from typing import TypeVar
 
 from pydantic import ValidationError
 
-from nfplace.api import RESOURCES, GNBGroup, NFPool, PlacementPolicy
+from nfplace.api import RESOURCES, GNBGroup, NFPool, PlacementPolicy, Topology
 from nfplace.api.base import Resource
-from nfplace.api.bundle import Bundle, missing_references
-from nfplace.api.core_limits import core_problems
+from nfplace.api.bundle import Bundle
 from nfplace.api.names import GROUP
 from nfplace.api.problems import Problem, explain, nearest, suggestion
+from nfplace.api.references import Namespace, contradictions
 from nfplace.errors import InputError
 from nfplace.files.documents import Document, parse
 from nfplace.files.text import STDIN, read_text, source_name
@@ -50,11 +50,14 @@ class Manifests:
 
     def bundle(self, policy: PlacementPolicy) -> Bundle:
         """The policy with its groups and pools."""
-        groups = {group.name: group for group in self.of_kind(GNBGroup, policy.metadata.namespace)}
-        pools = {pool.name: pool for pool in self.of_kind(NFPool, policy.metadata.namespace)}
-        self.refuse(policy, missing_references(policy, groups, pools))
-        bundle = Bundle.of(policy, groups, pools)
-        self.refuse(policy, bundle.gnbs_listed_twice() + core_problems(bundle))
+
+        def by_name(kind: type[R]) -> dict[str, R]:
+            return {resource.name: resource for resource in self.of_kind(kind, policy.metadata.namespace)}
+
+        namespace = Namespace(by_name(GNBGroup), by_name(NFPool), by_name(Topology))
+        self.refuse(policy, namespace.missing_for(policy))
+        bundle = namespace.bundle_of(policy)
+        self.refuse(policy, contradictions(bundle))
         return bundle
 
     def locate(self, resource: Resource, problems: Iterable[Problem]) -> list[str]:

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterator
 
 from nfplace.api.smf_yaml import MAX_TACS
+from nfplace.planning.latency import network_of
 from nfplace.planning.plan import Plan, PlannedReplica
 from nfplace.planning.snapshot import Snapshot
 
@@ -19,7 +20,7 @@ def violations(snapshot: Snapshot, plan: Plan) -> list[str]:
     """Each way in which the plan breaks the snapshot's limits or misstates its figures."""
     found = [*_each_gnb_once(snapshot, plan), *_replica_counts(snapshot, plan)]
     if not found:
-        found += _whole_areas(snapshot, plan)
+        found += [*_whole_areas(snapshot, plan), *_within_reach(snapshot, plan)]
         for replica in plan.replicas:
             found += _within_limits(snapshot, plan, replica)
     if plan.bound > plan.objective + _TOLERANCE * max(1, abs(plan.objective)):
@@ -74,6 +75,22 @@ def _whole_areas(snapshot: Snapshot, plan: Plan) -> Iterator[str]:
         most = snapshot.bundle.pools[replica.pool].spec.replica.max_units or math.inf
         if len(units) > min(most, MAX_TACS if spec.steers_open5gs else most):
             yield f"{replica.name} has {len(units)} units, which is too many"
+
+
+def _within_reach(snapshot: Snapshot, plan: Plan) -> Iterator[str]:
+    bundle = snapshot.bundle
+    if bundle.topology is None:
+        return
+    network, limit = network_of(bundle.topology), bundle.policy.spec.max_latency_ms
+    listed = {gnb.id: gnb.site or group.spec.site for group in bundle.groups.values() for gnb in group.spec.gnbs or ()}
+    for replica in plan.replicas:
+        for gnb in replica.gnbs:
+            site = listed.get(gnb) or (
+                bundle.groups[snapshot.groups[gnb]].spec.site if gnb in snapshot.groups else None
+            )
+            delay = network.delay_ms(bundle.pools[replica.pool].spec.site or site, site) if site else 0.0
+            if delay == math.inf or (limit is not None and delay > limit + _TOLERANCE):
+                yield f"{gnb} is {delay:g} ms from {replica.name}"
 
 
 def _within_limits(snapshot: Snapshot, plan: Plan, replica: PlannedReplica) -> Iterator[str]:

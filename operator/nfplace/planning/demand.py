@@ -8,6 +8,7 @@ from statistics import fmean
 from typing import NamedTuple
 
 from nfplace.api.smf_yaml import MAX_TAC
+from nfplace.planning.latency import Latencies
 from nfplace.planning.snapshot import Snapshot
 
 # The least that a placed gNB with no reading is taken to need, as a share of its replica.
@@ -31,6 +32,7 @@ class Demand:
     loads: Mapping[str, float]  # of each gNB
     optional: frozenset[str]
     estimates: Mapping[str, float]  # the part of `loads` that is not a reading
+    latencies: Latencies
     left_out: tuple[str, ...]  # gNBs in no unit: they have not even an estimate, or lack the TAC that the policy needs
 
 
@@ -66,6 +68,7 @@ def demand_of(snapshot: Snapshot, owners: Mapping[str, str]) -> Demand:
         loads=loads,
         optional=frozenset(optional),
         estimates=dict(sorted(estimates.items())),
+        latencies=Latencies(snapshot),
         left_out=tuple(left_out),
     )
 

@@ -32,6 +32,7 @@ class Cause(StrEnum):
 
     LOAD_UNKNOWN = "LoadUnknown"
     NO_TAC = "NoTAC"
+    OUT_OF_REACH = "OutOfReach"
     TOO_LARGE = "TooLarge"
     NO_CAPACITY = "NoCapacity"
     OPTIONAL = "Optional"
@@ -59,6 +60,7 @@ class Plan:
     replicas: tuple[PlannedReplica, ...]
     unserved: tuple[Unserved, ...]  # required gNBs first
     estimates: Mapping[str, float]  # the load assumed for each gNB that has no reading
+    worst_latency_ms: float | None  # None without a topology
     moves: int  # gNBs that leave one replica for another
     spare_missing: bool  # the policy asks for spare room, and the pools have none
     held_up: bool  # some pool could grow further but for a failure, or a lack of nodes

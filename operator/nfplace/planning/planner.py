@@ -42,6 +42,7 @@ def plan(snapshot: Snapshot, search: Search = Search()) -> Plan:  # noqa: B008 -
     # 4. Put names and figures to it.
     replicas = _replicas(snapshot, demand, draft, replacement.restart | fleet.idle_outdated)
     unserved = explain_unserved(snapshot, demand, vacancies, draft)
+    latencies = (demand.latencies.worst_ms(replica.gnbs, replica.pool) for replica in replicas)
     result = Plan(
         policy=snapshot.bundle.policy.name,
         status=Status.SHORT if any(gnb.required for gnb in unserved) else draft.solution.status,
@@ -50,6 +51,7 @@ def plan(snapshot: Snapshot, search: Search = Search()) -> Plan:  # noqa: B008 -
         replicas=replicas,
         unserved=unserved,
         estimates=demand.estimates,
+        worst_latency_ms=max(latencies, default=0.0) if snapshot.bundle.topology else None,
         moves=sum(fleet.owners.get(gnb, r.name) != r.name for r in replicas for gnb in r.gnbs),
         spare_missing=snapshot.bundle.policy.spec.stability.spare and not draft.spare_held,
         held_up=any(vacancy.by_fault for vacancy in vacancies.values()),

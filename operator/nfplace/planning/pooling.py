@@ -123,6 +123,7 @@ def _problem(snapshot: Snapshot, demand: Demand, fleet: Fleet, vacancies: Mappin
         ),
         loads_mbps=tuple(unit.load_mbps for unit in demand.units),
         optional=frozenset(position for position, unit in enumerate(demand.units) if unit.optional),
+        forbidden=_out_of_reach(snapshot, demand),
         weights=(
             pooling.Weights(spec.weights.power, spec.weights.cost, spec.weights.coverage)
             if spec.weights
@@ -131,6 +132,14 @@ def _problem(snapshot: Snapshot, demand: Demand, fleet: Fleet, vacancies: Mappin
         normalization=pooling.Normalization(spec.normalization),
         headroom=spec.headroom_percent / 100,
     )
+
+
+def _out_of_reach(snapshot: Snapshot, demand: Demand) -> dict[int, frozenset[int]]:
+    pools, forbidden = list(enumerate(snapshot.bundle.pools)), {}
+    for position, unit in enumerate(demand.units if demand.latencies else ()):
+        if too_far := frozenset(number for number, pool in pools if not demand.latencies.reach(unit.gnbs, pool)):
+            forbidden[position] = too_far
+    return forbidden
 
 
 def _running(snapshot: Snapshot, demand: Demand, fleet: Fleet) -> list[replan.Running]:

@@ -1,5 +1,6 @@
 """Name the gNBs that a plan leaves out, and say why."""
 
+import math
 from collections.abc import Mapping
 
 from nfplace.planning.demand import Demand, Unit
@@ -17,8 +18,13 @@ def explain_unserved(
 
     def why(unit: Unit) -> tuple[Cause, str]:
         load = f"{unit.load_mbps:g} Mbps" + ("" if unit.gnbs == (unit.name,) else f" in its area, {unit.name},")
-        if not (large_enough := [pool for pool, limit in usable.items() if unit.load_mbps <= limit]):
-            return Cause.TOO_LARGE, f"{load} is more than any replica can carry ({max(usable.values()):g} Mbps)"
+        if not (near := {pool: limit for pool, limit in usable.items() if demand.latencies.reach(unit.gnbs, pool)}):
+            delay, nearest = min((demand.latencies.worst_ms(unit.gnbs, pool), pool) for pool in usable)
+            too_far = f"the nearest pool, {nearest}, is {delay:g} ms away, above maxLatencyMs"
+            return Cause.OUT_OF_REACH, too_far if delay < math.inf else "the topology has no path to any pool"
+        if not (large_enough := [pool for pool, limit in near.items() if unit.load_mbps <= limit]):
+            replica = "replica" if near == usable else "replica in reach"
+            return Cause.TOO_LARGE, f"{load} is more than any {replica} can carry ({max(near.values()):g} Mbps)"
         if unit.optional:
             return Cause.OPTIONAL, "it is optional, and finds no room that the weights would pay for"
         limits = "; ".join(f"{pool} {vacancies[pool].limit}" for pool in large_enough)

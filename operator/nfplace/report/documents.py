@@ -23,6 +23,7 @@ def plan_document(plan: Plan, solve_seconds: float) -> Json:
         "solveSeconds": round(solve_seconds, 6),
         "costPerHour": _tidy(plan.cost_per_hour),
         "powerWatts": _tidy(plan.power_watts),
+        **({} if plan.worst_latency_ms is None else {"worstLatencyMs": _tidy(plan.worst_latency_ms)}),
         "moves": plan.moves,
         "replicas": [
             {
@@ -59,6 +60,7 @@ def live_document(policy: PlacementPolicy, published: Published) -> Json:
         "gap": status.gap,
         "costPerHour": status.cost_per_hour,
         "powerWatts": status.power_watts,
+        **({} if status.worst_latency_ms is None else {"worstLatencyMs": status.worst_latency_ms}),
         "replicas": [
             entry.to_json() | {"loadMbps": planned[entry.name].load_mbps if entry.name in planned else None}
             for entry in published.entries

@@ -81,6 +81,7 @@ def _headline(document: Json) -> Text:
         plain(document["status"], _STYLES.get(document["status"], "")),
         f". {counted(sum(sizes), 'gNB')} on {counted(len(sizes), 'replica')}, ",
         f"{document['costPerHour']:,.4f} an hour, {document['powerWatts']:,.0f} W",
+        f", at most {document['worstLatencyMs']:.3g} ms" if "worstLatencyMs" in document else "",
     )
 
 

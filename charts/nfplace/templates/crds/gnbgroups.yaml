@@ -57,7 +57,7 @@ spec:
                 maxLength: 253
                 minLength: 1
                 type: string
-                description: The default site of these gNBs. Pooling does not use it.
+                description: The site of these gNBs in the policy's topology, unless one names its own.
               plmn:
                 description: The network of these gNBs. With it, replica.json names their TAIs and gNB IDs in the 3GPP forms.
                 properties:
@@ -104,7 +104,7 @@ spec:
                       maxLength: 253
                       minLength: 1
                       type: string
-                      description: Where it stands; the default is the group's site. Pooling does not use it.
+                      description: Its site in the policy's topology. The default is the group's.
                     loadMbps:
                       maximum: 1000000000000.0
                       minimum: 0

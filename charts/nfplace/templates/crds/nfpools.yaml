@@ -75,7 +75,7 @@ spec:
                 maxLength: 253
                 minLength: 1
                 type: string
-                description: Where the pool stands. Pooling does not use it.
+                description: Where the pool stands, as a site of the policy's topology.
               nodeSelector:
                 type: object
                 description: The labels of the nodes that the replicas run on.

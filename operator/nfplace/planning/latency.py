@@ -1,0 +1,57 @@
+"""The latency from each gNB to each pool, and which pools that leaves it."""
+
+import math
+from collections.abc import Iterable
+
+from nfplace.api import Topology
+from nfplace.planning.snapshot import Snapshot
+from nfplace_optimizer.network import FIBRE_MS_PER_KM, Network, great_circle_km
+
+_TOLERANCE_MS = 1e-9  # so that 0.1 + 0.2 is within 0.3
+
+
+def network_of(topology: Topology) -> Network:
+    """A link with no delay of its own gets that of its length."""
+    positions = {site.name: site.position for site in topology.spec.sites}
+    links = []
+    for link in topology.spec.links or ():
+        first, second, delay = positions[link.origin], positions[link.to], link.delay_ms
+        if delay is None:
+            assert first is not None and second is not None  # noqa: PT018 - the resource's own rule
+            delay = great_circle_km(first, second) * FIBRE_MS_PER_KM
+        links.append((link.origin, link.to, delay))
+    return Network(positions, links)
+
+
+class Latencies:
+    """Without a topology every latency is 0. So it is for a placed gNB whose group is unknown after a restart."""
+
+    def __init__(self, snapshot: Snapshot) -> None:
+        bundle = snapshot.bundle
+        self.limit_ms = math.inf if bundle.policy.spec.max_latency_ms is None else bundle.policy.spec.max_latency_ms
+        self._site_of: dict[str, str] = {}
+        self._from_site: dict[str, dict[str, float]] = {}
+        if bundle.topology is None:
+            return
+        sites = {gnb: bundle.groups[name].spec.site for gnb, name in snapshot.groups.items()}
+        sites |= {
+            gnb.id: gnb.site or group.spec.site for group in bundle.groups.values() for gnb in group.spec.gnbs or ()
+        }
+        self._site_of = {gnb: site for gnb, site in sites.items() if site}
+        network = network_of(bundle.topology)
+        self._from_site = {
+            site: {name: network.delay_ms(pool.spec.site or site, site) for name, pool in bundle.pools.items()}
+            for site in set(self._site_of.values())
+        }
+
+    def __bool__(self) -> bool:
+        return bool(self._site_of)
+
+    def worst_ms(self, gnbs: Iterable[str], pool: str) -> float:
+        """The largest latency from any of those gNBs to the pool."""
+        return max((self._from_site[self._site_of[gnb]][pool] for gnb in gnbs if gnb in self._site_of), default=0.0)
+
+    def reach(self, gnbs: Iterable[str], pool: str) -> bool:
+        """Whether all of those gNBs may use the pool."""
+        worst = self.worst_ms(gnbs, pool)
+        return worst < math.inf and worst <= self.limit_ms + _TOLERANCE_MS
