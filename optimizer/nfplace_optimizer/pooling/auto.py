@@ -5,42 +5,31 @@ from __future__ import annotations
 from dataclasses import replace
 
 from nfplace_optimizer.pooling.bcp.method import branch_cut_price
-from nfplace_optimizer.pooling.bounds.capacity import capacity_bound
 from nfplace_optimizer.pooling.bounds.split import tighten
 from nfplace_optimizer.pooling.exact_cover import settle_splits
-from nfplace_optimizer.pooling.heuristics.exact_fill import Effort, fill_gaps, fill_replicas, fill_split, first_fit
+from nfplace_optimizer.pooling.heuristics.exact_fill import Effort, fill_replicas, fill_split
 from nfplace_optimizer.pooling.heuristics.local_search import LocalSearch
 from nfplace_optimizer.pooling.heuristics.neighbourhoods import refills, resolves
-from nfplace_optimizer.pooling.packing import Ints, Placement
+from nfplace_optimizer.pooling.opening import open_search
 from nfplace_optimizer.pooling.search import Search
 
-_FILL_STEPS = 300
 # Insisting on a full replica can use up the small gNBs that later replicas need, so these are tried as well.
 _LOOSER_SLACKS = (1e-3, 4e-3, 2e-2)
 _PATIENCE = 10  # refills in a row that gain nothing
 
 
 def auto(search: Search) -> None:
-    if search.closed:
-        return
     packing, goals = search.packing, search.goals
-    effort = Effort(_FILL_STEPS, search.gap / 20, search.deadline - packing.pass_seconds)
 
-    # 1. Whole replicas for splittable loads, filled exactly. On real traffic this is nearly always all.
-    bound, replicas = capacity_bound(packing, search.goal, gap=search.gap / 10)
-    search.prove(bound)
-    if search.closed:
+    # 1. The capacity bound and an exact fill.
+    opening = open_search(search)
+    if opening is None or _must_stop(search):
         return
-    if replicas is not None and replicas @ packing.max_units < packing.needed.sum():
-        replicas = None  # this bound does not count gNBs, and here that matters
-    start = _first_fill(search, replicas, effort)
-    search.offer(start)
-    if _must_stop(search):
-        return
+    start, replicas, effort = opening
 
     # 2. Other fills of the same replicas, and a short local search.
     walk = LocalSearch(search, start)
-    if replicas is not None and not search.limits:
+    if replicas is not None:
         _descend(search, walk, effort)
         for slack in _LOOSER_SLACKS:
             if not _must_stop(search):
@@ -64,14 +53,6 @@ def auto(search: Search) -> None:
             resolves(search, walk): 0.5,
         }
         search.take_turns(shares)
-
-
-def _first_fill(search: Search, replicas: Ints | None, effort: Effort) -> Placement:
-    if search.limits and search.best:  # a fresh fill would hardly match what the earlier goals reached
-        return fill_gaps(search.packing, search.goals, search.best, effort)
-    if replicas is None:
-        return first_fit(search.packing, search.goals)
-    return fill_replicas(search.packing, search.goals, replicas, effort)
 
 
 def _must_stop(search: Search) -> bool:

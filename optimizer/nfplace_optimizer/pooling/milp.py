@@ -12,6 +12,8 @@ from typing import Any
 import numpy as np
 import pulp
 
+from nfplace_optimizer.pooling.bounds.capacity import capacity_bound
+from nfplace_optimizer.pooling.heuristics.exact_fill import first_fit
 from nfplace_optimizer.pooling.packing import UNSERVED, Goal, Packing, Placement
 from nfplace_optimizer.pooling.search import Search
 
@@ -103,6 +105,14 @@ class Milp:
             raise ValueError(f"PuLP has no solver {self._solver!r} installed; it has {installed}")
 
     def __call__(self, search: Search) -> None:
+        """The solver may run out of time with nothing, so there is a first fit to fall back on, and a quick bound."""
+        if not search.closed:
+            search.offer(first_fit(search.packing, search.goals))
+        self._model(search)
+        if not search.closed:
+            search.prove(capacity_bound(search.packing, search.goal, gap=search.gap, nodes=20)[0])
+
+    def _model(self, search: Search) -> None:
         file = None if search.breaks_tie else self._file
         if search.over and not file:
             return

@@ -14,11 +14,9 @@ import numpy as np
 from nfplace_optimizer.pooling import objective
 from nfplace_optimizer.pooling.auto import auto
 from nfplace_optimizer.pooling.bcp.method import bcp
-from nfplace_optimizer.pooling.bounds.capacity import capacity_bound
 from nfplace_optimizer.pooling.check import check
 from nfplace_optimizer.pooling.fleet import fleet_divisors
 from nfplace_optimizer.pooling.headroom import Packings
-from nfplace_optimizer.pooling.heuristics.exact_fill import first_fit
 from nfplace_optimizer.pooling.packing import Goal, Ints, Packing, Placement
 from nfplace_optimizer.pooling.problem import Normalization, Problem
 from nfplace_optimizer.pooling.search import Method, Search
@@ -95,23 +93,10 @@ def _method(name: str, solver: str | None, write_model: Path | None) -> Method:
         if not write_model.parent.is_dir():
             raise ValueError(f"cannot write the model: there is no folder {write_model.parent}")
     if name != "milp":
-        return auto if name == "auto" else _with_fallback(bcp)
+        return auto if name == "auto" else bcp
     from nfplace_optimizer.pooling.milp import Milp  # PuLP takes longer to import than most problems to solve
 
-    return _with_fallback(Milp(solver, write_model))
-
-
-def _with_fallback(exact: Method) -> Method:
-    """An exact method may run out of time with nothing, so it gets a first fit to beat, and at worst a quick bound."""
-
-    def run(search: Search) -> None:
-        if not search.closed:
-            search.offer(first_fit(search.packing, search.goals))
-        exact(search)
-        if not search.closed:
-            search.prove(capacity_bound(search.packing, search.goal, gap=search.gap, nodes=20)[0])
-
-    return run
+    return Milp(solver, write_model)
 
 
 def _minimise(packings: Packings, goal: Goal, run: Method, gap: float, deadline: float) -> _Outcome:

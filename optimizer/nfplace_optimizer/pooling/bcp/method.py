@@ -9,6 +9,7 @@ import numpy as np
 
 from nfplace_optimizer.pooling.bcp.tree import Tree
 from nfplace_optimizer.pooling.heuristics.exact_fill import first_fit
+from nfplace_optimizer.pooling.opening import open_search
 from nfplace_optimizer.pooling.packing import Packing
 from nfplace_optimizer.pooling.search import Search, Work
 
@@ -20,7 +21,9 @@ _BANDS = 200
 
 
 def bcp(search: Search) -> None:
-    search.take_turns({branch_cut_price(search): 1.0})
+    """The opening supplies the first columns, and a placement in case time runs out. The rest is the tree's."""
+    if open_search(search):
+        search.take_turns({branch_cut_price(search): 1.0})
 
 
 def branch_cut_price(search: Search) -> Work:

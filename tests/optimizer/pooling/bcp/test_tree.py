@@ -1,10 +1,13 @@
+import math
 import random
 
 import pytest
 
 from nfplace_optimizer.pooling import Status
 from nfplace_optimizer.pooling.bcp.tree import Tree
-from tests.optimizer.pooling.builders import pool, problem, search_for, solved
+from nfplace_optimizer.pooling.objective import per_replica_divisors
+from tests.optimizer.pooling.builders import pool, problem, random_problem, search_for, solved
+from tests.optimizer.pooling.enumeration import best_rank
 
 
 def explored(problem, **options):
@@ -17,6 +20,14 @@ def two_triangles():
     """Any two gNBs of a triangle can share a replica, so the LP runs 1.5 for each triangle. It takes 2."""
     forbidden = {gnb: frozenset({gnb // 3}) for gnb in range(6)}
     return problem([41, 42, 43, 44, 45, 46], pool(), pool(), forbidden=forbidden, scheme="CMiS-010")
+
+
+@pytest.mark.parametrize("seed", range(300, 340))
+def test_the_tree_alone_agrees_with_enumeration(seed):
+    tiny = random_problem(seed)
+    best, search = best_rank(tiny, per_replica_divisors(tiny)), explored(tiny)
+    assert search.closed
+    assert search.value == pytest.approx(math.inf if best.concession else best.objective)
 
 
 def test_branching_closes_a_gap_that_the_root_leaves():
