@@ -1,0 +1,133 @@
+# Each replica is an SMF with its own UPF. The SMF registers its tracking areas with the NRF, where the AMF finds it.
+# Needs Multus, and a NetworkAttachmentDefinition n3 that accepts static addresses: see docs/cores.md.
+apiVersion: nfplace.dev/v1alpha1
+kind: NFPool
+metadata:
+  name: open5gs-area
+spec:
+  function: UPF
+  replicas: {min: 1, max: 4}
+  replica:
+    cpu: "1"  # the UPF forwards on one thread
+    memory: 512Mi
+    cpuPolicy: Dedicated
+    capacityMbps: 600  # measure it on your nodes
+    maxUnits: 8  # a 17th TAC aborts the SMF, and during a move replica.json lists the old areas with the new
+    pricePerHour: 0.07
+  perReplica:
+    - {n3: 10.10.3.21, ueSubnet: 10.45.0.0/16, ueGateway: 10.45.0.1}
+    - {n3: 10.10.3.22, ueSubnet: 10.46.0.0/16, ueGateway: 10.46.0.1}
+    - {n3: 10.10.3.23, ueSubnet: 10.47.0.0/16, ueGateway: 10.47.0.1}
+    - {n3: 10.10.3.24, ueSubnet: 10.48.0.0/16, ueGateway: 10.48.0.1}
+  files:
+    upf.yaml: |
+      upf:
+        pfcp:
+          server:
+            - address: 127.0.0.7  # N4 stays inside the pod
+        gtpu:
+          server:
+            - address: ${replica.n3}
+        session:
+          - subnet: ${replica.ueSubnet}
+            gateway: ${replica.ueGateway}
+        metrics:
+          server:
+            - {address: 0.0.0.0, port: 9090}
+    smf.yaml: |
+      smf:
+        sbi:
+          server:
+            - {dev: eth0, port: 7777}
+          client:
+            nrf:
+              - uri: http://open5gs-nrf-sbi:7777
+        pfcp:
+          server:
+            - address: 127.0.0.4
+          client:
+            upf:
+              - address: 127.0.0.7
+        gtpu:
+          server:
+            - address: 127.0.0.4
+        session:
+          - subnet: ${replica.ueSubnet}
+            gateway: ${replica.ueGateway}
+        dns: [9.9.9.9]
+        metrics:
+          server:
+            - {address: 0.0.0.0, port: 9091}
+        info:
+          - s_nssai:
+              - {sst: 1, dnn: [internet]}
+            tai:
+              - plmn_id: {mcc: "999", mnc: "70"}
+                tac: [@TACS@]
+    # The SMF cannot reload, so a change of its tracking areas restarts it, and drops its sessions.
+    smf.sh: |
+      smf= running=
+      stop() { [ -z "$smf" ] || { kill "$smf"; wait "$smf"; smf=; }; }
+      trap 'stop; exit 0' TERM
+      while :; do
+        tacs=$(tr -d ' \n' </etc/nfplace/replica.json | sed -n 's/.*"tacs":\[\([0-9,]*\)\].*/\1/p')
+        if [ -z "$tacs" ]; then
+          # An SMF that names no area would be chosen for all of them.
+          stop
+          touch /tmp/idle
+        elif [ -z "$smf" ] || [ "$tacs" != "$running" ]; then
+          stop
+          rm -f /tmp/idle
+          sed "s/@TACS@/$tacs/" /etc/nfplace/smf.yaml >/tmp/smf.yaml
+          open5gs-smfd -c /tmp/smf.yaml &
+          smf=$! running=$tacs
+        elif ! kill -0 "$smf"; then
+          exit 1
+        fi
+        sleep 2 &
+        wait $!
+      done
+    network.sh: |
+      set -e
+      ip link show ogstun >/dev/null 2>&1 || ip tuntap add ogstun mode tun
+      ip address replace ${replica.ueGateway}/16 dev ogstun
+      ip link set ogstun up
+      sysctl -w net.ipv4.ip_forward=1
+      iptables -t nat -A POSTROUTING -s ${replica.ueSubnet} -o eth0 -j MASQUERADE
+  template:
+    metadata:
+      annotations:
+        k8s.v1.cni.cncf.io/networks: |
+          [{"name": "n3", "interface": "n3", "ips": ["${replica.n3}/24"]}]
+    spec:
+      initContainers:
+        - name: network
+          image: gradiant/open5gs:2.8.0
+          command: [sh, /etc/nfplace/network.sh]
+          securityContext: {runAsUser: 0, privileged: true}  # sysctl needs a writable /proc/sys
+          resources:
+            limits: {cpu: 100m, memory: 64Mi}  # CPUs are pinned only if every container has limits
+      containers:
+        - name: upf
+          image: gradiant/open5gs:2.8.0
+          command: [open5gs-upfd, -c, /etc/nfplace/upf.yaml]
+          securityContext:
+            runAsUser: 0
+            capabilities: {add: [NET_ADMIN]}
+          ports:
+            - {name: metrics, containerPort: 9090}
+          readinessProbe:
+            httpGet: {path: /, port: metrics}
+          volumeMounts:
+            - {name: tun, mountPath: /dev/net/tun}
+        - name: smf
+          image: gradiant/open5gs:2.8.0
+          command: [sh, /etc/nfplace/smf.sh]
+          resources:
+            limits: {cpu: 500m, memory: 512Mi}
+          readinessProbe:
+            exec:
+              command: [sh, -c, "test -e /tmp/idle || curl -fs http://127.0.0.1:9091/"]
+      volumes:
+        - name: tun
+          hostPath: {path: /dev/net/tun, type: CharDevice}
