@@ -54,7 +54,7 @@ def measure_rounds(release: Release, count: int = 5) -> None:
 
     def after(rounds: float) -> list[float]:
         while release.metric("rounds_total", NAMESPACE) < rounds:
-            time.sleep(1)
+            time.sleep(5)  # asking takes the processor from the operator
         return totals()
 
     first = after(totals()[0] + 1)

@@ -14,8 +14,10 @@ spec:
     - {id: "415", tac: 9, loadMbps: 45}
   load:
     prometheus:
-      # OCUDU's or srsRAN's telemetry, through Telegraf: bit/s for each UE.
-      query: sum by (gnb_id) (ue_dl_brate + ue_ul_brate) / 1e6
+      # OCUDU through Telegraf reports bit/s for each UE. The last line makes a gNB with no UE idle, not unknown.
+      query: |
+        sum by (gnb_id) (ue_dl_brate + ue_ul_brate) / 1e6
+        or 0 * count by (gnb_id) (cell_average_latency)
       idLabel: gnb_id
 ---
 apiVersion: nfplace.dev/v1alpha1

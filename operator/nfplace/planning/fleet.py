@@ -9,10 +9,11 @@ from nfplace.planning.snapshot import Health, Replica, Snapshot
 
 @dataclass(frozen=True, kw_only=True)
 class Fleet:
-    """A replica in neither `running` nor `retired` is broken or has lost its pool, and can only be removed."""
+    """A replica in none of the first three is broken, too small or out of its pool, and can only be removed."""
 
     running: tuple[Replica, ...]  # the placement that the plan starts from
     retired: tuple[Replica, ...]  # on their way out, but quicker to call back than a new replica is to start
+    last_resort: tuple[Replica, ...]  # likewise, but outdated: called back for less than need, they would never go
     owners: Mapping[str, str]  # gNB -> the replica that it is on, or on its way to
     outdated: frozenset[str]  # their pool has changed since they started
     idle_outdated: frozenset[str]  # those of them that do not serve, so that an update in place interrupts nothing
@@ -48,14 +49,14 @@ def fleet_of(snapshot: Snapshot) -> Fleet:
     owners |= {gnb: replica.name for replica in working for gnb in replica.incoming}
     owners = {gnb: name for gnb, name in owners.items() if gnb in snapshot.loads}
     in_use = set(owners.values())
+    idle = [r for r in working if r.retiring and r.name not in in_use and r.revision is not None]
     return Fleet(
         running=tuple(replica for replica in working if not replica.retiring or replica.name in in_use),
-        retired=tuple(
+        retired=tuple(replica for replica in idle if replica.name not in outdated),
+        last_resort=tuple(
             replica
-            for replica in working
-            if replica.retiring and replica.name not in in_use and replica.revision is not None
-            if (replica.usable_mbps or 0) >= pools[replica.pool].spec.replica.usable_mbps
-            or replica.name not in outdated
+            for replica in idle
+            if replica.name in outdated and (replica.usable_mbps or 0) >= pools[replica.pool].spec.replica.usable_mbps
         ),
         owners=owners,
         outdated=frozenset(outdated),

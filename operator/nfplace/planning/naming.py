@@ -14,7 +14,7 @@ def recall(slots: Sequence[Slot], fleet: Fleet) -> list[Slot]:
     """Fill empty slots with replicas that still run, before any new one is started."""
     kept = {slot.replica.name for slot in slots if slot.replica}
     idle = [replica for replica in fleet.retired + fleet.running if replica.name not in kept]
-    idle.sort(key=lambda replica: (replica.health != Health.READY, replica.name in fleet.outdated))
+    idle.sort(key=lambda replica: (replica.name in fleet.outdated, replica.health != Health.READY))
     filled = []
     for slot in slots:
         replica = slot.replica or next((replica for replica in idle if replica.pool == slot.pool), None)

@@ -29,8 +29,12 @@ def plan(snapshot: Snapshot, search: Search = Search()) -> Plan:  # noqa: B008 -
         draft = pooling.draft(snapshot, demand, fleet, vacancies, search)
         return replace(draft, slots=tuple(naming.recall(draft.slots, fleet)))
 
-    # 2. Place the gNBs; once more if pools that share nodes both counted on the same room.
+    # 2. Place the gNBs. Try again if outdated replicas could help, or if pools counted on the same room.
     draft = draft_for(fleet)
+    if fleet.last_resort and draft.short_mbps:
+        reinforced = replace(fleet, retired=fleet.retired + fleet.last_resort)
+        if (better := draft_for(reinforced)).short_mbps < draft.short_mbps:
+            fleet, draft = reinforced, better
     if not fit_together(snapshot, wanted := naming.to_start(draft.slots)):
         vacancies = shared_out(snapshot, vacancies, wanted)
         draft = draft_for(fleet)

@@ -43,6 +43,13 @@ class Draft:
     spare_held: bool
     next_saving_at: float | None
 
+    @property
+    def short_mbps(self) -> float:
+        """The required load that it leaves unserved."""
+        return sum(
+            self.problem.loads_mbps[unit] for unit in self.solution.unserved if unit not in self.problem.optional
+        )
+
 
 def model_pool(pool: NFPool, most: int, max_units: int | None) -> pooling.Pool:
     """The optimizer's view of a pool that can run `most` replicas at present."""

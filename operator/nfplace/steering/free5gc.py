@@ -1,12 +1,14 @@
 """Keep the free5GC SMF's UPFs in step with the assignment, through its run-time API."""
 
+import contextlib
+import ipaddress
 from urllib.parse import quote
 
 from nfplace.api.base import Json
-from nfplace.api.core_limits import is_ip_address
 from nfplace.api.names import split_replica_name
 from nfplace.api.placeholders import expand
 from nfplace.api.steering import Free5GC
+from nfplace.planning.fleet import fleet_of
 from nfplace.planning.pods import has_index
 from nfplace.remote.client import RemoteError, Reply
 from nfplace.steering.interface import Outcome, Situation
@@ -34,25 +36,32 @@ def steer(situation: Situation, config: Free5GC) -> Outcome:
     if known.get(config.access_node, {}).get("type") != "AN":
         return situation.failed("NoAccessNode", f"the SMF has no node {config.access_node} of type AN; set accessNode")
 
+    outdated = fleet_of(situation.snapshot).outdated
     entries = {prefix + entry.name: entry for entry in situation.running.published.entries}
+    gone = [name for name in sorted(known.keys() - entries.keys()) if name.startswith(prefix)]
     for name, entry in entries.items():
         pool, (_, index) = bundle.pools.get(entry.pool), split_replica_name(entry.name) or ("", 0)
         if not (pool and has_index(pool, index)):
             continue  # on its way out, and past describing
         node = {"nodeID": entry.address, "addr": entry.address}
         node |= expand(config.upf, pool.placeholder_values(index)) | {"type": "UPF"}
-        if name in known and _has_moved(known[name], node):
+        if name in known:
+            # An outdated replica still runs on its old values, and its successor brings the new ones.
+            if _addresses(node) <= _addresses(known[name]) or entry.name in outdated:
+                continue
             remove(name)  # a POST skips a name that exists
-        elif name in known:
-            continue
-        reply = call("POST", json={"upNodes": {name: node}, "links": [{"A": config.access_node, "B": name}]})
-        if reply.status == 400 and isinstance(reply.content, dict):
-            return situation.failed("Refused", f"the SMF refused {entry.name}: {str(reply.content.get('error'))[:200]}")
+        addition = {"upNodes": {name: node}, "links": [{"A": config.access_node, "B": name}]}
+        reply = call("POST", json=addition)
+        if gone and "overlap" in (_refusal(reply) or ""):  # it may take over the UE pool of one that has left
+            while gone:
+                remove(gone.pop())
+            reply = call("POST", json=addition)
+        if refusal := _refusal(reply):
+            return situation.failed("Refused", f"the SMF refused {entry.name}: {refusal}")
         reply.require_success()
 
-    for name in sorted(known.keys() - entries.keys()):
-        if name.startswith(prefix):
-            remove(name)
+    for name in gone:
+        remove(name)
     return Outcome(holds=True, reason="Registered", message=f"the SMF knows {counted(len(entries), 'UPF')}", objects=())
 
 
@@ -64,7 +73,16 @@ def _nodes(reply: Reply) -> dict[str, Json]:
     return nodes
 
 
-def _has_moved(known: Json, wanted: Json) -> bool:
-    """The SMF reports a node's id as the address that it resolves to, so only addresses can be compared."""
-    address = str(wanted["nodeID"])
-    return is_ip_address(address) and ":" not in address and known.get("nodeID") != address
+def _refusal(reply: Reply) -> str | None:
+    return str(reply.content.get("error"))[:200] if reply.status == 400 and isinstance(reply.content, dict) else None
+
+
+def _addresses(value: object) -> set[ipaddress.IPv4Network]:
+    """The IPv4 addresses and UE pools of a node. The SMF reports nothing else as it was given."""
+    if isinstance(value, dict):
+        value = [item for key, item in value.items() if key != "addr"]
+    if isinstance(value, list):
+        return set().union(*map(_addresses, value))
+    with contextlib.suppress(ValueError):
+        return {ipaddress.IPv4Network(str(value), strict=False)}
+    return set()

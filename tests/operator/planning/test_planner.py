@@ -162,3 +162,11 @@ def test_once_an_update_in_place_has_failed_no_other_replica_gets_it():
     resources = bundle(pool(most=2), stability={"atMax": "Restart"})
     result = plan(snapshot(resources, {"a": 61, "b": 60}, *outdated(1), failed))
     assert [(replica.name, replica.restart) for replica in result.replicas] == [("edge-0", False)]
+
+
+def test_an_outdated_replica_that_drains_is_called_back_only_for_load_that_has_no_other_place():
+    leaving = replica("edge-1", revision="old", usable_mbps=100, retiring=True, draining_since=NOW)
+    resources = bundle(pool(least=2, most=2), stability={"spare": True})
+    for load, expected in ((10, {"edge-0"}), (60, {"edge-0", "edge-1"})):
+        seen = snapshot(resources, dict.fromkeys("ab", load), replica("edge-0", "ab"), leaving)
+        assert placed(plan(seen)).keys() == expected

@@ -96,3 +96,11 @@ def test_what_free5gc_refuses_is_said_and_holds_every_replica(smf):
     assert ("ULCL" in kept.message, kept.in_use) == (True, {"edge-0", "edge-1"})
     del smf.nodes["gNB1"]
     assert steered(smf.steering, 2, {}).reason == "NoAccessNode"
+
+
+def test_free5gc_gets_a_changed_ue_pool_and_a_successor_may_take_one_over(smf):
+    steered(smf.steering, 1, {0: "a"})
+    assert steered(smf.steering, 1, {0: "a"}, subnets=["10.70.0.0/16"]).holds
+    assert "10.70.0.0/16" in str(smf.nodes["ran_upf_edge-0"])
+    assert steered(smf.steering, 2, {1: "a"}, subnets=["10.60.0.0/16", "10.70.0.0/16"]).holds
+    assert smf.nodes.keys() == {"gNB1", "ran_upf_edge-1"}
