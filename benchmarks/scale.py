@@ -44,7 +44,7 @@ def simulated_nodes(kind: Kind, count: int) -> Iterator[None]:
             kwok.terminate()
 
 
-def measure_rounds(release: Release, count: int = 5) -> None:
+def measure_rounds(release: Release, name: str, count: int = 5) -> None:
     """Print the mean time and the writes of the next rounds, by the operator's own counters."""
 
     def totals() -> list[float]:
@@ -59,7 +59,7 @@ def measure_rounds(release: Release, count: int = 5) -> None:
 
     first = after(totals()[0] + 1)
     rounds, seconds, writes, moves = (b - a for a, b in zip(first, after(first[0] + count), strict=True))
-    print(f"Quiet: {seconds / rounds:.2f} s a round; {writes:.0f} writes and {moves:.0f} moves in {rounds:.0f} rounds")
+    print(f"{name}: {seconds / rounds:.2f} s a round; {writes:.0f} writes and {moves:.0f} moves in {rounds:.0f} rounds")
 
 
 def main() -> None:
@@ -106,7 +106,10 @@ def main() -> None:
         )
 
         time.sleep(20)
-        measure_rounds(release)
+        measure_rounds(release, "Steady load")
+        wobbling = f"{query} * (1 + 0.02 * scalar(sin(vector(time()))))"
+        kind.apply([manifests.group(load={"prometheus": {"query": wobbling}})], "-n", NAMESPACE)
+        measure_rounds(release, "Load that changes by up to 2% each round")
         pod = release.leader()["metadata"]["name"]
         memory = kind.kubectl("exec", "-n", release.namespace, pod, "--", "cat", "/proc/1/status")
         (peak,) = re.findall(r"VmHWM:\s+(\d+)", memory)

@@ -5,7 +5,6 @@ from typing import Annotated
 
 import typer
 
-from nfplace.api import PlacementPolicy
 from nfplace.api.problems import suggestion
 from nfplace.cli.output import Format, FormatOption, complain, show
 from nfplace.errors import InputError
@@ -44,7 +43,7 @@ def get(
     except ApiError as error:
         raise InputError(f"cannot read the policy: {error}") from None
 
-    document = live_document(PlacementPolicy.model_validate(policies[policy]), published)
+    document = live_document(policies[policy], published)
     show(document, output, lambda: live_view(document))
     if document["status"] == "Short":
         raise typer.Exit(1)

@@ -113,7 +113,8 @@ class Rounds:
         objects = objects_of(snapshot, running, step, generation, outcome.objects if outcome else ())
         written = self._writer.write(objects, running.objects)
         moves = events.published_moves(snapshot, step)
-        report.events(events.of_step(step, written, objects.generation * (objects.generation != generation), moves))
+        new_generation = objects.generation if objects.generation != generation else None
+        report.events(events.of_step(step, written, new_generation, moves))
         self._refused = written.refused
         self._record.errors["refused"] += bool(written.refused)
         self._record.errors["steering"] += bool(outcome and outcome.failed)

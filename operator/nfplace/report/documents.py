@@ -1,6 +1,5 @@
 """The JSON form of a plan and of a live placement. Its keys are a public contract."""
 
-from nfplace.api import PlacementPolicy
 from nfplace.api.base import Json
 from nfplace.api.policy_status import PolicyStatus
 from nfplace.planning.plan import Plan
@@ -45,14 +44,14 @@ def plan_document(plan: Plan, solve_seconds: float) -> Json:
     }
 
 
-def live_document(policy: PlacementPolicy, published: Published) -> Json:
+def live_document(policy: Json, published: Published) -> Json:
     """What `nfplace get` prints: the published replicas, with the figures of the latest plan."""
-    status = policy.status or PolicyStatus()
+    status = PolicyStatus.model_validate(policy.get("status", {}))  # its spec may be invalid, which is why one asks
     planned = {replica.name: replica for replica in status.placement or ()}
     return {
-        "policy": policy.name,
-        "namespace": policy.metadata.namespace,
-        "mode": policy.spec.mode,
+        "policy": policy["metadata"]["name"],
+        "namespace": policy["metadata"]["namespace"],
+        "mode": policy["spec"]["mode"],
         "generation": published.generation,
         "status": status.plan_status,
         "objective": status.objective,
