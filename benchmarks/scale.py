@@ -44,21 +44,20 @@ def simulated_nodes(kind: Kind, count: int) -> Iterator[None]:
             kwok.terminate()
 
 
-def measure_rounds(release: Release, name: str, count: int = 5) -> None:
-    """Print the mean time and the writes of the next rounds, by the operator's own counters."""
+def measure_rounds(release: Release, name: str) -> None:
+    """Print the mean time and the writes of a minute's rounds, by the operator's own counters.
+
+    Nothing is asked in that minute, since kubectl would take a core from the cluster.
+    """
 
     def totals() -> list[float]:
-        return [
-            release.metric(f"{metric}_total", NAMESPACE) for metric in ("rounds", "round_seconds", "writes", "moves")
-        ]
+        counters, page = ("rounds", "round_seconds", "writes", "moves"), release.metrics()
+        return [release.metric(f"{counter}_total", NAMESPACE, page) for counter in counters]
 
-    def after(rounds: float) -> list[float]:
-        while release.metric("rounds_total", NAMESPACE) < rounds:
-            time.sleep(5)  # asking takes the processor from the operator
-        return totals()
-
-    first = after(totals()[0] + 1)
-    rounds, seconds, writes, moves = (b - a for a, b in zip(first, after(first[0] + count), strict=True))
+    time.sleep(20)
+    first = totals()
+    time.sleep(60)
+    rounds, seconds, writes, moves = (b - a for a, b in zip(first, totals(), strict=True))
     print(f"{name}: {seconds / rounds:.2f} s a round; {writes:.0f} writes and {moves:.0f} moves in {rounds:.0f} rounds")
 
 
@@ -105,7 +104,6 @@ def main() -> None:
             f"Ready {time.monotonic() - started:.0f} s after `kubectl apply`"
         )
 
-        time.sleep(20)
         measure_rounds(release, "Steady load")
         wobbling = f"{query} * (1 + 0.02 * scalar(sin(vector(time()))))"
         kind.apply([manifests.group(load={"prometheus": {"query": wobbling}})], "-n", NAMESPACE)

@@ -43,9 +43,10 @@ class Release:
         name = (pod or self.leader())["metadata"]["name"]
         return self.kind.kubectl("get", "--raw", f"/api/v1/namespaces/{self.namespace}/pods/{name}:8080/proxy/metrics")
 
-    def metric(self, name, namespace):
+    def metric(self, name, namespace, page=None):
         """The sum of the leader's samples of one metric, for the policies of one namespace."""
-        samples = re.findall(rf'^nfplace_{name}{{.*policy_namespace="{namespace}".*}} (\S+)$', self.metrics(), re.M)
+        page = page or self.metrics()
+        samples = re.findall(rf'^nfplace_{name}{{.*policy_namespace="{namespace}".*}} (\S+)$', page, re.M)
         assert samples, f"no nfplace_{name} for {namespace}"
         return sum(map(float, samples))
 

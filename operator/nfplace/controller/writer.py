@@ -32,6 +32,7 @@ class Writer:
         self._cluster, self._policy_uid = cluster, policy_uid
         # The API server rewrites some values, such as 1024Mi, so an object may differ and yet be as we left it.
         self._as_left: dict[Key, str] = {}
+        self._matched: dict[Key, tuple[Json, str]] = {}  # with the version that matched, to save comparing again
 
     def write(self, objects: Objects, live: Mapping[Key, Json]) -> Written:
         """A replica that the API server refuses holds up no other. Any other error ends the step there."""
@@ -49,13 +50,21 @@ class Writer:
         for key in objects.obsolete:
             self._cluster.delete(live[key])
             self._as_left.pop(key, None)
+            self._matched.pop(key, None)
             written.deleted.append(key)
         return written
 
     def _ensure(self, body: Json, live: Json | None, written: Written) -> None:
         key = key_of(body)
-        if live and (matches(body, live) or self._as_left.get(key) == _fingerprint(body, live)):
-            return
+        if live:
+            pair = body, live["metadata"]["resourceVersion"]
+            if (
+                self._matched.get(key) == pair
+                or matches(body, live)
+                or self._as_left.get(key) == _fingerprint(body, live)
+            ):
+                self._matched[key] = pair
+                return
         # An apply would take over whatever has that name. It may also be ours, with its labels stripped.
         live = live or self._cluster.get(body["kind"], body["metadata"]["namespace"], body["metadata"]["name"])
         if live and not is_owned(live, self._policy_uid):

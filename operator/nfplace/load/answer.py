@@ -45,7 +45,7 @@ def _samples(result: Any, warnings: list[str], source: PrometheusSource, now: fl
         if not isinstance(gnb, str) or not 0 < len(gnb) <= MAX_ID_LENGTH:
             nameless += 1
             continue
-        if tac := _TAC.fullmatch(series["metric"].get(source.tac_label, "")):
+        if source.tac_label and (tac := _TAC.fullmatch(series["metric"].get(source.tac_label, ""))):
             tacs[gnb] = int(tac[1], 16) if tac[1] else int(tac[2])
         # A range selector gives the samples' own times, where an instant query gives only the time of the query.
         taken_at, text = series["values"][-1] if series.get("values") else series.get("value") or (now, "NaN")

@@ -53,24 +53,32 @@ def demand_of(snapshot: Snapshot, owners: Mapping[str, str]) -> Demand:
     optional -= {gnb.id for gnb in listed.values() if gnb.required}
     optional |= {gnb.id for gnb in listed.values() if gnb.required is False}
     loads = readings | estimates
-    members: dict[str, list[str]] = defaultdict(list)
-    left_out, by_area = [], snapshot.bundle.policy.spec.by_area
-    for gnb in sorted(snapshot.loads):
-        if gnb not in loads or (by_area and not _has_usable_tac(snapshot, gnb)):
-            left_out.append(gnb)
-        else:
-            members[snapshot.unit_of(gnb) if by_area else gnb].append(gnb)
+    by_area = snapshot.bundle.policy.spec.by_area
+    left_out = {gnb for gnb in snapshot.loads if gnb not in loads or (by_area and not _has_usable_tac(snapshot, gnb))}
+    units = [Unit(gnb, (gnb,), loads[gnb], gnb in optional) for gnb in sorted(snapshot.loads) if gnb not in left_out]
     return Demand(
-        units=tuple(
-            Unit(name, tuple(gnbs), math.fsum([loads[gnb] for gnb in gnbs]), optional.issuperset(gnbs))
-            for name, gnbs in members.items()
-        ),
+        units=tuple(_areas(snapshot, units) if by_area else units),
         loads=loads,
         optional=frozenset(optional),
         estimates=dict(sorted(estimates.items())),
         latencies=Latencies(snapshot),
-        left_out=tuple(left_out),
+        left_out=tuple(sorted(left_out)),
     )
+
+
+def _areas(snapshot: Snapshot, gnbs: list[Unit]) -> list[Unit]:
+    members: dict[str, list[Unit]] = defaultdict(list)
+    for gnb in gnbs:
+        members[snapshot.unit_of(gnb.name)].append(gnb)
+    return [
+        Unit(
+            name,
+            tuple(gnb.name for gnb in area),
+            math.fsum(gnb.load_mbps for gnb in area),
+            all(gnb.optional for gnb in area),
+        )
+        for name, area in members.items()
+    ]
 
 
 def _has_usable_tac(snapshot: Snapshot, gnb: str) -> bool:
