@@ -28,7 +28,7 @@ def open_search(search: Search) -> Opening | None:
     if search.closed:
         return None
 
-    effort = Effort(_FILL_STEPS, search.gap / 20, search.deadline - packing.pass_seconds)
+    effort = Effort(_FILL_STEPS, search.gap / 5, search.deadline - packing.pass_seconds)
     if search.limits and search.best:  # a fresh fill would hardly match what the earlier goals reached
         placement, replicas = fill_gaps(packing, goals, search.best, effort), None
     elif replicas is None or replicas @ packing.max_units < packing.needed.sum():  # the bound does not count gNBs

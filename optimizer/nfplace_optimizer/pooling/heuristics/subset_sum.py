@@ -11,7 +11,9 @@ import numpy as np
 from nfplace_optimizer.pooling.packing import Floats, Ints
 
 _BATCH = 4096
-_WINDOW = 24
+_WINDOW = 18
+_STEPS_BEFORE_MEETING = 40
+_DENSE = 1000  # among so many loads, depth first soon finds one that closes a gap
 _PATIENCE = 30
 
 
@@ -68,14 +70,17 @@ def fullest_subset(loads: list[float], room: float, units: range, slack: float, 
     most = units.stop - 1
     if most < len(loads) and sum(loads[len(loads) - most :]) <= room:
         return list(range(len(loads) - 1, len(loads) - most - 1, -1))
+    many_fit = bool(loads) and loads[len(loads) // 2] * 3 < room
+    if many_fit and len(loads) < _DENSE:
+        steps = min(steps, _STEPS_BEFORE_MEETING)
     chosen, exhausted = _depth_first(loads, room, units, slack, steps)
-    if steps and not exhausted and loads[len(loads) // 2] * 3 < room:
+    if steps and many_fit and not exhausted:
         return _meet_in_the_middle(loads, room, units, slack, chosen)
     return chosen
 
 
 def _meet_in_the_middle(loads: list[float], room: float, units: range, slack: float, chosen: list[int]) -> list[int]:
-    """Choose the smaller loads of a subset anew, from all the millions of subsets of two dozen loads."""
+    """Choose the smaller loads of a subset anew, from all subsets of those and a sample of the other loads."""
     kept, released = chosen[: -_WINDOW // 3], chosen[-_WINDOW // 3 :]
     room = max(0.0, room - sum(loads[position] for position in kept))
     fitting = bisect_right(loads, room)
