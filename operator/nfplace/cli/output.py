@@ -44,7 +44,7 @@ def show(document: Json, form: Format, view: Callable[[], RenderableType]) -> No
     elif form == Format.YAML:
         show_yaml([document])
     else:
-        Console(highlight=False, width=None if sys.stdout.isatty() else 160).print(view())
+        Console(highlight=False, width=None if sys.stdout.isatty() else 110).print(view())
 
 
 def show_yaml(documents: Iterable[Json]) -> None:
