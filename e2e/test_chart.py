@@ -28,9 +28,10 @@ def apply_quickstart(kind, network):
     network.kubectl("apply", "-f", ROOT / "examples/quickstart")
 
     def placed():
+        assert network.status()["loadMbps"] == pytest.approx(sum(loads_at(12).values()))
         assert network.condition("Ready", "True").startswith("12 gNBs")
         network.condition("Progressing", "False", "Settled")
-        assert network.status()["loadMbps"] == pytest.approx(sum(loads_at(12).values()))
+        assert network.pods().keys() == network.assignment().keys()
 
     eventually(placed)
     return network.shards(), network.pod_uids()

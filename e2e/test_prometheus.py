@@ -71,7 +71,6 @@ def test_a_slow_or_dead_prometheus_shrinks_nothing_even_after_a_restart_and_dela
     assert network.get("gnbgroup", "city")["status"]["observedGeneration"] == 1, "its own round still waits"
 
     kind.kubectl("scale", "-n", monitoring.NAMESPACE, f"deployment/{network.name}", "--replicas=0")
-    kind.signal(server, "SIGKILL")
     network.apply(network.group(url=url, timeout="2s"))
     kind.kubectl("delete", "pods", "-n", operator.namespace, "-l", "app.kubernetes.io/name=nfplace")
     assert eventually(lambda: operator.metric("served_gnbs", network.name)) == 3

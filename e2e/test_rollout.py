@@ -1,6 +1,7 @@
 """Make before break, and what happens when pods, pools and nodes fail."""
 
 import json
+from itertools import accumulate
 
 import pytest
 
@@ -40,15 +41,15 @@ def test_a_new_template_rolls_a_few_replicas_at_a_time(network):
     network.apply(group(THREE), pool(template=version(1)), policy(stability={"replaceAtOnce": 1}))
     network.settled(edge=3)
     network.apply(pool(template=version(2)))
-    counts = set()
 
     def rolled():
-        counts.add(len(running := versions(network)))
-        assert running == ["2", "2", "2"]
+        assert versions(network) == ["2", "2", "2"]
 
     eventually(rolled)
     network.settled(edge=3)
-    assert max(counts) == 4
+    events = sorted(network.watcher.events, key=lambda event: event[0])
+    steps = [{"ADDED": 1, "DELETED": -1}.get(change, 0) for *_, change, body in events if body["kind"] == "Deployment"]
+    assert max(accumulate(steps)) == 4
 
 
 def test_at_max_an_outdated_replica_waits_unless_it_may_restart(network):
