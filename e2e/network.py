@@ -39,8 +39,7 @@ class Network:
     def close(self):
         broken = broken_rules(list(self.watcher.events), DRAIN_SECONDS, self.may_drop, self.may_vanish)
         self.watcher.stop()
-        self.kubectl("delete", "placementpolicies,deployments,replicasets", "--all")
-        self.kubectl("delete", "pods", "--all", "--grace-period=1", "--wait=false")  # or they hold up a later drain
+        self.kubectl("delete", "placementpolicies", "--all")
         self.kind.kubectl("delete", "namespace", self.name, "--wait=false")
         monitoring.export(self.kind, self.name, loads={})
         assert broken == [], broken

@@ -73,7 +73,11 @@ def test_a_slow_or_dead_prometheus_shrinks_nothing_even_after_a_restart_and_dela
     kind.kubectl("scale", "-n", monitoring.NAMESPACE, f"deployment/{network.name}", "--replicas=0")
     network.apply(network.group(url=url, timeout="2s"))
     kind.kubectl("delete", "pods", "-n", operator.namespace, "-l", "app.kubernetes.io/name=nfplace")
-    assert eventually(lambda: operator.metric("served_gnbs", network.name)) == 3
+
+    def both_policies_have_had_a_round():
+        assert operator.metric("served_gnbs", network.name) == 3
+
+    eventually(both_policies_have_had_a_round)
     network.condition("LoadFresh", "False", "QueryFailed")
     assert network.stays(network.assignment) == assignment
 

@@ -110,7 +110,10 @@ def test_a_replica_marked_do_not_disrupt_is_not_emptied(network):
 
 
 def test_an_address_is_not_reused_until_its_last_pod_is_gone(network):
-    slow_to_end = template("sleep 86400")
+    def let_end(pod):
+        network.kubectl("exec", pod["metadata"]["name"], "--", "touch", "/dev/shm/go")
+
+    slow_to_end = template("trap 'until [ -e /dev/shm/go ]; do sleep 2; done; sleep 1; exit' TERM; sleep 86400 & wait")
     slow_to_end["spec"]["terminationGracePeriodSeconds"] = 120
     edge = pool(perReplica=[{"n4": "10.10.4.1"}, {"n4": "10.10.4.2"}], address="${replica.n4}", template=slow_to_end)
     network.apply(group({"a": 60, "b": 60}), edge, pool("core", price=3), policy(["edge", "core"]))
@@ -120,9 +123,11 @@ def test_an_address_is_not_reused_until_its_last_pod_is_gone(network):
 
     network.apply(group({"a": 60, "b": 60}))
     network.settled(edge=1, core=1)
-    (ending,) = (pod["metadata"]["name"] for pod in network.get("pods") if "deletionTimestamp" in pod["metadata"])
-    network.kubectl("delete", "pod", ending, "--grace-period=1")
+    (ending,) = (pod for pod in network.get("pods") if "deletionTimestamp" in pod["metadata"])
+    let_end(ending)
     network.settled(edge=2)
+    for pod in network.pods().values():  # or they would hold up a later test's drain of their node
+        let_end(pod)
 
 
 @pytest.fixture
