@@ -46,7 +46,15 @@ def test_no_replica_is_removed_while_the_running_open5gs_smf_has_it_on_its_list(
     labels = {"app": "smf"}
     spec = {"selector": {"matchLabels": labels}, "template": smf | {"metadata": {"labels": labels}}}
     network.apply(areas(60, 60), pool(), policy(steering={"open5gs": {}}))
+    network.settled(edge=2)
     network.condition("Steered", "True", "Written")
+
+    def both_are_on_file():
+        file = network.get("configmap", "upf.open5gs-smf")
+        assert len(yaml.safe_load(file["data"]["smf.yaml"])["smf"]["pfcp"]["client"]["upf"]) == 2
+        assert "nfplace.dev/changed-at" in file["metadata"]["annotations"]
+
+    eventually(both_are_on_file)
     network.apply({"apiVersion": "apps/v1", "kind": "Deployment", "metadata": {"name": "smf"}, "spec": spec})
     network.condition("Steered", "True", "Loaded")
     assert smf_reads() == [[7], [8]]

@@ -42,8 +42,10 @@ def steer(situation: Situation, config: Open5GS) -> Outcome:
     unchanged = live is not None and live.get("data") == wanted["data"]
     pods = [pod for pod in _pods(situation) if _mounts(pod["spec"], wanted)]
     started = any(map(_has_started, pods))
-    if unchanged:  # the time is taken once the new file is seen, so it is never before the write
-        changed_at: float | None = unix_time(notes[_CHANGED_AT]) if _CHANGED_AT in notes else snapshot.now
+    if unchanged and _CHANGED_AT in notes:
+        changed_at: float | None = unix_time(notes[_CHANGED_AT])
+    elif unchanged:  # the time is taken once the new file is seen; with no pod then, none can have read an older one
+        changed_at = snapshot.now if pods else 0
     else:  # a pod that has not started by the time of the first file can have read no other
         changed_at = None if live or started else 0
     fresh_from = (changed_at or 0) + _MARGIN_SECONDS
