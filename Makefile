@@ -11,7 +11,7 @@ SCRIPTS := .ci/run e2e/download e2e/get-kwok e2e/run e2e/way e2e/versions.sh e2e
 	e2e/offline/node-image/boot
 LOCK := $(BIN)/uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate pyproject.toml
 
-.PHONY: help install demo test test-fast lint unit packaging e2e scale generate lock
+.PHONY: help install demo test test-fast lint unit slow packaging e2e scale generate lock
 .NOTPARALLEL:
 
 help: ## List the targets
@@ -32,7 +32,7 @@ demo: install ## Plan the quickstart, then play a day of load on kind
 	@$(BIN)/nfplace plan examples/quickstart
 	@$(ON_KIND) $(BIN)/python -m e2e.demo
 
-test: test-fast packaging e2e ## Everything
+test: test-fast slow packaging e2e ## Everything
 
 test-fast: lint unit ## Everything that needs neither a cluster nor an install
 
@@ -45,7 +45,10 @@ lint: install
 	$(BIN)/python -m tools.generate --check
 
 unit: install
-	$(BIN)/pytest --quiet --numprocesses 2 tests
+	$(BIN)/pytest --quiet --numprocesses 2 tests -m "not slow"
+
+slow: install
+	$(BIN)/pytest --quiet --numprocesses 2 tests -m slow
 
 packaging: install
 	$(BIN)/pytest --quiet e2e/installation

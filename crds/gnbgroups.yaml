@@ -111,6 +111,10 @@ spec:
                     required:
                       type: boolean
                       description: Whether it must be served, whatever its load. Unset, the policy's highLoadMbps decides.
+                    du:
+                      description: To be written.
+                      properties: {}
+                      type: object
                   required:
                   - id
                   type: object
@@ -188,6 +192,18 @@ spec:
                       rule: duration(self.timeout) >= duration('100ms') && duration(self.timeout) <= duration('1m')
                 required:
                 - prometheus
+                type: object
+              handovers:
+                description: To be written.
+                properties: {}
+                type: object
+              service:
+                description: To be written.
+                properties: {}
+                type: object
+              du:
+                description: To be written.
+                properties: {}
                 type: object
             type: object
             x-kubernetes-validations:

@@ -101,10 +101,27 @@ spec:
                   only by pools that it has a path to.
               strategy:
                 default: Pooling
-                description: The model that decides. Pooling packs gNBs into the cheapest set of replicas.
-                type: string
+                description: The model that decides. Pooling packs gNBs into the cheapest set of replicas. Mobility weighs
+                  relocations between sites against latency. Latency seeks the least mean delay, queues included. VRAN chooses
+                  each DU's CU, functional split and paths.
                 enum:
                 - Pooling
+                - Mobility
+                - Latency
+                - VRAN
+                type: string
+              mobility:
+                description: To be written.
+                properties: {}
+                type: object
+              latency:
+                description: To be written.
+                properties: {}
+                type: object
+              vran:
+                description: To be written.
+                properties: {}
+                type: object
               scheme:
                 enum:
                 - PMiS-100
@@ -427,6 +444,18 @@ spec:
             - fieldPath: .maxLatencyMs
               message: latency comes from a Topology; name one in spec.topology
               rule: '!has(self.maxLatencyMs) || has(self.topology)'
+            - fieldPath: .topology
+              message: this strategy chooses among sites; name a Topology
+              rule: self.strategy == 'Pooling' || has(self.topology)
+            - fieldPath: .mobility
+              message: is for strategy Mobility; set that, or take this out
+              rule: '!has(self.mobility) || self.strategy == ''Mobility'''
+            - fieldPath: .latency
+              message: is for strategy Latency; set that, or take this out
+              rule: '!has(self.latency) || self.strategy == ''Latency'''
+            - fieldPath: .vran
+              message: is for strategy VRAN; set that, or take this out
+              rule: '!has(self.vran) || self.strategy == ''VRAN'''
             - fieldPath: .interval
               message: must be at least 1s
               rule: duration(self.interval) >= duration('1s')
@@ -502,6 +531,15 @@ spec:
               worstLatencyMs:
                 type: number
                 description: With a topology, the largest latency from a served gNB to its pool.
+              relocationsPerHour:
+                type: number
+                description: With the Mobility strategy, the handovers that cross from one site to another.
+              meanDelayMs:
+                type: number
+                description: With the Latency strategy, the mean delay of the traffic, queues included.
+              centralisation:
+                type: number
+                description: With the VRAN strategy, the share of the functions that run at a CU.
               objective:
                 type: number
                 description: The plan's weighted objective; lower is better.

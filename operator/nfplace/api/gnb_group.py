@@ -6,19 +6,19 @@ from pydantic import Field, field_validator, model_validator
 
 from nfplace.api.base import Column, Model, Resource, Rule, refusal, refuse_repeats
 from nfplace.api.endpoint import PrometheusEndpoint
+from nfplace.api.fields import GNBId, Mbps, Site
+from nfplace.api.latency import Service
+from nfplace.api.mobility import Handovers
 from nfplace.api.units import Duration
+from nfplace.api.vran import DU
 
-MAX_ID_LENGTH = 128
 MAX_TAC = 0xFFFFFF
-MAX_MBPS = 1e12
-Mbps = Annotated[float, Field(ge=0, le=MAX_MBPS)]
-Site = Annotated[str, Field(min_length=1, max_length=253)]
 
 
 class GNB(Model):
     """One base station."""
 
-    id: Annotated[str, Field(min_length=1, max_length=MAX_ID_LENGTH)]
+    id: GNBId
     """The name of the gNB in the assignment, and the value of idLabel in Prometheus."""
 
     tac: Annotated[int, Field(ge=0, le=MAX_TAC)] | None = None
@@ -35,6 +35,8 @@ class GNB(Model):
 
     required: bool | None = None
     """Whether it must be served, whatever its load. Unset, the policy's highLoadMbps decides."""
+
+    du: DU | None = None
 
 
 class PrometheusSource(PrometheusEndpoint):
@@ -109,6 +111,10 @@ class GNBGroupSpec(Model):
 
     load: LoadSource | None = None
     """Where load comes from. Without it, each gNB's loadMbps is its load."""
+
+    handovers: Handovers | None = None
+    service: Service | None = None
+    du: DU | None = None
 
     @field_validator("gnbs")
     @classmethod

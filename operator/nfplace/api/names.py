@@ -18,6 +18,7 @@ STEERING_ROLES = (OPEN5GS_ROLE, WEBHOOK_ROLE)
 
 DO_NOT_DISRUPT = f"{GROUP}/do-not-disrupt"
 REVISION = f"{GROUP}/revision"
+CPU_MILLIS = f"{GROUP}/cpu-millis"
 DIGEST = f"{GROUP}/digest"
 
 ASSIGNMENT_FILE = "assignment.json"

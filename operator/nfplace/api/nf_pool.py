@@ -8,12 +8,12 @@ from pydantic import Field, model_validator
 
 from nfplace.api import placeholders
 from nfplace.api.base import Column, Model, Resource, Rule, refusal
-from nfplace.api.gnb_group import MAX_MBPS, Site
+from nfplace.api.fields import MAX_MBPS, Amount, Site
 from nfplace.api.names import REPLICA_FILE, replica_name
 from nfplace.api.pod_template import PodTemplate
 from nfplace.api.units import Duration, Quantity
+from nfplace.api.vran import CU
 
-Amount = Annotated[float, Field(ge=0, le=1e9)]
 ReplicaCount = Annotated[int, Field(ge=0, le=99_999)]
 
 # A Service's name is a letter and up to 62 more characters, and a replica's ends in up to "-99999".
@@ -71,6 +71,9 @@ class ReplicaSize(Model):
 
     memory: Quantity
     """Its memory request and limit."""
+
+    storage: Quantity | None = None
+    """For the Latency strategy, the storage that it has for requests. Unset, that is its memory."""
 
     capacity_mbps: Annotated[float, Field(gt=0, le=MAX_MBPS)]
     """The load at which utilisation is 1."""
@@ -134,6 +137,7 @@ class NFPoolSpec(Model):
 
     replicas: ReplicaRange
     replica: ReplicaSize
+    cu: CU | None = None
 
     template: PodTemplate = PodTemplate()
     """The pod of each replica; its first container is the network function. It may stay empty for

@@ -6,14 +6,16 @@ from pydantic import Field, field_validator
 
 from nfplace.api.base import Column, Model, Name, Resource, Rule, refuse_repeats
 from nfplace.api.endpoint import PrometheusEndpoint
-from nfplace.api.gnb_group import Mbps
+from nfplace.api.fields import Mbps, Percent
+from nfplace.api.latency import Latency
+from nfplace.api.mobility import Mobility
 from nfplace.api.policy_status import PolicyStatus
 from nfplace.api.steering import Steering
 from nfplace.api.units import Duration
+from nfplace.api.vran import VRAN
 
 DEFAULT_SCHEME = "EWoS-333"
 Scheme = Literal["PMiS-100", "CMiS-010", "LTMaS-001", "EWoS-333", "MCMU91", "MCMU55", "MCMU19"]
-Percent = Annotated[float, Field(ge=0, le=100)]
 Weight = Annotated[float, Field(ge=0, le=1e9)]
 References = Annotated[
     list[Name], Field(min_length=1, max_length=256, json_schema_extra={"x-kubernetes-list-type": "set"})
@@ -72,6 +74,16 @@ class Stability(Model):
     no room for its gNBs. Wait leaves it running and says so; Restart updates it in place, which interrupts it."""
 
 
+def _block_rule(strategy: str) -> Rule:
+    block = strategy.lower()
+    return Rule(
+        field=block,
+        message=f"is for strategy {strategy}; set that, or take this out",
+        cel=f"!has(self.{block}) || self.strategy == '{strategy}'",
+        holds=lambda self: getattr(self, block) is None or self.strategy == strategy,
+    )
+
+
 class PlacementPolicySpec(Model):
     """What to place, where, and to what end."""
 
@@ -95,6 +107,13 @@ class PlacementPolicySpec(Model):
             holds=lambda self: self.max_latency_ms is None or self.topology is not None,
         ),
         Rule(
+            field="topology",
+            message="this strategy chooses among sites; name a Topology",
+            cel="self.strategy == 'Pooling' || has(self.topology)",
+            holds=lambda self: self.strategy == "Pooling" or self.topology is not None,
+        ),
+        *map(_block_rule, ("Mobility", "Latency", "VRAN")),
+        Rule(
             field="interval",
             message="must be at least 1s",
             cel="duration(self.interval) >= duration('1s')",
@@ -112,8 +131,14 @@ class PlacementPolicySpec(Model):
     """The Topology that joins their sites. With it, each gNB and pool needs a site, and a gNB is served only by
     pools that it has a path to."""
 
-    strategy: Literal["Pooling"] = "Pooling"
-    """The model that decides. Pooling packs gNBs into the cheapest set of replicas."""
+    strategy: Literal["Pooling", "Mobility", "Latency", "VRAN"] = "Pooling"
+    """The model that decides. Pooling packs gNBs into the cheapest set of replicas. Mobility weighs relocations
+    between sites against latency. Latency seeks the least mean delay, queues included. VRAN chooses each DU's CU,
+    functional split and paths."""
+
+    mobility: Mobility | None = None
+    latency: Latency | None = None
+    vran: VRAN | None = None
 
     scheme: Scheme | None = None
     """A named set of weights. Without scheme and weights, EWoS-333 weighs power, cost and coverage equally."""

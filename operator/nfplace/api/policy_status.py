@@ -146,6 +146,15 @@ class PolicyStatus(_Written):
     worst_latency_ms: float | None = None
     """With a topology, the largest latency from a served gNB to its pool."""
 
+    relocations_per_hour: float | None = None
+    """With the Mobility strategy, the handovers that cross from one site to another."""
+
+    mean_delay_ms: float | None = None
+    """With the Latency strategy, the mean delay of the traffic, queues included."""
+
+    centralisation: float | None = None
+    """With the VRAN strategy, the share of the functions that run at a CU."""
+
     objective: float | None = None
     """The plan's weighted objective; lower is better."""
 

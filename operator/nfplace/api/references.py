@@ -6,9 +6,14 @@ from dataclasses import dataclass
 from nfplace.api import GNBGroup, NFPool, PlacementPolicy, Topology
 from nfplace.api.bundle import Bundle
 from nfplace.api.core_limits import core_problems
+from nfplace.api.latency_problems import latency_problems
+from nfplace.api.mobility_problems import mobility_problems
 from nfplace.api.placeholders import Path
 from nfplace.api.problems import Problem, nearest
 from nfplace.api.sites import site_problems
+from nfplace.api.vran_problems import vran_problems
+
+_STRATEGY_PROBLEMS = {"Mobility": mobility_problems, "Latency": latency_problems, "VRAN": vran_problems}
 
 
 @dataclass(frozen=True)
@@ -47,4 +52,6 @@ class Namespace:
 
 def contradictions(bundle: Bundle) -> list[Problem]:
     """Why resources that are each valid cannot be planned together."""
-    return bundle.gnbs_listed_twice() + site_problems(bundle) + core_problems(bundle)
+    problems = bundle.gnbs_listed_twice() + site_problems(bundle) + core_problems(bundle)
+    of_strategy = _STRATEGY_PROBLEMS.get(bundle.policy.spec.strategy)
+    return problems or (of_strategy(bundle) if of_strategy else [])

@@ -5,7 +5,8 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from nfplace.api.base import Column, Model, Resource, Rule, refusal, refuse_repeats
-from nfplace.api.gnb_group import MAX_MBPS, Site
+from nfplace.api.fields import MAX_MBPS, Amount, Site
+from nfplace.api.latency import SiteLimits
 from nfplace.api.problems import suggestion
 
 MAX_SITES = 10_000
@@ -33,6 +34,8 @@ class Place(Model):
     longitude: Annotated[float, Field(ge=-180, le=180)] | None = None
     """In degrees east."""
 
+    limits: SiteLimits | None = None
+
     @property
     def position(self) -> tuple[float, float] | None:
         return None if self.latitude is None or self.longitude is None else (self.latitude, self.longitude)
@@ -48,10 +51,14 @@ class Link(Model):
     """The other end."""
 
     delay_ms: Annotated[float, Field(ge=0, le=1e9)] | None = None
-    """The one-way delay. The default is 0.005 ms for each km of great circle between the sites."""
+    """The one-way delay. The default is 0.005 ms for each km of its length."""
 
     capacity_mbps: Annotated[float, Field(gt=0, le=MAX_MBPS)] | None = None
-    """What it can carry each way. Pooling does not use it."""
+    """What it can carry each way, for the Latency and VRAN strategies. Unset, it has no limit."""
+
+    length_km: Amount | None = None
+    """Its length, for the cost of routing. The default is the great circle between the sites, or else what light in
+    glass covers in delayMs."""
 
 
 class TopologySpec(Model):
@@ -83,7 +90,7 @@ class TopologySpec(Model):
             for field, site in (("from", link.origin), ("to", link.to)):
                 if site not in positions:
                     raise refusal(f"no site {site}; {suggestion(site, positions)}", "links", number, field)
-                if link.delay_ms is None and positions[site] is None:
+                if link.delay_ms is None and link.length_km is None and positions[site] is None:
                     raise refusal(f"give this link a delayMs, or the site {site} its coordinates", "links", number)
         return self
 

@@ -6,6 +6,11 @@ from typing import Annotated
 
 import typer
 
+from nfplace.api import PlacementPolicy
+from nfplace.api.problems import suggestion
+from nfplace.errors import InputError
+from nfplace.planning.strategies import STRATEGIES
+
 
 def _seconds(value: float) -> float:
     if not 0 < value < math.inf:
@@ -26,3 +31,11 @@ TimeLimit = Annotated[
     float, typer.Option(metavar="SECONDS", callback=_seconds, help="Take the best plan found by then.")
 ]
 Gap = Annotated[float, typer.Option(metavar="FRACTION", callback=_fraction, help="Stop once this close to the bound.")]
+_METHODS = " ".join(f"{name}: {', '.join(strategy.METHODS)}." for name, strategy in STRATEGIES.items())
+Method = Annotated[str, typer.Option(metavar="NAME", help=f"By the policy's strategy. {_METHODS}")]
+
+
+def require_method(method: str, policy: PlacementPolicy) -> None:
+    """Refuse a method that the policy's strategy does not have."""
+    if method not in (methods := STRATEGIES[policy.spec.strategy].METHODS):
+        raise InputError(f"--method: got {method!r}; {suggestion(method, methods)}")

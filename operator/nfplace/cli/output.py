@@ -12,7 +12,7 @@ import yaml
 from rich.console import Console, RenderableType
 
 from nfplace.api.base import Json
-from nfplace.report.terminal import printable
+from nfplace.report.text import printable
 
 
 class Format(StrEnum):

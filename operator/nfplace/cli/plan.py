@@ -3,13 +3,11 @@
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from nfplace.api.problems import suggestion
 from nfplace.cli import options
 from nfplace.cli.output import Format, FormatOption, complain, show, show_yaml
 from nfplace.cli.what_if import snapshot_of
@@ -19,8 +17,8 @@ from nfplace.files.manifests import read_manifests
 from nfplace.files.numbers import DecimalMark
 from nfplace.planning import planner
 from nfplace.planning.plan import Plan
-from nfplace.planning.pooling import Search
 from nfplace.planning.snapshot import Snapshot
+from nfplace.planning.strategy import Search
 from nfplace.report.documents import plan_document
 from nfplace.report.terminal import plan_view
 from nfplace.rollout.objects import objects_of
@@ -28,14 +26,13 @@ from nfplace.rollout.running import Running
 from nfplace.rollout.smf_config import smf_config
 from nfplace.rollout.step import finished
 from nfplace.wording import some
-from nfplace_optimizer import pooling
 
 Policy = Annotated[str | None, typer.Option(metavar="NAME", help="The policy to plan, if there are several.")]
 LoadTable = Annotated[Path | None, typer.Option(metavar="FILE", help="A table of gNB id and Mbps.")]
 Previous = Annotated[
     Path | None, typer.Option(metavar="PLAN.json", help="The running placement: the JSON of `plan` or `get`.")
 ]
-Method = Annotated[str, typer.Option(metavar="NAME", help=f"One of {', '.join(pooling.METHODS)}.")]
+Pareto = Annotated[bool, typer.Option("--pareto", help="For the Mobility strategy: also print the Pareto front.")]
 Solver = Annotated[str | None, typer.Option(metavar="NAME", help="For --method milp: any solver that PuLP has.")]
 WriteModel = Annotated[Path | None, typer.Option(metavar="FILE", help="For --method milp: write the .lp or .mps file.")]
 Encoding = Annotated[str | None, typer.Option(metavar="NAME", help="The code page of a table that is not Unicode.")]
@@ -58,11 +55,12 @@ def plan(
     policy: Policy = None,
     load: LoadTable = None,
     previous: Previous = None,
-    method: Method = "auto",
+    method: options.Method = "auto",
     time_limit: options.TimeLimit = 10.0,
     gap: options.Gap = 1e-4,
     solver: Solver = None,
     write_model: WriteModel = None,
+    pareto: Pareto = False,
     encoding: Encoding = None,
     decimal: Decimal = None,
     output: FormatOption = Format.TABLE,
@@ -73,16 +71,26 @@ def plan(
     rendering = context.command.name == "render"
     if rendering:
         manifests.refuse(bundle.policy, bundle.pools_without_pods())
-    if method not in pooling.METHODS:
-        raise InputError(f"--method: got {method!r}; {suggestion(method, pooling.METHODS)}")
+    options.require_method(method, bundle.policy)
+    if pareto and bundle.policy.spec.strategy != "Mobility":
+        raise InputError(f"--pareto is for the Mobility strategy, and this policy's is {bundle.policy.spec.strategy}")
     snapshot = snapshot_of(manifests, bundle, load, TableFormat(encoding=encoding, decimal=decimal), previous)
 
-    solve = partial(
-        pooling.solve, method=method, time_limit=time_limit, gap=gap, solver=solver, write_model=write_model
-    )
+    milp = {name: value for name, value in (("solver", solver), ("write_model", write_model)) if value is not None}
+    if milp and method != "milp":
+        raise InputError(f"only --method milp takes a solver or writes a model, not {method}")
     stopwatch = _Stopwatch()
+    search = Search(
+        method=method,
+        time_limit=time_limit,
+        gap=gap,
+        milp=milp,
+        baselines=not rendering,
+        pareto=pareto,
+        timed=stopwatch.running,
+    )
     try:
-        result = planner.plan(snapshot, Search(solve, gap, stopwatch.running))
+        result = planner.plan(snapshot, search)
     except (ValueError, OSError) as error:  # the solver's name, or the model's file
         raise InputError(str(error)) from error
 

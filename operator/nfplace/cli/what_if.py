@@ -18,8 +18,8 @@ def snapshot_of(
 ) -> Snapshot:
     """`load` overrides each gNB's loadMbps, and its other rows are what the groups' queries would discover."""
     table = read_loads(load, form) if load else {}
-    replicas = read_previous(previous, bundle) if previous else ()
-    placed = {gnb for replica in replicas for gnb in replica.published or ()}
+    replicas, routes = read_previous(previous, bundle) if previous else ((), {})
+    placed = {gnb for replica in replicas for gnb in replica.published or ()} | routes.keys()
 
     loads: dict[str, Load] = {}
     for group in bundle.groups.values():
@@ -47,7 +47,13 @@ def snapshot_of(
     groups = dict.fromkeys(loads, discovering[0]) if len(discovering) == 1 else {}
     groups |= {gnb.id: name for name, group in bundle.groups.items() for gnb in group.spec.gnbs or ()}
     return Snapshot(
-        bundle=bundle, loads=loads, tacs=bundle.listed_tacs(), groups=groups, replicas=replicas, next_saving_at=0.0
+        bundle=bundle,
+        loads=loads,
+        tacs=bundle.listed_tacs(),
+        groups=groups,
+        replicas=replicas,
+        routes=routes,
+        next_saving_at=0.0,
     )
 
 

@@ -8,6 +8,7 @@ from nfplace.load.ledger import LoadProblem
 from nfplace.planning.backoff import holds
 from nfplace.planning.plan import Plan
 from nfplace.planning.snapshot import Health, Snapshot
+from nfplace.rollout.routing import steadied
 from nfplace.steering.interface import Outcome
 from nfplace.wording import counted, some
 
@@ -113,4 +114,5 @@ def _not_ready(snapshot: Snapshot, plan: Plan) -> list[str]:
 
 def _published_as_planned(snapshot: Snapshot, plan: Plan) -> bool:
     published = {replica.name: replica.published for replica in snapshot.replicas if replica.published is not None}
-    return published == {replica.name: replica.gnbs for replica in plan.replicas}
+    planned = {replica.name: replica.gnbs for replica in plan.replicas}
+    return published == planned and snapshot.routes == steadied(snapshot, plan)

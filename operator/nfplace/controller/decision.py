@@ -2,8 +2,9 @@
 
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from typing import Any
 
 from nfplace.controller.hold import HoldError
 from nfplace.controller.metrics import Record
@@ -11,9 +12,10 @@ from nfplace.controller.settings import MAX_GNBS, MAX_REPLICAS, Settings
 from nfplace.planning.check import UnsafePlanError
 from nfplace.planning.plan import Plan
 from nfplace.planning.planner import plan
-from nfplace.planning.pooling import Search
 from nfplace.planning.snapshot import Snapshot
-from nfplace_optimizer import pooling
+from nfplace.planning.strategy import Search
+
+_REMEMBERED = 12  # a round may draft several times, and a draft may solve several problems
 
 
 class Decider:
@@ -22,7 +24,7 @@ class Decider:
     def __init__(self, settings: Settings, record: Record) -> None:
         self._settings, self._record = settings, record
         # A search that ran out of time may end differently each time, and the status would never come to rest.
-        self._solved: deque[tuple[pooling.Problem, pooling.Solution]] = deque(maxlen=4)
+        self._solved: deque[tuple[object, Any]] = deque(maxlen=_REMEMBERED)
 
     def decide(self, snapshot: Snapshot, surveyed: Callable[[Snapshot], Snapshot]) -> tuple[Snapshot, Plan]:
         """`surveyed` adds the nodes and the taken names. Returns the snapshot that the plan rests on."""
@@ -42,19 +44,19 @@ class Decider:
     def _plan(self, snapshot: Snapshot) -> Plan:
         time_limit = min(self._settings.time_limit, snapshot.bundle.policy.spec.interval.seconds / 2)
         try:
-            return plan(snapshot, Search(lambda problem: self._solve(problem, time_limit), self._settings.gap))
+            return plan(snapshot, Search(time_limit=time_limit, gap=self._settings.gap, run=self._solve))
         except UnsafePlanError as error:
             raise HoldError("UnsafePlan", f"the plan failed its check, which is a defect: {error}") from error
 
-    def _solve(self, problem: pooling.Problem, time_limit: float) -> pooling.Solution:
+    def _solve(self, solver: Callable[..., Any], problem: object, options: Mapping[str, Any]) -> Any:
         for solved, solution in self._solved:
-            if solved == problem:
+            if solved == (solver, problem, options):
                 return solution
         started = time.monotonic()
-        solution = pooling.solve(problem, time_limit=time_limit, gap=self._settings.gap)
+        solution = solver(problem, **options)
         self._record.solves += 1
         self._record.solve_seconds += time.monotonic() - started
-        self._solved.append((problem, solution))
+        self._solved.append(((solver, problem, options), solution))
         return solution
 
 

@@ -7,6 +7,7 @@ from nfplace.api.base import Json
 from nfplace.api.policy_status import PolicyStatus, timestamp
 from nfplace.controller.conditions import Finding
 from nfplace.controller.writer import Written
+from nfplace.planning.routes import count_moves
 from nfplace.planning.snapshot import Snapshot
 from nfplace.rollout.step import Step
 from nfplace.wording import counted, some
@@ -39,9 +40,10 @@ class Event:
 
 
 def published_moves(snapshot: Snapshot, step: Step) -> int:
-    """How many gNBs the step's assignment takes from one replica to another."""
+    """How many gNBs the step's assignment takes from one replica to another, or gives another split."""
     was_on = {gnb: replica.name for replica in snapshot.replicas for gnb in replica.published or ()}
-    return sum(was_on.get(gnb, name) != name for name, gnbs in step.assignment.items() for gnb in gnbs)
+    now_on = {gnb: name for name, gnbs in step.assignment.items() for gnb in gnbs}
+    return count_moves(was_on, snapshot.routes, now_on, step.routes)
 
 
 def of_step(step: Step, written: Written, new_generation: int | None, moves: int) -> Iterator[Event]:
@@ -59,7 +61,7 @@ def of_step(step: Step, written: Written, new_generation: int | None, moves: int
         if names:
             yield Event(reason, f"{verb} {some(names, 10)}")
     if new_generation:
-        served = counted(sum(map(len, step.assignment.values())), "gNB")
+        served = counted(len(set(step.routes).union(*step.assignment.values())), "gNB")
         replicas = counted(len(step.assignment), "replica")
         yield Event("Published", f"Generation {new_generation}: {served} on {replicas}, {moves} moved")
 

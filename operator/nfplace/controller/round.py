@@ -81,7 +81,7 @@ class Rounds:
 
     def _snapshot(self, bundle: Bundle, running: Running, last: PolicyStatus, now: float) -> Snapshot:
         placed = {gnb for replica in running.replicas for gnb in (*(replica.published or ()), *replica.incoming)}
-        self._loads.refresh(bundle, placed, now)
+        self._loads.refresh(bundle, placed | running.routes.keys(), now)
         ledger = self._loads.ledger
         self._record.errors["load"] += bool(ledger.problems)
         self._record.load_fresh_at = self._loads.fresh_at or self._record.load_fresh_at or now
@@ -92,6 +92,7 @@ class Rounds:
             tacs=self._loads.tacs(bundle, running.tacs),
             groups=ledger.groups(),
             replicas=running.replicas,
+            routes=running.routes,
             taken_names=frozenset(running.ending),
             taken_addresses=frozenset(running.ending.values()),
             backoffs={pool.name: pool.backoff for pool in last.pools or () if pool.backoff},

@@ -44,6 +44,7 @@ def figures(snapshot: Snapshot, plan: Plan, assignment_generation: int) -> Polic
     per_pool = Counter(replica.pool for replica in plan.replicas)
     applying = snapshot.bundle.policy.spec.mode == "Apply"
     load = sum(replica.load_mbps for replica in plan.replicas) + sum(gnb.load_mbps or 0 for gnb in plan.unserved)
+    load += sum(plan.estimates.get(gnb, snapshot.loads[gnb].mbps or 0) for gnb in plan.standalone)
     return PolicyStatus(
         plan_status=plan.status.value,
         replicas=len(plan.replicas),
@@ -53,7 +54,10 @@ def figures(snapshot: Snapshot, plan: Plan, assignment_generation: int) -> Polic
         load_mbps=round(load, 3),
         cost_per_hour=round(plan.cost_per_hour, 6),
         power_watts=round(plan.power_watts, 1),
-        worst_latency_ms=plan.worst_latency_ms and round(plan.worst_latency_ms, 3),
+        worst_latency_ms=_rounded(plan.worst_latency_ms, 3),
+        relocations_per_hour=_rounded(plan.figures.get("relocationsPerHour"), 1),
+        mean_delay_ms=_rounded(plan.figures.get("meanDelayMs"), 4),
+        centralisation=_rounded(plan.figures.get("centralisation"), 4),
         objective=round(plan.objective, 6),
         bound=round(plan.bound, 6),
         gap=round(plan.gap, 4),
@@ -77,3 +81,7 @@ def figures(snapshot: Snapshot, plan: Plan, assignment_generation: int) -> Polic
         ]
         or None,
     )
+
+
+def _rounded(figure: float | None, digits: int) -> float | None:
+    return None if figure is None else round(figure, digits)

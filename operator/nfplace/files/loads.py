@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
-from nfplace.api.gnb_group import MAX_ID_LENGTH, MAX_MBPS
+from nfplace.api.fields import MAX_ID_LENGTH, MAX_MBPS
 from nfplace.files.numbers import DecimalMark, decimal_mark, is_number, is_unknown, to_number
 from nfplace.files.table import Row, Table, heading, read_table
 

@@ -3,7 +3,7 @@
 from collections import Counter
 from pathlib import Path
 
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel, Field, ValidationError
 
 from nfplace.api.bundle import Bundle
 from nfplace.api.names import split_replica_name
@@ -11,6 +11,7 @@ from nfplace.errors import InputError
 from nfplace.files.documents import parse
 from nfplace.files.text import read_text, source_name
 from nfplace.planning.pods import blueprint, has_index
+from nfplace.planning.routes import Routes, read_routes
 from nfplace.planning.snapshot import Replica
 
 _EXPECTED = "expected the output of `nfplace plan -o json` or `nfplace get -o json`"
@@ -20,14 +21,26 @@ class _SavedReplica(BaseModel):
     name: str
     pool: str
     gnbs: list[str]
+    cpu_millis: int | None = Field(default=None, alias="cpuMillis", ge=1)
+
+
+class _SavedPath(BaseModel):
+    sites: list[str]
+    mbps: float = Field(ge=0, allow_inf_nan=False)
+
+
+class _SavedRoute(BaseModel):
+    paths: list[_SavedPath]
+    split: str | None = None
 
 
 class _SavedPlan(BaseModel):
     replicas: list[_SavedReplica]
+    routes: dict[str, _SavedRoute] = {}
 
 
-def read_previous(path: Path, bundle: Bundle) -> tuple[Replica, ...]:
-    """Each replica is taken to be Ready and up to date."""
+def read_previous(path: Path, bundle: Bundle) -> tuple[tuple[Replica, ...], Routes]:
+    """The replicas and the routes. Each replica is taken to be Ready and up to date."""
     documents = list(parse(read_text(path), source_name(path)))
     if len(documents) != 1:
         raise InputError(f"{source_name(path)}: {_EXPECTED}")
@@ -52,5 +65,8 @@ def read_previous(path: Path, bundle: Bundle) -> tuple[Replica, ...]:
                 raise InputError(f"{where}: {' '.join(mention)} is in the plan twice; keep one")
         pool = bundle.pools.get(entry.pool)
         revision = blueprint(bundle.policy, pool, index).revision if pool and has_index(pool, index) else None
-        replicas.append(Replica(pool=entry.pool, index=index, published=tuple(sorted(entry.gnbs)), revision=revision))
-    return tuple(replicas)
+        gnbs = tuple(sorted(entry.gnbs))
+        replicas.append(
+            Replica(pool=entry.pool, index=index, published=gnbs, revision=revision, cpu_millis=entry.cpu_millis)
+        )
+    return tuple(replicas), read_routes(saved.model_dump(include={"routes"}))

@@ -6,7 +6,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from nfplace.api.gnb_group import MAX_ID_LENGTH, MAX_MBPS, MAX_TAC, PrometheusSource
+from nfplace.api.fields import MAX_ID_LENGTH, MAX_MBPS
+from nfplace.api.gnb_group import MAX_TAC, PrometheusSource
 
 _TAC = re.compile(r"0x([0-9a-fA-F]{1,6})|([0-9]{1,8})")
 

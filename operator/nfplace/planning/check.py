@@ -30,7 +30,7 @@ def violations(snapshot: Snapshot, plan: Plan) -> list[str]:
 
 def _each_gnb_once(snapshot: Snapshot, plan: Plan) -> Iterator[str]:
     mentions = Counter(gnb for replica in plan.replicas for gnb in replica.gnbs)
-    mentions.update(gnb.id for gnb in plan.unserved)
+    mentions.update([*plan.standalone, *(gnb.id for gnb in plan.unserved)])
     yield from (f"{gnb} is not a gNB of the policy" for gnb in mentions.keys() - snapshot.loads.keys())
     yield from (f"{gnb} is in the plan {mentions[gnb]} times" for gnb in snapshot.loads if mentions[gnb] != 1)
 

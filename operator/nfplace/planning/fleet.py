@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from nfplace.planning.pods import blueprint, has_index
+from nfplace.planning.routes import Routes
 from nfplace.planning.snapshot import Health, Replica, Snapshot
 
 
@@ -15,6 +16,7 @@ class Fleet:
     retired: tuple[Replica, ...]  # on their way out, but quicker to call back than a new replica is to start
     last_resort: tuple[Replica, ...]  # likewise, but outdated: called back for less than need, they would never go
     owners: Mapping[str, str]  # gNB -> the replica that it is on, or on its way to
+    routes: Routes  # likewise; a gNB with a route and no owner is served without a replica
     outdated: frozenset[str]  # their pool has changed since they started
     idle_outdated: frozenset[str]  # those of them that do not serve, so that an update in place interrupts nothing
     newly_failed: tuple[Replica, ...]
@@ -48,6 +50,8 @@ def fleet_of(snapshot: Snapshot) -> Fleet:
     owners = {gnb: replica.name for replica in snapshot.replicas for gnb in replica.published or ()}
     owners |= {gnb: replica.name for replica in working for gnb in replica.incoming}
     owners = {gnb: name for gnb, name in owners.items() if gnb in snapshot.loads}
+    routes = {**snapshot.routes}
+    routes |= {gnb: route for r in working for gnb, route in r.routes.items() if owners.get(gnb) == r.name}
     in_use = set(owners.values())
     idle = [r for r in working if r.retiring and r.name not in in_use and r.revision is not None]
     return Fleet(
@@ -59,6 +63,7 @@ def fleet_of(snapshot: Snapshot) -> Fleet:
             if replica.name in outdated and (replica.usable_mbps or 0) >= pools[replica.pool].spec.replica.usable_mbps
         ),
         owners=owners,
+        routes={gnb: route for gnb, route in routes.items() if gnb in snapshot.loads},
         outdated=frozenset(outdated),
         idle_outdated=frozenset(idle_outdated),
         newly_failed=tuple(r for r in described if r.health == Health.FAILED and not r.retiring),

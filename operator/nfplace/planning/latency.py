@@ -5,22 +5,27 @@ from collections.abc import Iterable
 
 from nfplace.api import Topology
 from nfplace.planning.snapshot import Snapshot
-from nfplace_optimizer.network import FIBRE_MS_PER_KM, Network, great_circle_km
+from nfplace_optimizer.network import FIBRE_MS_PER_KM, Link, Network, great_circle_km
 
 _TOLERANCE_MS = 1e-9  # so that 0.1 + 0.2 is within 0.3
 
 
-def network_of(topology: Topology) -> Network:
-    """A link with no delay of its own gets that of its length."""
+def links_of(topology: Topology) -> tuple[Link, ...]:
+    """A link's delay and length stand in for each other, and the coordinates of its ends for both."""
     positions = {site.name: site.position for site in topology.spec.sites}
     links = []
     for link in topology.spec.links or ():
-        first, second, delay = positions[link.origin], positions[link.to], link.delay_ms
-        if delay is None:
-            assert first is not None and second is not None  # noqa: PT018 - the resource's own rule
-            delay = great_circle_km(first, second) * FIBRE_MS_PER_KM
-        links.append((link.origin, link.to, delay))
-    return Network(positions, links)
+        first, second, km = positions[link.origin], positions[link.to], link.length_km
+        if km is None:
+            km = great_circle_km(first, second) if first and second else (link.delay_ms or 0) / FIBRE_MS_PER_KM
+        delay = km * FIBRE_MS_PER_KM if link.delay_ms is None else link.delay_ms
+        links.append(Link(link.origin, link.to, delay, link.capacity_mbps or math.inf, km))
+    return tuple(links)
+
+
+def network_of(topology: Topology) -> Network:
+    """The optimizer's view of a topology."""
+    return Network((site.name for site in topology.spec.sites), links_of(topology))
 
 
 class Latencies:
@@ -46,6 +51,10 @@ class Latencies:
 
     def __bool__(self) -> bool:
         return bool(self._site_of)
+
+    def site_of(self, gnb: str) -> str | None:
+        """Where the gNB stands, if that is known."""
+        return self._site_of.get(gnb)
 
     def worst_ms(self, gnbs: Iterable[str], pool: str) -> float:
         """The largest latency from any of those gNBs to the pool."""

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from nfplace.planning.fleet import Fleet
-from nfplace.planning.pooling import Slot
 from nfplace.planning.snapshot import Health, Snapshot
+from nfplace.planning.strategy import Slot
 from nfplace.planning.vacancies import free_indices
 
 

@@ -1,12 +1,14 @@
 """The decision: which replicas should run, and which gNBs each should serve."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
 from functools import cached_property
 
+from nfplace.api.base import Json
 from nfplace.api.names import replica_name
 from nfplace.api.policy_status import Backoff
+from nfplace.planning.routes import Routes
 from nfplace_optimizer.pooling import Status
 
 
@@ -20,6 +22,7 @@ class PlannedReplica:
     load_mbps: float
     cost_per_hour: float
     power_watts: float
+    cpu_millis: int | None = None  # its pod's request, where that is sized for its functions
     restart: bool = False  # it is outdated, and is to be updated in place
 
     @cached_property
@@ -61,12 +64,16 @@ class Plan:
     unserved: tuple[Unserved, ...]  # required gNBs first
     estimates: Mapping[str, float]  # the load assumed for each gNB that has no reading
     worst_latency_ms: float | None  # None without a topology
-    moves: int  # gNBs that leave one replica for another
+    moves: int  # gNBs that leave one replica for another, or change their split
     spare_missing: bool  # the policy asks for spare room, and the pools have none
     held_up: bool  # some pool could grow further but for a failure, or a lack of nodes
     stuck: tuple[str, ...]  # outdated replicas that cannot be replaced
     backoffs: Mapping[str, Backoff]
     next_saving_at: float | None
+    strategy: str = "Pooling"
+    routes: Routes = field(default_factory=dict)
+    further_cost_per_hour: float = 0.0  # beyond the prices of the replicas
+    figures: Json = field(default_factory=dict)  # the strategy's own keys of the plan's document
 
     @property
     def gap(self) -> float:
@@ -74,12 +81,18 @@ class Plan:
 
     @property
     def cost_per_hour(self) -> float:
-        return sum(replica.cost_per_hour for replica in self.replicas)
+        return sum(replica.cost_per_hour for replica in self.replicas) + self.further_cost_per_hour
 
     @property
     def power_watts(self) -> float:
         return sum(replica.power_watts for replica in self.replicas)
 
+    @cached_property
+    def standalone(self) -> tuple[str, ...]:
+        """The gNBs that are served without a replica: DUs that keep all their functions."""
+        hosted = {gnb for replica in self.replicas for gnb in replica.gnbs} if self.routes else set()
+        return tuple(sorted(self.routes.keys() - hosted))
+
     @property
     def served(self) -> int:
-        return sum(len(replica.gnbs) for replica in self.replicas)
+        return sum(len(replica.gnbs) for replica in self.replicas) + len(self.standalone)

@@ -3,78 +3,95 @@
 import math
 from dataclasses import replace
 
-from nfplace.planning import naming, pooling
+from nfplace.planning import naming, sizing
 from nfplace.planning.backoff import next_backoffs
 from nfplace.planning.check import UnsafePlanError, violations
 from nfplace.planning.demand import Demand, demand_of
 from nfplace.planning.fleet import Fleet, fleet_of
 from nfplace.planning.plan import Plan, PlannedReplica
-from nfplace.planning.pooling import Draft, Search
 from nfplace.planning.replacement import replace_outdated
+from nfplace.planning.routes import count_moves
 from nfplace.planning.snapshot import Snapshot
+from nfplace.planning.strategies import STRATEGIES
+from nfplace.planning.strategies.pooling import model_pool
+from nfplace.planning.strategy import Draft, Search, Task
 from nfplace.planning.unserved import explain_unserved
 from nfplace.planning.vacancies import fit_together, shared_out, vacancies_of
-from nfplace_optimizer.pooling import Status, check
+from nfplace_optimizer.pooling import Status
 
 
 def plan(snapshot: Snapshot, search: Search = Search()) -> Plan:  # noqa: B008 - Search is frozen
     """Decide. A plan that fails either independent check is raised as UnsafePlanError, never returned."""
     # 1. What runs, what is to be served, and where new replicas may start.
-    fleet = fleet_of(snapshot)
+    strategy, fleet = STRATEGIES[snapshot.bundle.policy.spec.strategy], fleet_of(snapshot)
     demand = demand_of(snapshot, fleet.owners)
     backoffs = next_backoffs(snapshot, fleet.newly_failed)
     vacancies = vacancies_of(snapshot, backoffs)
 
     def draft_for(fleet: Fleet) -> Draft:
-        draft = pooling.draft(snapshot, demand, fleet, vacancies, search)
+        with search.timed():
+            draft = strategy.draft(Task(snapshot, demand, fleet, vacancies), search)
         return replace(draft, slots=tuple(naming.recall(draft.slots, fleet)))
 
     # 2. Place the gNBs. Try again if outdated replicas could help, or if pools counted on the same room.
     draft = draft_for(fleet)
-    if fleet.last_resort and draft.short_mbps:
+    if fleet.last_resort and (short := _short_mbps(demand, draft)):
         reinforced = replace(fleet, retired=fleet.retired + fleet.last_resort)
-        if (better := draft_for(reinforced)).short_mbps < draft.short_mbps:
+        if _short_mbps(demand, better := draft_for(reinforced)) < short:
             fleet, draft = reinforced, better
     if not fit_together(snapshot, wanted := naming.to_start(draft.slots)):
         vacancies = shared_out(snapshot, vacancies, wanted)
         draft = draft_for(fleet)
 
-    # 3. Bring a few outdated replicas up to date.
+    # 3. Bring a few outdated replicas up to date, or to the size that their functions need.
     replacement = replace_outdated(snapshot, fleet, vacancies, backoffs, draft, draft_for)
-    draft = replacement.draft
+    draft = sizing.resize(Task(snapshot, demand, fleet, vacancies), replacement.draft)
 
     # 4. Put names and figures to it.
     replicas = _replicas(snapshot, demand, draft, replacement.restart | fleet.idle_outdated)
     unserved = explain_unserved(snapshot, demand, vacancies, draft)
     latencies = (demand.latencies.worst_ms(replica.gnbs, replica.pool) for replica in replicas)
+    owners = {gnb: replica.name for replica in replicas for gnb in replica.gnbs}
     result = Plan(
         policy=snapshot.bundle.policy.name,
-        status=Status.SHORT if any(gnb.required for gnb in unserved) else draft.solution.status,
-        objective=draft.solution.objective,
-        bound=draft.solution.bound,
+        status=Status.SHORT if any(gnb.required for gnb in unserved) else draft.status,
+        objective=draft.objective,
+        bound=draft.bound,
         replicas=replicas,
         unserved=unserved,
         estimates=demand.estimates,
         worst_latency_ms=max(latencies, default=0.0) if snapshot.bundle.topology else None,
-        moves=sum(fleet.owners.get(gnb, r.name) != r.name for r in replicas for gnb in r.gnbs),
+        moves=count_moves(fleet.owners, fleet.routes, owners, draft.routes),
         spare_missing=snapshot.bundle.policy.spec.stability.spare and not draft.spare_held,
         held_up=any(vacancy.by_fault for vacancy in vacancies.values()),
         stuck=replacement.stuck,
         backoffs=backoffs,
         next_saving_at=draft.next_saving_at,
+        strategy=snapshot.bundle.policy.spec.strategy,
+        routes=draft.routes,
+        further_cost_per_hour=draft.further_cost_per_hour,
+        figures=draft.figures,
     )
 
     # 5. Check the answer against the model, and the plan against the resources.
-    if found := check(draft.problem, draft.solution, fresh=not fleet.running) + violations(snapshot, result):
+    if found := draft.check() + violations(snapshot, result):
         raise UnsafePlanError("; ".join(found[:5]))
     return result
 
 
+def _short_mbps(demand: Demand, draft: Draft) -> float:
+    """The required load that the draft leaves unserved."""
+    return sum(demand.units[unit].load_mbps for unit in draft.unserved if not demand.units[unit].optional)
+
+
 def _replicas(snapshot: Snapshot, demand: Demand, draft: Draft, restart: frozenset[str]) -> tuple[PlannedReplica, ...]:
-    pools = {pool.name: pool for pool in draft.problem.pools}
+    pools = {name: model_pool(pool, 0, None) for name, pool in snapshot.bundle.pools.items()}
     replicas = []
     for slot, index in zip(draft.slots, naming.indices(draft.slots, snapshot), strict=True):
         load = math.fsum(demand.loads[gnb] for gnb in slot.gnbs)
+        restarts = slot.replica is not None and slot.replica.name in restart
+        fitting = sizing.request_millis(slot, snapshot.bundle.pools[slot.pool])
+        runs = slot.replica if slot.replica and slot.replica.revision is not None and not restarts else None
         replicas.append(
             PlannedReplica(
                 pool=slot.pool,
@@ -83,7 +100,8 @@ def _replicas(snapshot: Snapshot, demand: Demand, draft: Draft, restart: frozens
                 load_mbps=load,
                 cost_per_hour=pools[slot.pool].price(load),
                 power_watts=pools[slot.pool].watts(load),
-                restart=slot.replica is not None and slot.replica.name in restart,
+                cpu_millis=runs.cpu_millis if runs else fitting,
+                restart=restarts,
             )
         )
     order = list(pools)

@@ -83,11 +83,12 @@ def pod_resources(size: ReplicaSize) -> dict[str, dict[str, str]]:
         size.cpu_policy
     ]
     return {
-        "requests": {"cpu": _cores(request), "memory": str(size.memory)},
-        "limits": {"cpu": _cores(limit), "memory": str(size.memory)},
+        "requests": {"cpu": cores(request), "memory": str(size.memory)},
+        "limits": {"cpu": cores(limit), "memory": str(size.memory)},
     }
 
 
-def _cores(amount: Decimal) -> str:
+def cores(amount: Decimal) -> str:
+    """As the API server writes it, rounded up to a thousandth."""
     millis = math.ceil(amount * 1000)
     return f"{millis}m" if millis % 1000 else str(millis // 1000)

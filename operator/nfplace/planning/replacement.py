@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 from nfplace.planning.fleet import Fleet
 from nfplace.planning.naming import to_start
-from nfplace.planning.pooling import Draft
 from nfplace.planning.snapshot import Health, Replica, Snapshot
+from nfplace.planning.strategy import Draft
 from nfplace.planning.vacancies import Vacancy, fit_together
 
 
@@ -70,5 +70,5 @@ def _emptied(
 ) -> Draft | None:
     """The draft without that replica, if the others can serve all that it served."""
     without = redraft(replace(fleet, running=tuple(other for other in fleet.running if other.name != replica.name)))
-    loses_none = set(without.solution.unserved) <= set(draft.solution.unserved)
+    loses_none = set(without.unserved) <= set(draft.unserved)
     return without if loses_none and fit_together(snapshot, to_start(without.slots)) else None

@@ -10,6 +10,7 @@ from nfplace.api.bundle import Bundle
 from nfplace.api.names import replica_name
 from nfplace.api.policy_status import Backoff
 from nfplace.planning.room import Node
+from nfplace.planning.routes import Routes
 
 
 class Load(NamedTuple):
@@ -43,6 +44,8 @@ class Replica:
     revision: str | None = None  # of the pod that it runs; None if it has no workload
     address: str = ""
     usable_mbps: float | None = None  # as of its revision
+    cpu_millis: int | None = None  # its pod's request, where that was sized for its functions
+    routes: Routes = field(default_factory=dict, hash=False)  # as an earlier plan gave them, published or not
     pinned: bool = False
     on_node: bool = True
 
@@ -64,7 +67,9 @@ class Snapshot:
     load_problems: tuple[str, ...] = ()  # why some load is unknown; a failed query may hide gNBs never seen
     tacs: Mapping[str, int] = field(default_factory=dict)  # by gNB id, where known
     groups: Mapping[str, str] = field(default_factory=dict)  # likewise
+    handovers: Mapping[tuple[str, str], float] = field(default_factory=dict)  # per hour, as read from Prometheus
     replicas: tuple[Replica, ...] = ()
+    routes: Routes = field(default_factory=dict)  # the published ones
     taken_names: frozenset[str] = frozenset()  # held by other people's objects, or by pods that are still ending
     taken_addresses: frozenset[str] = frozenset()  # of those pods
     nodes: tuple[Node, ...] | None = None  # None: not looked at, so room is assumed

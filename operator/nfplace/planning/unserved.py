@@ -5,8 +5,8 @@ from collections.abc import Mapping
 
 from nfplace.planning.demand import Demand, Unit
 from nfplace.planning.plan import Cause, Unserved
-from nfplace.planning.pooling import Draft
 from nfplace.planning.snapshot import Snapshot
+from nfplace.planning.strategy import Draft
 from nfplace.planning.vacancies import Vacancy
 
 
@@ -38,8 +38,9 @@ def explain_unserved(
         return Cause.NO_TAC, "it has no TAC, and tracking areas move as one"
 
     causes = {gnb: why_left_out(gnb) for gnb in demand.left_out}
-    for position in draft.solution.unserved:
-        causes |= dict.fromkeys(demand.units[position].gnbs, why(demand.units[position]))
+    for position in draft.unserved:
+        unit = demand.units[position]
+        causes |= dict.fromkeys(unit.gnbs, draft.reasons.get(position) or why(unit))
     unserved = [
         Unserved(
             id=gnb, load_mbps=demand.loads.get(gnb), required=gnb not in demand.optional, cause=cause, reason=reason

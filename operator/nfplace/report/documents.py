@@ -3,7 +3,10 @@
 from nfplace.api.base import Json
 from nfplace.api.policy_status import PolicyStatus
 from nfplace.planning.plan import Plan
+from nfplace.planning.routes import routes_json
 from nfplace.rollout.assignment import Published
+
+_STRATEGY_FIGURES = ("worstLatencyMs", "relocationsPerHour", "meanDelayMs", "centralisation")
 
 
 def _tidy(number: float) -> float:
@@ -15,6 +18,7 @@ def plan_document(plan: Plan, solve_seconds: float) -> Json:
     """What `nfplace plan` prints."""
     return {
         "policy": plan.policy,
+        "strategy": plan.strategy,
         "status": plan.status.value,
         "objective": _tidy(plan.objective),
         "bound": _tidy(plan.bound),
@@ -23,6 +27,7 @@ def plan_document(plan: Plan, solve_seconds: float) -> Json:
         "costPerHour": _tidy(plan.cost_per_hour),
         "powerWatts": _tidy(plan.power_watts),
         **({} if plan.worst_latency_ms is None else {"worstLatencyMs": _tidy(plan.worst_latency_ms)}),
+        **plan.figures,
         "moves": plan.moves,
         "replicas": [
             {
@@ -33,8 +38,10 @@ def plan_document(plan: Plan, solve_seconds: float) -> Json:
                 "costPerHour": _tidy(replica.cost_per_hour),
                 "powerWatts": _tidy(replica.power_watts),
             }
+            | ({} if replica.cpu_millis is None else {"cpuMillis": replica.cpu_millis})
             for replica in plan.replicas
         ],
+        **routes_json(plan.routes),
         "unserved": [gnb.id for gnb in plan.unserved],
         "unservedDetails": [
             {"id": gnb.id, "required": gnb.required, "loadMbps": gnb.load_mbps, "reason": gnb.reason}
@@ -59,11 +66,12 @@ def live_document(policy: Json, published: Published) -> Json:
         "gap": status.gap,
         "costPerHour": status.cost_per_hour,
         "powerWatts": status.power_watts,
-        **({} if status.worst_latency_ms is None else {"worstLatencyMs": status.worst_latency_ms}),
+        **{key: value for key, value in status.to_json().items() if key in _STRATEGY_FIGURES},
         "replicas": [
             entry.to_json() | {"loadMbps": planned[entry.name].load_mbps if entry.name in planned else None}
             for entry in published.entries
         ],
+        **routes_json(published.routes),
         "planned": [replica.to_json() for replica in planned.values()],
         "unserved": [gnb.id for gnb in status.unserved or ()],
         "unservedDetails": [gnb.to_json() for gnb in status.unserved or ()],

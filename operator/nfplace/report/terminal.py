@@ -2,34 +2,17 @@
 
 from collections.abc import Iterator, Mapping
 
-from rich import box
 from rich.console import Group, RenderableType
-from rich.table import Table
 from rich.text import Text
 
 from nfplace.api.base import Json
+from nfplace.report import latency, mobility, vran
+from nfplace.report.text import plain, table
 from nfplace.wording import counted, some
 
 _MOST_UNSERVED = 20
+_STRATEGY_VIEWS = {"Mobility": mobility.view, "Latency": latency.view, "VRAN": vran.view}
 _STYLES = {"Optimal": "green", "Feasible": "yellow", "Short": "red"}
-
-
-def printable(text: str) -> str:
-    """A name from a user's file must not move the cursor, or retitle the window."""
-    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
-
-
-def plain(text: str, style: str = "") -> Text:
-    """Text that is never read as markup."""
-    return Text(printable(text), style)
-
-
-def table(*columns: str) -> Table:
-    """A column whose name begins with > holds numbers."""
-    result = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
-    for column in columns:
-        result.add_column(column.removeprefix(">"), justify="right" if column[0] == ">" else "left", overflow="fold")
-    return result
 
 
 def plan_view(plan: Json, usable_mbps: Mapping[str, float]) -> RenderableType:
@@ -46,9 +29,9 @@ def plan_view(plan: Json, usable_mbps: Mapping[str, float]) -> RenderableType:
         )
     proof = f"Objective {plan['objective']:.6g}, bound {plan['bound']:.6g}, gap {plan['gap']:.2%}"
     moves = f", {counted(plan['moves'], 'gNB')} moved" if plan["moves"] else ""
-    return Group(
-        _headline(plan), "", rows, "", *_unserved(plan), plain(f"{proof}{moves}, in {plan['solveSeconds']:.3f} s")
-    )
+    own = _STRATEGY_VIEWS[plan["strategy"]](plan) if plan["strategy"] in _STRATEGY_VIEWS else ()
+    footer = plain(f"{proof}{moves}, in {plan['solveSeconds']:.3f} s")
+    return Group(_headline(plan), "", rows, "", *own, *_unserved(plan), footer)
 
 
 def live_view(live: Json) -> RenderableType:
@@ -79,7 +62,7 @@ def _headline(document: Json) -> Text:
     return Text.assemble(
         plain(f"{document['policy']}: ", "bold"),
         plain(document["status"], _STYLES.get(document["status"], "")),
-        f". {counted(sum(sizes), 'gNB')} on {counted(len(sizes), 'replica')}, ",
+        f". {counted(max(sum(sizes), len(document.get('routes', ()))), 'gNB')} on {counted(len(sizes), 'replica')}, ",
         f"{document['costPerHour']:,.4f} an hour, {document['powerWatts']:,.0f} W",
         f", at most {document['worstLatencyMs']:.3g} ms" if "worstLatencyMs" in document else "",
     )

@@ -2,9 +2,10 @@
 
 import json
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from nfplace.api.base import Json
+from nfplace.planning.routes import Route, Routes, read_routes
 
 # The limit is 1 MiB. Smaller shards keep each write, and each watcher's event, cheap.
 SHARD_BYTES = 256 * 1024
@@ -30,23 +31,29 @@ class Published:
     generation: int = 0
     entries: tuple[Entry, ...] = ()
     complete: bool = False
+    routes: Routes = field(default_factory=dict)
 
 
-def to_shards(generation: int, entries: Sequence[Entry]) -> list[Json]:
+def to_shards(generation: int, entries: Sequence[Entry], routes: Routes | None = None) -> list[Json]:
     """At least one shard. A replica too large for one has an entry in several, each with a part of its gNBs."""
-    shards: list[list[Json]] = [[]]
+    shards: list[Json] = [{"replicas": []}]
     used = 0
-    for part in (part for entry in entries for part in _parts(entry)):
-        size = len(json.dumps(part))
+
+    def with_room_for(content: object) -> Json:
+        nonlocal used
+        size = len(json.dumps(content))
         if used and used + size > SHARD_BYTES:
-            shards.append([])
+            shards.append({"replicas": []})
             used = 0
-        shards[-1].append(part)
         used += size
-    return [
-        {"generation": generation, "shard": number, "shards": len(shards), "replicas": replicas}
-        for number, replicas in enumerate(shards)
-    ]
+        return shards[-1]
+
+    for part in (part for entry in entries for part in _parts(entry)):
+        with_room_for(part)["replicas"].append(part)
+    for gnb, route in sorted((routes or {}).items()):
+        body = {gnb: route.to_json()}
+        with_room_for(body).setdefault("routes", {}).update(body)
+    return [{"generation": generation, "shard": n, "shards": len(shards)} | shard for n, shard in enumerate(shards)]
 
 
 def from_shards(shards: Iterable[Json]) -> Published:
@@ -58,14 +65,16 @@ def from_shards(shards: Iterable[Json]) -> Published:
     complete = [shard["shard"] for shard in shards if shard["generation"] == generation] == list(range(count))
 
     entries: dict[str, Entry] = {}
+    routes: dict[str, Route] = {}
     seen: set[str] = set()
     for shard in shards[:count] if complete else shards:
+        routes = read_routes(shard) | routes
         for part in shard["replicas"]:
             gnbs = tuple(gnb for gnb in part["gnbs"] if gnb not in seen)
             seen.update(gnbs)
             entry = entries.get(part["name"]) or Entry(part["name"], part["pool"], part["address"], ())
             entries[entry.name] = replace(entry, gnbs=entry.gnbs + gnbs)
-    return Published(generation, tuple(entries.values()), complete)
+    return Published(generation, tuple(entries.values()), complete, routes)
 
 
 def _parts(entry: Entry) -> Iterator[Json]:

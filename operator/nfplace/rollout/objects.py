@@ -1,13 +1,16 @@
 """The Kubernetes objects of a step."""
 
+import copy
 from collections.abc import Sequence
 from dataclasses import dataclass
+from decimal import Decimal
 
 from nfplace.api import NFPool, PlacementPolicy, names
 from nfplace.api.base import Json
 from nfplace.api.bundle import Bundle
 from nfplace.api.policy_status import timestamp
-from nfplace.planning.pods import Blueprint, blueprint, has_index, replica_labels
+from nfplace.planning.pods import Blueprint, blueprint, cores, has_index, replica_labels
+from nfplace.planning.routes import routes_json
 from nfplace.planning.snapshot import Replica, Snapshot
 from nfplace.rollout.areas import Areas
 from nfplace.rollout.assignment import Entry, to_shards
@@ -52,9 +55,10 @@ def objects_of(
     entries = tuple(Entry(name, pool_of[name], addresses[name], gnbs) for name, gnbs in step.assignment.items())
     generation = max(running.published.generation, last_generation)
     current = running.published.complete and running.published.generation == generation
-    if (entries or generation) and not (current and entries == running.published.entries):
+    same = (entries, step.routes) == (running.published.entries, running.published.routes)
+    if (entries or step.routes or generation) and not (current and same):
         generation += 1
-    shards = [_shard(policy, shard) for shard in to_shards(generation, entries)] if generation else []
+    shards = [_shard(policy, shard) for shard in to_shards(generation, entries, step.routes)] if generation else []
     budgets = [_budget(policy, pool) for name, pool in bundle.pools.items() if name in pool_of.values()]
 
     kept = {key_of(body) for body in (*budgets, *shards, *(for_core or ()))}
@@ -87,7 +91,7 @@ def _replica(
     if pool and pod and (not found or found.revision in (None, pod.revision) or wanted.restart):
         files, address, usable = pod.files, pod.address, pool.spec.replica.usable_mbps
         leaving = wanted.retiring and not wanted.published
-        workload = [] if leaving else [_deployment(bundle.policy, wanted.name, labels, pod)]
+        workload = [] if leaving else [_deployment(bundle.policy, wanted, labels, pod)]
     else:  # it runs an earlier revision, and stays as it is until it is replaced
         assert found is not None
         data = running.objects.get(("ConfigMap", wanted.name), {}).get("data", {})
@@ -105,6 +109,7 @@ def _replica(
         "incoming": list(wanted.incoming),
         "retiring": wanted.retiring,
     }
+    content |= routes_json(wanted.routes)
     content |= areas.describe(gnbs, with_nodes=pool is not None and pool.spec.function == "NWDAF")
     if wanted.draining_since is not None:
         content["drainingSince"] = timestamp(wanted.draining_since)
@@ -116,12 +121,16 @@ def _replica(
     return [seal(file | {"data": files}, names.REPLICA_FILE, content), service, *workload], address
 
 
-def _deployment(policy: PlacementPolicy, name: str, labels: dict[str, str], pod: Blueprint) -> Json:
+def _deployment(policy: PlacementPolicy, wanted: Wanted, labels: dict[str, str], pod: Blueprint) -> Json:
     revision = {names.REVISION: pod.revision}
     metadata = pod.template["metadata"]
     template = pod.template | {"metadata": metadata | {"annotations": metadata.get("annotations", {}) | revision}}
-    deployment = _object(policy, "apps/v1", "Deployment", name, labels)
+    deployment = _object(policy, "apps/v1", "Deployment", wanted.name, labels)
     deployment["metadata"]["annotations"] = revision
+    if wanted.cpu_millis is not None:  # outside the revision, which says only whether the pool has changed
+        deployment["metadata"]["annotations"] = revision | {names.CPU_MILLIS: str(wanted.cpu_millis)}
+        template = copy.deepcopy(template)
+        template["spec"]["containers"][0]["resources"]["requests"]["cpu"] = cores(Decimal(wanted.cpu_millis) / 1000)
     return deployment | {
         "spec": {
             "replicas": 1,

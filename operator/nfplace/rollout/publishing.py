@@ -6,6 +6,7 @@ from collections.abc import Mapping
 
 from nfplace.planning.plan import Plan
 from nfplace.planning.snapshot import Health, Replica, Snapshot
+from nfplace.rollout.routing import must_wait
 from nfplace_optimizer.pooling import FIT_TOLERANCE
 
 Assignment = Mapping[str, tuple[str, ...]]  # replica -> its gNBs
@@ -26,6 +27,9 @@ def publishable(snapshot: Snapshot, plan: Plan) -> Assignment:
         for gnb in replica.gnbs:
             if owner := replica.name if replica.name in ready else now_on.get(gnb):
                 owners[gnb] = owner
+    for gnb in must_wait(snapshot, plan):
+        owners.pop(gnb, None)
+        owners |= {gnb: now_on[gnb]} if gnb in now_on else {}
     havens = _havens(snapshot, plan)
     owners |= {gnb.id: now_on[gnb.id] for gnb in plan.unserved if gnb.required and now_on.get(gnb.id) in havens}
 

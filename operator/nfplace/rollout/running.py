@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from nfplace.api import NFPool, names
 from nfplace.api.base import Json
 from nfplace.api.policy_status import unix_time
+from nfplace.planning.routes import Routes, read_routes
 from nfplace.planning.snapshot import Health, Replica
 from nfplace.rollout.assignment import Entry, Published, from_shards
 from nfplace.rollout.health import Verdict, judge, live_pods
@@ -27,6 +28,7 @@ class Running:
     objects: Mapping[Key, Json] = field(default_factory=dict)
     replicas: tuple[Replica, ...] = ()
     published: Published = field(default_factory=Published)
+    routes: Routes = field(default_factory=dict)  # the published ones, with those of any lost shard
     tacs: Mapping[str, int] = field(default_factory=dict)  # by gNB, as the replicas' files have them
     with_pods: frozenset[str] = frozenset()  # the replicas, removed or not, that still have a pod
     ending: Mapping[str, str] = field(default_factory=dict)  # the removed ones among them, with their addresses
@@ -47,8 +49,11 @@ def read_running(
     files = {name: file for (_, name), body in by_key.items() if (file := unseal(body, names.REPLICA_FILE))}
     published = read_published(by_key.values())
     entries = {entry.name: entry for entry in published.entries}
+    routes = published.routes
     if not published.complete:
         entries = _with_lost_entries(entries, files)
+        on_file = ((g, route, file) for file in files.values() for g, route in read_routes(file).items())
+        routes = {gnb: route for gnb, route, file in on_file if gnb not in file["incoming"]} | dict(routes)
 
     pods_of = defaultdict(list)
     for pod in pods:
@@ -72,6 +77,7 @@ def read_running(
             verdict = Verdict(Health.WAITING, "it has no Deployment yet")
         reviews += [verdict.review_at] if verdict.review_at else []
 
+        millis = _annotations(deployment).get(names.CPU_MILLIS, "")
         gnbs = tuple(sorted(entry.gnbs)) if entry else None
         replicas.append(
             Replica(
@@ -86,6 +92,8 @@ def read_running(
                 revision=_annotations(deployment).get(names.REVISION, "") if deployment else None,
                 address=file.get("address") or (entry.address if entry else ""),
                 usable_mbps=file.get("usableMbps"),
+                cpu_millis=int(millis) if millis.isdecimal() else None,
+                routes=read_routes(file),
                 pinned=any(_annotations(body).get(names.DO_NOT_DISRUPT) == "true" for body in [deployment, *live]),
                 on_node=any(pod["spec"].get("nodeName") for pod in live),
             )
@@ -94,6 +102,7 @@ def read_running(
         objects=by_key,
         replicas=tuple(replicas),
         published=published,
+        routes=routes,
         tacs={
             gnb: int(tac)
             for file in files.values()

@@ -5,12 +5,14 @@ and is then removed. Each step rests only on what the cluster shows, so a round 
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from nfplace.api.names import replica_name
 from nfplace.planning.plan import Plan
+from nfplace.planning.routes import Route, Routes
 from nfplace.planning.snapshot import Replica, Snapshot
 from nfplace.rollout.publishing import Assignment, publishable
+from nfplace.rollout.routing import publishable_routes, steadied
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -24,6 +26,8 @@ class Wanted:
     retiring: bool = False
     draining_since: float | None = None
     restart: bool = False
+    cpu_millis: int | None = None
+    routes: Routes = field(default_factory=dict)
 
     @property
     def name(self) -> str:
@@ -37,13 +41,14 @@ class Step:
     replicas: tuple[Wanted, ...]
     assignment: Assignment
     remove: tuple[str, ...]
+    routes: Routes = field(default_factory=dict)  # published with the assignment
 
 
 def next_step(snapshot: Snapshot, plan: Plan) -> Step:
     """The furthest that it is safe to go now."""
     existing = {replica.name: replica for replica in snapshot.replicas}
     planned = {replica.name for replica in plan.replicas}
-    assignment = publishable(snapshot, plan)
+    assignment, routes = publishable(snapshot, plan), steadied(snapshot, plan)
 
     # Those that retire come first: cut off after that, the next plan simply takes them back.
     wanted, remove = [], []
@@ -65,6 +70,8 @@ def next_step(snapshot: Snapshot, plan: Plan) -> Step:
                     published=replica.published or (),
                     retiring=True,
                     draining_since=since,
+                    cpu_millis=replica.cpu_millis,
+                    routes=_of(replica.published or (), snapshot.routes),
                 )
             )
 
@@ -77,9 +84,16 @@ def next_step(snapshot: Snapshot, plan: Plan) -> Step:
                 published=published,
                 incoming=tuple(sorted(set(target.gnbs) - set(published))),
                 restart=target.restart,
+                cpu_millis=target.cpu_millis,
+                routes=_of(published, snapshot.routes) | _of(target.gnbs, routes),
             )
         )
-    return Step(replicas=tuple(wanted), assignment=assignment, remove=tuple(remove))
+    published_routes = publishable_routes(snapshot, plan, assignment)
+    return Step(replicas=tuple(wanted), assignment=assignment, remove=tuple(remove), routes=published_routes)
+
+
+def _of(gnbs: tuple[str, ...], routes: Routes) -> dict[str, Route]:
+    return {gnb: routes[gnb] for gnb in gnbs if gnb in routes} if routes else {}
 
 
 def drained_at(snapshot: Snapshot, replica: Replica, since: float) -> float:
@@ -95,7 +109,13 @@ def drained_at(snapshot: Snapshot, replica: Replica, since: float) -> float:
 def finished(plan: Plan) -> Step:
     """The objects as they are once the plan has been carried out."""
     return Step(
-        replicas=tuple(Wanted(pool=r.pool, index=r.index, published=r.gnbs) for r in plan.replicas),
+        replicas=tuple(
+            Wanted(
+                pool=r.pool, index=r.index, published=r.gnbs, cpu_millis=r.cpu_millis, routes=_of(r.gnbs, plan.routes)
+            )
+            for r in plan.replicas
+        ),
         assignment={replica.name: replica.gnbs for replica in plan.replicas},
         remove=(),
+        routes=plan.routes,
     )

@@ -3,6 +3,7 @@
 from nfplace.api import names
 from nfplace.api.base import Json
 from nfplace.api.steering import Webhook
+from nfplace.planning.routes import routes_json
 from nfplace.rollout.assignment import Published, from_shards, to_shards
 from nfplace.rollout.objects import config_map
 from nfplace.rollout.sealed import seal, unseal
@@ -24,7 +25,7 @@ def steer(situation: Situation, config: Webhook) -> Outcome:
 
     objects = [
         seal(config_map(policy, f"accepted-{shard['shard']}", names.WEBHOOK_ROLE), _FILE, shard | {"url": config.url})
-        for shard in to_shards(published.generation, published.entries)
+        for shard in to_shards(published.generation, published.entries, published.routes)
     ]
     message = f"the webhook has accepted generation {published.generation}"
     return Outcome(holds=True, reason="Accepted", message=message, objects=objects)
@@ -42,4 +43,4 @@ def changes(accepted: Published, published: Published) -> Json:
             for gnb in sorted(was | now)
             if was.get(gnb) != now.get(gnb)
         ],
-    }
+    } | routes_json(published.routes)

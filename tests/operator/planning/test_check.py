@@ -4,7 +4,7 @@ import pytest
 
 from nfplace.planning.check import UnsafePlanError, violations
 from nfplace.planning.planner import plan
-from nfplace.planning.pooling import Search
+from nfplace.planning.strategy import Search
 from nfplace_optimizer import pooling
 from tests.manifests import pool
 from tests.operator.builders import bundle, snapshot
@@ -42,8 +42,8 @@ def test_each_kind_of_fault_is_found(seen, bad, message):
 
 
 def test_a_solver_that_cheats_yields_no_plan():
-    def cheat(problem):
+    def cheat(solver, problem, options):
         return replace(pooling.solve(problem), replicas=(pooling.Replica(0, (0, 1)),))
 
     with pytest.raises(UnsafePlanError):
-        plan(SNAPSHOT, Search(cheat))
+        plan(SNAPSHOT, Search(run=cheat))

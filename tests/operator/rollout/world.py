@@ -39,7 +39,8 @@ class World:
     def round(self, most_writes=None):
         """Run a round, cut off after so many writes. Returns how many it made."""
         running = read_running(self.objects.values(), self.pods.values(), self.resources.pools, {}, self.now)
-        seen = replace(snapshot(self.resources, self.loads, now=self.now, **self.remembered), replicas=running.replicas)
+        seen = snapshot(self.resources, self.loads, now=self.now, routes=running.routes, **self.remembered)
+        seen = replace(seen, replicas=running.replicas)
         self.plan = plan(seen)
         # A generation that is cut off between two shards is finished by a later round, on that round's knowledge.
         self.were_ready |= {name for name, pod in self.pods.items() if pod["state"] == "ready"}
@@ -82,6 +83,6 @@ class World:
         for name, gnbs in after.items():
             if name not in before or set(gnbs) - set(before[name]):
                 assert name in self.were_ready, f"{name} is newly named, and not Ready"
-        held = {gnb for gnbs in after.values() for gnb in gnbs}
-        assert {gnb for gnbs in before.values() for gnb in gnbs} - held <= self.could_drop
+        held = {gnb for gnbs in after.values() for gnb in gnbs} | published.routes.keys()
+        assert ({gnb for gnbs in before.values() for gnb in gnbs} | earlier.routes.keys()) - held <= self.could_drop
         self.unpublished_at |= dict.fromkeys(before.keys() - after.keys(), self.now)

@@ -118,6 +118,12 @@ spec:
                     minimum: 1
                     pattern: ^(0*[1-9][0-9]*(\.[0-9]+)?|0*\.0*[1-9][0-9]*)(m|k|M|G|T|Ki|Mi|Gi|Ti)?$
                     x-kubernetes-int-or-string: true
+                  storage:
+                    maxLength: 32
+                    minimum: 1
+                    pattern: ^(0*[1-9][0-9]*(\.[0-9]+)?|0*\.0*[1-9][0-9]*)(m|k|M|G|T|Ki|Mi|Gi|Ti)?$
+                    x-kubernetes-int-or-string: true
+                    description: For the Latency strategy, the storage that it has for requests. Unset, that is its memory.
                   capacityMbps:
                     description: The load at which utilisation is 1.
                     exclusiveMinimum: true
@@ -196,6 +202,10 @@ spec:
                 - cpu
                 - memory
                 - capacityMbps
+                type: object
+              cu:
+                description: To be written.
+                properties: {}
                 type: object
               template:
                 description: The pod of each replica; its first container is the network function. It may stay empty for `nfplace

@@ -70,6 +70,10 @@ spec:
                       minimum: -180
                       type: number
                       description: In degrees east.
+                    limits:
+                      description: To be written.
+                      properties: {}
+                      type: object
                   required:
                   - name
                   type: object
@@ -101,13 +105,19 @@ spec:
                       maximum: 1000000000.0
                       minimum: 0
                       type: number
-                      description: The one-way delay. The default is 0.005 ms for each km of great circle between the sites.
+                      description: The one-way delay. The default is 0.005 ms for each km of its length.
                     capacityMbps:
                       exclusiveMinimum: true
                       maximum: 1000000000000.0
                       type: number
-                      description: What it can carry each way. Pooling does not use it.
+                      description: What it can carry each way, for the Latency and VRAN strategies. Unset, it has no limit.
                       minimum: 0
+                    lengthKm:
+                      maximum: 1000000000.0
+                      minimum: 0
+                      type: number
+                      description: Its length, for the cost of routing. The default is the great circle between the sites,
+                        or else what light in glass covers in delayMs.
                   required:
                   - from
                   - to

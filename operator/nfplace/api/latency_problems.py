@@ -1,0 +1,6 @@
+from nfplace.api.bundle import Bundle
+from nfplace.api.problems import Problem
+
+
+def latency_problems(bundle: Bundle) -> list[Problem]:
+    return []

@@ -1,0 +1,9 @@
+from nfplace.api.base import Model
+
+
+class Mobility(Model):
+    """To be written."""
+
+
+class Handovers(Model):
+    """To be written."""

@@ -1,0 +1,130 @@
+"""The Pooling strategy: resources and loads become the optimizer's problem, and its answer a draft placement."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from functools import partial
+
+from nfplace.api import NFPool
+from nfplace.api.policy import DEFAULT_SCHEME
+from nfplace.planning.snapshot import Health, Replica
+from nfplace.planning.strategy import Draft, Search, Slot, Task
+from nfplace_optimizer import pooling
+from nfplace_optimizer.pooling import replan
+
+METHODS = pooling.METHODS
+
+
+def model_pool(pool: NFPool, most: int, max_units: int | None) -> pooling.Pool:
+    """The optimizer's view of a pool that can run `most` replicas at present."""
+    size, replicas = pool.spec.replica, pool.spec.replicas
+    return pooling.Pool(
+        name=pool.name,
+        capacity_mbps=size.capacity_mbps,
+        cp_limit_mbps=size.cp_limit_mbps,
+        min_replicas=min(replicas.min, most),
+        max_replicas=min(replicas.max, most),
+        max_units=max_units,
+        price_per_hour=size.price_per_hour,
+        usage_price_per_hour=size.usage_price_per_hour,
+        idle_watts=size.power.idle_watts,
+        max_watts=size.power.max_watts,
+        power_slope=size.power.slope,
+    )
+
+
+def draft(task: Task, search: Search) -> Draft:
+    """Mend what cannot wait, and take a saving whose time has come."""
+    problem, running, rules = problem_of(task), running_of(task), rules_of(task)
+    optimum = search.solve(pooling.solve, problem, **search.milp)
+    if not running and not rules.spare:
+        fresh = replan.Placement(solution=optimum, origins=(None,) * len(optimum.replicas), spare_held=False)
+        return draft_of(task, problem, fresh, None)
+    repaired = replan.repair(problem, running, rules, optimum, gap=search.gap)
+    save = partial(replan.save, problem, running, rules, optimum, repaired, gap=search.gap)
+    return draft_of(task, problem, *task.when_due(repaired, save, grew=None in repaired.origins))
+
+
+def draft_of(task: Task, problem: pooling.Problem, placement: replan.Placement, due: float | None) -> Draft:
+    """The optimizer's placement, in the names of the resources."""
+    pools, units, solution = list(task.snapshot.bundle.pools), task.demand.units, placement.solution
+    return Draft(
+        slots=tuple(
+            Slot(
+                pool=pools[replica.pool],
+                gnbs=tuple(sorted(gnb for unit in replica.gnbs for gnb in units[unit].gnbs)),
+                replica=None if origin is None else task.fleet.running[origin],
+            )
+            for replica, origin in zip(solution.replicas, placement.origins, strict=True)
+        ),
+        unserved=solution.unserved,
+        status=solution.status,
+        objective=solution.objective,
+        bound=solution.bound,
+        check=partial(pooling.check, problem, solution, fresh=not task.fleet.running),
+        spare_held=placement.spare_held,
+        next_saving_at=due,
+    )
+
+
+def problem_of(task: Task) -> pooling.Problem:
+    """Pools are in the policy's order, and the problem's gNBs are the units of the demand."""
+    bundle, units = task.snapshot.bundle, task.demand.units
+    spec = bundle.policy.spec
+    return pooling.Problem(
+        pools=tuple(
+            model_pool(pool, task.most_replicas(name), bundle.max_units(name)) for name, pool in bundle.pools.items()
+        ),
+        loads_mbps=tuple(unit.load_mbps for unit in units),
+        optional=frozenset(position for position, unit in enumerate(units) if unit.optional),
+        forbidden=_out_of_reach(task),
+        weights=(
+            pooling.Weights(spec.weights.power, spec.weights.cost, spec.weights.coverage)
+            if spec.weights
+            else pooling.SCHEMES[spec.scheme or DEFAULT_SCHEME]
+        ),
+        normalization=pooling.Normalization(spec.normalization),
+        headroom=spec.headroom_percent / 100,
+    )
+
+
+def rules_of(task: Task) -> replan.Rules:
+    """The policy's stability, as shares."""
+    stability = task.snapshot.bundle.policy.spec.stability
+    return replan.Rules(
+        min_saving=stability.min_saving_percent / 100,
+        max_moves=stability.max_moves_percent / 100,
+        spare=stability.spare,
+    )
+
+
+def running_of(task: Task) -> list[replan.Running]:
+    """In the order of the fleet's running replicas."""
+    fleet, pools = task.fleet, list(task.snapshot.bundle.pools)
+    still_old = fleet.outdated - fleet.idle_outdated
+    gnbs: dict[str | None, list[int]] = defaultdict(list)
+    for position, unit in enumerate(task.demand.units):
+        gnbs[task.owner(unit)].append(position)
+    return [
+        replan.Running(
+            pool=pools.index(replica.pool),
+            gnbs=tuple(gnbs[replica.name]),
+            state=_state(replica),
+            pinned=replica.pinned,
+            usable_mbps=replica.usable_mbps if replica.name in still_old else None,
+        )
+        for replica in fleet.running
+    ]
+
+
+def _out_of_reach(task: Task) -> Mapping[int, frozenset[int]]:
+    pools, latencies, forbidden = list(enumerate(task.snapshot.bundle.pools)), task.demand.latencies, {}
+    for position, unit in enumerate(task.demand.units if latencies else ()):
+        if too_far := frozenset(number for number, pool in pools if not latencies.reach(unit.gnbs, pool)):
+            forbidden[position] = too_far
+    return forbidden
+
+
+def _state(replica: Replica) -> replan.State:
+    if replica.health == Health.READY:
+        return replan.State.SERVING
+    return replan.State.DOWN if replica.published else replan.State.STARTING

@@ -1,0 +1,23 @@
+"""Text and tables for a terminal, in which a user's names stay text."""
+
+from rich import box
+from rich.table import Table
+from rich.text import Text
+
+
+def printable(text: str) -> str:
+    """A name from a user's file must not move the cursor, or retitle the window."""
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
+def plain(text: str, style: str = "") -> Text:
+    """Text that is never read as markup."""
+    return Text(printable(text), style)
+
+
+def table(*columns: str) -> Table:
+    """A column whose name begins with > holds numbers."""
+    result = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+    for column in columns:
+        result.add_column(column.removeprefix(">"), justify="right" if column[0] == ">" else "left", overflow="fold")
+    return result
