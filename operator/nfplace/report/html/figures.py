@@ -1,0 +1,79 @@
+"""Numbers for people: alone, as a headline, and in tables."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+_MOST_ROWS = 300
+
+Cell = str | float | None
+
+
+class Headline(NamedTuple):
+    """A figure at the top of a page."""
+
+    label: str
+    value: str
+    unit: str = ""
+    note: str = ""
+    alarming: bool = False
+
+
+class Row(NamedTuple):
+    """`name` fills the first column, with `note` beneath it."""
+
+    name: str
+    cells: Sequence[Cell]
+    note: str = ""
+
+
+class Column(NamedTuple):
+    title: str
+    numeric: bool
+
+
+class Table(NamedTuple):
+    columns: Sequence[Column]
+    rows: Sequence[Row]
+    left_out: int
+
+
+def amount(value: float | None, largest: float | None = None) -> str:
+    """With the decimals that suit `largest`, so that a column lines up. What is not 0 never reads as 0."""
+    if value is None:
+        return "\N{EN DASH}"
+    size = abs(largest or value)
+    if isinstance(value, int) or size == 0 or size >= 1000:
+        decimals = 0
+    else:
+        decimals = 1 if size >= 100 else 2 if size >= 1 else min(6, 2 - math.floor(math.log10(size)))
+    if value > 0 and round(value, decimals) == 0:
+        return f"<{10**-decimals:.{decimals}f}"
+    return f"{value:,.{decimals}f}"
+
+
+def brief(value: float) -> str:
+    """For a sentence or a headline: with no zeros at the end of its decimals."""
+    text = amount(value)
+    return text.rstrip("0").rstrip(".") if "." in text else text
+
+
+def percent(value: float | None) -> str | None:
+    """With a true minus sign, which is hard to overlook."""
+    return None if value is None else f"{value:z,.1f}%".replace("-", "\N{MINUS SIGN}")
+
+
+def table(titles: Sequence[str], rows: Sequence[Row]) -> Table:
+    """A column whose title begins with > holds numbers. Only so many rows are kept: the first."""
+    kept = rows[:_MOST_ROWS]
+    largest = [
+        max((abs(cell) for cell in column if isinstance(cell, int | float)), default=0)
+        for column in zip(*(row.cells for row in kept), strict=True)
+    ]
+
+    def written(row: Row) -> Row:
+        cells = zip(row.cells, largest, strict=True)
+        return row._replace(cells=[cell if isinstance(cell, str) else amount(cell, size) for cell, size in cells])
+
+    columns = [Column(title.removeprefix(">"), title[0] == ">") for title in titles]
+    return Table(columns, [written(row) for row in kept], len(rows) - len(kept))

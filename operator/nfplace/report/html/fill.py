@@ -1,0 +1,79 @@
+"""The chart of how full each replica is."""
+
+from collections import Counter
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.patches import PathPatch
+from matplotlib.path import Path
+
+from nfplace.api.base import Json
+from nfplace.api.bundle import Bundle
+from nfplace.report.html import palette
+from nfplace.report.html.chart import Canvas, Chart, Key, chart, label, value_axis
+from nfplace.report.html.figures import brief
+
+_MOST_NAMED = 24
+_UNIT = "Load (% of usable Mbps)"
+
+
+def fill_percent(replica: Json, bundle: Bundle) -> float:
+    """100 is the load above which it is overloaded."""
+    return float(100 * replica["loadMbps"] / bundle.pools[replica["pool"]].spec.replica.usable_mbps)
+
+
+def fill_chart(replicas: list[Json], bundle: Bundle) -> Chart:
+    """A named bar for each of a few replicas, or else a column for each."""
+    bands = palette.bands(Counter(replica["pool"] for replica in replicas))
+    colour_of = {pool: band.colour for band in bands for pool in band.pools}
+    headroom = bundle.policy.spec.headroom_percent
+    line = Key(f"Headroom begins, at {100 - headroom:g}%", palette.INK, "line", (4, 3))
+
+    def draw(canvas: Canvas) -> None:
+        if len(replicas) <= _MOST_NAMED:
+            mark = _bars(canvas, replicas, bundle, colour_of).axvline
+        else:
+            fills = {
+                band.colour: [fill_percent(r, bundle) for r in replicas if r["pool"] in band.pools] for band in bands
+            }
+            mark = _columns(canvas, fills).axhline
+        if headroom:
+            mark(100 - headroom, color=line.colour, linewidth=1, dashes=line.dashes)
+
+    keys = [*(Key(band.label, band.colour) for band in bands), *([line] if headroom else [])]
+    caption = "A replica is overloaded above 100%: its capacity, or its CP-load limit if that is lower."
+    return chart("fill", "Fill of each replica", caption, draw, keys)
+
+
+def _bars(canvas: Canvas, replicas: list[Json], bundle: Bundle, colour_of: dict[str, str]) -> Axes:
+    names = [label(replica["name"], 14 if canvas.narrow else 28) for replica in replicas]
+    fills = [fill_percent(replica, bundle) for replica in replicas]
+    rows = range(len(replicas))
+    axes = canvas.axes(26 * len(rows), left=14 + 7.5 * max(map(len, names)), right=20 if canvas.narrow else 170, top=6)
+    axes.barh(rows, 100, 0.62, color=palette.MIST)
+    axes.barh(rows, fills, 0.62, color=[colour_of[replica["pool"]] for replica in replicas])
+    axes.set(xlim=(0, max(100, *fills)), ylim=(len(rows) - 0.4, -0.6), xlabel=_UNIT)
+    axes.set_yticks(rows, names, color=palette.INK)
+    for row, replica in enumerate(() if canvas.narrow else replicas):
+        usable = bundle.pools[replica["pool"]].spec.replica.usable_mbps
+        load = f"{brief(replica['loadMbps'])} of {brief(usable)} Mbps"
+        axes.text(1.015, row, load, transform=axes.get_yaxis_transform(), va="center", color=palette.SLATE)
+    return axes
+
+
+def _columns(canvas: Canvas, fills: dict[str, list[float]]) -> Axes:
+    """All columns of a colour are one path, which keeps the file small."""
+    axes, count = canvas.axes(180), sum(map(len, fills.values()))
+    half = 0.4 if axes.bbox.width / count >= 5 else 0.5  # gaps of less than a pixel would shimmer
+    first = 1
+    for colour, heights in fills.items():
+        corners = [
+            [(x - half, 0), (x - half, height), (x + half, height), (x + half, 0)]
+            for x, height in enumerate(sorted(heights, reverse=True), first)
+        ]
+        axes.add_artist(PathPatch(Path.make_compound_path_from_polys(np.array(corners)), color=colour, linewidth=0))
+        first += len(heights)
+    value_axis(axes, _UNIT, max(100, *map(max, fills.values())))
+    axes.set(xlim=(0.5, count + 0.5), xlabel="Replicas, by pool and fullest first")
+    axes.locator_params("x", integer=True, nbins=6)
+    return axes

@@ -1,0 +1,101 @@
+"""The charts of a replay: what happened over time."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from nfplace.api.base import Json
+from nfplace.report.html import palette
+from nfplace.report.html.chart import Canvas, Chart, Key, chart
+from nfplace.report.html.figures import brief
+from nfplace.report.html.timeline import Timeline
+
+# Dashes tell the lines apart in grey too. Schemes are left to the table: seven more lines would hide these.
+_LINES: dict[str, tuple[str, tuple[float, ...]]] = {
+    "Policy": (palette.BLUE, ()),
+    "NoForecast": (palette.SKY, (8, 2)),
+    "AlwaysOn": (palette.INK, (6, 4)),
+    "Standard": (palette.ORANGE, ()),
+    "HPA": (palette.PURPLE, (7, 2, 2, 2)),
+    "Optimum": (palette.GREEN, (2, 2)),
+}
+
+
+def charts(replay: Json, timeline: Timeline) -> Iterator[Chart]:
+    """In the order of the page."""
+    runs = replay["runs"]
+    yield _load(timeline, replay["loadMbps"])
+    yield _replicas(timeline, runs[0]["series"]["replicas"])
+    yield _compared(timeline, runs, "costPerHour", "Cost", "Cost per hour", "In the currency of the pools' prices.")
+    yield _compared(timeline, runs, "powerWatts", "Power", "Watts", "What the running replicas draw.")
+    yield _moves(timeline, runs[0]["series"]["moves"])
+    if runs[0]["unservedMbpsHours"] or runs[0]["aboveCapacityMbpsHours"]:
+        yield _shortfall(timeline, runs[0]["series"])
+
+
+def _load(timeline: Timeline, series: list[float | None]) -> Chart:
+    load, known = timeline.mean(series), [mbps for mbps in series if mbps is not None]
+
+    def draw(canvas: Canvas) -> None:
+        axes = timeline.axes(canvas, 120, "Mbps", [load])
+        timeline.area(axes, load, palette.SLATE, opacity=0.14)
+        timeline.line(axes, load, Key("Load", palette.SLATE))
+
+    caption = "All gNBs together"
+    caption += f": {brief(min(known))} Mbps in the quietest step, {brief(max(known))} in the busiest." if known else "."
+    caption += " A gap is a time of unknown load." if np.isnan(load).any() else ""
+    return chart("load", "Load", caption, draw)
+
+
+def _replicas(timeline: Timeline, pools: dict[str, list[float]]) -> Chart:
+    means = {pool: timeline.mean(series) for pool, series in pools.items()}
+    bands = palette.bands({pool: values.sum() for pool, values in means.items()})
+    tops = list(np.cumsum([sum(means[pool] for pool in band.pools) for band in bands], axis=0))
+
+    def draw(canvas: Canvas) -> None:
+        axes = timeline.axes(canvas, 120, "Replicas", tops, whole=True)
+        for band, top in reversed(list(zip(bands, tops, strict=True))):
+            timeline.area(axes, top, band.colour)
+
+    caption = "What the policy runs, stacked." if bands else "The policy runs no replica."
+    return chart("replicas", "Replicas by pool", caption, draw, [Key(band.label, band.colour) for band in bands])
+
+
+def _compared(timeline: Timeline, runs: list[Json], field: str, title: str, unit: str, caption: str) -> Chart:
+    drawn = [run for run in runs if run["kind"] in _LINES]
+    keys = [Key(run["name"], _LINES[run["kind"]][0], "line", _LINES[run["kind"]][1]) for run in drawn]
+    means = [timeline.mean(run["series"][field]) for run in drawn]
+
+    def draw(canvas: Canvas) -> None:
+        axes = timeline.axes(canvas, 180, unit, means)
+        timeline.area(axes, means[0], keys[0].colour, opacity=0.08)
+        for key, values in zip(keys[1:], means[1:], strict=True):
+            timeline.line(axes, values, key, 1 if canvas.narrow else 1.3)
+        timeline.line(axes, means[0], keys[0], 1.5 if canvas.narrow else 2)
+
+    return chart(title.lower(), title, caption, draw, keys)
+
+
+def _moves(timeline: Timeline, series: list[int]) -> Chart:
+    moves = timeline.total(series)
+    unit = "gNBs moved per step" if timeline.merged == 1 else f"gNBs moved per {timeline.merged} steps"
+
+    def draw(canvas: Canvas) -> None:
+        timeline.area(timeline.axes(canvas, 90, unit, [moves], whole=True), moves, palette.BLUE)
+
+    caption = "gNBs that the policy gives to another replica." if moves.any() else "The policy moves no gNB."
+    return chart("moves", "Moves", caption, draw)
+
+
+def _shortfall(timeline: Timeline, series: Json) -> Chart:
+    keys = [Key("Unserved", palette.VERMILION), Key("Above capacity", palette.SKY)]
+    unserved = timeline.mean(series["unservedMbps"])
+    both = unserved + timeline.mean(series["aboveCapacityMbps"])
+
+    def draw(canvas: Canvas) -> None:
+        axes = timeline.axes(canvas, 90, "Mbps", [both])
+        timeline.area(axes, both, keys[1].colour)
+        timeline.area(axes, unserved, keys[0].colour)
+
+    caption = "Load that had no replica, or was more than its replica could carry, stacked."
+    return chart("shortfall", "Load at risk", caption, draw, keys)

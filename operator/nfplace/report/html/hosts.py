@@ -1,0 +1,27 @@
+"""Which sites run replicas, and whom they serve."""
+
+from collections import Counter
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from nfplace.api.base import Json
+from nfplace.api.bundle import Bundle
+
+
+class Host(NamedTuple):
+    """A site that runs replicas."""
+
+    site: str
+    replicas: list[Json]
+    served: Counter[str]  # how many gNBs of each site
+
+
+def hosts_of(plan: Json, bundle: Bundle, sites: Mapping[str, str]) -> list[Host]:
+    """Those with the most gNBs come first."""
+    hosts: dict[str, Host] = {}
+    for replica in plan["replicas"]:
+        if site := bundle.pools[replica["pool"]].spec.site:
+            host = hosts.setdefault(site, Host(site, [], Counter()))
+            host.replicas.append(replica)
+            host.served.update(sites[gnb] for gnb in replica["gnbs"] if gnb in sites)
+    return sorted(hosts.values(), key=lambda host: -host.served.total())

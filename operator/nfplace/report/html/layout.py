@@ -1,0 +1,69 @@
+"""Where each site stands on the map. A position is a complex number: east, and north."""
+
+import cmath
+import math
+import random
+from itertools import pairwise
+from typing import NamedTuple
+
+import networkx as nx
+
+from nfplace.api.topology import TopologySpec
+
+_SEED = 1
+_MOST_SPRUNG = 250  # the time is quadratic in this, and from 500 networkx needs SciPy
+_KM_PER_DEGREE = 111.2
+
+
+class Layout(NamedTuple):
+    """Where any site is `located` by its coordinates, positions are in km."""
+
+    positions: dict[str, complex]
+    located: int
+
+
+def layout_of(topology: TopologySpec) -> Layout:
+    """By coordinates if at least half of the sites have them, and else by the links alone."""
+    graph = nx.Graph()
+    graph.add_nodes_from(site.name for site in topology.sites)
+    graph.add_edges_from((link.origin, link.to) for link in topology.links or ())
+    known = {site.name: site.position for site in topology.sites if site.position}
+    if 2 * len(known) >= len(graph):
+        return Layout(_completed(graph, _projected(known)), len(known))
+    return Layout(_completed(graph, _sprung(graph)), 0)
+
+
+def _projected(coordinates: dict[str, tuple[float, float]]) -> dict[str, complex]:
+    """True to scale at the middle latitude. The globe is cut at its widest gap, which need not be the date line."""
+    latitudes, longitudes = (sorted(values) for values in zip(*coordinates.values(), strict=True))
+    shrink = math.cos(math.radians((latitudes[0] + latitudes[-1]) / 2))
+    _, west = max((b - a, b) for a, b in pairwise([longitudes[-1] - 360, *longitudes]))
+    return {
+        site: _KM_PER_DEGREE * complex((longitude - west) % 360 * shrink, latitude)
+        for site, (latitude, longitude) in coordinates.items()
+    }
+
+
+def _sprung(graph: nx.Graph) -> dict[str, complex]:
+    """The best-linked sites, each of which stands for the sites nearest to it."""
+    hubs = sorted(graph, key=lambda site: -graph.degree(site))[:_MOST_SPRUNG]
+    hub_of = {site: path[0] for site, path in nx.multi_source_dijkstra_path(graph, hubs).items()}
+    coarse = nx.empty_graph(hubs)
+    coarse.add_edges_from((hub_of[a], hub_of[b]) for a, b in graph.edges if hub_of.get(a) != hub_of.get(b))
+    # Nothing else would keep the parts of a split network from drifting apart.
+    coarse.add_edges_from(pairwise([min(part) for part in nx.connected_components(coarse)]), weight=0.3)
+    return {site: complex(*at) for site, at in nx.spring_layout(coarse, iterations=200, seed=_SEED).items()}
+
+
+def _completed(graph: nx.Graph, anchors: dict[str, complex]) -> dict[str, complex]:
+    """Every other site goes near its neighbours, or anywhere if none of them has a position."""
+    positions, chance = dict(anchors), random.Random(_SEED)
+    middle = sum(anchors.values()) / len(anchors)
+    radius = max(abs(at - middle) for at in anchors.values()) or 1
+    reached = [site for layer in nx.bfs_layers(graph, list(anchors)) for site in sorted(layer)]
+    for site in (*reached, *graph):
+        if site not in positions:
+            near = [positions[other] for other in graph[site] if other in positions]
+            centre, reach = (sum(near) / len(near), radius / math.sqrt(len(anchors)) / 2) if near else (middle, radius)
+            positions[site] = centre + cmath.rect(reach * chance.uniform(0.5, 1), chance.uniform(0, math.tau))
+    return positions

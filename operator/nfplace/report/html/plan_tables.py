@@ -1,0 +1,68 @@
+"""The tables of a plan."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+from nfplace.api.base import Json
+from nfplace.api.bundle import Bundle
+from nfplace.planning.routes import Routes
+from nfplace.report.html.figures import Row, Table, brief, percent, table
+from nfplace.report.html.fill import fill_percent
+from nfplace.report.html.hosts import Host
+from nfplace.wording import some
+
+_ARROW = " \N{RIGHTWARDS ARROW} "
+
+
+def unserved(plan: Json) -> Table:
+    rows = [
+        Row(gnb["id"], [gnb["loadMbps"], "yes" if gnb["required"] else "no", gnb["reason"]])
+        for gnb in plan["unservedDetails"]
+    ]
+    return table(["gNB", ">Mbps", "Required", "Why"], rows)
+
+
+def replicas(plan: Json, bundle: Bundle) -> Table:
+    def row(replica: Json) -> Row:
+        figures = replica["loadMbps"], percent(fill_percent(replica, bundle)), replica["costPerHour"]
+        return Row(replica["name"], [*figures, replica["powerWatts"], some(replica["gnbs"], 8)])
+
+    return table(["Replica", ">Mbps", ">Fill", ">Cost/h", ">Watts", "gNBs"], list(map(row, plan["replicas"])))
+
+
+def hosts(running: Sequence[Host]) -> Table:
+    def row(host: Host) -> Row:
+        gnbs = sum(len(replica["gnbs"]) for replica in host.replicas)
+        mbps = sum(replica["loadMbps"] for replica in host.replicas)
+        return Row(host.site, [len(host.replicas), gnbs, mbps, some(sorted(host.served), 8)])
+
+    return table(["Site", ">Replicas", ">gNBs", ">Mbps", "Serves"], list(map(row, running)))
+
+
+def links(plan: Json) -> Table:
+    """The fullest come first, and those without a limit last."""
+
+    def fill(link: Json) -> float | None:
+        return 100 * link["mbps"] / link["capacityMbps"] if link.get("capacityMbps") else None
+
+    rows = [
+        Row(link["from"] + _ARROW + link["to"], [link["mbps"], link.get("capacityMbps"), percent(fill(link))])
+        for link in sorted(plan.get("links", ()), key=lambda link: (-(fill(link) or 0), -link["mbps"]))
+    ]
+    return table(["Link", ">Mbps", ">Capacity (Mbps)", ">Fill"], rows)
+
+
+def routes(chosen: Routes) -> Table:
+    """With a column of splits, where the strategy chooses those."""
+    splits = any(route.split for route in chosen.values())
+    rows = []
+    for gnb, route in chosen.items():
+        paths = some([f"{_ARROW.join(path.sites)} ({brief(path.mbps)} Mbps)" for path in route.paths])
+        rows.append(Row(gnb, [route.split, paths] if splits else [paths]))
+    return table(["gNB", *(["Split"] if splits else []), "Paths"], rows)
+
+
+def splits(chosen: Routes) -> str:
+    """How many gNBs take each split."""
+    counts = Counter(route.split for route in chosen.values() if route.split)
+    return ", ".join(f"{split}: {count}" for split, count in sorted(counts.items()))

@@ -1,0 +1,69 @@
+"""The page of a replay."""
+
+from datetime import UTC, datetime
+
+from nfplace.api.base import Json
+from nfplace.report.html import history
+from nfplace.report.html.figures import Headline, Row, Table, brief, percent, table
+from nfplace.report.html.template import render
+from nfplace.report.html.timeline import Timeline
+from nfplace.wording import counted
+
+
+def page(replay: Json) -> str:
+    """The saving, how it came about, and what it rests on."""
+    timeline = Timeline(replay["times"], replay["to"])
+    facts = [
+        f"{replay['strategy']} strategy",
+        counted(replay["gnbs"], "gNB"),
+        f"{_moment(replay['from'])} to {_moment(replay['to'])} UTC",
+        counted(replay["steps"], "step"),
+    ]
+    merging = f"Each point of a chart stands for {timeline.merged} steps, so a short peak is drawn lower than it was."
+    return render(
+        "replay.html",
+        policy=replay["policy"],
+        summary=replay["summary"],
+        facts=facts,
+        headlines=_headlines(replay),
+        charts=list(history.charts(replay, timeline)),
+        runs=_runs(replay["runs"]),
+        notes=[*replay["notes"], *([merging] if timeline.merged > 1 else [])],
+    )
+
+
+def _moment(time: str) -> str:
+    return f"{datetime.fromisoformat(time).astimezone(UTC):%d %b %Y %H:%M}".removeprefix("0")
+
+
+def _headlines(replay: Json) -> list[Headline]:
+    policy = replay["runs"][0]
+    always_on = next((run for run in replay["runs"] if run["kind"] == "AlwaysOn"), None)
+
+    def headline(label: str, field: str, unit: str = "") -> Headline:
+        return Headline(label, brief(policy[field]), unit, f"always on: {brief(always_on[field])}" if always_on else "")
+
+    return [
+        headline("Cost", "cost"),
+        headline("Energy", "energyKwh", "kWh"),
+        headline("Replica-hours", "replicaHours"),
+        headline("Moves", "moves"),
+        headline("Unserved", "unservedMbpsHours", "Mbps·h")._replace(alarming=policy["unservedMbpsHours"] > 0),
+        headline("Above capacity", "aboveCapacityMbpsHours", "Mbps·h"),
+    ]
+
+
+def _runs(runs: list[Json]) -> Table:
+    fields = {
+        ">Cost": "cost",
+        ">Energy (kWh)": "energyKwh",
+        ">Replica-hours": "replicaHours",
+        ">Moves": "moves",
+        ">Unserved (Mbps·h)": "unservedMbpsHours",
+        ">Above capacity (Mbps·h)": "aboveCapacityMbpsHours",
+    }
+    rows = [
+        Row(run["name"], [percent(run["savingPercent"]), *(run[key] for key in fields.values())], run["description"])
+        for run in runs
+    ]
+    return table(["Run", ">Saving", *fields], rows)

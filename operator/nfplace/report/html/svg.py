@@ -1,0 +1,39 @@
+"""A matplotlib figure as an element of a page."""
+
+import io
+import re
+from xml.etree import ElementTree
+
+from markupsafe import Markup
+from matplotlib.figure import Figure
+
+_FINER_THAN_SEEN = re.compile(r"(\.\d)\d+")
+_FONT_FAMILY = re.compile(r"font-family: [^;]*;? ?")
+
+
+def inline(figure: Figure, attributes: dict[str, str]) -> Markup:
+    """It takes its size and its font from the page."""
+    file = io.StringIO()
+    figure.savefig(file, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
+    root = ElementTree.fromstring(file.getvalue())
+    for element in root.iter():
+        _trim(element)
+    for definitions in root.findall("defs[style]"):  # its rule would apply to the whole page
+        root.remove(definitions)
+    root.attrib = {"viewBox": root.attrib["viewBox"]} | attributes
+    return Markup(ElementTree.tostring(root, encoding="unicode"))
+
+
+def _trim(element: ElementTree.Element) -> None:
+    """HTML needs no namespaces. Groups are numbered alike in every figure, and nothing refers to them."""
+    element.tag = element.tag.rpartition("}")[2]
+    element.attrib = {name.rpartition("}")[2]: value for name, value in element.attrib.items()}
+    element.tail = None
+    if element.tag == "text":
+        element.set("style", _FONT_FAMILY.sub("", element.get("style", "")))
+    else:
+        element.text = None
+    if element.tag == "g":
+        element.attrib.pop("id", None)
+    if outline := element.get("d"):
+        element.set("d", re.sub(r" ?([A-Za-z]) ?", r"\1", " ".join(_FINER_THAN_SEEN.sub(r"\1", outline).split())))

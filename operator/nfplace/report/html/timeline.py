@@ -1,0 +1,76 @@
+"""Series over the steps of a replay, at no more points than a chart can show."""
+
+import math
+from collections.abc import Sequence
+from datetime import UTC, datetime
+
+import numpy as np
+from matplotlib import dates
+from matplotlib.axes import Axes
+from matplotlib.patches import Polygon
+from numpy.typing import NDArray
+
+from nfplace.report.html.chart import Canvas, Key, value_axis
+
+Values = NDArray[np.float64]
+
+_MOST_POINTS = 400
+_MOST_STAIRS = 100  # narrower stairs than these only thicken a line
+
+
+class Timeline:
+    """Neighbouring steps are merged into one point where there are too many."""
+
+    def __init__(self, times: Sequence[str], end: str) -> None:
+        moments = [datetime.fromisoformat(time) for time in (*times, end)]
+        days = np.asarray(dates.date2num(moments))  # type: ignore[no-untyped-call]
+        days[-1] = max(days[-1], days[0] + 1 / 1440)  # a trace of one instant still needs an axis
+        self.merged = math.ceil(len(times) / _MOST_POINTS)
+        self._lengths = np.diff(days)
+        self._firsts = np.arange(0, len(times), self.merged)
+        self._edges = np.append(days[self._firsts], days[-1])
+
+    def mean(self, series: Sequence[float | None]) -> Values:
+        """Each point's mean over the time for which it is known, or NaN."""
+        values = np.array(series, dtype=float)
+        weights = np.where(np.isnan(values), 0, self._lengths)
+        with np.errstate(invalid="ignore"):
+            return self.total(np.nan_to_num(values) * weights) / self.total(weights)
+
+    def total(self, series: Sequence[float] | Values) -> Values:
+        """Each point's sum."""
+        return np.add.reduceat(np.array(series, dtype=float), self._firsts)
+
+    def axes(self, canvas: Canvas, height: int, unit: str, series: Sequence[Values], *, whole: bool = False) -> Axes:
+        """Axes that hold all of those series."""
+        axes = canvas.axes(height)
+        value_axis(axes, unit, max((np.nan_to_num(values).max() for values in series), default=0), whole=whole)
+        most = 5 if canvas.narrow else 10
+        locator = dates.AutoDateLocator(UTC, minticks=2, maxticks=most)  # type: ignore[no-untyped-call]
+        formatter = dates.ConciseDateFormatter(  # type: ignore[no-untyped-call]
+            locator,
+            UTC,
+            formats=["%Y", "%b", "%d %b", "%H:%M", "%H:%M", "%H:%M:%S"],
+            zero_formats=["", "%Y", "%d %b", "%d %b", "%H:%M", "%H:%M"],
+            show_offset=False,
+        )
+        axes.xaxis.set(major_locator=locator, major_formatter=formatter)
+        axes.set(xlim=self._edges[[0, -1]], xlabel="Time (UTC)")
+        return axes
+
+    def line(self, axes: Axes, values: Values, key: Key, width: float = 1.3) -> None:
+        """It breaks where the value is unknown."""
+        dashes = (0, [length / width for length in key.dashes]) if key.dashes else "solid"
+        axes.plot(*self._outline(values), color=key.colour, linewidth=width, linestyle=dashes, clip_on=False)
+
+    def area(self, axes: Axes, values: Values, colour: str, opacity: float = 1) -> None:
+        """From 0 up to the values."""
+        times, heights = self._outline(np.nan_to_num(values))
+        corners = [(times[0], 0), *zip(times, heights, strict=True), (times[-1], 0)]
+        axes.add_artist(Polygon(corners, facecolor=colour, alpha=opacity, linewidth=0))
+
+    def _outline(self, values: Values) -> tuple[Values, Values]:
+        if len(values) <= _MOST_STAIRS:
+            return np.repeat(self._edges, 2)[1:-1], np.repeat(values, 2)
+        middles = (self._edges[:-1] + self._edges[1:]) / 2
+        return np.r_[self._edges[0], middles, self._edges[-1]], np.r_[values[0], values, values[-1]]
