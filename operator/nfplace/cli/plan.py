@@ -10,11 +10,11 @@ import typer
 
 from nfplace.cli import options
 from nfplace.cli.output import Format, FormatOption, complain, show, show_yaml
+from nfplace.cli.table_options import LOADS, table_options
 from nfplace.cli.what_if import snapshot_of
 from nfplace.errors import InputError
-from nfplace.files.loads import TableFormat
 from nfplace.files.manifests import read_manifests
-from nfplace.files.numbers import DecimalMark
+from nfplace.files.table_format import TableFormat
 from nfplace.planning import planner
 from nfplace.planning.plan import Plan
 from nfplace.planning.snapshot import Snapshot
@@ -35,8 +35,6 @@ Previous = Annotated[
 Pareto = Annotated[bool, typer.Option("--pareto", help="For the Mobility strategy: also print the Pareto front.")]
 Solver = Annotated[str | None, typer.Option(metavar="NAME", help="For --method milp: any solver that PuLP has.")]
 WriteModel = Annotated[Path | None, typer.Option(metavar="FILE", help="For --method milp: write the .lp or .mps file.")]
-Encoding = Annotated[str | None, typer.Option(metavar="NAME", help="The code page of a table that is not Unicode.")]
-Decimal = Annotated[DecimalMark | None, typer.Option(help="The decimal mark of a table that does not show it.")]
 
 
 class _Stopwatch:
@@ -49,6 +47,7 @@ class _Stopwatch:
         self.seconds += time.perf_counter() - started
 
 
+@table_options(LOADS)
 def plan(
     context: typer.Context,
     paths: options.Paths,
@@ -61,9 +60,9 @@ def plan(
     solver: Solver = None,
     write_model: WriteModel = None,
     pareto: Pareto = False,
-    encoding: Encoding = None,
-    decimal: Decimal = None,
     output: FormatOption = Format.TABLE,
+    *,
+    form: TableFormat,
 ) -> None:
     """Print the placement that the operator would choose. Needs no cluster."""
     manifests = read_manifests(paths)
@@ -74,7 +73,7 @@ def plan(
     options.require_method(method, bundle.policy)
     if pareto and bundle.policy.spec.strategy != "Mobility":
         raise InputError(f"--pareto is for the Mobility strategy, and this policy's is {bundle.policy.spec.strategy}")
-    snapshot = snapshot_of(manifests, bundle, load, TableFormat(encoding=encoding, decimal=decimal), previous)
+    snapshot = snapshot_of(manifests, bundle, load, form, previous)
 
     milp = {name: value for name, value in (("solver", solver), ("write_model", write_model)) if value is not None}
     if milp and method != "milp":

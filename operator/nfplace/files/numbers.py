@@ -2,20 +2,15 @@
 
 import math
 import re
-from collections.abc import Iterable
-from enum import StrEnum
+import unicodedata
+from collections.abc import Sequence
 
-from nfplace.files.table import Row, Table
+from nfplace.files.table import Column
+from nfplace.files.table_format import DecimalMark
+from nfplace.files.workbook import StoredNumber
 
-_UNKNOWN = {"", "-", "nan", "na", "n/a", "#n/a", "null", "none"}
-_SPACING = re.compile("(?<=\\d)[ '\u00a0\u202f\u2019](?=\\d{3}(\\D|$))")
-
-
-class DecimalMark(StrEnum):
-    """What stands before the fraction."""
-
-    POINT = "point"
-    COMMA = "comma"
+_UNKNOWN = {"", "-", "--", "\u2013", "\u2014", "nan", "na", "n/a", "#n/a", "null", "nil", "none", "\\n"}
+_SPACING = re.compile("(?<=\\d)[ '\u2019](?=\\d{3}(\\D|$))")
 
 
 def _pattern(mark: str, grouping: str) -> re.Pattern[str]:
@@ -23,7 +18,8 @@ def _pattern(mark: str, grouping: str) -> re.Pattern[str]:
     return re.compile(rf"[-+]?({whole}([{mark}]\d*)?|[{mark}]\d+)([eE][-+]?\d+)?", re.ASCII)
 
 
-_PATTERNS = {DecimalMark.POINT: _pattern(".", ","), DecimalMark.COMMA: _pattern(",", ".")}
+_MARKS = {DecimalMark.POINT: (".", ","), DecimalMark.COMMA: (",", ".")}
+_PATTERNS = {name: _pattern(*marks) for name, marks in _MARKS.items()}
 
 
 def is_unknown(cell: str) -> bool:
@@ -33,11 +29,25 @@ def is_unknown(cell: str) -> bool:
 
 def to_number(cell: str, mark: DecimalMark) -> float | None:
     """The cell's finite value, or None if it has none with that mark."""
-    cell = _SPACING.sub("", cell).replace("\u2212", "-")
+    if isinstance(cell, StoredNumber):
+        return float(cell)
+    cell = _SPACING.sub("", unicodedata.normalize("NFKC", cell)).replace("\u2212", "-")
     if not _PATTERNS[mark].fullmatch(cell):
         return None
-    value = float(cell.replace(",", "") if mark == DecimalMark.POINT else cell.replace(".", "").replace(",", "."))
+    point, grouping = _MARKS[mark]
+    value = float(cell.replace(grouping, "").replace(point, "."))
     return value if math.isfinite(value) else None
+
+
+def to_numbers(cells: Sequence[str], mark: DecimalMark) -> list[float]:
+    """The value of each, or NaN. Plain digits, which is nearly every cell of a large table, take a short cut."""
+    point = _MARKS[mark][0]
+    return [
+        float(cell.replace(point, "."))
+        if len(cell) < 100 and cell.replace(point, "", 1).isdecimal()
+        else (math.nan if not cell or (value := to_number(cell, mark)) is None else value)
+        for cell in cells
+    ]
 
 
 def is_number(cell: str) -> bool:
@@ -45,18 +55,25 @@ def is_number(cell: str) -> bool:
     return any(to_number(cell, mark) is not None for mark in DecimalMark)
 
 
-def decimal_mark(table: Table, cells: Iterable[tuple[Row, str]]) -> DecimalMark:
+def decimal_mark(columns: Sequence[Column]) -> DecimalMark:
     """The mark shown by the first cell that can be read in only one way."""
+    if not (_may_group_with_points(columns) or any("," in "".join(column.cells) for column in columns)):
+        return DecimalMark.POINT
     doubtful = None
-    for row, cell in cells:
-        point, comma = to_number(cell, DecimalMark.POINT), to_number(cell, DecimalMark.COMMA)
-        if (point is None) != (comma is None):
-            return DecimalMark.COMMA if point is None else DecimalMark.POINT
-        # 1.200 is a plain fraction, except where semicolons show a locale that groups with points.
-        if point != comma and ("," in cell or table.delimiter == ";"):
-            doubtful = doubtful or table.error(
-                row, f"{cell} may be {point:g} or {comma:g}; say which with --decimal point or --decimal comma"
-            )
+    for column in columns:
+        for cell in (cell for cell in column.cells if not cell.isdecimal()):
+            point, comma = to_number(cell, DecimalMark.POINT), to_number(cell, DecimalMark.COMMA)
+            if (point is None) != (comma is None):
+                return DecimalMark.COMMA if point is None else DecimalMark.POINT
+            if point != comma and doubtful is None:
+                advice = "say which with --decimal point or --decimal comma"
+                doubtful = column.error(cell, f"{cell} may be {point:g} or {comma:g}; {advice}")
     if doubtful:
         raise doubtful
     return DecimalMark.POINT
+
+
+def _may_group_with_points(columns: Sequence[Column]) -> bool:
+    """1.200 is a plain fraction, except where semicolons show such a locale, or tabs and a 950 beside it allow one."""
+    delimiter = columns[0].table.delimiter
+    return delimiter == ";" or (delimiter != "," and any(any(map(str.isdecimal, c.cells)) for c in columns))

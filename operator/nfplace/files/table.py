@@ -1,75 +1,149 @@
 """Tables as people and spreadsheets save them."""
 
-import csv
-import io
 import re
-from collections import Counter
-from dataclasses import dataclass
-from itertools import islice
+import unicodedata
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import compress
 from pathlib import Path
 
+import numpy as np
+from numpy.typing import NDArray
+
 from nfplace.errors import InputError
+from nfplace.files.delimited import delimited_rows, delimiter_of
+from nfplace.files.table_format import TableFormat
 from nfplace.files.text import decode, read_bytes, source_name
+from nfplace.files.workbook import Sheet
 
-_DELIMITERS = "\t;,|"
+MAX_TABLE_BYTES = 128 * 2**20
+MAX_CELLS = 10_000_000
 
+Row = tuple[str, ...]
 
-@dataclass(frozen=True, slots=True)
-class Row:
-    """The cells are trimmed, and empty ones at the end are dropped."""
-
-    line: int
-    cells: tuple[str, ...]
-
-    def __getitem__(self, column: int) -> str:
-        return self.cells[column] if column < len(self.cells) else ""
+_UNDECODED = re.compile("[\udc80-\udcff]")
+_CODE_PAGE = "name the file's code page, such as --encoding cp1252"
+_OTHER_FILES = {
+    b"\xd0\xcf\x11\xe0": "an xls workbook, or one with a password; save it as plain xlsx or CSV",
+    b"\x1f\x8b": "a gzip archive; unpack it",
+    b"PAR1": "a Parquet file; save the table as CSV",
+}
 
 
 @dataclass(frozen=True)
 class Table:
-    """Every row that holds something, titles and header included."""
+    """The rows that hold something, with their lines. Cells are trimmed, and empty ones at the end are dropped."""
 
     source: str
-    delimiter: str
+    delimiter: str | None  # None in a workbook
     rows: list[Row]
+    lines: list[int]
+    header: Row = ()
+    header_line: int = 0
 
-    def error(self, row: Row, message: str) -> InputError:
-        return InputError(f"{self.source}:{row.line}: {message}")
+    def below(self, position: int) -> "Table":
+        """The table of which that row is the header. Files that were joined repeat it."""
+        header = self.rows[position]
+        table = replace(self, header=header, header_line=self.lines[position])
+        table = table.where(n > position and row != header for n, row in enumerate(self.rows))
+        if not table.rows:
+            raise table.header_error("there is no row below the header")
+        if max(map(len, table.rows)) > len(header):
+            n, row = next((n, row) for n, row in enumerate(table.rows) if len(row) > len(header))
+            advice = "give each column a heading" + ", or quote a decimal comma" * (self.delimiter == ",")
+            raise table.error(n, f"{len(row)} cells in a table of {len(header)} columns; {advice}")
+        return table
+
+    def headed(self, position: int, *header: str) -> "Table":
+        """The rows from that one on, under the header that they lack."""
+        lines = self.lines[position:]
+        return replace(self, rows=[header, *self.rows[position:]], lines=[lines[0], *lines]).below(0)
+
+    def where(self, wanted: Iterable[bool]) -> "Table":
+        wanted = list(wanted)
+        return replace(self, rows=list(compress(self.rows, wanted)), lines=list(compress(self.lines, wanted)))
+
+    def column(self, *numbers: int, joint: str = " ") -> "Column":
+        """One column, or several as one."""
+        columns = [[row[n] if n < len(row) else "" for row in self.rows] for n in numbers]
+        if len(columns) == 1:
+            return Column(self, columns[0])
+        return Column(self, [joint.join(filter(None, parts)) for parts in zip(*columns, strict=True)])
+
+    def error(self, position: int, message: str) -> InputError:
+        return self._error(self.lines[position], message)
+
+    def header_error(self, message: str) -> InputError:
+        return self._error(self.header_line, message)
+
+    def _error(self, line: int, message: str) -> InputError:
+        if byte := _UNDECODED.search(message) or re.search(r"\\udc[89a-f][0-9a-f]", message):
+            code = byte[0][-2:] if len(byte[0]) > 1 else f"{ord(byte[0]) & 0xFF:02x}"
+            message = f"byte 0x{code} is not UTF-8 text; {_CODE_PAGE}"
+        return InputError(f"{self.source}:{line}: {message}")
 
 
-def read_table(path: Path, encoding: str | None = None) -> Table:
-    """Comma, semicolon, tab or bar, whichever splits the most lines alike. Lines that begin with # are comments."""
-    source, data = source_name(path), read_bytes(path)
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
-        raise InputError(f"{source}: this is a workbook or an archive; save the table as CSV")
-    text = decode(data, source, encoding, advice="name its code page, such as --encoding cp1252")
-    hint = re.match(r'"?sep=(.)"?\n', text)  # Excel's own way to say it
-    delimiter = hint[1] if hint else max(_DELIMITERS, key=lambda candidate: _agreement(text, candidate))
+@dataclass(frozen=True)
+class Column:
+    """A cell for each row of the table."""
 
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=False)
-    rows = []
-    try:
-        for cells in reader:
-            trimmed = [cell.strip().strip("\u200b\ufeff") for cell in cells]
-            while trimmed and not trimmed[-1]:
-                trimmed.pop()
-            if trimmed and not trimmed[0].startswith(("#", "```")) and not (hint and reader.line_num == 1):
-                rows.append(Row(reader.line_num, tuple(trimmed)))
-    except csv.Error as error:
-        raise InputError(f"{source}:{reader.line_num}: not a table: {error}; check the quotes up to here") from None
-    if not rows:
-        raise InputError(f"{source}: the file is empty")
-    return Table(source, delimiter, rows)
+    table: Table
+    cells: list[str]
+
+    @cached_property
+    def distinct(self) -> list[str]:
+        return list(dict.fromkeys(self.cells))
+
+    def positions_in(self, values: Sequence[str]) -> NDArray[np.int64]:
+        """For each row, where its cell stands among `values`."""
+        position = {value: n for n, value in enumerate(values)}
+        return np.fromiter(map(position.__getitem__, self.cells), np.int64, len(self.cells))
+
+    def error(self, cell: str, message: str) -> InputError:
+        """At the first row with that cell."""
+        return self.table.error(self.cells.index(cell), message)
+
+
+def read_table(path: Path, form: TableFormat) -> Table:
+    """Text or xlsx, by its content. Titles and the header are still among the rows."""
+    source, data = source_name(path), read_bytes(path, MAX_TABLE_BYTES)
+    if data.startswith(b"PK\x03\x04"):
+        sheet = Sheet(data, source, form.sheet, MAX_TABLE_BYTES)
+        return _collect(sheet.source, None, sheet.rows())
+    for start, kind in _OTHER_FILES.items():
+        if data.startswith(start):
+            raise InputError(f"{source}: this is {kind}")
+    if form.sheet is not None:
+        raise InputError(f"{source}: --sheet is for a workbook, and this is text")
+    # Bytes of an unnamed code page do no harm in a title, or in a column that is not read.
+    text = decode(data, source, form.encoding, advice=_CODE_PAGE, lenient=True)
+    delimiter = delimiter_of(text)
+    _require_room(source, text.count(delimiter) + text.count("\n"))
+    return _collect(source, delimiter, delimited_rows(text, delimiter, source))
 
 
 def heading(cell: str) -> str:
     """A column's name with case, spaces and punctuation taken out."""
-    return re.sub(r"[\W_]+", "", cell).casefold()
+    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", cell)).casefold()
 
 
-def _agreement(text: str, delimiter: str) -> int:
-    try:
-        widths = Counter(len(row) for row in islice(csv.reader(io.StringIO(text[:65536]), delimiter=delimiter), 200))
-    except csv.Error:
-        return 0
-    return max((count for width, count in widths.items() if width > 1), default=0)
+def _collect(source: str, delimiter: str | None, numbered: Iterable[tuple[int, Row]]) -> Table:
+    rows, lines, cells = [], [], 0
+    for line, row in numbered:
+        if (cells := cells + len(row)) > MAX_CELLS:
+            _require_room(source, cells)
+        if any(row):
+            rows.append(row if row[-1] else row[: max(n for n, cell in enumerate(row) if cell) + 1])
+            lines.append(line)
+    if not rows:
+        raise InputError(f"{source}: the file is empty")
+    if not any(row[0] for row in rows):
+        margin = min(next(n for n, cell in enumerate(row) if cell) for row in rows)
+        rows = [row[margin:] for row in rows]
+    return Table(source, delimiter, rows, lines)
+
+
+def _require_room(source: str, cells: int) -> None:
+    if cells > MAX_CELLS:
+        raise InputError(f"{source}: more cells than the limit of {MAX_CELLS:,}; remove columns or rows")

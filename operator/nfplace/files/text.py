@@ -38,11 +38,16 @@ def read_bytes(path: Path, limit: int = MAX_BYTES) -> bytes:
     return data
 
 
-def decode(data: bytes, source: str, encoding: str | None = None, advice: str = "save it as UTF-8") -> str:
-    """A byte-order mark decides, then `encoding`. A code page is never guessed. Lines end in \\n."""
+def decode(
+    data: bytes, source: str, encoding: str | None = None, advice: str = "save it as UTF-8", *, lenient: bool = False
+) -> str:
+    """A byte-order mark decides, then `encoding`. A code page is never guessed. Lines end in \\n.
+
+    With `lenient`, bytes that are not UTF-8 become lone surrogates, for the caller to refuse where they matter.
+    """
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), encoding or _unmarked(data))
     try:
-        text = data.decode(encoding)
+        text = data.decode(encoding, "surrogateescape" if lenient and encoding == "utf-8" else "strict")
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise InputError(f"{source}:{line}: byte 0x{data[error.start]:02x} is not {encoding} text; {advice}") from None

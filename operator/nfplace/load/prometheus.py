@@ -29,11 +29,24 @@ def ask(remote: Remote, sources: Mapping[str, PrometheusSource], now: float) -> 
 
 async def query(remote: Remote, server: PrometheusEndpoint, expression: str) -> Any:
     """The JSON of an instant query, be it Prometheus's own error. Raises RemoteError."""
+    return await _request(remote, server, "/api/v1/query", {"query": expression})
+
+
+async def query_range(remote: Remote, server: PrometheusEndpoint, expression: str, times_ms: range) -> Any:
+    """The same at each of those Unix times, which are in milliseconds as Prometheus's own are."""
+    start, end = (f"{time / 1000:.3f}" for time in (times_ms[0], times_ms[-1]))
+    # As a fraction of seconds, Prometheus would round some steps down by a millisecond.
+    step = f"{times_ms.step}ms" if times_ms.step % 1000 else str(times_ms.step // 1000)
+    form = {"query": expression, "start": start, "end": end, "step": step}
+    return await _request(remote, server, "/api/v1/query_range", form)
+
+
+async def _request(remote: Remote, server: PrometheusEndpoint, path: str, form: dict[str, str]) -> Any:
     if (url := server.url or remote.servers.prometheus) is None:
-        raise RemoteError("no server to ask; give the query a url, or run the operator with --prometheus-url")
-    form = {"query": expression, "timeout": f"{server.timeout.seconds:g}"}
-    method, where = ("GET", "params") if len(expression) <= _LONGEST_GET else ("POST", "data")
-    reply = await remote.request(server, method, url, "/api/v1/query", **{where: form})
+        raise RemoteError("no server to ask; give the query a url, or give --prometheus-url")
+    form = form | {"timeout": f"{server.timeout.seconds:g}"}
+    method, where = ("GET", "params") if len(form["query"]) <= _LONGEST_GET else ("POST", "data")
+    reply = await remote.request(server, method, url, path, **{where: form})
     if not (isinstance(reply.content, dict) and reply.content.get("status") == "error"):
         reply.require_success()
     return reply.content

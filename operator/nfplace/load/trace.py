@@ -1,9 +1,15 @@
 """Recorded load."""
 
-from dataclasses import dataclass
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
+
+from nfplace.errors import InputError
+
+MAX_VALUES = 25_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -13,3 +19,31 @@ class Trace:
     times: tuple[float, ...]  # Unix time, rising
     gnbs: tuple[str, ...]
     mbps: NDArray[np.float64]
+    tacs: Mapping[str, int] = field(default_factory=dict)
+
+    def of(self, gnbs: Sequence[str], absent: float = math.nan) -> "Trace":
+        """The trace of those gNBs, in that order. One that is not here has the load `absent` throughout."""
+        columns = dict(zip(self.gnbs, self.mbps.T, strict=True))
+        mbps = np.empty((len(self.times), len(gnbs)))
+        for position, gnb in enumerate(gnbs):
+            mbps[:, position] = columns.get(gnb, absent)
+        return Trace(self.times, tuple(gnbs), mbps, {gnb: self.tacs[gnb] for gnb in gnbs if gnb in self.tacs})
+
+
+def merged(traces: Sequence[Trace]) -> Trace:
+    """Traces of the same times, side by side. A gNB that several have is the first one's."""
+    if any(trace.times != traces[0].times for trace in traces):
+        raise ValueError("only traces of the same times can be merged")
+    gnbs: dict[str, None] = {}
+    parts = []
+    for trace in traces:
+        parts.append(trace.of([gnb for gnb in trace.gnbs if gnb not in gnbs]))
+        gnbs |= dict.fromkeys(trace.gnbs)
+    tacs = {gnb: tac for part in parts for gnb, tac in part.tacs.items()}
+    return Trace(traces[0].times, tuple(gnbs), np.hstack([part.mbps for part in parts]), tacs)
+
+
+def require_room(source: str, times: int, gnbs: int, advice: str) -> None:
+    """Refuse a trace that would fill the memory, before it does."""
+    if times * gnbs > MAX_VALUES:
+        raise InputError(f"{source}: {times:,} times of {gnbs:,} gNBs pass the limit of {MAX_VALUES:,} loads; {advice}")

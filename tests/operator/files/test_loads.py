@@ -1,8 +1,8 @@
 import pytest
 
 from nfplace.errors import InputError
-from nfplace.files.loads import TableFormat, read_loads
-from nfplace.files.numbers import DecimalMark
+from nfplace.files.loads import read_loads
+from nfplace.files.table_format import DecimalMark, TableFormat
 
 EXPECTED = {"007": 42.5, "café": 1200.0, "idle": None}
 CLEAN = "gnb,mbps\n007,42.5\ncafé,1200\nidle,\n"
@@ -53,7 +53,7 @@ def test_options_settle_what_a_file_cannot_say(read):
         ("a,1\na,2\n", ":2: a is also on line 1"),
         ("a,1\nb,2\nTotal,3\n", ":3: Total looks like a sum"),
         ("gnb,mbps\n,5\n", ":2: expected a gNB id"),
-        ("gnb,gbps\na,5\n", ":1: expected two columns, gNB id and Mbps"),
+        ("gnb,gbps\na,5\n", ":1: no column of Mbps among gnb, gbps; .*--load-column.*--scale"),
         ("gnb,mbps\n", "no row below the header"),
         ("\n", "empty"),
     ],

@@ -1,0 +1,105 @@
+"""The options that say how to read a table, for every command that reads one."""
+
+import functools
+import inspect
+import math
+from collections.abc import Callable, Mapping
+from datetime import tzinfo
+from typing import Annotated, Any
+from zoneinfo import ZoneInfo, available_timezones
+
+import typer
+
+from nfplace.api.problems import nearest
+from nfplace.files.dates import fixed_zone
+from nfplace.files.table_format import DateOrder, DecimalMark, TableFormat
+from nfplace.files.times import SECONDS_IN, SPREADSHEET_DAYS
+
+Command = Callable[..., None]
+
+_TIME_WORDS = ", ".join([*SECONDS_IN, SPREADSHEET_DAYS])
+
+
+def _scale(text: str) -> float:
+    factor, _, divisor = text.partition("/")
+    try:
+        scale = float(factor) / float(divisor or 1)
+    except (ValueError, ZeroDivisionError):
+        scale = 0
+    if not 0 < scale < math.inf:
+        raise typer.BadParameter("expected a number or a fraction above 0, such as 1000, or 8/3600e6 for bytes an hour")
+    return scale
+
+
+def _zone(text: str) -> tzinfo:
+    try:
+        return fixed_zone(text) or ZoneInfo(text)
+    except (KeyError, ValueError, OSError):
+        example = nearest(text, available_timezones()) or "Europe/Paris"
+        raise typer.BadParameter(f"expected a zone such as {example}, or an offset such as +02:00") from None
+
+
+def _time_format(text: str) -> str:
+    if "%" not in text and text not in _TIME_WORDS.split(", "):
+        raise typer.BadParameter(f"expected a pattern such as '%d.%m.%Y %H:%M', or one of: {_TIME_WORDS}")
+    return text
+
+
+def _option(kind: Any, flag: str, metavar: str | None, text: str, **more: Any) -> Any:
+    return Annotated[kind | None, typer.Option(flag, metavar=metavar, help=text, show_default=False, **more)]
+
+
+# By the fields of TableFormat.
+FILE = {
+    "encoding": _option(str, "--encoding", "NAME", "The code page of a table that is not Unicode."),
+    "decimal": _option(DecimalMark, "--decimal", None, "The decimal mark of a table that does not show it."),
+    "sheet": _option(str, "--sheet", "NAME", "The sheet, if a workbook has several tables."),
+}
+LOADS = FILE | {
+    "gnb_columns": _option(list[str], "--gnb-column", "HEADING", "The column of gNB ids. Several are joined with /."),
+    "cell_columns": _option(
+        list[str], "--cell-column", "HEADING", "The column of cells, whose loads add up to a gNB's."
+    ),
+    "load_columns": _option(list[str], "--load-column", "HEADING", "The column of load. Several add up."),
+    "scale": _option(
+        float, "--scale", "FACTOR", "What turns the table's load into Mbps, such as 1/1000.", parser=_scale
+    ),
+    "only": _option(list[str], "--only", "PATTERN", "Read only the gNBs that match, such as 'paris-*'. Repeatable."),
+}
+TRACE = LOADS | {
+    "gnb": _option(str, "--gnb", "ID", "The gNB of a trace that has no column of ids."),
+    "missing_cells_idle": _option(
+        bool, "--missing-cells-idle", None, "Count a cell as 0 when it has no row and others of its gNB have."
+    ),
+    "time_columns": _option(list[str], "--time-column", "HEADING", "The column of times, or twice: date and time."),
+    "time_format": _option(
+        str,
+        "--time-format",
+        "FORMAT",
+        f"A strptime pattern, or what numbers count: {_TIME_WORDS}.",
+        parser=_time_format,
+    ),
+    "date_order": _option(DateOrder, "--date-order", None, "The order in dates such as 03/04/2026."),
+    "timezone": _option(tzinfo, "--timezone", "ZONE", "The zone of times with no offset. Default: UTC.", parser=_zone),
+}
+
+
+def table_options(options: Mapping[str, Any]) -> Callable[[Command], Command]:
+    """Give a command FILE, LOADS or TRACE. It gets them as one TableFormat, in its keyword-only parameter `form`."""
+
+    def decorate(command: Command) -> Command:
+        @functools.wraps(command)
+        def with_form(**arguments: Any) -> None:
+            given = {name: value for name in options if (value := arguments.pop(name)) is not None}
+            command(**arguments, form=TableFormat(**given))
+
+        own = [parameter for name, parameter in inspect.signature(command).parameters.items() if name != "form"]
+        added = [
+            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
+            for name, annotation in options.items()
+        ]
+        with_form.__signature__ = inspect.Signature([*own, *added])  # type: ignore[attr-defined]
+        with_form.__annotations__ = {parameter.name: parameter.annotation for parameter in (*own, *added)}
+        return with_form
+
+    return decorate
