@@ -70,7 +70,7 @@ class Canvas(NamedTuple):
     def narrow(self) -> bool:
         return self.width == _WIDTHS["narrow"]
 
-    def axes(self, height: float, *, left: float = 52, right: float = 18, top: float = 28, bottom: float = 42) -> Axes:
+    def axes(self, height: float, *, left: float = 52, right: float = 28, top: float = 28, bottom: float = 42) -> Axes:
         """Axes of that height within fixed margins, so that charts above each other line up."""
         whole = top + height + bottom
         self.figure.set_size_inches(self.width / _PER_INCH, whole / _PER_INCH)

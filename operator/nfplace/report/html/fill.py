@@ -25,27 +25,22 @@ def fill_percent(replica: Json, bundle: Bundle) -> float:
 def fill_chart(replicas: list[Json], bundle: Bundle) -> Chart:
     """A named bar for each of a few replicas, or else a column for each."""
     bands = palette.bands(Counter(replica["pool"] for replica in replicas))
-    colour_of = {pool: band.colour for band in bands for pool in band.pools}
     headroom = bundle.policy.spec.headroom_percent
     line = Key(f"Headroom begins, at {100 - headroom:g}%", palette.INK, "line", (4, 3))
 
     def draw(canvas: Canvas) -> None:
-        if len(replicas) <= _MOST_NAMED:
-            mark = _bars(canvas, replicas, bundle, colour_of).axvline
-        else:
-            fills = {
-                band.colour: [fill_percent(r, bundle) for r in replicas if r["pool"] in band.pools] for band in bands
-            }
-            mark = _columns(canvas, fills).axhline
+        named = len(replicas) <= _MOST_NAMED
+        axes = (_bars if named else _columns)(canvas, replicas, bundle, bands)
         if headroom:
-            mark(100 - headroom, color=line.colour, linewidth=1, dashes=line.dashes)
+            (axes.axvline if named else axes.axhline)(100 - headroom, color=line.colour, lw=1, dashes=line.dashes)
 
     keys = [*(Key(band.label, band.colour) for band in bands), *([line] if headroom else [])]
     caption = "A replica is overloaded above 100%: its capacity, or its CP-load limit if that is lower."
     return chart("fill", "Fill of each replica", caption, draw, keys)
 
 
-def _bars(canvas: Canvas, replicas: list[Json], bundle: Bundle, colour_of: dict[str, str]) -> Axes:
+def _bars(canvas: Canvas, replicas: list[Json], bundle: Bundle, bands: list[palette.Band]) -> Axes:
+    colour_of = {pool: band.colour for band in bands for pool in band.pools}
     names = [label(replica["name"], 14 if canvas.narrow else 28) for replica in replicas]
     fills = [fill_percent(replica, bundle) for replica in replicas]
     rows = range(len(replicas))
@@ -61,9 +56,10 @@ def _bars(canvas: Canvas, replicas: list[Json], bundle: Bundle, colour_of: dict[
     return axes
 
 
-def _columns(canvas: Canvas, fills: dict[str, list[float]]) -> Axes:
+def _columns(canvas: Canvas, replicas: list[Json], bundle: Bundle, bands: list[palette.Band]) -> Axes:
     """All columns of a colour are one path, which keeps the file small."""
-    axes, count = canvas.axes(180), sum(map(len, fills.values()))
+    fills = {band.colour: [fill_percent(r, bundle) for r in replicas if r["pool"] in band.pools] for band in bands}
+    axes, count = canvas.axes(180), len(replicas)
     half = 0.4 if axes.bbox.width / count >= 5 else 0.5  # gaps of less than a pixel would shimmer
     first = 1
     for colour, heights in fills.items():

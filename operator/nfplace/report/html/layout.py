@@ -52,7 +52,9 @@ def _sprung(graph: nx.Graph) -> dict[str, complex]:
     coarse.add_edges_from((hub_of[a], hub_of[b]) for a, b in graph.edges if hub_of.get(a) != hub_of.get(b))
     # Nothing else would keep the parts of a split network from drifting apart.
     coarse.add_edges_from(pairwise([min(part) for part in nx.connected_components(coarse)]), weight=0.3)
-    return {site: complex(*at) for site, at in nx.spring_layout(coarse, iterations=200, seed=_SEED).items()}
+    positions = {site: complex(*at) for site, at in nx.spring_layout(coarse, iterations=200, seed=_SEED).items()}
+    tilt = cmath.phase(sum(at**2 for at in positions.values())) / 2  # of its long axis, which is to lie across the page
+    return {site: at * cmath.rect(1, -tilt) for site, at in positions.items()}
 
 
 def _completed(graph: nx.Graph, anchors: dict[str, complex]) -> dict[str, complex]:

@@ -6,7 +6,7 @@ from nfplace.api.base import Json
 from nfplace.api.bundle import Bundle
 from nfplace.planning.routes import read_routes
 from nfplace.report.html import plan_tables
-from nfplace.report.html.figures import Headline, brief
+from nfplace.report.html.figures import Headline, amount, brief
 from nfplace.report.html.fill import fill_chart
 from nfplace.report.html.hosts import hosts_of
 from nfplace.report.html.pareto import pareto_chart
@@ -44,7 +44,8 @@ def page(plan: Json, bundle: Bundle, sites: Mapping[str, str]) -> str:
 
 def _summary(plan: Json, served: int) -> str:
     replicas = counted(len(plan["replicas"]), "replica") if plan["replicas"] else "no replica"
-    sentence = f"The plan serves {counted(served, 'gNB')} with {replicas}, for {brief(plan['costPerHour'])} an hour."
+    cost = amount(plan["costPerHour"])
+    sentence = f"The plan serves {counted(served, 'gNB')} with {replicas}, at a cost of {cost} an hour."
     if required := sum(gnb["required"] for gnb in plan["unservedDetails"]):
         return f"{sentence} It leaves {counted(required, 'required gNB')} unserved."
     return sentence
@@ -56,7 +57,7 @@ def _headlines(plan: Json, served: int) -> Iterator[Headline]:
         "gNBs served", brief(served), f"of {served + len(plan['unserved']):,}", "", plan["status"] == "Short"
     )
     yield Headline("Replicas", brief(len(plan["replicas"])), f"in {counted(len(pools), 'pool')}" if pools else "")
-    yield Headline("Cost", brief(plan["costPerHour"]), "an hour")
+    yield Headline("Cost", amount(plan["costPerHour"]), "an hour")
     yield Headline("Power", brief(plan["powerWatts"]), "W")
     for field, label, unit, factor in (
         ("worstLatencyMs", "Worst latency", "ms", 1),

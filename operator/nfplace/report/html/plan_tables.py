@@ -16,10 +16,10 @@ _ARROW = " \N{RIGHTWARDS ARROW} "
 
 def unserved(plan: Json) -> Table:
     rows = [
-        Row(gnb["id"], [gnb["loadMbps"], "yes" if gnb["required"] else "no", gnb["reason"]])
+        Row(gnb["id"], [gnb["loadMbps"], gnb["reason"]], "required" if gnb["required"] else "optional")
         for gnb in plan["unservedDetails"]
     ]
-    return table(["gNB", ">Mbps", "Required", "Why"], rows)
+    return table(["gNB", ">Mbps", "Why"], rows)
 
 
 def replicas(plan: Json, bundle: Bundle) -> Table:

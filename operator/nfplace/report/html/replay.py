@@ -4,7 +4,7 @@ from datetime import UTC, datetime
 
 from nfplace.api.base import Json
 from nfplace.report.html import history
-from nfplace.report.html.figures import Headline, Row, Table, brief, percent, table
+from nfplace.report.html.figures import Headline, Row, Table, amount, brief, percent, table
 from nfplace.report.html.template import render
 from nfplace.report.html.timeline import Timeline
 from nfplace.wording import counted
@@ -41,7 +41,8 @@ def _headlines(replay: Json) -> list[Headline]:
     always_on = next((run for run in replay["runs"] if run["kind"] == "AlwaysOn"), None)
 
     def headline(label: str, field: str, unit: str = "") -> Headline:
-        return Headline(label, brief(policy[field]), unit, f"always on: {brief(always_on[field])}" if always_on else "")
+        write = amount if field == "cost" else brief
+        return Headline(label, write(policy[field]), unit, f"always on: {write(always_on[field])}" if always_on else "")
 
     return [
         headline("Cost", "cost"),

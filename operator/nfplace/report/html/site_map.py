@@ -77,7 +77,7 @@ def _frame(canvas: Canvas, layout: Layout) -> tuple[Axes, Pixels]:
         km *= max(factor for factor in (1, 2, 5) if factor == 1 or factor * km <= 100 * per_pixel)
         axes.plot([1, 1 + km / per_pixel], [-12, -12], "|-", color=palette.SLATE, linewidth=1, clip_on=False)
         axes.text(8 + km / per_pixel, -12, f"{km:,g} km", va="center", color=palette.SLATE)
-    middle, centre = complex(*(points.min + points.max) / 2), complex(canvas.width, height) / 2
+    middle, centre = complex(points.x0 + points.x1, points.y0 + points.y1) / 2, complex(canvas.width, height) / 2
     return axes, {site: centre + (at - middle) / (per_pixel or 1) for site, at in layout.positions.items()}
 
 

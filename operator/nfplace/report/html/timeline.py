@@ -61,16 +61,13 @@ class Timeline:
     def line(self, axes: Axes, values: Values, key: Key, width: float = 1.3) -> None:
         """It breaks where the value is unknown."""
         dashes = (0, [length / width for length in key.dashes]) if key.dashes else "solid"
-        axes.plot(*self._outline(values), color=key.colour, linewidth=width, linestyle=dashes, clip_on=False)
+        if len(values) <= _MOST_STAIRS:
+            points = np.repeat(self._edges, 2)[1:-1], np.repeat(values, 2)
+        else:
+            points = (self._edges[:-1] + self._edges[1:]) / 2, values
+        axes.plot(*points, color=key.colour, linewidth=width, linestyle=dashes, clip_on=False)
 
     def area(self, axes: Axes, values: Values, colour: str, opacity: float = 1) -> None:
-        """From 0 up to the values."""
-        times, heights = self._outline(np.nan_to_num(values))
-        corners = [(times[0], 0), *zip(times, heights, strict=True), (times[-1], 0)]
+        """Stairs from 0 up to the values."""
+        corners = np.column_stack([np.repeat(self._edges, 2), np.r_[0, np.repeat(np.nan_to_num(values), 2), 0]])
         axes.add_artist(Polygon(corners, facecolor=colour, alpha=opacity, linewidth=0))
-
-    def _outline(self, values: Values) -> tuple[Values, Values]:
-        if len(values) <= _MOST_STAIRS:
-            return np.repeat(self._edges, 2)[1:-1], np.repeat(values, 2)
-        middles = (self._edges[:-1] + self._edges[1:]) / 2
-        return np.r_[self._edges[0], middles, self._edges[-1]], np.r_[values[0], values, values[-1]]
