@@ -11,7 +11,7 @@ from nfplace.api.smf_yaml import MAX_TACS
 from nfplace.api.topology import Topology
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Bundle:
     """Groups and pools are by name, in the policy's order."""
 

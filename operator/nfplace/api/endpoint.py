@@ -1,6 +1,6 @@
 """A server that a resource names."""
 
-from typing import Annotated
+from typing import Annotated, ClassVar
 
 from pydantic import Field
 
@@ -13,7 +13,7 @@ Url = Annotated[str, Field(pattern=r"^https?://[^\s/?#@]+(/[^\s?#]*)?$", max_len
 class Endpoint(Model):
     """How to talk to it."""
 
-    rules = (
+    rules: ClassVar[tuple[Rule, ...]] = (
         Rule(
             field="timeout",
             message="must be between 100ms and 1m",

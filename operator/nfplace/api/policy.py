@@ -74,6 +74,25 @@ class Stability(Model):
     no room for its gNBs. Wait leaves it running and says so; Restart updates it in place, which interrupts it."""
 
 
+class Forecast(Model):
+    """Plan for the load that is expected shortly, where that is above the present one."""
+
+    rules = (
+        Rule(
+            field="ahead",
+            message="must be at least 1s, and less than period",
+            cel="duration(self.ahead) >= duration('1s') && duration(self.ahead) < duration(self.period)",
+            holds=lambda self: 1 <= self.ahead.seconds < self.period.seconds,
+        ),
+    )
+
+    ahead: Duration = Duration("2m")
+    """How far to look: the time that a replica takes to become Ready, and one interval more."""
+
+    period: Duration = Duration("24h")
+    """After how long the traffic repeats. Prometheus must keep at least so much."""
+
+
 def _block_rule(strategy: str) -> Rule:
     block = strategy.lower()
     return Rule(
@@ -167,6 +186,7 @@ class PlacementPolicySpec(Model):
     interval: Duration = Duration("30s")
     """How often load is read and the placement planned."""
 
+    forecast: Forecast | None = None
     stability: Stability = Stability()
     steering: Steering | None = None
 

@@ -137,6 +137,9 @@ class PolicyStatus(_Written):
     load_mbps: float | None = None
     """The load of all gNBs."""
 
+    expected_load_mbps: float | None = None
+    """With a forecast, the load that is expected. Where the pools can hold it, the plan and its figures are for it."""
+
     cost_per_hour: float | None = None
     """What the plan costs."""
 

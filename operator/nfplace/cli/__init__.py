@@ -7,14 +7,14 @@ from typing import Annotated
 
 import typer
 
-from nfplace.cli import get, plan, pools, run, sweep, topology, validate
+from nfplace.cli import get, plan, pools, replay, run, sweep, topology, validate
 from nfplace.cli.output import complain
 from nfplace.errors import InputError
 
 _MOST_PROBLEMS = 50
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (run.run, plan.plan, sweep.sweep, get.get, validate.validate):
+for command in (run.run, plan.plan, replay.replay, sweep.sweep, get.get, validate.validate):
     app.command()(command)
 app.command("render", help="Print the Kubernetes objects of that placement, as YAML. Needs no cluster.")(plan.plan)
 app.add_typer(topology.app, name="topology")

@@ -9,6 +9,7 @@ from nfplace.api.problems import suggestion
 from nfplace.cli.output import Format, FormatOption, complain, show
 from nfplace.errors import InputError
 from nfplace.report.documents import live_document
+from nfplace.report.spreadsheet import placement_rows
 from nfplace.report.terminal import live_view
 from nfplace.rollout.running import read_published
 
@@ -44,6 +45,6 @@ def get(
         raise InputError(f"cannot read the policy: {error}") from None
 
     document = live_document(policies[policy], published)
-    show(document, output, lambda: live_view(document))
+    show(document, output, lambda: live_view(document), placement_rows)
     if document["status"] == "Short":
         raise typer.Exit(1)

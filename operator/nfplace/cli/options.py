@@ -27,6 +27,9 @@ def _fraction(value: float) -> float:
 Paths = Annotated[
     list[Path], typer.Argument(metavar="PATH...", help="Files or folders of manifests, or - for standard input.")
 ]
+Policy = Annotated[str | None, typer.Option(metavar="NAME", help="The policy, if there are several.")]
+PrometheusUrl = Annotated[str | None, typer.Option(metavar="URL", help="The server for groups that name none.")]
+Report = Annotated[Path | None, typer.Option(metavar="OUT.html", help="Also write a page with charts.")]
 TimeLimit = Annotated[
     float, typer.Option(metavar="SECONDS", callback=_seconds, help="Take the best plan found by then.")
 ]

@@ -2,16 +2,22 @@
 
 import json
 import re
+import shutil
 import sys
-from collections.abc import Callable, Iterable
+import tempfile
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from enum import StrEnum
-from typing import Annotated
+from pathlib import Path
+from typing import Annotated, TextIO
 
 import typer
 import yaml
 from rich.console import Console, RenderableType
 
 from nfplace.api.base import Json
+from nfplace.errors import InputError
+from nfplace.report.spreadsheet import csv_text
 from nfplace.report.text import printable
 
 
@@ -21,6 +27,7 @@ class Format(StrEnum):
     TABLE = "table"
     JSON = "json"
     YAML = "yaml"
+    CSV = "csv"
 
 
 FormatOption = Annotated[Format, typer.Option("--output", "-o", help="The form of the output.")]
@@ -37,10 +44,19 @@ _Dumper.add_implicit_resolver(
 )
 
 
-def show(document: Json, form: Format, view: Callable[[], RenderableType]) -> None:
-    """Print the document, or its view for people."""
+def show(
+    document: Json,
+    form: Format,
+    view: Callable[[], RenderableType],
+    rows: Callable[[Json], Iterable[Sequence[object]]] | None = None,
+) -> None:
+    """Print the document, its view for people, or its rows for a spreadsheet."""
     if form == Format.JSON:
         print(json.dumps(document, indent=2))
+    elif form == Format.CSV:
+        if rows is None:
+            raise InputError("--output: this command has no CSV; take table, json or yaml")
+        print(csv_text(rows(document)), end="")
     elif form == Format.YAML:
         show_yaml([document])
     else:
@@ -55,3 +71,33 @@ def show_yaml(documents: Iterable[Json]) -> None:
 def complain(message: str) -> None:
     """One line on standard error."""
     print(printable(message), file=sys.stderr)
+
+
+@contextmanager
+def progress_bar(task: str) -> Iterator[Callable[[float], None]]:
+    """Gives a function to tell the share that is done. The bar shows only on a terminal, and leaves no trace."""
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty()) as progress:
+        bar = progress.add_task(task, total=1)
+        yield lambda share: progress.update(bar, completed=share)
+
+
+@contextmanager
+def output_file(path: Path | None, inputs: Iterable[Path]) -> Iterator[TextIO | None]:
+    """A bad path is refused before the work, and an existing file is replaced only once the work has succeeded."""
+    if path is None:
+        yield None
+        return
+    if path.is_dir() or not path.parent.is_dir():
+        raise InputError(f"{path}: cannot be written; name a file in a folder that exists")
+    if any(path.resolve() == other.resolve() for other in inputs):
+        raise InputError(f"{path}: the command also uses this file; write to another")
+    with tempfile.TemporaryFile("w+", encoding="utf-8") as draft:
+        yield draft
+        draft.seek(0)
+        try:
+            with path.open("w", encoding="utf-8") as file:
+                shutil.copyfileobj(draft, file)
+        except OSError as error:
+            raise InputError(f"{path}: cannot be written: {error.strerror}") from None

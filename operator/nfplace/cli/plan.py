@@ -1,25 +1,26 @@
 """`nfplace plan` and `nfplace render`."""
 
-import time
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from nfplace.cli import options
-from nfplace.cli.output import Format, FormatOption, complain, show, show_yaml
+from nfplace.cli.output import Format, FormatOption, complain, output_file, show, show_yaml
+from nfplace.cli.stopwatch import Stopwatch
 from nfplace.cli.table_options import LOADS, table_options
 from nfplace.cli.what_if import snapshot_of
 from nfplace.errors import InputError
 from nfplace.files.manifests import read_manifests
 from nfplace.files.table_format import TableFormat
 from nfplace.planning import planner
+from nfplace.planning.latency import Latencies
 from nfplace.planning.plan import Plan
 from nfplace.planning.snapshot import Snapshot
 from nfplace.planning.strategy import Search
 from nfplace.report.documents import plan_document
+from nfplace.report.html import plan_page
+from nfplace.report.spreadsheet import placement_rows
 from nfplace.report.terminal import plan_view
 from nfplace.rollout.objects import objects_of
 from nfplace.rollout.running import Running
@@ -27,7 +28,6 @@ from nfplace.rollout.smf_config import smf_config
 from nfplace.rollout.step import finished
 from nfplace.wording import some
 
-Policy = Annotated[str | None, typer.Option(metavar="NAME", help="The policy to plan, if there are several.")]
 LoadTable = Annotated[Path | None, typer.Option(metavar="FILE", help="A table of gNB id and Mbps.")]
 Previous = Annotated[
     Path | None, typer.Option(metavar="PLAN.json", help="The running placement: the JSON of `plan` or `get`.")
@@ -37,21 +37,11 @@ Solver = Annotated[str | None, typer.Option(metavar="NAME", help="For --method m
 WriteModel = Annotated[Path | None, typer.Option(metavar="FILE", help="For --method milp: write the .lp or .mps file.")]
 
 
-class _Stopwatch:
-    seconds = 0.0
-
-    @contextmanager
-    def running(self) -> Iterator[None]:
-        started = time.perf_counter()
-        yield
-        self.seconds += time.perf_counter() - started
-
-
 @table_options(LOADS)
 def plan(
     context: typer.Context,
     paths: options.Paths,
-    policy: Policy = None,
+    policy: options.Policy = None,
     load: LoadTable = None,
     previous: Previous = None,
     method: options.Method = "auto",
@@ -60,6 +50,7 @@ def plan(
     solver: Solver = None,
     write_model: WriteModel = None,
     pareto: Pareto = False,
+    report: options.Report = None,
     output: FormatOption = Format.TABLE,
     *,
     form: TableFormat,
@@ -78,27 +69,31 @@ def plan(
     milp = {name: value for name, value in (("solver", solver), ("write_model", write_model)) if value is not None}
     if milp and method != "milp":
         raise InputError(f"only --method milp takes a solver or writes a model, not {method}")
-    stopwatch = _Stopwatch()
+    stopwatch = Stopwatch()
     search = Search(
         method=method,
         time_limit=time_limit,
         gap=gap,
         milp=milp,
         baselines=not rendering,
-        pareto=pareto,
+        pareto=pareto or report is not None,
         timed=stopwatch.running,
     )
-    try:
-        result = planner.plan(snapshot, search)
-    except (ValueError, OSError) as error:  # the solver's name, or the model's file
-        raise InputError(str(error)) from error
+    with output_file(report, [*paths, *filter(None, (load, previous))]) as page:
+        try:
+            result = planner.plan(snapshot, search)
+        except (ValueError, OSError) as error:  # the solver's name, or the model's file
+            raise InputError(str(error)) from error
+        document = plan_document(result, stopwatch.lap())
+        if page:
+            site_of = Latencies(snapshot).site_of
+            page.write(plan_page(document, bundle, {gnb: site for gnb in snapshot.loads if (site := site_of(gnb))}))
 
     if rendering:
         _show_objects(snapshot, result, output)
     else:
-        document = plan_document(result, stopwatch.seconds)
         usable = {name: pool.spec.replica.usable_mbps for name, pool in bundle.pools.items()}
-        show(document, output, lambda: plan_view(document, usable))
+        show(document, output, lambda: plan_view(document, usable), placement_rows)
     if required := [gnb for gnb in result.unserved if gnb.required]:
         complain(f"unserved: {some([gnb.id for gnb in required], 10)}. {required[0].id}: {required[0].reason}")
         raise typer.Exit(1)
@@ -109,7 +104,7 @@ def _show_objects(snapshot: Snapshot, result: Plan, output: Format) -> None:
     objects = made.in_order()
     if policy.spec.steering and policy.spec.steering.open5gs:
         objects.append(smf_config(policy, policy.spec.steering.open5gs, made.entries, snapshot.tacs))
-    if output == Format.JSON:
+    if output in (Format.JSON, Format.CSV):
         show({"apiVersion": "v1", "kind": "List", "items": objects}, output, str)
     else:
         show_yaml(objects)

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from nfplace.api.base import DNS_LABEL
-from nfplace.cli.options import Gap, TimeLimit
+from nfplace.cli.options import Gap, PrometheusUrl, TimeLimit
 from nfplace.errors import InputError
 
 
@@ -19,9 +19,7 @@ class LogFormat(StrEnum):
 
 
 def run(
-    prometheus_url: Annotated[
-        str | None, typer.Option(metavar="URL", help="The server for groups that name none.")
-    ] = None,
+    prometheus_url: PrometheusUrl = None,
     allow_url: Annotated[
         list[str] | None, typer.Option(metavar="URL", help="The only other URLs that resources may name. Repeatable.")
     ] = None,

@@ -1,7 +1,6 @@
 """Plan one round: reuse the last search where the inputs allow, and look for room only when it is needed."""
 
 import time
-from collections import deque
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
@@ -10,12 +9,11 @@ from nfplace.controller.hold import HoldError
 from nfplace.controller.metrics import Record
 from nfplace.controller.settings import MAX_GNBS, MAX_REPLICAS, Settings
 from nfplace.planning.check import UnsafePlanError
+from nfplace.planning.memo import RecentAnswers
 from nfplace.planning.plan import Plan
 from nfplace.planning.planner import plan
 from nfplace.planning.snapshot import Snapshot
 from nfplace.planning.strategy import Search
-
-_REMEMBERED = 12  # a round may draft several times, and a draft may solve several problems
 
 
 class Decider:
@@ -23,8 +21,7 @@ class Decider:
 
     def __init__(self, settings: Settings, record: Record) -> None:
         self._settings, self._record = settings, record
-        # A search that ran out of time may end differently each time, and the status would never come to rest.
-        self._solved: deque[tuple[object, Any]] = deque(maxlen=_REMEMBERED)
+        self._answers = RecentAnswers(self._solve)
 
     def decide(self, snapshot: Snapshot, surveyed: Callable[[Snapshot], Snapshot]) -> tuple[Snapshot, Plan]:
         """`surveyed` adds the nodes and the taken names. Returns the snapshot that the plan rests on."""
@@ -44,19 +41,15 @@ class Decider:
     def _plan(self, snapshot: Snapshot) -> Plan:
         time_limit = min(self._settings.time_limit, snapshot.bundle.policy.spec.interval.seconds / 2)
         try:
-            return plan(snapshot, Search(time_limit=time_limit, gap=self._settings.gap, run=self._solve))
+            return plan(snapshot, Search(time_limit=time_limit, gap=self._settings.gap, run=self._answers))
         except UnsafePlanError as error:
             raise HoldError("UnsafePlan", f"the plan failed its check, which is a defect: {error}") from error
 
     def _solve(self, solver: Callable[..., Any], problem: object, options: Mapping[str, Any]) -> Any:
-        for solved, solution in self._solved:
-            if solved == (solver, problem, options):
-                return solution
         started = time.monotonic()
         solution = solver(problem, **options)
         self._record.solves += 1
         self._record.solve_seconds += time.monotonic() - started
-        self._solved.append(((solver, problem, options), solution))
         return solution
 
 

@@ -4,7 +4,9 @@ from collections.abc import Mapping, Set
 
 from nfplace.api.bundle import Bundle
 from nfplace.load.ledger import Ledger, updated
+from nfplace.load.past import ask_past
 from nfplace.load.prometheus import ask
+from nfplace.planning.forecast import expected_loads
 from nfplace.remote.client import Remote
 
 
@@ -16,6 +18,7 @@ class Loads:
         self._read_tacs: dict[str, int] = {}
         self._read_for: object = None
         self.ledger = Ledger()
+        self.expected: dict[str, float] = {}
         self.due_at = 0.0
         self.fresh_at: float | None = None  # when every load was last known
         self.group_sizes: dict[str, int] = {}
@@ -30,6 +33,11 @@ class Loads:
         answers = ask(self._remote, sources, now)
         self._read_tacs = {gnb: tac for answer in answers.values() for gnb, tac in answer.tacs.items()}
         self.ledger = updated(self.ledger, bundle.groups, answers, placed, now)
+        self.expected = {}
+        if forecast := bundle.policy.spec.forecast:
+            answering = [source for name, source in sources.items() if not answers[name].failure]
+            past = ask_past(self._remote, answering, forecast, now)
+            self.expected = expected_loads(self.ledger.loads(), past, forecast.ahead.seconds)
         self.due_at, self._read_for = now + bundle.policy.spec.interval.seconds, versions
         if not self.ledger.problems:
             self.fresh_at = now

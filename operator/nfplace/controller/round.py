@@ -89,6 +89,7 @@ class Rounds:
             bundle=bundle,
             loads=ledger.loads(),
             load_problems=tuple(problem.message for problem in ledger.problems),
+            expected=self._loads.expected,
             tacs=self._loads.tacs(bundle, running.tacs),
             groups=ledger.groups(),
             replicas=running.replicas,

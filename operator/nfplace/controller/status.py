@@ -43,8 +43,8 @@ def figures(snapshot: Snapshot, plan: Plan, assignment_generation: int) -> Polic
     ready = {replica.name for replica in snapshot.replicas if replica.health == Health.READY}
     per_pool = Counter(replica.pool for replica in plan.replicas)
     applying = snapshot.bundle.policy.spec.mode == "Apply"
-    load = sum(replica.load_mbps for replica in plan.replicas) + sum(gnb.load_mbps or 0 for gnb in plan.unserved)
-    load += sum(plan.estimates.get(gnb, snapshot.loads[gnb].mbps or 0) for gnb in plan.standalone)
+    load = sum(plan.estimates.get(gnb, load.mbps or 0) for gnb, load in snapshot.loads.items())
+    rise = sum(mbps - (snapshot.loads[gnb].mbps or 0) for gnb, mbps in snapshot.expected.items())
     return PolicyStatus(
         plan_status=plan.status.value,
         replicas=len(plan.replicas),
@@ -52,6 +52,7 @@ def figures(snapshot: Snapshot, plan: Plan, assignment_generation: int) -> Polic
         gnbs=len(snapshot.loads),
         gnbs_served=plan.served,
         load_mbps=round(load, 3),
+        expected_load_mbps=round(load + rise, 3) if snapshot.bundle.policy.spec.forecast else None,
         cost_per_hour=round(plan.cost_per_hour, 6),
         power_watts=round(plan.power_watts, 1),
         worst_latency_ms=_rounded(plan.worst_latency_ms, 3),

@@ -27,9 +27,10 @@ def ask(remote: Remote, sources: Mapping[str, PrometheusSource], now: float) -> 
     return dict(zip(sources, asyncio.run(ask_all()), strict=True)) if sources else {}
 
 
-async def query(remote: Remote, server: PrometheusEndpoint, expression: str) -> Any:
-    """The JSON of an instant query, be it Prometheus's own error. Raises RemoteError."""
-    return await _request(remote, server, "/api/v1/query", {"query": expression})
+async def query(remote: Remote, server: PrometheusEndpoint, expression: str, at: float | None = None) -> Any:
+    """The JSON of an instant query, now or at that Unix time, be it Prometheus's own error. Raises RemoteError."""
+    form = {"query": expression} | ({} if at is None else {"time": f"{at:.3f}"})
+    return await _request(remote, server, "/api/v1/query", form)
 
 
 async def query_range(remote: Remote, server: PrometheusEndpoint, expression: str, times_ms: range) -> Any:

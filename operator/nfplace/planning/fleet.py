@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
-from nfplace.planning.pods import blueprint, has_index
+from nfplace.planning.pods import blueprint_of, has_index
 from nfplace.planning.routes import Routes
 from nfplace.planning.snapshot import Health, Replica, Snapshot
 
@@ -29,12 +29,12 @@ class Fleet:
 
 def fleet_of(snapshot: Snapshot) -> Fleet:
     """Sort the snapshot's replicas."""
-    policy, pools = snapshot.bundle.policy, snapshot.bundle.pools
+    pools = snapshot.bundle.pools
     described = [r for r in snapshot.replicas if r.pool in pools and has_index(pools[r.pool], r.index)]
     outdated = {
         replica.name
         for replica in described
-        if replica.revision not in (None, blueprint(policy, pools[replica.pool], replica.index).revision)
+        if replica.revision not in (None, blueprint_of(snapshot.bundle, replica.pool, replica.index).revision)
     }
     idle_outdated = {
         replica.name

@@ -8,6 +8,7 @@ from nfplace.planning.backoff import next_backoffs
 from nfplace.planning.check import UnsafePlanError, violations
 from nfplace.planning.demand import Demand, demand_of
 from nfplace.planning.fleet import Fleet, fleet_of
+from nfplace.planning.forecast import as_expected
 from nfplace.planning.plan import Plan, PlannedReplica
 from nfplace.planning.replacement import replace_outdated
 from nfplace.planning.routes import count_moves
@@ -22,6 +23,13 @@ from nfplace_optimizer.pooling import Status
 
 def plan(snapshot: Snapshot, search: Search = Search()) -> Plan:  # noqa: B008 - Search is frozen
     """Decide. A plan that fails either independent check is raised as UnsafePlanError, never returned."""
+    # A forecast is followed only as far as there is room for it: a guess must cost no gNB its place.
+    if snapshot.expected and (ahead := _plan(as_expected(snapshot), search)).status != Status.SHORT:
+        return ahead
+    return _plan(snapshot, search)
+
+
+def _plan(snapshot: Snapshot, search: Search) -> Plan:
     # 1. What runs, what is to be served, and where new replicas may start.
     strategy, fleet = STRATEGIES[snapshot.bundle.policy.spec.strategy], fleet_of(snapshot)
     demand = demand_of(snapshot, fleet.owners)

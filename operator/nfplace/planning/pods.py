@@ -9,8 +9,10 @@ from functools import cached_property
 
 from nfplace.api import NFPool, PlacementPolicy, names
 from nfplace.api.base import Json
+from nfplace.api.bundle import Bundle
 from nfplace.api.nf_pool import ReplicaSize
 from nfplace.api.placeholders import expand
+from nfplace.planning.memo import per_bundle
 
 VOLUME = "nfplace"
 
@@ -73,6 +75,12 @@ def blueprint(policy: PlacementPolicy, pool: NFPool, index: int) -> Blueprint:
 
     address = expand(spec.address, values) or f"{name}.{policy.metadata.namespace or 'default'}.svc"
     return Blueprint(template, expand(spec.files or {}, values), address)
+
+
+@per_bundle
+def blueprint_of(bundle: Bundle, pool: str, index: int) -> Blueprint:
+    """`blueprint`, for a pool of the bundle."""
+    return blueprint(bundle.policy, bundle.pools[pool], index)
 
 
 def pod_resources(size: ReplicaSize) -> dict[str, dict[str, str]]:

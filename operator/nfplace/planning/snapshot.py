@@ -65,6 +65,7 @@ class Snapshot:
     bundle: Bundle
     loads: Mapping[str, Load]  # by gNB id: all that the groups list, and all that were discovered
     load_problems: tuple[str, ...] = ()  # why some load is unknown; a failed query may hide gNBs never seen
+    expected: Mapping[str, float] = field(default_factory=dict)  # by gNB id, where a forecast is above the load
     tacs: Mapping[str, int] = field(default_factory=dict)  # by gNB id, where known
     groups: Mapping[str, str] = field(default_factory=dict)  # likewise
     handovers: Mapping[tuple[str, str], float] = field(default_factory=dict)  # per hour, as read from Prometheus

@@ -9,7 +9,7 @@ from nfplace.api import NFPool, PlacementPolicy, names
 from nfplace.api.base import Json
 from nfplace.api.bundle import Bundle
 from nfplace.api.policy_status import timestamp
-from nfplace.planning.pods import Blueprint, blueprint, cores, has_index, replica_labels
+from nfplace.planning.pods import Blueprint, blueprint_of, cores, has_index, replica_labels
 from nfplace.planning.routes import routes_json
 from nfplace.planning.snapshot import Replica, Snapshot
 from nfplace.rollout.areas import Areas
@@ -85,7 +85,7 @@ def _replica(
 ) -> tuple[list[Json], str]:
     """A replica's objects, and its address."""
     pool = bundle.pools.get(wanted.pool)
-    pod = blueprint(bundle.policy, pool, wanted.index) if pool and has_index(pool, wanted.index) else None
+    pod = blueprint_of(bundle, wanted.pool, wanted.index) if pool and has_index(pool, wanted.index) else None
     labels = replica_labels(bundle.policy, wanted.pool, wanted.index)
 
     if pool and pod and (not found or found.revision in (None, pod.revision) or wanted.restart):

@@ -1,0 +1,95 @@
+"""The load of a replay, from a file or from Prometheus, matched with the policy's groups."""
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+
+import numpy as np
+
+from nfplace.api.bundle import Bundle
+from nfplace.api.problems import Problem
+from nfplace.cli.output import complain
+from nfplace.errors import InputError
+from nfplace.files.manifests import Manifests
+from nfplace.files.table_format import TableFormat
+from nfplace.files.trace import read_trace
+from nfplace.load.trace import Trace, merged
+from nfplace.replay.feed import Feed
+from nfplace.wording import some
+
+
+def feed_from_file(manifests: Manifests, bundle: Bundle, path: Path, form: TableFormat) -> Feed:
+    """The gNBs that no group lists are what a group's query would discover."""
+    trace = read_trace(path, form)
+    discovering = [name for name, group in bundle.groups.items() if not group.spec.gnbs]
+    if len(discovering) > 1 and bundle.topology:
+        unclear = f"--trace cannot say which of {some(discovering)} a gNB is in, nor its site; list their gNBs"
+        manifests.refuse(bundle.policy, [Problem(("spec", "gnbGroups"), unclear)])
+    found = dict.fromkeys(trace.gnbs, discovering[0]) if discovering else {}
+    return _feed(manifests, bundle, trace, found, str(path))
+
+
+def feed_from_history(
+    manifests: Manifests,
+    bundle: Bundle,
+    url: str | None,
+    times: tuple[float, float, float],
+    progress: Callable[[float], None],
+) -> Feed:
+    """`times` are the start, the end and the step."""
+    # Imported here, since the HTTP client takes longer to import than most plans to solve.
+    from nfplace.load.history import read_history
+    from nfplace.remote.client import Remote, Servers
+
+    def read_secret(name: str) -> Mapping[str, bytes]:
+        from nfplace.cluster import client, secrets
+
+        cluster = client.Cluster.connect()
+        return secrets.read_secret(cluster, bundle.policy.metadata.namespace or cluster.namespace, name)
+
+    sources = {name: group.spec.load.prometheus for name, group in bundle.groups.items() if group.spec.load}
+    if not sources:
+        raise InputError("--last: no group of the policy has load.prometheus; give one a query, or use --trace")
+    traces = read_history(Remote(Servers(url), read_secret), sources, *times, progress)
+    found: dict[str, str] = {}
+    for name, trace in traces.items():
+        listed = [gnb.id for gnb in bundle.groups[name].spec.gnbs or ()]
+        traces[name] = trace.of([gnb for gnb in listed if gnb in trace.gnbs]) if listed else trace
+        found = dict.fromkeys(traces[name].gnbs, name) | found
+    return _feed(manifests, bundle, merged(list(traces.values())), found, "the history")
+
+
+def _feed(manifests: Manifests, bundle: Bundle, trace: Trace, found: Mapping[str, str], source: str) -> Feed:
+    if len(trace.times) < 2:
+        raise InputError(f"{source}: a replay needs at least two times; for one, use `nfplace plan --load`")
+    groups = {**found} | {gnb.id: name for name, group in bundle.groups.items() for gnb in group.spec.gnbs or ()}
+    if groups.keys().isdisjoint(trace.gnbs):
+        raise InputError(f"{source}: it has none of the policy's gNBs, such as {some(list(groups), 3)}")
+    if unlisted := [gnb for gnb in trace.gnbs if gnb not in groups]:
+        complain(f"warning: {source}: no group lists {some(unlisted)}; their load is not used")
+
+    steady = _stated_loads(manifests, bundle, frozenset(trace.gnbs), source)
+    constant = Trace(trace.times, tuple(steady), np.tile(list(steady.values()), (len(trace.times), 1)))
+    whole = merged([trace, constant]).of(sorted(groups))
+    return Feed(bundle, whole, groups, {**whole.tacs, **bundle.listed_tacs()})
+
+
+def _stated_loads(manifests: Manifests, bundle: Bundle, recorded: frozenset[str], source: str) -> dict[str, float]:
+    """The load of each listed gNB that was not recorded."""
+    loads, assumed = {}, []
+    for group in bundle.groups.values():
+        problems = []
+        for position, gnb in enumerate(group.spec.gnbs or ()):
+            if gnb.id in recorded:
+                continue
+            if group.spec.load and group.spec.load.prometheus.missing_as_zero:
+                loads[gnb.id] = 0.0
+            elif gnb.load_mbps is not None:
+                loads[gnb.id] = gnb.load_mbps
+                assumed.append(gnb.id)
+            else:
+                message = f"{source} has no load for {gnb.id}; give it a loadMbps, or take it out"
+                problems.append(Problem(("spec", "gnbs", position), message))
+        manifests.refuse(group, problems)
+    if assumed:
+        complain(f"warning: {source} has no load for {some(assumed)}; loadMbps is used throughout")
+    return loads

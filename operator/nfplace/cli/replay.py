@@ -1,0 +1,156 @@
+"""`nfplace replay`."""
+
+import json
+import math
+import re
+import time
+from dataclasses import replace
+from datetime import datetime
+from pathlib import Path
+from typing import Annotated, TextIO, get_args
+
+import typer
+
+from nfplace.api.bundle import Bundle
+from nfplace.api.policy import Forecast, Scheme
+from nfplace.api.problems import suggestion
+from nfplace.api.units import Duration
+from nfplace.cli import options
+from nfplace.cli.output import Format, FormatOption, complain, output_file, progress_bar, show
+from nfplace.cli.recording import feed_from_file, feed_from_history
+from nfplace.cli.stopwatch import Stopwatch
+from nfplace.cli.table_options import TRACE, table_options
+from nfplace.errors import InputError
+from nfplace.files.manifests import read_manifests
+from nfplace.files.table_format import TableFormat
+from nfplace.planning.strategy import Search
+from nfplace.replay.comparison import Assumptions, Comparison
+from nfplace.replay.feed import Feed
+from nfplace.replay.variants import with_settings
+from nfplace.report.documents import plan_document
+from nfplace.report.html import replay_page
+from nfplace.report.replay import iso_time, replay_document, replay_rows, replay_view
+
+
+def _seconds(text: str) -> float:
+    if (days := re.fullmatch(r"([0-9]{1,4})d", text)) is not None:
+        return int(days[1]) * 86400
+    if not re.fullmatch(Duration.pattern, text):
+        raise typer.BadParameter("expected a duration such as 90s, 15m, 12h or 7d")
+    return Duration(text).seconds
+
+
+def _instant(text: str) -> float:
+    try:
+        if (moment := datetime.fromisoformat(text)).tzinfo:
+            return moment.timestamp()
+    except ValueError:
+        pass
+    raise typer.BadParameter("expected a time with its zone, such as 2026-03-01T00:00Z")
+
+
+def _percent(value: float) -> float:
+    if not 1 <= value <= 100:
+        raise typer.BadParameter("expected a percentage from 1 to 100")
+    return value
+
+
+def _duration(text: str, default: str | bool = False) -> typer.models.OptionInfo:
+    option: typer.models.OptionInfo = typer.Option(metavar="DURATION", parser=_seconds, help=text, show_default=default)
+    return option
+
+
+@table_options(TRACE)
+def replay(
+    paths: options.Paths,
+    policy: options.Policy = None,
+    trace: Annotated[Path | None, typer.Option(metavar="FILE", help="A table of time, gNB id and Mbps.")] = None,
+    last: Annotated[float | None, _duration("Instead of --trace: so much of Prometheus's history.")] = None,
+    until: Annotated[float | None, typer.Option(metavar="TIME", parser=_instant, help="Its end, if not now.")] = None,
+    step: Annotated[float | None, _duration("The time between its samples.", "15m")] = None,
+    prometheus_url: options.PrometheusUrl = None,
+    start_time: Annotated[float | None, _duration("How long a pod takes to become Ready.", "60s")] = None,
+    forecast: Annotated[bool, typer.Option("--forecast", help="Try a forecast, if the policy has none.")] = False,
+    scheme: Annotated[list[str] | None, typer.Option(metavar="NAME", help="Also run this scheme. Repeatable.")] = None,
+    standard_pool: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The machine type of the baselines. Default: the first pool.")
+    ] = None,
+    hpa_target: Annotated[
+        float, typer.Option(metavar="PERCENT", callback=_percent, help="The utilisation that the HPA aims at.")
+    ] = 80,
+    method: options.Method = "auto",
+    time_limit: options.TimeLimit = 1.0,
+    gap: options.Gap = 1e-4,
+    plans: Annotated[Path | None, typer.Option(metavar="OUT.jsonl", help="Write each step's plan, one a line.")] = None,
+    report: options.Report = None,
+    output: FormatOption = Format.TABLE,
+    *,
+    form: TableFormat,
+) -> None:
+    """Show what a policy would have cost on recorded load, beside other ways to run the network. Needs no cluster."""
+    if (trace is None) == (last is None):
+        raise InputError("give either --trace FILE, or --last DURATION to read the history of the groups' queries")
+    if trace and (until or step or prometheus_url):
+        raise InputError("--until, --step and --prometheus-url go with --last, not with --trace")
+    manifests = read_manifests(paths)
+    bundle = manifests.bundle(manifests.policy(policy))
+    options.require_method(method, bundle.policy)
+    assumed = Assumptions(
+        start_seconds=Assumptions.start_seconds if start_time is None else start_time,
+        standard_pool=standard_pool,
+        hpa_target=hpa_target / 100,
+        schemes=[name for names in scheme or () for name in names.split(",")],
+    )
+    _require_known(bundle, assumed)
+    if forecast and not bundle.policy.spec.forecast:
+        bundle = _with_forecast(bundle, assumed.start_seconds)
+
+    inputs = [*paths, *([trace] if trace else [])]
+    with output_file(plans, inputs) as plan_lines, output_file(report, [*inputs, *([plans] if plans else [])]) as page:
+        if trace:
+            feed = feed_from_file(manifests, bundle, trace, form)
+        else:
+            end = time.time() // 1 if until is None else until
+            with progress_bar("Reading the history") as advance:
+                times = end - (last or 0), end, 900 if step is None else step
+                feed = feed_from_history(manifests, bundle, prometheus_url, times, advance)
+        comparison = _compare(feed, Search(method=method, time_limit=time_limit, gap=gap), assumed, plan_lines)
+        document = replay_document(comparison)
+        if page:
+            page.write(replay_page(document))
+    show(document, output, lambda: replay_view(document), replay_rows)
+    if first := comparison.first_unserved:
+        complain(f"unserved at {iso_time(first[0])}: {first[1].id}: {first[1].reason}")
+        raise typer.Exit(1)
+
+
+def _compare(feed: Feed, search: Search, assumed: Assumptions, plan_lines: TextIO | None) -> Comparison:
+    stopwatch = Stopwatch()
+    comparison = Comparison(feed, replace(search, timed=stopwatch.running), assumed)
+    with progress_bar("Replaying") as advance:
+        for done, moment in enumerate(comparison.steps(), start=1):
+            advance(done / len(feed.ends))
+            if plan_lines:
+                document = plan_document(comparison.policy.plan, stopwatch.lap())
+                plan_lines.write(json.dumps({"time": iso_time(moment.start)} | document) + "\n")
+    return comparison
+
+
+def _require_known(bundle: Bundle, assumed: Assumptions) -> None:
+    if assumed.schemes and (strategy := bundle.policy.spec.strategy) not in ("Pooling", "Mobility"):
+        raise InputError(f"--scheme: the {strategy} strategy has no weights")
+    for name in assumed.schemes:
+        if name not in get_args(Scheme):
+            raise InputError(f"--scheme: got {name!r}; {suggestion(name, get_args(Scheme))}")
+    if assumed.standard_pool not in (None, *bundle.pools):
+        raise InputError(
+            f"--standard-pool: got {assumed.standard_pool!r}; {suggestion(assumed.standard_pool or '', bundle.pools)}"
+        )
+
+
+def _with_forecast(bundle: Bundle, start_seconds: float) -> Bundle:
+    proving = max(pool.spec.min_ready.seconds for pool in bundle.pools.values())
+    ahead = math.ceil(start_seconds + proving + bundle.policy.spec.interval.seconds)
+    if ahead >= Forecast().period.seconds:
+        raise InputError("--forecast: --start-time and the policy's interval must add up to less than a day")
+    return with_settings(bundle, forecast=Forecast(ahead=Duration(f"{ahead}s")))

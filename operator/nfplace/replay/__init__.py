@@ -1,0 +1,1 @@
+"""Run a policy, and what it is compared with, over a recorded trace on a simulated clock."""

@@ -1,0 +1,84 @@
+"""The two ends between which a policy lies: a fleet that never changes, and one that is made anew for each step."""
+
+from collections import Counter
+from dataclasses import replace
+from itertools import count
+
+import numpy as np
+
+from nfplace.api.bundle import Bundle
+from nfplace.api.names import replica_name
+from nfplace.planning import planner
+from nfplace.planning.plan import Cause, Plan
+from nfplace.planning.snapshot import Load, Snapshot
+from nfplace.planning.strategy import Search
+from nfplace.replay.feed import Feed, Moment
+from nfplace.replay.meter import Meter, Standing
+from nfplace.replay.variants import with_settings, without_max
+
+
+class AlwaysOn:
+    """One fixed mapping, with room for each gNB's own peak. If the pools are too small for that, they grow."""
+
+    def __init__(self, bundle: Bundle, feed: Feed, search: Search) -> None:
+        self.meter = Meter(bundle, feed.positions)
+        largest = max(pool.spec.replica.usable_mbps for pool in bundle.pools.values())
+        peaks = np.minimum(np.nan_to_num(np.fmax.reduce(feed.trace.mbps)), largest).tolist()
+        snapshot = Snapshot(
+            bundle=with_settings(bundle, high_load_mbps=0.0),
+            loads={gnb: Load(mbps) for gnb, mbps in zip(feed.trace.gnbs, peaks, strict=True)},
+            tacs=feed.tacs,
+            groups=feed.groups,
+        )
+        plan = planner.plan(snapshot, search)
+        if any(gnb.cause == Cause.NO_CAPACITY for gnb in plan.unserved):
+            plan = planner.plan(replace(snapshot, bundle=without_max(snapshot.bundle)), search)
+        self._standing = _standing(plan, [replica.name for replica in plan.replicas])
+
+    def live(self, moment: Moment) -> None:
+        """Go through one step of the trace."""
+        self.meter.begin(moment)
+        if len(self.meter.readings) == 1:
+            self.meter.stand(self._standing, moment.start)
+        self.meter.run_until(moment.end)
+
+
+class Optimum:
+    """Each step's fresh plan, in place from the step's first second. So it needs no headroom."""
+
+    def __init__(self, bundle: Bundle, feed: Feed, search: Search) -> None:
+        self.meter = Meter(bundle, feed.positions)
+        self._bundle, self._search = with_settings(bundle, headroom_percent=0.0), search
+        self._standing = Standing({}, {})
+
+    def live(self, moment: Moment) -> None:
+        """Go through one step of the trace."""
+        plan = planner.plan(replace(moment.seen, bundle=self._bundle), self._search)
+        self._standing = _standing(plan, _names_that_keep_gnbs(plan, self._standing))
+        self.meter.begin(moment)
+        self.meter.stand(self._standing, moment.start)
+        self.meter.run_until(moment.end)
+
+
+def _standing(plan: Plan, names: list[str]) -> Standing:
+    replicas = dict(zip(names, plan.replicas, strict=True))
+    pools, assignment = {n: r.pool for n, r in replicas.items()}, {n: r.gnbs for n, r in replicas.items()}
+    return Standing(pools, assignment, plan.routes, plan.further_cost_per_hour)
+
+
+def _names_that_keep_gnbs(plan: Plan, before: Standing) -> list[str]:
+    """Each replica takes the name of the earlier one that it shares the most gNBs with, the largest shares first."""
+    was_on = {gnb: name for name, gnbs in before.assignment.items() for gnb in gnbs}
+    shared = Counter(
+        (n, was_on[gnb]) for n, replica in enumerate(plan.replicas) for gnb in replica.gnbs if gnb in was_on
+    )
+    names: dict[int, str] = {}
+    free = dict(before.pools)
+    for (number, name), _ in shared.most_common():
+        if number not in names and free.get(name) == plan.replicas[number].pool:
+            names[number] = name
+            del free[name]
+    unused = (
+        index for index in count() if all(replica_name(p, index) not in before.pools for p in {*before.pools.values()})
+    )
+    return [names.get(n) or replica_name(replica.pool, next(unused)) for n, replica in enumerate(plan.replicas)]

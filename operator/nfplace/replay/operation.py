@@ -1,0 +1,118 @@
+"""The operator's rounds on a simulated clock: its own plans and rollout steps, with pods that start on time.
+
+Rounds that could change nothing are left out: those between one reading's change, or one deadline, and the next.
+"""
+
+import math
+from dataclasses import replace
+
+from nfplace.api.bundle import Bundle
+from nfplace.planning import planner
+from nfplace.planning.forecast import expected_loads
+from nfplace.planning.memo import RecentAnswers
+from nfplace.planning.plan import Plan
+from nfplace.planning.pods import blueprint_of
+from nfplace.planning.snapshot import Health, Replica, Snapshot
+from nfplace.planning.strategy import Search
+from nfplace.replay.feed import Feed, Moment
+from nfplace.replay.meter import Meter, Standing
+from nfplace.rollout.step import Step, Wanted, drained_at, finished, next_step
+
+
+class Operation:
+    """One policy. It begins with its first plan in place, as if it had been running."""
+
+    plan: Plan
+
+    def __init__(self, bundle: Bundle, feed: Feed, search: Search, start_seconds: float) -> None:
+        self.meter = Meter(bundle, feed.positions)
+        self._bundle, self._feed, self._start_seconds = bundle, feed, start_seconds
+        self._search = replace(search, run=RecentAnswers(search.run))
+        self._state: Snapshot | None = None
+        self._ready_at: dict[str, float] = {}
+
+    def live(self, moment: Moment) -> None:
+        """Go through one step of the trace."""
+        self.meter.begin(moment)
+        if self._state is None:
+            state = replace(moment.seen, bundle=self._bundle)
+            self.plan = planner.plan(state, self._search)
+            self._ready_at = {replica.name: moment.start for replica in self.plan.replicas}
+            self._state = self._after(state, finished(self.plan))
+            self._stand(self._state)
+
+        state, readings = self._state, self._readings(moment)
+        while (now := min([*readings, *self._deadlines(state)], default=math.inf)) <= moment.end:
+            state = replace(state, now=now)
+            if now in readings:
+                state = self._read(state, moment, readings.pop(now))
+            state = self._round(state)
+        self._state = state
+        self.meter.run_until(moment.end)
+
+    def _readings(self, moment: Moment) -> dict[float, float]:
+        """The rounds that read something new, each with the time of the sample that its forecast is for."""
+        spec, origin = self._bundle.policy.spec, self._feed.trace.times[0]
+        interval, ahead = spec.interval.seconds, spec.forecast.ahead.seconds if spec.forecast else 0.0
+        # A round that falls on the very time of a change is taken to have just missed it.
+        first = origin + ((moment.start - origin) // interval + 1) * interval
+        if not ahead:
+            return {first: moment.start} if first <= moment.end else {}
+        turn = origin + math.ceil((self._feed.sample_time(moment.end + ahead) - ahead - origin) / interval) * interval
+        return {at: self._feed.sample_time(at + ahead) for at in (first, turn) if first <= at <= moment.end}
+
+    def _read(self, state: Snapshot, moment: Moment, target: float) -> Snapshot:
+        seen, forecast, expected = moment.seen, self._bundle.policy.spec.forecast, {}
+        if forecast and (ahead := target - moment.start):  # from this sample to that one
+            expected = expected_loads(seen.loads, self._feed.past(moment.start, ahead, forecast.period.seconds), ahead)
+        return replace(state, loads=seen.loads, load_problems=seen.load_problems, expected=expected)
+
+    def _deadlines(self, state: Snapshot) -> list[float]:
+        times = [state.next_saving_at or 0.0, *self._ready_at.values()]
+        times += [drained_at(state, r, r.draining_since) for r in state.replicas if r.draining_since is not None]
+        return [time for time in times if time > state.now]
+
+    def _round(self, state: Snapshot) -> Snapshot:
+        state = replace(state, replicas=tuple(self._aged(replica, state.now) for replica in state.replicas))
+        self.plan = planner.plan(state, self._search)
+        state = replace(state, next_saving_at=self.plan.next_saving_at)
+        # Each write starts another round at once, which takes the next step of the same plan.
+        while (following := self._after(state, next_step(state, self.plan))) != state:
+            state = following
+        self._stand(state)
+        return state
+
+    def _aged(self, replica: Replica, now: float) -> Replica:
+        started = replica.health != Health.READY and self._ready_at[replica.name] <= now
+        return replace(replica, health=Health.READY) if started else replica
+
+    def _after(self, state: Snapshot, step: Step) -> Snapshot:
+        """What the cluster would show once the step is written."""
+        for name in step.remove:
+            del self._ready_at[name]
+        wanted = sorted(step.replicas, key=lambda replica: (replica.pool, replica.index))
+        return replace(state, replicas=tuple(self._replica(w, step, state.now) for w in wanted), routes=step.routes)
+
+    def _replica(self, wanted: Wanted, step: Step, now: float) -> Replica:
+        name, pool = wanted.name, self._bundle.pools[wanted.pool].spec
+        pod, published = blueprint_of(self._bundle, wanted.pool, wanted.index), step.assignment.get(name)
+        ready_at = self._ready_at.setdefault(name, now + self._start_seconds + pool.min_ready.seconds)
+        return Replica(
+            pool=wanted.pool,
+            index=wanted.index,
+            health=Health.READY if ready_at <= now else Health.WAITING,
+            published=published,
+            incoming=tuple(gnb for gnb in wanted.incoming if gnb not in (published or ())),
+            retiring=wanted.retiring,
+            draining_since=wanted.draining_since,
+            revision=pod.revision,
+            address=pod.address,
+            usable_mbps=pool.replica.usable_mbps,
+            cpu_millis=wanted.cpu_millis,
+            routes=wanted.routes,
+        )
+
+    def _stand(self, state: Snapshot) -> None:
+        pools = {replica.name: replica.pool for replica in state.replicas}
+        assignment = {replica.name: replica.published or () for replica in state.replicas}
+        self.meter.stand(Standing(pools, assignment, state.routes, self.plan.further_cost_per_hour), state.now)

@@ -1,0 +1,49 @@
+"""The same resources with one thing changed, to compare a policy with."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+from nfplace.api import NFPool
+from nfplace.api.bundle import Bundle
+
+_ANY_NUMBER = 99_999
+
+
+def with_settings(bundle: Bundle, **settings: Any) -> Bundle:
+    """Other fields of the policy's spec, by their names in Python."""
+    policy = bundle.policy
+    return replace(bundle, policy=policy.model_copy(update={"spec": policy.spec.model_copy(update=settings)}))
+
+
+def without_max(bundle: Bundle) -> Bundle:
+    """Pools that may grow as they need."""
+    pools = {name: _resized(pool, pool.spec.replicas.min, _ANY_NUMBER) for name, pool in bundle.pools.items()}
+    return replace(bundle, pools=pools)
+
+
+def of_one_type(bundle: Bundle, standard: str) -> Bundle:
+    """Each site has one pool with the replicas of `standard`, and enough of them for the capacity that it had."""
+    size = bundle.pools[standard].spec.replica
+    if all(pool.spec.replica == size for pool in bundle.pools.values()):
+        return bundle
+    sites: dict[str | None, list[NFPool]] = {}
+    for pool in sorted(bundle.pools.values(), key=lambda pool: pool.name != standard):
+        # For the VRAN strategy, each pool is a CU of its own.
+        site = pool.name if bundle.policy.spec.strategy == "VRAN" else pool.spec.site if bundle.topology else None
+        sites.setdefault(site, []).append(pool)
+    pools = {}
+    for first, *others in sites.values():
+        capacity = sum(pool.spec.most_replicas * pool.spec.replica.usable_mbps for pool in (first, *others))
+        least = sum(pool.spec.replicas.min for pool in (first, *others))
+        most = min(_ANY_NUMBER, max(least, math.ceil(capacity / size.usable_mbps)))
+        pools[first.name] = _resized(first, least, most, replica=size)
+    return replace(with_settings(bundle, pools=list(pools)), pools=pools)
+
+
+def _resized(pool: NFPool, least: int, most: int, **changes: Any) -> NFPool:
+    """Its pod goes too, since perReplica has no entries for further replicas."""
+    spec = pool.spec
+    bare = {"per_replica": None, "template": type(spec.template)(), "files": None, "address": None}
+    replicas = spec.replicas.model_copy(update={"min": least, "max": most})
+    return pool.model_copy(update={"spec": spec.model_copy(update=bare | changes | {"replicas": replicas})})

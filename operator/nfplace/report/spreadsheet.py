@@ -1,0 +1,30 @@
+"""CSV in which a user's names stay text."""
+
+import csv
+import io
+from collections.abc import Iterable, Iterator, Sequence
+
+from nfplace.api.base import Json
+from nfplace.report.text import printable
+
+
+def csv_text(rows: Iterable[Sequence[object]]) -> str:
+    """Text that a spreadsheet would run as a formula gets an apostrophe before it."""
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC).writerows(map(_cell, row) for row in rows)
+    return text.getvalue()
+
+
+def placement_rows(document: Json) -> Iterator[Sequence[object]]:
+    """A row for each gNB of a plan or of a live placement."""
+    hosts = {gnb: (replica["name"], replica["pool"]) for replica in document["replicas"] for gnb in replica["gnbs"]}
+    routes, unserved = document.get("routes", {}), set(document["unserved"]) - hosts.keys()
+    yield "gnb", "served", "replica", "pool", "split"
+    for gnb in sorted({*hosts, *routes, *unserved}):
+        yield gnb, "no" if gnb in unserved else "yes", *hosts.get(gnb, ("", "")), routes.get(gnb, {}).get("split", "")
+
+
+def _cell(value: object) -> object:
+    if not isinstance(value, str):
+        return value
+    return ("'" if value.lstrip().startswith(("=", "+", "-", "@")) else "") + printable(value)
