@@ -3,8 +3,8 @@
 import csv
 import io
 import re
-from collections.abc import Iterator
-from itertools import groupby, islice
+from collections.abc import Sequence
+from itertools import accumulate, groupby, islice
 
 from nfplace.errors import InputError
 
@@ -19,25 +19,32 @@ def delimiter_of(text: str) -> str:
     return hint[1] if hint else max(_DELIMITERS, key=lambda candidate: _longest_run(text[:65536], candidate))
 
 
-def delimited_rows(text: str, delimiter: str, source: str) -> Iterator[tuple[int, tuple[str, ...]]]:
-    """Each row's line and trimmed cells. Comments are left out."""
+def delimited_rows(text: str, delimiter: str, source: str) -> tuple[list[tuple[str, ...]], Sequence[int]]:
+    """The rows of trimmed cells, and the line of each. A comment is an empty row."""
     if hint := _HINT.match(text):
         text = text[hint.end() :]
     # StringIO would take four bytes a character. The empty last line comes back as such unless a quote is open.
     data = (text.replace("\u200b", "").replace("\ufeff", "") + "\n\n").encode(errors="surrogatepass")
-    lines = io.TextIOWrapper(io.BytesIO(data), "utf-8", "surrogatepass")
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-    line, start = 1, 1
-    cells: list[str] = []
+    stream = io.TextIOWrapper(io.BytesIO(data), "utf-8", "surrogatepass")
+    reader = csv.reader(stream, delimiter=delimiter, skipinitialspace=True)
+    rows: list[tuple[str, ...]] = []
     try:
-        for cells in reader:
-            line, start = start, reader.line_num + 1
-            if (row := tuple(map(str.strip, cells))) and not _COMMENT.match(row[0]):
-                yield line, row
-    except csv.Error as error:
-        raise InputError(f"{source}:{start}: not a table: {error}; check the quotes from here on") from None
-    if cells:
-        raise InputError(f"{source}:{line}: a quote opens here and never closes; close or remove it")
+        rows.extend(map(tuple, reader))
+    except csv.Error:  # a cell of over 128 KiB
+        rows.append(("open",))
+    lines: Sequence[int] = range(1, len(rows) + 1)
+    if reader.line_num != len(rows):
+        lines = list(accumulate((1 + "".join(row).count("\n") for row in rows[:-1]), initial=1))
+    if rows[-1]:
+        raise InputError(f"{source}:{lines[-1]}: a cell that begins here does not end; check the quotes")
+
+    # Each pass over a large table takes a while, and most need neither.
+    padding = {'"', "\t", " \n", f" {delimiter}"} - {delimiter}
+    if not text.isascii() or any(sign in text for sign in padding):
+        rows = [tuple(map(str.strip, row)) for row in rows]
+    if "#" in text or "```" in text:
+        rows = [() if row and _COMMENT.match(row[0]) else row for row in rows]
+    return rows, lines
 
 
 def _longest_run(sample: str, delimiter: str) -> int:

@@ -1,7 +1,9 @@
 """YAML documents that know the line of each field."""
 
+import gc
 import re
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,14 +13,28 @@ from nfplace.api.placeholders import Path
 from nfplace.errors import InputError
 
 MAX_DEPTH = 64
+MAX_VALUES = 2_000_000
 MAX_ALIASED_VALUES = 200_000
 
 _TAG = "tag:yaml.org,2002:"
+_CHARACTERS_A_VALUE = 100
+_NAMES = {"id", "from", "to", "site"}  # of gNBs and sites, which stay as written: 007 is not 7, and NO is not false
 _Base: Any = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 
 
 class _Loader(_Base):  # type: ignore[misc]
-    """Reads 1e3 as a number, as kubectl does."""
+    """Reads 1e3 as a number, as kubectl does, and stops before the memory is full."""
+
+    def __init__(self, text: str, source: str) -> None:
+        super().__init__(text)
+        self._source, self._values = source, 0
+        self._tags: dict[tuple[Any, ...], str] = {}
+
+    def resolve(self, *node: Any) -> str:
+        self._values += 1
+        if self._values > MAX_VALUES:
+            raise InputError(f"{self._source}: more keys and values than the limit of {MAX_VALUES:,}; split the file")
+        return self._tags.get(node) or self._tags.setdefault(node, super().resolve(*node))
 
 
 _Loader.add_implicit_resolver(
@@ -32,6 +48,7 @@ class Document:
 
     source: str
     node: yaml.MappingNode
+    builder: "_Builder"
 
     def text_at(self, key: str) -> str | None:
         """A top-level scalar, read without building the document, which may be of a kind that is none of ours."""
@@ -40,7 +57,8 @@ class Document:
 
     def content(self) -> Any:
         """The document as JSON values."""
-        return _Builder(self.source).build(self.node)
+        with _collector_paused():
+            return self.builder.build(self.node)
 
     def where(self, path: Path = ()) -> str:
         """`file:line` of the field, or of its nearest parent that exists."""
@@ -56,7 +74,7 @@ class Document:
 def parse(text: str, source: str) -> Iterator[Document]:
     """The mappings of a stream; a List gives its items."""
     try:
-        nodes = list(yaml.compose_all(text, _Loader))
+        nodes = _compose(text, source)
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         tab = "\t" in "".join(text.split("\n")[line - 1 : line])
@@ -65,13 +83,34 @@ def parse(text: str, source: str) -> Iterator[Document]:
     except (yaml.YAMLError, RecursionError) as error:
         raise InputError(f"{source}: not valid YAML: {str(error).splitlines()[0]}") from None
 
+    builder = _Builder(source)
     for node in nodes:
         if isinstance(node, yaml.MappingNode):
-            document, items = Document(source, node), _child(node, "items")
+            document, items = Document(source, node, builder), _child(node, "items")
             if (document.text_at("kind") or "").endswith("List") and items and isinstance(items[1], yaml.SequenceNode):
-                yield from (Document(source, item) for item in items[1].value if isinstance(item, yaml.MappingNode))
+                yield from (
+                    Document(source, item, builder) for item in items[1].value if isinstance(item, yaml.MappingNode)
+                )
             else:
                 yield document
+
+
+def _compose(text: str, source: str) -> list[yaml.Node]:
+    loader = _Loader(text, source)
+    with _collector_paused():
+        return [loader.get_node() for _ in iter(loader.check_node, False)]
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """It would walk the nodes of a large file again and again, which takes most of the time."""
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if collecting:
+            gc.enable()
 
 
 def _child(node: yaml.Node, part: str | int) -> tuple[yaml.Node, yaml.Node] | None:
@@ -84,21 +123,25 @@ def _child(node: yaml.Node, part: str | int) -> tuple[yaml.Node, yaml.Node] | No
 
 
 class _Builder:
+    """One serves a whole stream, so that the items of a List cannot each use up the allowance of aliases."""
+
     def __init__(self, source: str) -> None:
         self._source = source
         self._scalars = yaml.constructor.SafeConstructor()
         self._seen: set[int] = set()
         self._aliased = 0
 
-    def build(self, node: yaml.Node, depth: int = 0) -> Any:
-        self._aliased += id(node) in self._seen
+    def build(self, node: yaml.Node, depth: int = 0, key: str = "") -> Any:
+        """`key` is that of the node, or of the list that it is in."""
+        if id(node) in self._seen:
+            self._aliased += 1 + len(node.value) // _CHARACTERS_A_VALUE
         self._seen.add(id(node))
         if self._aliased > MAX_ALIASED_VALUES or depth > MAX_DEPTH:
             raise self._error(node, f"aliases expand to more than {MAX_ALIASED_VALUES:,} values, or to themselves")
         if isinstance(node, yaml.MappingNode):
-            return self._mapping(node, depth)
+            return self._mapping(node, depth, key)
         if isinstance(node, yaml.SequenceNode):
-            return [self.build(item, depth + 1) for item in node.value]
+            return [self.build(item, depth + 1, key) for item in node.value]
         if node.tag.removeprefix(_TAG) not in ("null", "bool", "int", "float") or ":" in node.value:
             return node.value  # dates, and 12:30, are text to Kubernetes
         try:
@@ -106,13 +149,13 @@ class _Builder:
         except (ValueError, KeyError, IndexError):
             raise self._error(node, f"{node.value[:40]!r} is not a valid {node.tag.removeprefix(_TAG)}") from None
 
-    def _mapping(self, node: yaml.MappingNode, depth: int) -> dict[str, Any]:
+    def _mapping(self, node: yaml.MappingNode, depth: int, parent: str) -> dict[str, Any]:
         own: dict[str, Any] = {}
         merged: dict[str, Any] = {}
         for key, value in node.value:
             if not isinstance(key, yaml.ScalarNode):
                 raise self._error(key, "a key must be plain text; put {{ ... }} in quotes")
-            content = self.build(value, depth + 1)
+            content = self.build(value, depth + 1, key.value)
             if key.tag == f"{_TAG}merge":
                 for mapping in content if isinstance(content, list) else [content]:
                     if not isinstance(mapping, dict):
@@ -121,8 +164,8 @@ class _Builder:
             elif key.value in own:
                 raise self._error(key, f"{key.value} is given twice; remove one, or put --- between two resources")
             else:
-                is_number = key.value == "id" and type(content) in (int, float)
-                own[key.value] = value.value if is_number else content  # id: 007 stays 007
+                is_name = key.value in _NAMES or (parent, key.value) == ("sites", "name")
+                own[key.value] = value.value if is_name and isinstance(content, int | float) else content
         return merged | own
 
     def _error(self, node: yaml.Node, message: str) -> InputError:

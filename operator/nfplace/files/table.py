@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import compress
+from itertools import compress, count
 from pathlib import Path
 
 import numpy as np
@@ -45,8 +45,10 @@ class Table:
     def below(self, position: int) -> "Table":
         """The table of which that row is the header. Files that were joined repeat it."""
         header = self.rows[position]
-        table = replace(self, header=header, header_line=self.lines[position])
-        table = table.where(n > position and row != header for n, row in enumerate(self.rows))
+        rows, lines = self.rows[position + 1 :], self.lines[position + 1 :]
+        table = Table(self.source, self.delimiter, rows, lines, header, self.lines[position])
+        if header in rows:
+            table = table.where(row != header for row in rows)
         if not table.rows:
             raise table.header_error("there is no row below the header")
         if max(map(len, table.rows)) > len(header):
@@ -110,7 +112,7 @@ def read_table(path: Path, form: TableFormat) -> Table:
     source, data = source_name(path), read_bytes(path, MAX_TABLE_BYTES)
     if data.startswith(b"PK\x03\x04"):
         sheet = Sheet(data, source, form.sheet, MAX_TABLE_BYTES)
-        return _collect(sheet.source, None, sheet.rows())
+        return _table(sheet.source, None, *_bounded(sheet))
     for start, kind in _OTHER_FILES.items():
         if data.startswith(start):
             raise InputError(f"{source}: this is {kind}")
@@ -120,7 +122,7 @@ def read_table(path: Path, form: TableFormat) -> Table:
     text = decode(data, source, form.encoding, advice=_CODE_PAGE, lenient=True)
     delimiter = delimiter_of(text)
     _require_room(source, text.count(delimiter) + text.count("\n"))
-    return _collect(source, delimiter, delimited_rows(text, delimiter, source))
+    return _table(source, delimiter, *delimited_rows(text, delimiter, source))
 
 
 def heading(cell: str) -> str:
@@ -128,18 +130,21 @@ def heading(cell: str) -> str:
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", cell)).casefold()
 
 
-def _collect(source: str, delimiter: str | None, numbered: Iterable[tuple[int, Row]]) -> Table:
-    rows, lines, cells = [], [], 0
-    for line, row in numbered:
-        if (cells := cells + len(row)) > MAX_CELLS:
-            _require_room(source, cells)
-        if any(row):
-            rows.append(row if row[-1] else row[: max(n for n, cell in enumerate(row) if cell) + 1])
-            lines.append(line)
+def _bounded(sheet: Sheet) -> tuple[list[Row], Sequence[int]]:
+    rows, cells = [], 0
+    for row in sheet.rows():
+        _require_room(sheet.source, cells := cells + len(row))
+        rows.append(row)
+    return rows, range(1, len(rows) + 1)
+
+
+def _table(source: str, delimiter: str | None, rows: list[Row], lines: Sequence[int]) -> Table:
+    rows = [row if row and row[-1] else row[: max(compress(count(1), row), default=0)] for row in rows]
+    rows, lines = list(filter(None, rows)), list(compress(lines, rows))
     if not rows:
         raise InputError(f"{source}: the file is empty")
     if not any(row[0] for row in rows):
-        margin = min(next(n for n, cell in enumerate(row) if cell) for row in rows)
+        margin = min(next(compress(count(), row)) for row in rows)
         rows = [row[margin:] for row in rows]
     return Table(source, delimiter, rows, lines)
 

@@ -34,15 +34,15 @@ class Sheet:
             self._sheet = _chosen(self._sheets(data_only=True), file, name)
         self.source = f"{file}[{self._sheet.title}]"
 
-    def rows(self) -> Iterator[tuple[int, tuple[str, ...]]]:
-        """Each row's number, and its cells as text."""
+    def rows(self) -> Iterator[tuple[str, ...]]:
+        """Every row from the first on, with its cells as text."""
         # Programs that write formulas, and cannot calculate, store nothing or 0 as the result.
         no_result = (None, 0) if self._uncalculated else (None,)
         doubtful = set()
         with self._reading():
             for line, cells in enumerate(_cells(self._sheet), start=1):
                 doubtful |= {(line, n) for n, c in enumerate(cells) if c.value in no_result and c.data_type == "n"}
-                yield line, tuple(map(_text, cells))
+                yield tuple(map(_text, cells))
             if doubtful:
                 self._refuse_formulas(doubtful)
 
