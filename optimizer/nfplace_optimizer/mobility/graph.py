@@ -1,0 +1,92 @@
+"""The question at one latency limit: cut the fewest handovers, with each node at a site that it may use."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Ints: TypeAlias = NDArray[np.int64]
+Mask: TypeAlias = NDArray[np.bool_]
+
+
+class Edges(NamedTuple):
+    """Each pair of nodes with handovers, once."""
+
+    first: Ints
+    second: Ints
+    rate: Floats
+
+    @classmethod
+    def of(cls, handovers: Sequence[tuple[int, int, float]], node_of: Ints) -> Edges:
+        """`node_of` gives each gNB's node, or -1 if it has none."""
+        first, second, rate = np.array(handovers, np.float64).reshape(-1, 3).T
+        return cls(first.astype(np.int64), second.astype(np.int64), rate).between(node_of)
+
+    def between(self, node_of: Ints) -> Edges:
+        """The edges between the nodes that these ends belong to."""
+        ends, base = (node_of[self.first], node_of[self.second]), len(node_of)
+        low, high = np.minimum(*ends), np.maximum(*ends)
+        kept = (low >= 0) & (low != high) & (self.rate > 0)
+        pairs, pair_of = np.unique(low[kept] * base + high[kept], return_inverse=True)
+        return Edges(pairs // base, pairs % base, total(pair_of, self.rate[kept], len(pairs)))
+
+    def cut(self, sites: Ints) -> float:
+        """The relocations."""
+        return float(self.rate[sites[self.first] != sites[self.second]].sum())
+
+    def both_ways(self) -> Edges:
+        return Edges(np.append(self.first, self.second), np.append(self.second, self.first), np.tile(self.rate, 2))
+
+    def pull(self, sites: Ints, site_count: int) -> Floats:
+        """For each node and site, its handovers with the nodes there. A site of -1 is none."""
+        node, other, rate = self.both_ways()
+        placed = sites[other] >= 0
+        cells = node[placed] * site_count + sites[other[placed]]
+        return total(cells, rate[placed], len(sites) * site_count).reshape(len(sites), site_count)
+
+    def neighbours(self, node_count: int) -> tuple[list[int], Ints, Floats]:
+        """Where each node's stretch begins, and all stretches of neighbours and of rates."""
+        node, other, rate = self.both_ways()
+        order = np.argsort(node, kind="stable")
+        return np.searchsorted(node[order], np.arange(node_count + 1)).tolist(), other[order], rate[order]
+
+
+@dataclass(frozen=True)
+class Graph:
+    """A node is a gNB, or several that stay together. A site is only a sum here: its replicas come later."""
+
+    edges: Edges
+    allowed: Mask  # by node and site
+    sizes: Floats  # by resource and node: Mbps, and the number of gNBs if any site limits that
+    limits: Floats  # by resource and site
+
+    def used(self, sites: Ints) -> Floats:
+        """By resource and site."""
+        return np.array([total(sites, size, self.allowed.shape[1]) for size in self.sizes])
+
+    def rank(self, sites: Ints) -> tuple[float, float]:
+        """Lower is better: the overload, and then the relocations."""
+        return float((self.used(sites) - self.limits).clip(min=0).sum()), self.edges.cut(sites)
+
+    def contracted(self, node_of: Ints) -> Graph:
+        """The graph in which the nodes of each group are one."""
+        order = np.argsort(node_of, kind="stable")
+        starts = np.flatnonzero(np.diff(node_of[order], prepend=-1))
+        allowed = np.logical_and.reduceat(self.allowed[order], starts)
+        return Graph(
+            self.edges.between(node_of), allowed, np.add.reduceat(self.sizes[:, order], starts, 1), self.limits
+        )
+
+    def shared(self) -> Mask:
+        """By edge and site: whether both ends may use it."""
+        return self.allowed[self.edges.first] & self.allowed[self.edges.second]
+
+
+def total(groups: Ints, amounts: Floats, count: int) -> Floats:
+    """The sum of the amounts in each of so many groups."""
+    return np.bincount(groups, amounts, count).astype(np.float64, copy=False)

@@ -1,0 +1,38 @@
+"""The figures of any plan."""
+
+from __future__ import annotations
+
+import math
+
+from nfplace_optimizer.mobility.problem import Goal, Problem
+from nfplace_optimizer.mobility.solution import Point, Sites
+
+MICROSECONDS_PER_MS = 1000.0  # a gap is relative only above 1, and latencies are often below 1 ms
+
+
+def point_of(problem: Problem, sites: Sites) -> Point:
+    """The handovers of an unserved gNB relocate nobody."""
+    relocations = math.fsum(rate for a, b, rate in problem.handovers if crosses(sites[a], sites[b]))
+    latencies = (row[site] for row, site in zip(problem.latency_ms, sites, strict=True) if site is not None)
+    return Point(relocations, max(latencies, default=0.0))
+
+
+def crosses(first: int | None, second: int | None) -> bool:
+    """Whether a handover between gNBs at those sites is a relocation."""
+    return first != second and first is not None and second is not None
+
+
+def product(point: Point, threat: Point) -> float:
+    """The Nash product, which is 0 unless both figures gain."""
+    return math.prod(max(0.0, worst - figure) for figure, worst in zip(point, threat, strict=True))
+
+
+def objective_of(goal: Goal, point: Point) -> float:
+    """Lower is better."""
+    return point.worst_latency_ms * MICROSECONDS_PER_MS if goal == Goal.SHORTEST_PATH else point.relocations_per_hour
+
+
+def bargain_bound(point: Point, threat: Point, product_bound: float, *, otherwise: float) -> float:
+    """The relocations at which a plan of this latency would reach the bound on the product, if it gains latency."""
+    gain = threat.worst_latency_ms - point.worst_latency_ms
+    return max(0.0, threat.relocations_per_hour - product_bound / gain) if gain > 0 else otherwise

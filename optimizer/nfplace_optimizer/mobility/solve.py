@@ -1,0 +1,111 @@
+"""The entry point. A goal says which levels are in doubt, and a method works on one at a time."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+
+import numpy as np
+
+from nfplace_optimizer.mobility import goals
+from nfplace_optimizer.mobility.auto import Auto
+from nfplace_optimizer.mobility.check import check
+from nfplace_optimizer.mobility.frontier import Frontier
+from nfplace_optimizer.mobility.milp import Milp
+from nfplace_optimizer.mobility.objective import objective_of, point_of
+from nfplace_optimizer.mobility.opening import first_plan
+from nfplace_optimizer.mobility.problem import Goal, Problem
+from nfplace_optimizer.mobility.solution import Sites, Solution
+from nfplace_optimizer.mobility.transport import refute_low_levels
+from nfplace_optimizer.pooling import Status
+
+METHODS = ("auto", "milp")
+
+Turn = Callable[[goals.Question, float], None]
+
+
+def solve(
+    problem: Problem,
+    *,
+    method: str = "auto",
+    time_limit: float = 10.0,
+    gap: float = 1e-4,
+    pareto: bool = False,
+    start: Sites | None = None,
+) -> Solution:
+    """The best plan found within `time_limit` seconds, with a bound. It has passed `check`.
+
+    With `pareto`, half of the time is for the whole front. `auto` searches from `start` first, and so keeps close to
+    it where plans tie. Safe to call from many threads.
+    """
+    started = time.monotonic()
+    if method not in METHODS:
+        raise ValueError(f"there is no method {method!r}; choose from {', '.join(METHODS)}")
+    if not time_limit > 0:
+        raise ValueError(f"the time limit must be above 0 seconds, not {time_limit!r}")
+    if not 0 <= gap < 1:
+        raise ValueError(f"the gap must be a fraction from 0 to below 1, not {gap!r}")
+    if start is not None and (len(start) != len(problem.loads_mbps) or set(start) - {None, *problem.pool_sites}):
+        raise ValueError("start must give each gNB a site of the problem, or None")
+
+    deadline = started + 0.97 * time_limit
+    frontier = Frontier(*first_plan(problem, gap, deadline), gap)
+    if problem.goal != Goal.FEWEST_RELOCATIONS or pareto:
+        refute_low_levels(frontier, _part_way(deadline, 0.25))
+    turn, verdict = _method(method, frontier, start), goals.VERDICTS[problem.goal]
+    if pareto:
+        _work(frontier, turn, lambda: verdict(frontier).questions, _part_way(deadline, 0.5))
+        _work(frontier, turn, lambda: goals.front_questions(frontier), deadline)
+    _work(frontier, turn, lambda: verdict(frontier).questions, deadline)
+
+    solution = _solution(frontier, verdict(frontier), pareto)
+    if violations := check(problem, solution):
+        raise RuntimeError(f"method {method} broke a rule, which is a bug: {violations[0]}")
+    return solution
+
+
+def _method(name: str, frontier: Frontier, start: Sites | None) -> Turn:
+    if name == "milp":
+        milp = Milp(frontier)
+        return lambda question, deadline: milp.turn(question.level, deadline)
+    sites = None if start is None else np.array([-1 if site is None else site for site in start], np.int64)
+    return Auto(frontier, None if sites is None else sites[frontier.gnbs]).turn
+
+
+def _work(frontier: Frontier, turn: Turn, open_questions: Callable[[], list[goals.Question]], deadline: float) -> None:
+    """The questions take turns."""
+    while time.monotonic() < deadline and (questions := open_questions()):
+        question = questions[frontier.turns.total() % len(questions)]
+        turn(question, deadline)
+        frontier.turns[question.level] += 1
+
+
+def _part_way(deadline: float, share: float) -> float:
+    return (1 - share) * time.monotonic() + share * deadline
+
+
+def _solution(frontier: Frontier, verdict: goals.Verdict, pareto: bool) -> Solution:
+    problem, plan = frontier.room.problem, verdict.plan
+    site_of = dict(zip(frontier.gnbs.tolist(), plan.sites.tolist(), strict=True))
+    sites = tuple(map(site_of.get, range(len(problem.loads_mbps))))
+    point = point_of(problem, sites)
+    objective = objective_of(problem.goal, point)
+    proven = not verdict.questions and plan.relocations <= problem.most_relocations
+    return Solution(
+        status=Status.SHORT if None in sites else Status.OPTIMAL if proven else Status.FEASIBLE,
+        sites=sites,
+        replicas=plan.replicas,
+        point=point,
+        objective=objective,
+        bound=_at_most(verdict.bound, objective),
+        relocations_bound=_at_most(float(frontier.lower[plan.level]), point.relocations_per_hour),
+        threat=verdict.threat,
+        product_bound=verdict.product_bound,
+        uses_headroom=frontier.room.uses_headroom,
+        front=goals.front(frontier, plan) if pareto else (),
+    )
+
+
+def _at_most(bound: float, figure: float) -> float:
+    """A bound that differs from its figure only by the order of a sum is that figure."""
+    return figure if bound >= figure * (1 - 1e-12) else bound
