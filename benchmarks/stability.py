@@ -6,25 +6,20 @@ python -m benchmarks.stability DATA_FOLDER
 from __future__ import annotations
 
 import argparse
-import csv
 import math
 import statistics
 import time
-from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from datetime import datetime
 from pathlib import Path
 
 import numpy as np
 
+from benchmarks import traces
 from nfplace_optimizer.pooling import Pool, Problem, Solution, check, solve
 from nfplace_optimizer.pooling.replan import Placement, Rules, Running, repair, save
 from nfplace_optimizer.pooling.replan.matching import assign
 
-TRACE = Path("traffic/itu_5g_cells.csv")
-HOURS = 72
-FULL_CELL_MBPS = 250
 REPLICA_MBPS = 1000
 HEADROOM = 0.10
 
@@ -38,17 +33,6 @@ class Tally:
     replica_hours: int = 0
     moved_shares: list[float] = field(default_factory=list)
     seconds: list[float] = field(default_factory=list)
-
-
-def read_trace(path: Path) -> list[list[float]]:
-    """For each of the first hours, the load in Mbps of the cells that have a sample in all of them."""
-    samples: dict[str, dict[tuple[str, str], float]] = defaultdict(dict)
-    with path.open(newline="") as file:
-        for row in csv.DictReader(file):
-            samples[row["Time"]][row["BS"], row["CellName"]] = float(row["load"]) * FULL_CELL_MBPS
-    hours = sorted(samples, key=lambda hour: datetime.strptime(f"{hour} +0000", "%m/%d/%Y %H:%M %z"))[:HOURS]
-    cells = sorted(set.intersection(*(set(samples[hour]) for hour in hours)))
-    return [[samples[hour][cell] for cell in cells] for hour in hours]
 
 
 def replanning(rules: Rules) -> Planner:
@@ -96,12 +80,8 @@ def follow(planner: Planner, steps: Sequence[tuple[Problem, Solution]]) -> Tally
 def main() -> None:
     """Print one row for each planner."""
     parser = argparse.ArgumentParser(description="Replica-hours and moves on the ITU trace.")
-    parser.add_argument("data", type=Path, metavar="DATA_FOLDER", help=f"the folder that holds {TRACE}")
-    path = parser.parse_args().data / TRACE
-    if not path.is_file():
-        parser.error(f"{path} is missing; docs/stability.md says where to get it")
-
-    trace = read_trace(path)
+    parser.add_argument("data", type=Path, metavar="DATA_FOLDER", help=f"the folder that holds {traces.ITU}")
+    trace = traces.itu(parser.parse_args().data).mbps.tolist()
     pools = [Pool(name="edge", capacity_mbps=REPLICA_MBPS, max_replicas=len(trace[0]), price_per_hour=1)]
     problems = [Problem(pools=pools, loads_mbps=loads, headroom=HEADROOM) for loads in trace]
     steps = [(problem, solve(problem)) for problem in problems]

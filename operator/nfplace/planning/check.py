@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterator
 
 from nfplace.api.smf_yaml import MAX_TACS
-from nfplace.planning.latency import network_of
+from nfplace.planning.latency import network_in
 from nfplace.planning.plan import Plan, PlannedReplica
 from nfplace.planning.snapshot import Snapshot
 
@@ -68,7 +68,7 @@ def _whole_areas(snapshot: Snapshot, plan: Plan) -> Iterator[str]:
     spec = snapshot.bundle.policy.spec
     holders: dict[object, str] = {}
     for replica in plan.replicas:
-        units = {snapshot.tacs.get(gnb) if spec.by_area else gnb for gnb in replica.gnbs}
+        units = {*(map(snapshot.tacs.get, replica.gnbs) if spec.by_area else replica.gnbs)}
         for tac in units if spec.by_area else ():
             if tac is None or holders.setdefault(tac, replica.name) != replica.name:
                 yield f"{replica.name} has a gNB with no TAC, or a part of the area {tac}"
@@ -81,7 +81,7 @@ def _within_reach(snapshot: Snapshot, plan: Plan) -> Iterator[str]:
     bundle = snapshot.bundle
     if bundle.topology is None:
         return
-    network, limit = network_of(bundle.topology), bundle.policy.spec.max_latency_ms
+    network, limit = network_in(bundle), bundle.policy.spec.max_latency_ms
     listed = {gnb.id: gnb.site or group.spec.site for group in bundle.groups.values() for gnb in group.spec.gnbs or ()}
     for replica in plan.replicas:
         for gnb in replica.gnbs:

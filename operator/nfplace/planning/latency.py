@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterable
 
 from nfplace.api import Topology
+from nfplace.api.bundle import Bundle
+from nfplace.planning.memo import per_bundle
 from nfplace.planning.snapshot import Snapshot
 from nfplace_optimizer.network import FIBRE_MS_PER_KM, Link, Network, great_circle_km
 
@@ -28,6 +30,13 @@ def network_of(topology: Topology) -> Network:
     return Network((site.name for site in topology.spec.sites), links_of(topology))
 
 
+@per_bundle
+def network_in(bundle: Bundle) -> Network:
+    """That of a bundle with a topology. It keeps the delays that it has found."""
+    assert bundle.topology is not None
+    return network_of(bundle.topology)
+
+
 class Latencies:
     """Without a topology every latency is 0. So it is for a placed gNB whose group is unknown after a restart."""
 
@@ -43,7 +52,7 @@ class Latencies:
             gnb.id: gnb.site or group.spec.site for group in bundle.groups.values() for gnb in group.spec.gnbs or ()
         }
         self._site_of = {gnb: site for gnb, site in sites.items() if site}
-        network = network_of(bundle.topology)
+        network = network_in(bundle)
         self._from_site = {
             site: {name: network.delay_ms(pool.spec.site or site, site) for name, pool in bundle.pools.items()}
             for site in set(self._site_of.values())

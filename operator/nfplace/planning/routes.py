@@ -43,6 +43,8 @@ def read_routes(document: Json) -> dict[str, Route]:
 
 def count_moves(owners: Mapping[str, str], routes: Routes, new_owners: Mapping[str, str], new_routes: Routes) -> int:
     """How many gNBs are served before and after, but by another replica or with another split."""
+    if not routes and not new_routes:
+        return sum([owners.get(gnb, name) != name for gnb, name in new_owners.items()])
     kept = (owners.keys() | routes.keys()) & (new_owners.keys() | new_routes.keys())
     return sum(
         owners.get(gnb) != new_owners.get(gnb)

@@ -1,10 +1,11 @@
 """A trace as the operator would have read it, one step at a time."""
 
+import math
 from bisect import bisect_right
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from statistics import median
+from statistics import median_low
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +20,7 @@ from nfplace.planning.forecast import Past, times_to_recall
 from nfplace.planning.snapshot import Snapshot
 
 Floats = NDArray[np.float64]
+_HOLE_STEPS = 4
 _RECORDED = LoadSource(prometheus=PrometheusSource(query="trace"))
 
 
@@ -43,9 +45,11 @@ class Feed:
 
     @cached_property
     def ends(self) -> tuple[float, ...]:
-        """The last step is as long as a usual one."""
+        """The last step is as long as a usual one, and so is one before a hole in the recording."""
         times = self.trace.times
-        return (*times[1:], times[-1] + median(np.diff(times).tolist()))
+        usual = median_low(np.diff(times).tolist())
+        followed = zip(times, (*times[1:], math.inf), strict=True)
+        return tuple(end if end - start <= _HOLE_STEPS * usual else start + usual for start, end in followed)
 
     @cached_property
     def positions(self) -> dict[str, int]:
@@ -77,7 +81,7 @@ class Feed:
         return Past(*(self._readings_at(time) if time <= now else {} for time in times))
 
     def _readings_at(self, time: float) -> dict[str, float]:
-        if (row := bisect_right(self.trace.times, time) - 1) < 0:
+        if (row := bisect_right(self.trace.times, time) - 1) < 0 or time >= self.ends[row]:
             return {}
         values = zip(self.trace.gnbs, self.trace.mbps[row].tolist(), strict=True)
         return {gnb: mbps for gnb, mbps in values if mbps == mbps}  # NaN differs from itself

@@ -65,6 +65,7 @@ class HPA:
             for pool, each in self._deployments.items():
                 each.ready_at = [moment.start] * each.bounded(math.ceil(loads[pool] / each.target_mbps))
             self._stand(moment.start)
+        self._synced_at = max(self._synced_at, moment.start - SYNC_SECONDS)
         while (now := self._synced_at + SYNC_SECONDS) <= moment.end:
             for pool, each in self._deployments.items():
                 each.sync(now, loads[pool], self._start_seconds)

@@ -18,6 +18,8 @@ from nfplace.replay.feed import Feed, Moment
 from nfplace.replay.meter import Meter, Standing
 from nfplace.rollout.step import Step, Wanted, drained_at, finished, next_step
 
+_INSTANT = 0.001  # no pod is Ready in the round that starts it
+
 
 class Operation:
     """One policy. It begins with its first plan in place, as if it had been running."""
@@ -43,10 +45,12 @@ class Operation:
 
         state, readings = self._state, self._readings(moment)
         while (now := min([*readings, *self._deadlines(state)], default=math.inf)) <= moment.end:
-            state = replace(state, now=now)
+            state = self._started(replace(state, now=max(now, moment.start)))
             if now in readings:
                 state = self._read(state, moment, readings.pop(now))
-            state = self._round(state)
+            self.plan = planner.plan(state, self._search)
+            state = self._carried_out(replace(state, next_saving_at=self.plan.next_saving_at))
+            self._stand(state)
         self._state = state
         self.meter.run_until(moment.end)
 
@@ -72,19 +76,19 @@ class Operation:
         times += [drained_at(state, r, r.draining_since) for r in state.replicas if r.draining_since is not None]
         return [time for time in times if time > state.now]
 
-    def _round(self, state: Snapshot) -> Snapshot:
-        state = replace(state, replicas=tuple(self._aged(replica, state.now) for replica in state.replicas))
-        self.plan = planner.plan(state, self._search)
-        state = replace(state, next_saving_at=self.plan.next_saving_at)
-        # Each write starts another round at once, which takes the next step of the same plan.
+    def _started(self, state: Snapshot) -> Snapshot:
+        """Pods whose time has come are Ready, and get the gNBs that were planned for them."""
+        due = {r.name for r in state.replicas if r.health != Health.READY and self._ready_at[r.name] <= state.now}
+        replicas = tuple(replace(r, health=Health.READY) if r.name in due else r for r in state.replicas)
+        return self._carried_out(replace(state, replicas=replicas)) if due else state
+
+    def _carried_out(self, state: Snapshot) -> Snapshot:
+        """Each write starts another round at once, which takes the next step of the same plan."""
         while (following := self._after(state, next_step(state, self.plan))) != state:
             state = following
-        self._stand(state)
+            if not any(replica.incoming or replica.retiring for replica in state.replicas):
+                break
         return state
-
-    def _aged(self, replica: Replica, now: float) -> Replica:
-        started = replica.health != Health.READY and self._ready_at[replica.name] <= now
-        return replace(replica, health=Health.READY) if started else replica
 
     def _after(self, state: Snapshot, step: Step) -> Snapshot:
         """What the cluster would show once the step is written."""
@@ -96,7 +100,7 @@ class Operation:
     def _replica(self, wanted: Wanted, step: Step, now: float) -> Replica:
         name, pool = wanted.name, self._bundle.pools[wanted.pool].spec
         pod, published = blueprint_of(self._bundle, wanted.pool, wanted.index), step.assignment.get(name)
-        ready_at = self._ready_at.setdefault(name, now + self._start_seconds + pool.min_ready.seconds)
+        ready_at = self._ready_at.setdefault(name, now + max(self._start_seconds + pool.min_ready.seconds, _INSTANT))
         return Replica(
             pool=wanted.pool,
             index=wanted.index,

@@ -120,11 +120,14 @@ def _summary(runs: list[Json], hours: float, mbps_hours: float) -> str:
 
 
 def _notes(comparison: Comparison) -> Iterator[str]:
-    spec, steps = comparison.feed.bundle.policy.spec, len(comparison.feed.ends)
+    feed = comparison.feed
+    spec, steps = feed.bundle.policy.spec, len(feed.ends)
     yield (
         f"Each sample holds until the next. A change is read within {spec.interval}, a pod takes "
         f"{comparison.assumed.start_seconds:g}s to start, and the nodes have room."
     )
+    if holes := sum(start - end for start, end in zip(feed.trace.times[1:], feed.ends, strict=False)):
+        yield f"The recording has holes of {holes / 3600:,.1f} hours in all, which are not counted."
     if unknown := comparison.unknown_steps:
         yield (
             f"In {unknown:,} of {counted(steps, 'step')} some load is unknown, so nothing is scaled in. "

@@ -15,18 +15,22 @@ Assignment = Mapping[str, tuple[str, ...]]  # replica -> its gNBs
 def publishable(snapshot: Snapshot, plan: Plan) -> Assignment:
     """The plan, with each gNB whose new replica cannot take it yet left where it is."""
     existing = {replica.name: replica for replica in snapshot.replicas}
-    now_on = {gnb: replica.name for replica in snapshot.replicas for gnb in replica.published or ()}
     ready = {
         replica.name
         for replica in plan.replicas
         if replica.name in existing and existing[replica.name].health == Health.READY and not replica.restart
     }
+    published = {replica.name: replica.published for replica in snapshot.replicas if replica.published is not None}
+    if published.keys() == ready and published == {replica.name: replica.gnbs for replica in plan.replicas}:
+        return published
 
-    owners = {}
+    now_on = {gnb: name for name, gnbs in published.items() for gnb in gnbs}
+    owners: dict[str, str] = {}
     for replica in plan.replicas:
-        for gnb in replica.gnbs:
-            if owner := replica.name if replica.name in ready else now_on.get(gnb):
-                owners[gnb] = owner
+        if replica.name in ready:
+            owners |= dict.fromkeys(replica.gnbs, replica.name)
+        else:
+            owners |= {gnb: now_on[gnb] for gnb in replica.gnbs if gnb in now_on}
     for gnb in must_wait(snapshot, plan):
         owners.pop(gnb, None)
         owners |= {gnb: now_on[gnb]} if gnb in now_on else {}

@@ -51,7 +51,7 @@ def draft_of(task: Task, problem: pooling.Problem, placement: replan.Placement, 
         slots=tuple(
             Slot(
                 pool=pools[replica.pool],
-                gnbs=tuple(sorted(gnb for unit in replica.gnbs for gnb in units[unit].gnbs)),
+                gnbs=tuple(sorted([gnb for unit in replica.gnbs for gnb in units[unit].gnbs])),
                 replica=None if origin is None else task.fleet.running[origin],
             )
             for replica, origin in zip(solution.replicas, placement.origins, strict=True)
@@ -102,7 +102,7 @@ def running_of(task: Task) -> list[replan.Running]:
     fleet, pools = task.fleet, list(task.snapshot.bundle.pools)
     still_old = fleet.outdated - fleet.idle_outdated
     gnbs: dict[str | None, list[int]] = defaultdict(list)
-    for position, unit in enumerate(task.demand.units):
+    for position, unit in enumerate(task.demand.units if fleet.owners else ()):
         gnbs[task.owner(unit)].append(position)
     return [
         replan.Running(
