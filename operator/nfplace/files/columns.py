@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from nfplace.api.problems import suggestion
+from nfplace.files.dates import is_date
+from nfplace.files.numbers import is_number
 from nfplace.files.table import Row, Table, heading
 from nfplace.wording import some
 
@@ -55,13 +57,21 @@ class Wanted:
 def header_position(table: Table, *wanted: Wanted) -> int | None:
     """The row with the most of those headings. A line of a title may have one too, but is seldom as wide."""
     ranks = [
-        (sum(column.is_in(row) for column in wanted) if len(row) > 1 else 0, len(row))
+        (sum(column.is_in(row) for column in wanted) if len(row) > 1 and not any(map(is_date, row)) else 0, len(row))
         for row in table.rows[:HEADER_ROWS]
     ]
     return ranks.index(max(ranks)) if max(ranks)[0] else None
 
 
-def widest_position(table: Table) -> int:
-    """The likeliest header, where no heading is known."""
-    widths = [len(row) for row in table.rows[:HEADER_ROWS]]
-    return widths.index(max(widths))
+def below_header(table: Table, position: int | None) -> Table:
+    """With no known heading, the header is the first of the widest rows. What is above it must be a title."""
+    if position is None:
+        widths = [len(row) for row in table.rows[:HEADER_ROWS]]
+        position = widths.index(max(widths))
+    body = table.below(position)
+    if position and table.lines[position - 1] + 1 == body.header_line:
+        above, below = (list(map(is_number, row)) for row in (table.rows[position - 1], body.rows[0]))
+        if any(above) and above == below:
+            advice = "move the header to the top, or put an empty line below a title"
+            raise table.error(position - 1, f"this looks like data, and is above the header; {advice}")
+    return body

@@ -9,6 +9,7 @@ from nfplace.files.table_format import DateOrder, TableFormat
 
 _MONTHS = "january february march april may june july august september october november december"
 _OFFSET = re.compile(r"(?:z|utc|gmt)?(?:([-+])(\d\d?):?([0-5]\d)?)?", re.IGNORECASE)
+_ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d")
 _COMPACT = re.compile(r"(20\d\d)(\d\d)(\d\d)(?:[t _]?(\d\d)(\d\d)(\d\d)?(\D.*)?)?", re.IGNORECASE)
 _WRITTEN = re.compile(
     r"""(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,?\ )?
@@ -37,10 +38,15 @@ def read_dates(column: Column, form: TableFormat) -> list[datetime]:
     """One for each distinct cell. It has a zone if the cell names one."""
     if form.time_format:
         return [_by_pattern(column, cell, form.time_format) for cell in column.distinct]
+    if all(map(_ISO.match, column.distinct)):
+        with suppress(ValueError):
+            return list(map(datetime.fromisoformat, column.distinct))
     written = []
     for cell in column.distinct:
         if (parts := _parts(cell)) is None:
             advice = "write it as 2026-03-04 12:00, or give its pattern, such as --time-format '%d.%m.%Y %Hh%M'"
+            if not any(map(str.isdigit, cell)):
+                advice = "fill it in, or remove a row of units or totals"
             raise column.error(cell, f"expected a date and time, got {cell[:40]!r}; {advice}")
         written.append(parts)
 
@@ -51,8 +57,8 @@ def read_dates(column: Column, form: TableFormat) -> list[datetime]:
     best = max(readings.values(), key=len)
     if len(best) < len(written):
         cell = column.distinct[len(best)]
-        beside = f"with --date-order {form.date_order}" if form.date_order else "in the order of the dates above it"
-        raise column.error(cell, f"{cell[:40]} is no valid date and time {beside if best or form.date_order else ''}")
+        advice = "mend it, write all dates in one order, or give that with --date-order"
+        raise column.error(cell, f"{cell[:40]} is no valid date and time; {advice}")
     _require_agreement(column, {order: dates for order, dates in readings.items() if len(dates) == len(written)})
     return [_zoned(column, *entry, form) for entry in zip(column.distinct, best, written, strict=True)]
 
@@ -79,7 +85,7 @@ def _day(parts: re.Match[str], order: DateOrder) -> datetime:
         order = DateOrder.DMY
     fields = dict(zip(order.value, parts.group("first", "second", "third"), strict=True))
     year, month = int(fields["y"]) + 2000 * (len(fields["y"]) == 2), fields["m"].lower()
-    if not 1970 <= year < 2200:
+    if year < 1000:
         raise ValueError(year)
     number = int(month) if month.isdigit() else [name.startswith(month) for name in _MONTHS.split()].index(True) + 1
     return datetime(year, number, int(fields["d"]))  # noqa: DTZ001

@@ -24,7 +24,7 @@ def delimited_rows(text: str, delimiter: str, source: str) -> tuple[list[tuple[s
     if hint := _HINT.match(text):
         text = text[hint.end() :]
     # StringIO would take four bytes a character. The empty last line comes back as such unless a quote is open.
-    data = (text.replace("\u200b", "").replace("\ufeff", "") + "\n\n").encode(errors="surrogatepass")
+    data = (text + "\n\n").encode(errors="surrogatepass")
     stream = io.TextIOWrapper(io.BytesIO(data), "utf-8", "surrogatepass")
     reader = csv.reader(stream, delimiter=delimiter, skipinitialspace=True)
     rows: list[tuple[str, ...]] = []

@@ -1,9 +1,8 @@
 """YAML documents that know the line of each field."""
 
-import gc
+import json
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +10,7 @@ import yaml
 
 from nfplace.api.placeholders import Path
 from nfplace.errors import InputError
+from nfplace.files.collector import collector_paused
 
 MAX_DEPTH = 64
 MAX_VALUES = 2_000_000
@@ -19,6 +19,12 @@ MAX_ALIASED_VALUES = 200_000
 _TAG = "tag:yaml.org,2002:"
 _CHARACTERS_A_VALUE = 100
 _NAMES = {"id", "from", "to", "site"}  # of gNBs and sites, which stay as written: 007 is not 7, and NO is not false
+_PASTED = {
+    "\t": "indent with spaces, not tabs",
+    "\u00a0": "replace the no-break spaces here with plain ones",
+    "```": "remove the lines of ```",
+}
+_JSON_ESCAPES = re.compile(r"\\\\|\\ud[89ab][0-9a-f]{2}\\ud[c-f][0-9a-f]{2}", re.IGNORECASE)
 _Base: Any = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 
 
@@ -57,7 +63,7 @@ class Document:
 
     def content(self) -> Any:
         """The document as JSON values."""
-        with _collector_paused():
+        with collector_paused():
             return self.builder.build(self.node)
 
     def where(self, path: Path = ()) -> str:
@@ -77,8 +83,9 @@ def parse(text: str, source: str) -> Iterator[Document]:
         nodes = _compose(text, source)
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
-        tab = "\t" in "".join(text.split("\n")[line - 1 : line])
-        advice = "indent with spaces, not tabs" if tab else "check the indentation, quotes and brackets up to here"
+        near = "\n".join(text.split("\n", line)[max(0, line - 2) : line])
+        usual = "check the indentation, quotes and brackets up to here"
+        advice = next((advice for sign, advice in _PASTED.items() if sign in near), usual)
         raise InputError(f"{source}:{line}: not valid YAML: {error.problem}; {advice}") from None
     except (yaml.YAMLError, RecursionError) as error:
         raise InputError(f"{source}: not valid YAML: {str(error).splitlines()[0]}") from None
@@ -96,21 +103,11 @@ def parse(text: str, source: str) -> Iterator[Document]:
 
 
 def _compose(text: str, source: str) -> list[yaml.Node]:
+    if text.lstrip().startswith("{"):  # JSON writes an emoji as two escapes, which YAML refuses
+        text = _JSON_ESCAPES.sub(lambda found: found[0] if len(found[0]) == 2 else json.loads(f'"{found[0]}"'), text)
     loader = _Loader(text, source)
-    with _collector_paused():
+    with collector_paused():
         return [loader.get_node() for _ in iter(loader.check_node, False)]
-
-
-@contextmanager
-def _collector_paused() -> Iterator[None]:
-    """It would walk the nodes of a large file again and again, which takes most of the time."""
-    collecting = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if collecting:
-            gc.enable()
 
 
 def _child(node: yaml.Node, part: str | int) -> tuple[yaml.Node, yaml.Node] | None:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from nfplace.files.columns import header_position, widest_position
+from nfplace.files.columns import below_header, header_position
 from nfplace.files.numbers import is_unknown
 from nfplace.files.samples import gnb_column, load_column, may_be_mbps, read_samples
 from nfplace.files.table import Table, read_table
@@ -31,7 +31,7 @@ def _layout(table: Table, form: TableFormat) -> tuple[Table, list[int], list[int
             if is_unknown(first[1]) or any(map(str.isdigit, first[1])):
                 return table.headed(0, "gnb", "mbps"), [0], [1]
             header = position
-    table = table.below(widest_position(table) if header is None else header)
+    table = below_header(table, header)
     ids, loads = gnb.find(table), load.find(table)
     if len(table.header) == 2:
         ids = ids or [0 if loads != [0] else 1]

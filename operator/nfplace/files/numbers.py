@@ -4,12 +4,14 @@ import math
 import re
 import unicodedata
 from collections.abc import Sequence
+from contextlib import suppress
 
 from nfplace.files.table import Column
 from nfplace.files.table_format import DecimalMark
 from nfplace.files.workbook import StoredNumber
 
 _UNKNOWN = {"", "-", "--", "\u2013", "\u2014", "nan", "na", "n/a", "#n/a", "null", "nil", "none", "\\n"}
+_RUN = 32
 _SPACING = re.compile("(?<=\\d)[ '\u2019](?=\\d{3}(\\D|$))")
 
 
@@ -40,14 +42,16 @@ def to_number(cell: str, mark: DecimalMark) -> float | None:
 
 
 def to_numbers(cells: Sequence[str], mark: DecimalMark) -> list[float]:
-    """The value of each, or NaN. Plain digits, which is nearly every cell of a large table, take a short cut."""
-    point = _MARKS[mark][0]
-    return [
-        float(cell.replace(point, "."))
-        if len(cell) < 100 and cell.replace(point, "", 1).isdecimal()
-        else (math.nan if not cell or (value := to_number(cell, mark)) is None else value)
-        for cell in cells
-    ]
+    """The value of each, or NaN. Runs of plain digits, which is nearly all of a large table, take a short cut."""
+    point, values = _MARKS[mark][0], []
+    for start in range(0, len(cells), _RUN):
+        run = cells[start : start + _RUN]
+        if "".join(run).replace(point, "").isdecimal():
+            with suppress(ValueError):
+                values += [float(cell.replace(point, ".") or "nan") for cell in run]
+                continue
+        values += [math.nan if (value := to_number(cell, mark)) is None else value for cell in run]
+    return values
 
 
 def is_number(cell: str) -> bool:

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from nfplace.api.problems import suggestion
-from nfplace.files.columns import Wanted, header_position, widest_position
+from nfplace.files.columns import Wanted, below_header, header_position
 from nfplace.files.numbers import decimal_mark, is_unknown, to_number
 from nfplace.files.samples import first_rows, matches
 from nfplace.files.table import Column, Table, heading, read_table
@@ -76,8 +76,7 @@ def read_prices(path: Path, form: TableFormat, choice: PriceChoice) -> Prices:
     types = _wanted("machine types", "--type-column", _TYPE, choice.type_column)
     vcpu = _wanted("vCPUs", "--vcpu-column", _VCPU, choice.vcpu_column)
     table = read_table(path, form)
-    header = header_position(table, types, vcpu)
-    table = table.below(widest_position(table) if header is None else header)
+    table = below_header(table, header_position(table, types, vcpu))
     (type_column,), (vcpu_column,) = types.require(table), vcpu.require(table)
     memory_column = _wanted("memory", "--memory-column", _MEMORY, choice.memory_column).find(table)
 
@@ -149,7 +148,7 @@ def _in_region(table: Table, choice: PriceChoice, notes: list[str]) -> Table:
     column = table.column(*numbers)
     regions = sorted(column.distinct)
     if "" in regions and len(regions) > 1:
-        raise column.error("", "this row has no region; give every row one")
+        raise column.error("", "this row has no region; fill it in, or remove a row of units or notes")
     region = choice.region or regions[0]
     if heading(region) not in map(heading, regions):
         raise table.header_error(f"--region: no region {region}; expected one of: {some(regions, 50)}")

@@ -53,9 +53,7 @@ class Samples:
 
     def sums(self, step: Positions, form: TableFormat, advice: str = "") -> Values:
         """A row for each step and a column for each gNB. A sum with an unknown part is unknown."""
-        remedy = "remove one" + ", or name the column that tells its cells apart with --cell-column" * (
-            not self.has_cells
-        )
+        remedy = "remove one" if self.has_cells else "remove one, or name the column of cells with --cell-column"
         rows = first_rows(
             self.table,
             step * (self.series.max() + 1) + self.series,
@@ -96,7 +94,9 @@ def chosen_ids(ids: Sequence[str], form: TableFormat, error: Callable[[str, str]
     if not chosen:
         raise error(ids[0], f"--only {' '.join(form.only)} matches none of {some([gnb[:40] for gnb in ids])}")
     for gnb in chosen:
-        if not gnb or len(gnb) > MAX_ID_LENGTH or _UNPRINTABLE.search(gnb):
+        if not gnb:
+            raise error(gnb, "expected a gNB id; fill it in, or remove what holds units or totals")
+        if len(gnb) > MAX_ID_LENGTH or _UNPRINTABLE.search(gnb):
             raise error(gnb, f"expected a gNB id of 1 to {MAX_ID_LENGTH} printable characters, got {gnb[:40]!r}")
         if heading(gnb) in _TOTALS and gnb not in form.only:
             raise error(gnb, f"{gnb} looks like a sum and not a gNB; remove it, or choose the gNBs with --only")

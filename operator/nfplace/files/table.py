@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from nfplace.errors import InputError
 from nfplace.files.delimited import delimited_rows, delimiter_of
 from nfplace.files.table_format import TableFormat
-from nfplace.files.text import decode, read_bytes, source_name
+from nfplace.files.text import as_it_looks, decode, read_bytes, source_name
 from nfplace.files.workbook import Sheet
 
 MAX_TABLE_BYTES = 128 * 2**20
@@ -22,7 +22,7 @@ MAX_CELLS = 10_000_000
 
 Row = tuple[str, ...]
 
-_UNDECODED = re.compile("[\udc80-\udcff]")
+_UNDECODED = re.compile(r"\\udc([89a-f][0-9a-f])")
 _CODE_PAGE = "name the file's code page, such as --encoding cp1252"
 _OTHER_FILES = {
     b"\xd0\xcf\x11\xe0": "an xls workbook, or one with a password; save it as plain xlsx or CSV",
@@ -80,9 +80,9 @@ class Table:
         return self._error(self.header_line, message)
 
     def _error(self, line: int, message: str) -> InputError:
-        if byte := _UNDECODED.search(message) or re.search(r"\\udc[89a-f][0-9a-f]", message):
-            code = byte[0][-2:] if len(byte[0]) > 1 else f"{ord(byte[0]) & 0xFF:02x}"
-            message = f"byte 0x{code} is not UTF-8 text; {_CODE_PAGE}"
+        """A cell that it quotes may have failed because of its code page."""
+        if byte := _UNDECODED.search(ascii(message)):
+            message = f"byte 0x{byte[1]} is not UTF-8 text; {_CODE_PAGE}"
         return InputError(f"{self.source}:{line}: {message}")
 
 
@@ -119,7 +119,7 @@ def read_table(path: Path, form: TableFormat) -> Table:
     if form.sheet is not None:
         raise InputError(f"{source}: --sheet is for a workbook, and this is text")
     # Bytes of an unnamed code page do no harm in a title, or in a column that is not read.
-    text = decode(data, source, form.encoding, advice=_CODE_PAGE, lenient=True)
+    text = as_it_looks(decode(data, source, form.encoding, advice=_CODE_PAGE, lenient=True))
     delimiter = delimiter_of(text)
     _require_room(source, text.count(delimiter) + text.count("\n"))
     return _table(source, delimiter, *delimited_rows(text, delimiter, source))

@@ -2,6 +2,7 @@
 
 import codecs
 import sys
+import unicodedata
 from pathlib import Path
 
 from nfplace.errors import InputError
@@ -55,6 +56,13 @@ def decode(
         raise InputError(f"unknown encoding {encoding!r}; use a name such as cp1252") from None
     # Files that were joined keep their marks, and DOS ends a file with Ctrl-Z.
     return text.replace("\r\n", "\n").replace("\r", "\n").replace("\n\ufeff", "\n").lstrip("\ufeff").rstrip("\x1a")
+
+
+def as_it_looks(text: str) -> str:
+    """Without the differences that nobody can see, which would make two gNBs of one."""
+    if text.isascii():
+        return text
+    return unicodedata.normalize("NFC", text).replace("\u00a0", " ").replace("\u200b", "").replace("\ufeff", "")
 
 
 def read_text(path: Path) -> str:

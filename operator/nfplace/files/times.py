@@ -38,7 +38,7 @@ def read_times(column: Column, series: NDArray[np.int64], form: TableFormat) -> 
     else:
         dates = read_dates(column, form)
     earlier, later = _instants(column, dates, form)
-    return _in_order_of_rows(column, earlier[rows], later[rows], series)
+    return _in_order_of_rows(column, _in_range(column, earlier)[rows], later[rows], series)
 
 
 def _numbers(column: Column) -> NDArray[np.float64]:
@@ -72,7 +72,7 @@ def _unix_unit(column: Column, numbers: NDArray[np.float64]) -> float:
 def _in_range(column: Column, seconds: NDArray[np.float64]) -> NDArray[np.float64]:
     if not (fits := (seconds >= 0) & (seconds < _LATEST)).all():
         cell = column.distinct[fits.argmin()]
-        raise column.error(cell, f"the time {cell[:40]} is not between 1970 and 2128; check --time-format")
+        raise column.error(cell, f"the time {cell[:40]} is not between 1970 and 2128; check it, and --time-format")
     return seconds
 
 

@@ -2,24 +2,28 @@
 
 import re
 from collections import Counter
+from itertools import compress, count
 from pathlib import Path
 
 import numpy as np
 
-from nfplace.files.columns import HEADER_ROWS, Wanted, header_position, widest_position
+from nfplace.files.collector import collector_paused
+from nfplace.files.columns import HEADER_ROWS, Wanted, below_header, header_position
 from nfplace.files.numbers import is_number, is_unknown
 from nfplace.files.samples import chosen_ids, first_rows, gnb_column, load_column, may_be_mbps, read_mbps, read_samples
-from nfplace.files.table import Table, read_table
+from nfplace.files.table import Table, heading, read_table
 from nfplace.files.table_format import TableFormat
 from nfplace.files.times import is_time, read_times
 from nfplace.load.trace import Trace, require_room
 
 _DATE_HEADINGS = ("date", "day")
 _TIME_HEADINGS = ("time", "timestamp", "datetime", "timeutc", "timestamputc", "starttime", "ts", "epoch", "unixtime")
+_REMARKS = ("remark", "remarks", "note", "notes", "comment", "comments")
 _CLOCK = re.compile(r"\d\d?:\d\d.*")
 _IF_LOCAL = "; if the clocks went back then, give --timezone"
 
 
+@collector_paused()
 def read_trace(path: Path, form: TableFormat) -> Trace:
     """The times rise and the gNBs are sorted, whatever the order of the rows."""
     table, time = _below_header(read_table(path, form), form)
@@ -33,22 +37,22 @@ def _below_header(table: Table, form: TableFormat) -> tuple[Table, list[int]]:
     """The table, and its columns of time."""
     time = Wanted("times", "--time-column", _TIME_HEADINGS + _DATE_HEADINGS, form.time_columns)
     header = header_position(table, time, gnb_column(form), load_column(form))
-    if header is None:
-        head = enumerate(table.rows[:HEADER_ROWS])
-        first = next((n for n, row in head if len(row) > 1 and is_time(row[0])), None)
-        if first is None:
-            header = widest_position(table)
-        elif first and len(table.rows[first - 1]) >= len(table.rows[first]):
+    starts = (n for n, row in enumerate(table.rows[:HEADER_ROWS]) if len(row) > 1 and is_time(row[0]))
+    if header is None and (first := next(starts, None)) is not None:
+        if first and len(table.rows[first - 1]) >= len(table.rows[first]):
             header = first - 1
         elif max(map(len, table.rows[first:])) == 3:
             return table.headed(first, "time", "gnb", "mbps"), [0]
         else:
             raise table.error(first, "expected a header above this row: time, gnb and mbps, or time and the gNBs' ids")
-    table = table.below(header)
-    first_row = table.rows[0]
-    columns = time.find(table) or ([0] if is_time(first_row[0]) or form.time_format else time.require(table))
-    if not time.named and any(map(_CLOCK.fullmatch, first_row[columns[0] :][:1])):
-        columns = [n for n in Wanted("dates", time.option, _DATE_HEADINGS).find(table) if n != columns[0]] + columns
+    table = below_header(table, header)
+    columns = time.find(table) or ([0] if is_time(table.rows[0][0]) or form.time_format else time.require(table))
+    if not time.named:  # the date and the time of day may have a column each
+        date = Wanted("dates", time.option, _DATE_HEADINGS).find(table)
+        if columns == date:
+            columns = date + Wanted("hours", time.option, ["hour"]).find(table)
+        elif _CLOCK.fullmatch(table.column(*columns).cells[0]):
+            columns = date + columns
     return table, columns
 
 
@@ -84,8 +88,9 @@ def _long(table: Table, time: list[int], ids: list[int] | str, loads: list[int],
 
 
 def _wide(table: Table, time: list[int], others: list[int], form: TableFormat) -> Trace:
-    columns = {table.header[n]: n for n in others if table.header[n] or any(table.column(n).cells)}
-    if not columns:
+    filled = {n for row in table.rows for n in compress(count(), row)}
+    others = [n for n in others if (table.header[n] or n in filled) and heading(table.header[n]) not in _REMARKS]
+    if not (columns := {table.header[n]: n for n in others}):
         raise table.header_error("expected columns of gNB id and Mbps beside the time, or a column for each gNB")
     gnbs = chosen_ids(list(columns), form, lambda _, message: table.header_error(message))
     uses = Counter(table.header[n] for n in others)

@@ -12,8 +12,11 @@ from typing import Any
 
 from nfplace.api.problems import suggestion
 from nfplace.errors import InputError
+from nfplace.files.text import as_it_looks
 from nfplace.wording import some
 
+_BOOK = "xl/workbook.xml"
+_LONGEST_TEXT = 200  # more than any id or number; a million cells may share one long text
 _LAST_ROW = 2**20  # of any spreadsheet program
 _ROWS_TO_JUDGE = 100
 
@@ -30,18 +33,18 @@ class Sheet:
     def __init__(self, data: bytes, file: str, name: str | None, limit: int) -> None:
         self._data, self._file = data, file
         with self._reading():
-            self._uncalculated = _inspect(data, file, limit)
+            self._no_results = _inspect(data, file, limit)
             self._sheet = _chosen(self._sheets(data_only=True), file, name)
         self.source = f"{file}[{self._sheet.title}]"
 
     def rows(self) -> Iterator[tuple[str, ...]]:
         """Every row from the first on, with its cells as text."""
-        # Programs that write formulas, and cannot calculate, store nothing or 0 as the result.
-        no_result = (None, 0) if self._uncalculated else (None,)
         doubtful = set()
         with self._reading():
             for line, cells in enumerate(_cells(self._sheet), start=1):
-                doubtful |= {(line, n) for n, c in enumerate(cells) if c.value in no_result and c.data_type == "n"}
+                doubtful |= {
+                    (line, n) for n, c in enumerate(cells) if c.value in self._no_results and c.data_type == "n"
+                }
                 yield tuple(map(_text, cells))
             if doubtful:
                 self._refuse_formulas(doubtful)
@@ -72,15 +75,22 @@ class Sheet:
             raise InputError(f"{self._file}: not a readable xlsx workbook ({type(error).__name__}); {advice}") from None
 
 
-def _inspect(data: bytes, file: str, limit: int) -> bool:
-    """Refuse what unpacks to too much. Returns whether the workbook asks to be calculated when it is opened."""
+def _inspect(data: bytes, file: str, limit: int) -> tuple[int | None, ...]:
+    """Refuse what unpacks to too much. Returns the values that a formula with no result may have here."""
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         if sum(entry.file_size for entry in archive.infolist()) > limit:  # zipfile reads no more than is declared
             raise InputError(f"{file}: unpacks to more than the limit of {limit // 2**20} MiB; save the sheet as CSV")
-        if "xl/workbook.xml" not in archive.namelist():
+        if _BOOK not in archive.namelist():
             raise InputError(f"{file}: an archive, but no xlsx workbook; unpack it, or save the table as xlsx or CSV")
-        with archive.open("xl/workbook.xml") as part:
-            return re.search(rb'fullCalcOnLoad="(1|true)"', part.read(limit)) is not None
+        if not any(_holds(archive, entry, rb"<(\w+:)?f[ />]") for entry in archive.infolist()):
+            return ()
+        # Programs that cannot calculate store nothing or 0, and ask for a calculation when the file is opened.
+        return (None, 0) if _holds(archive, archive.getinfo(_BOOK), rb'fullCalcOnLoad="(1|true)"') else (None,)
+
+
+def _holds(archive: zipfile.ZipFile, entry: zipfile.ZipInfo, pattern: bytes) -> bool:
+    with archive.open(entry) as part:
+        return entry.filename.endswith(".xml") and re.search(pattern, part.read(entry.file_size)) is not None
 
 
 def _chosen(sheets: list[Any], file: str, name: str | None) -> Any:
@@ -119,7 +129,7 @@ def _text(cell: Any) -> str:
         return _to_second(datetime.combine(datetime.min, value)).time().isoformat()  # noqa: DTZ901
     if isinstance(value, datetime):
         return _to_second(value).isoformat(" ").removesuffix(" 00:00:00")
-    return str(value).strip()
+    return as_it_looks(str(value)[:_LONGEST_TEXT]).strip()
 
 
 def _to_second(moment: datetime) -> datetime:

@@ -26,11 +26,13 @@ _FACTOR = 4
 _RANGE_SELECTOR = re.compile(r"(.*)\[(\w+)(:\w*)?\]\s*", re.DOTALL)
 _SHORTER = "take a shorter range or a longer step"
 
+_Series = tuple[str, NDArray[np.int64], NDArray[np.float64]]  # a gNB, steps of the trace, and its values there
+
 
 @dataclass(frozen=True)
 class _Piece:
     steps: range
-    series: list[tuple[str, NDArray[np.int64], NDArray[np.float64]]]  # a gNB, positions in the trace, values
+    series: list[_Series]
     tacs: Mapping[str, int]
 
 
@@ -103,21 +105,21 @@ def _pieces(remote: Remote, source: PrometheusSource, times_ms: range) -> Iterat
     while steps := range(first, min(first + size, len(times_ms))):
         try:
             body = asyncio.run(query_range(remote, source, expression, times_ms[steps.start : steps.stop]))
-            if failure := parse_answer(body, source, 0).failure:
-                raise RemoteError(failure)
+            if (answer := parse_answer(body, source, 0)).failure:
+                raise RemoteError(answer.failure)
         except RemoteError:
             if len(steps) == 1:
                 raise
             size = most = max(1, len(steps) // _FACTOR)
             continue
-        yield (piece := _piece(body, source, times_ms, steps))
-        first, size = steps.stop, max(1, min(size * _FACTOR, most, _MOST_POINTS // max(1, len(piece.series))))
+        if answer.partial:
+            raise RemoteError(f"the history is incomplete: {answer.partial}")
+        series = _series(body, source, times_ms, steps)
+        yield _Piece(steps, series, answer.tacs)
+        first, size = steps.stop, max(1, min(size * _FACTOR, most, _MOST_POINTS // max(1, len(series))))
 
 
-def _piece(body: Any, source: PrometheusSource, times_ms: range, steps: range) -> _Piece:
-    answer = parse_answer(body, source, 0)
-    if answer.partial:
-        raise RemoteError(f"the history is incomplete: {answer.partial}")
+def _series(body: Any, source: PrometheusSource, times_ms: range, steps: range) -> list[_Series]:
     series = []
     try:
         for entry in body["data"]["result"]:
@@ -128,7 +130,7 @@ def _piece(body: Any, source: PrometheusSource, times_ms: range, steps: range) -
             series.append((entry["metric"][source.id_label], at[asked], points[asked, 1]))
     except (LookupError, TypeError, ValueError):
         raise RemoteError("the answer is not that of a Prometheus range query; check the URL") from None
-    return _Piece(steps, series, answer.tacs)
+    return series
 
 
 def _instant(source: PrometheusSource) -> str:

@@ -9,13 +9,8 @@ CLEAN = "gnb,mbps\n007,42.5\ncafé,1200\nidle,\n"
 
 
 @pytest.fixture
-def read(tmp_path):
-    def read(content, **form):
-        path = tmp_path / "load.csv"
-        path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return read_loads(path, TableFormat(**form))
-
-    return read
+def read(saved):
+    return lambda content, **form: read_loads(saved(content), TableFormat(**form))
 
 
 @pytest.mark.parametrize(
@@ -41,6 +36,15 @@ def test_options_settle_what_a_file_cannot_say(read):
     assert read("a;1,200\n", decimal=DecimalMark.POINT) == {"a": 1200}
 
 
+def test_cells_add_up_and_options_name_columns_and_unit(read):
+    text = "Site,Sector,Gbps\na,1,0.5\na,2,0.25\nb,1,#N/A\nb,2,1\n"
+    assert read(text, gnb_columns=["site"], load_columns=["gbps"], scale=1000) == {"a": 750, "b": None}
+
+
+def test_a_no_break_space_is_a_space_and_a_spreadsheets_error_is_no_comment(read):
+    assert read("mbps,gnb\n#N/A,north\u00a0gate\n") == {"north gate": None}
+
+
 @pytest.mark.parametrize(
     ("content", "message"),
     [
@@ -54,6 +58,7 @@ def test_options_settle_what_a_file_cannot_say(read):
         ("a,1\nb,2\nTotal,3\n", ":3: Total looks like a sum"),
         ("gnb,mbps\n,5\n", ":2: expected a gNB id"),
         ("gnb,gbps\na,5\n", ":1: no column of Mbps among gnb, gbps; .*--load-column.*--scale"),
+        ("a,1\nname,2\nb,3\n", ":1: this looks like data, and is above the header"),
         ("gnb,mbps\n", "no row below the header"),
         ("\n", "empty"),
     ],

@@ -55,6 +55,26 @@ def test_a_numeric_id_stays_as_written_and_anchors_merge(read):
     assert spec["gnbs"] == [{"id": "007", "loadMbps": 100}, {"id": "1.10", "loadMbps": 100}]
 
 
+def test_names_of_gnbs_and_sites_stay_as_written_wherever_they_are(read):
+    city = HEAD + "spec: {site: NO, gnbs: [{id: 007}, {id: 8}], handovers: {pairs: [{from: 007, to: 8, perHour: 1}]}}"
+    metro = HEAD.replace("GNBGroup", "Topology")
+    metro += "spec: {sites: [{name: 010}, {name: NO}], links: [{from: 010, to: NO, delayMs: 1}]}"
+    city, metro = specs(read(f"{city}\n---\n{metro}"))
+    assert (city["site"], city["handovers"]["pairs"]) == ("NO", [{"from": "007", "to": "8", "perHour": 1}])
+    assert metro == {"sites": [{"name": "010"}, {"name": "NO"}], "links": [{"from": "010", "to": "NO", "delayMs": 1}]}
+
+
+def test_json_may_escape_an_emoji(read):
+    (spec,) = specs(read(json.dumps(group({"mast 📡": 1, r"\ud83d\udce1": 1}))))
+    assert [gnb["id"] for gnb in spec["gnbs"]] == ["mast 📡", r"\ud83d\udce1"]
+
+
+def test_too_many_values_are_refused(read, monkeypatch):
+    monkeypatch.setattr("nfplace.files.documents.MAX_VALUES", 50)
+    with pytest.raises(InputError, match="more keys and values than the limit of 50; split the file"):
+        read(CLEAN)
+
+
 BOMB = "a0: &a0 [x, x, x, x, x, x, x, x, x]\n" + "".join(
     f"a{n}: &a{n} [{', '.join([f'*a{n - 1}'] * 9)}]\n" for n in range(1, 12)
 )
@@ -77,6 +97,9 @@ BOMB = "a0: &a0 [x, x, x, x, x, x, x, x, x]\n" + "".join(
         (CLEAN.replace("1.5", ".nan"), "loadMbps: should be a finite number"),
         (CLEAN.encode("cp1252"), ":7: byte 0xe9 is not utf-8 text; save it as UTF-8"),
         (HEAD + BOMB, "aliases expand"),
+        (f"{HEAD}a: &a {'x' * 100_000}\nb: [{'*a, ' * 300}]", "aliases expand"),
+        (f"kind: List\nitems: [&a {{kind: GNBGroup, b: {'x' * 100_000}}}, {'*a, ' * 300}]", "aliases expand"),
+        (HEAD.replace("kind: ", "kind:\u00a0"), "not valid YAML.*no-break spaces"),
         (f"{HEAD}spec: &me [*me]", "aliases expand"),
         ("[" * 100_000, "nesting depth"),
         ("", "no GNBGroup, NFPool, PlacementPolicy"),
