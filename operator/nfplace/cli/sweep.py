@@ -1,2 +1,50 @@
-def sweep() -> None:
-    raise NotImplementedError
+"""`nfplace sweep`."""
+
+from collections.abc import Iterator, Sequence
+
+import typer
+
+from nfplace.api.base import Json
+from nfplace.cli import options
+from nfplace.cli.output import Format, FormatOption, complain, show
+from nfplace.cli.plan import LoadTable
+from nfplace.cli.table_options import LOADS, table_options
+from nfplace.cli.what_if import snapshot_of
+from nfplace.errors import InputError
+from nfplace.files.manifests import read_manifests
+from nfplace.files.table_format import TableFormat
+from nfplace.planning.strategies.latency.sweep import sweep_document
+from nfplace.report.latency import sweep_view
+
+
+@table_options(LOADS)
+def sweep(
+    paths: options.Paths,
+    policy: options.Policy = None,
+    load: LoadTable = None,
+    method: options.Method = "bnb-sa",
+    time_limit: options.TimeLimit = 10.0,
+    output: FormatOption = Format.TABLE,
+    *,
+    form: TableFormat,
+) -> None:
+    """Print a Latency policy's delay for each number of sites, and the best number. Needs no cluster."""
+    manifests = read_manifests(paths)
+    bundle = manifests.bundle(manifests.policy(policy))
+    if (strategy := bundle.policy.spec.strategy) != "Latency":
+        raise InputError(f"sweep is for the Latency strategy, and that of {bundle.policy.name} is {strategy}")
+    if not any(pool.spec.most_replicas for pool in bundle.pools.values()):
+        raise InputError(f"no pool of {bundle.policy.name} may run a replica; raise a replicas.max")
+    options.require_method(method, bundle.policy)
+
+    document = sweep_document(snapshot_of(manifests, bundle, load, form, None), method, time_limit)
+    show(document, output, lambda: sweep_view(document), _rows)
+    if document["curve"][document["bestCount"] - 1]["status"] == "Short":
+        complain("no number of sites serves every required gNB; `nfplace plan` says why")
+        raise typer.Exit(1)
+
+
+def _rows(document: Json) -> Iterator[Sequence[object]]:
+    yield list(document["curve"][0])
+    for point in document["curve"]:
+        yield list((point | {"sites": " ".join(point["sites"])}).values())

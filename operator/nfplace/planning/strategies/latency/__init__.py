@@ -1,7 +1,74 @@
-from nfplace.planning.strategy import Draft, Search, Task
+"""The Latency strategy: a site, a path and a replica for each gNB, at the least mean delay."""
 
-METHODS = ("auto",)
+from functools import partial
+
+from nfplace.planning.routes import Path, Route
+from nfplace.planning.strategies import pooling
+from nfplace.planning.strategies.latency.figures import baselines_of, figures_of
+from nfplace.planning.strategies.latency.problem import problem_of
+from nfplace.planning.strategies.latency.reasons import reasons_of
+from nfplace.planning.strategy import Draft, Search, Slot, Task
+from nfplace_optimizer import latency
+from nfplace_optimizer.latency import replan
+
+METHODS = latency.METHODS
 
 
 def draft(task: Task, search: Search) -> Draft:
-    raise NotImplementedError
+    """Mend what cannot wait, and take a saving whose time has come."""
+    problem = problem_of(task)
+    optimum = search.solve(latency.solve, problem)
+    placement, due = replan.Placement(optimum, (None,) * len(optimum.replicas)), None
+    if task.fleet.running:
+        start = _start_of(task, problem, optimum, search.gap)
+        repaired = replan.repair(start)
+        begun = task.snapshot.next_saving_at is not None
+        save = partial(replan.save, start, repaired, pooling.rules_of(task), begun=begun)
+        placement, due = task.when_due(repaired, save, grew=None in repaired.origins)
+
+    units, solution = task.demand.units, placement.solution
+    slots = tuple(
+        Slot(
+            pool=problem.pools[replica.pool].name,
+            gnbs=tuple(sorted(gnb for unit in replica.requests for gnb in units[unit].gnbs)),
+            replica=None if origin is None else task.fleet.running[origin],
+        )
+        for replica, origin in zip(solution.replicas, placement.origins, strict=True)
+    )
+    figures = figures_of(task, problem, solution, slots)
+    if search.baselines:
+        outcomes = optimum.baselines or search.solve(latency.solve, problem, method="auto").baselines
+        figures["baselines"] = baselines_of(task, problem, outcomes)
+    return Draft(
+        slots=slots,
+        unserved=solution.unserved,
+        status=solution.status,
+        objective=solution.objective,
+        bound=solution.bound,
+        check=partial(latency.check, problem, solution),
+        next_saving_at=due,
+        reasons=reasons_of(task, problem, solution),
+        routes={
+            gnb: Route((Path(path, round(task.demand.loads[gnb], 6)),))
+            for unit, paths in zip(units, solution.paths, strict=True)
+            for gnb, path in zip(unit.gnbs, paths, strict=False)
+        },
+        figures=figures,
+    )
+
+
+def _start_of(task: Task, problem: latency.Problem, optimum: latency.Solution, gap: float) -> replan.Start:
+    units, routes, site_of = list(enumerate(task.demand.units)), task.fleet.routes, task.demand.latencies.site_of
+    return replan.Start(
+        problem=problem,
+        optimum=optimum,
+        running=[
+            replan.Running(pool=r.pool, requests=r.gnbs, state=r.state, pinned=r.pinned, network=r.usable_mbps)
+            for r in pooling.running_of(task)
+        ],
+        paths={
+            n: [path.sites for gnb in unit.gnbs if gnb in routes for path in routes[gnb].paths] for n, unit in units
+        },
+        fixed=frozenset(n for n, unit in units if not all(map(site_of, unit.gnbs))),
+        gap=gap,
+    )

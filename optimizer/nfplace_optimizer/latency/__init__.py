@@ -1,0 +1,35 @@
+"""Latency: a site, a path and a replica for each request, at the least mean delay with queues."""
+
+from nfplace_optimizer.latency.check import check
+from nfplace_optimizer.latency.migration import Migration
+from nfplace_optimizer.latency.paths import candidate_paths
+from nfplace_optimizer.latency.problem import Path, Pool, Problem, Request, Resources, Service, Site
+from nfplace_optimizer.latency.solution import Delay, Limit, Obstacle, Outcome, Replica, Solution
+from nfplace_optimizer.latency.solve import METHODS, solve
+from nfplace_optimizer.latency.sweep import Point, best_point, sweep
+from nfplace_optimizer.pooling import Status
+
+__all__ = [
+    "METHODS",
+    "Delay",
+    "Limit",
+    "Migration",
+    "Obstacle",
+    "Outcome",
+    "Path",
+    "Point",
+    "Pool",
+    "Problem",
+    "Replica",
+    "Request",
+    "Resources",
+    "Service",
+    "Site",
+    "Solution",
+    "Status",
+    "best_point",
+    "candidate_paths",
+    "check",
+    "solve",
+    "sweep",
+]

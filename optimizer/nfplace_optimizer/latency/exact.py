@@ -1,0 +1,200 @@
+"""The exact method: the flow's program with whole requests, tightened wherever its answer proves too hopeful."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Sequence
+
+import numpy as np
+from highspy import HighsModelStatus, kSolutionStatusFeasible
+
+from nfplace_optimizer.latency.layout import Host, Layout, Spot
+from nfplace_optimizer.latency.model import Model
+from nfplace_optimizer.latency.program import Goal, Program
+from nfplace_optimizer.latency.rounding import pack, start
+from nfplace_optimizer.latency.ways import Leg
+
+_MOST_SEATS = 20_000  # variables that put a request on a replica, in one site
+_TANGENT_STEP = 0.85
+_QUICK_OPTIONS = {  # these pay on large models; here they are most of the time
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_allow_restart": False,
+}
+
+
+def value_of(layout: Layout, goal: Goal) -> float:
+    """In the units of the program."""
+    rank = layout.rank()
+    return {Goal.REQUIRED: rank.required, Goal.OPTIONAL: rank.optional, Goal.DELAY: layout.traffic.total()}.get(
+        goal, rank.cost
+    )
+
+
+class Exact:
+    """A site's replicas count as one until its requests fail to pack; only then does each get its own variables."""
+
+    def __init__(self, model: Model, level: int, nodes: int | None) -> None:
+        """`nodes` limits the branching for each goal."""
+        groups = ([request] for kind in model.kinds for request in kind.wanted)
+        self._model, self._nodes = model, nodes
+        self._program = program = Program(model, level, groups, _TANGENT_STEP)
+        self._whole = [*program.replicas, *(column for group in program.groups for column in group.columns.values())]
+        self._seats: dict[int, dict[int, tuple[int, int, int]]] = {}  # site -> column -> request, pool, replica
+        self._stretches: dict[int, int] = {}  # queue -> a column that is at least its delay over its delay when idle
+        for name, value in {"mip_rel_gap": 0.0, "mip_feasibility_tolerance": 1e-7, **_QUICK_OPTIONS}.items():
+            program.solver.setOptionValue(name, value)
+        for group in program.groups:
+            limit_ms = model.kind_of[group.requests[0]].limit_ms
+            for way, column in group.columns.items():
+                for leg in way.legs:
+                    self._limit_delay(leg, column, limit_ms)
+
+    def improve(self, best: Layout, goal: Goal, gap: float, deadline: float) -> tuple[Layout, float]:
+        """The best layout that is as good in the goals before, and a bound on its value. `gap` is relative."""
+        program, bound, seen, nodes = self._program, -math.inf, [], self._nodes or 2**31 - 1
+        self._hold(best, goal)
+        while nodes > 0 and time.monotonic() < deadline:
+            value = value_of(best, goal)
+            tolerance = gap * abs(value) + 1e-9
+            values, floor, used = self._solve(goal, value, tolerance, nodes, deadline)
+            bound, nodes = max(bound, floor), nodes - max(used, (self._nodes or 0) // 8)
+            if values is None or bound >= value - tolerance:
+                break
+            found, crowded = self._realise(values)
+            best = min(best, found, key=Layout.rank)
+            state = [round(values[column]) for column in self._whole]
+            if bound >= value_of(best, goal) - tolerance or state in seen:
+                break
+            seen.append(state)
+            self._tighten(values, crowded)
+        return best, bound
+
+    def _hold(self, best: Layout, goal: Goal) -> None:
+        program, (required, optional) = self._program, self._model.worth(best.spots)
+        program.hold(Goal.REQUIRED, 0.0 if goal == Goal.REQUIRED else required)
+        program.hold(Goal.OPTIONAL, 0.0 if goal in (Goal.REQUIRED, Goal.OPTIONAL) else optional)
+        if goal == Goal.DELAY:
+            for queue, (load, rate) in enumerate(zip(best.traffic.loads, best.traffic.rates, strict=True)):
+                program.tangent(queue, load / rate)
+        for group in program.groups if goal == Goal.COST else ():
+            spot = best.spots.get(group.requests[0])
+            for way, column in group.columns.items():
+                program.solver.changeColBounds(column, *[float(spot is not None and spot.way is way)] * 2)
+
+    def _solve(
+        self, goal: Goal, known: float, tolerance: float, nodes: int, deadline: float
+    ) -> tuple[list[float] | None, float, int]:
+        """Values that promise more than the known plan, a bound, and the nodes that it took."""
+        program, solver = self._program, self._program.solver
+        program.pursue(goal)
+        solver.changeColsIntegrality(
+            len(self._whole), np.array(self._whole, np.int32), np.ones(len(self._whole), np.uint8)
+        )
+        cutoff = known - tolerance / 100
+        solver.setOptionValue("objective_bound", program.scaled(cutoff))
+        solver.setOptionValue("mip_abs_gap", program.scaled(tolerance / 2))
+        solver.setOptionValue("mip_max_nodes", nodes)
+        status, info = program.run(deadline, clock_restarts=True), solver.getInfo()
+        if status in (HighsModelStatus.kInfeasible, HighsModelStatus.kObjectiveBound):
+            return None, cutoff, 0
+        floor = info.mip_dual_bound if info.valid and math.isfinite(info.mip_dual_bound) else -math.inf
+        found = info.primal_solution_status == kSolutionStatusFeasible
+        values = solver.getSolution().col_value if found else None
+        return values, min(cutoff, floor / program.scaled(1.0)), info.mip_node_count
+
+    def _realise(self, values: Sequence[float]) -> tuple[Layout, set[int]]:
+        """As much of the answer as is valid, and the sites where its replicas were not enough."""
+        model, program = self._model, self._program
+        layout = Layout(model, program.level).open_minimums()
+        counts = {pool: round(values[column]) for pool, column in enumerate(program.replicas)}
+        start(layout, counts)
+        ways = {g.requests[0]: way for g in program.groups for way, c in g.columns.items() if values[c] > 0.5}
+        hosts = [[host for host in layout.all_hosts() if host.pool == pool] for pool in counts]
+        seated = [seat for seats in self._seats.values() for column, seat in seats.items() if values[column] > 0.5]
+        for request, pool, number in sorted(seated, key=lambda seat: model.kind_of[seat[0]].optional):
+            level, host = layout.levels_for(request)[-1], hosts[pool][number : number + 1]
+            if host and layout.holds(host[0], request, level) and layout.carries(request, ways[request], level):
+                layout.put(request, Spot(ways[request], host[0]))
+        pack(layout, {request: way for request, way in ways.items() if request not in layout.spots}, {})
+        crowded = {way.site for request, way in ways.items() if request not in layout.spots}
+        return layout, crowded | {model.site_of[pool] for pool, count in counts.items() if layout.counts[pool] > count}
+
+    def _tighten(self, values: Sequence[float], crowded: set[int]) -> None:
+        program = self._program
+        program.refine(values, 1e-9)
+        for queue in self._stretches:
+            self._stretch_tangent(queue, min(values[program.used[queue]], program.most_used))
+        for site in sorted(crowded - self._seats.keys()):
+            self._seats[site] = self._add_seats(site)
+
+    def _limit_delay(self, leg: Leg, taken: int, limit_ms: float) -> None:
+        """If the way is taken, the queues of the leg must be quick enough."""
+        ways, program = self._model.ways, self._program
+        most_stretch = 1 / (1 - self._model.problem.max_utilisation)
+        idle_ms = {queue: ways.weights[queue] / ways.rates[queue] for queue in leg.queues}
+        worst_ms = most_stretch * sum(idle_ms.values())
+        if (excess := leg.fixed_ms + worst_ms - limit_ms) > 0 and worst_ms:
+            for queue in sorted(idle_ms.keys() - self._stretches.keys()):
+                self._stretches[queue] = program.column(most_stretch)
+                for used in program.grid(_TANGENT_STEP):
+                    self._stretch_tangent(queue, used)
+            terms = {self._stretches[queue]: delay / worst_ms for queue, delay in idle_ms.items()}
+            program.row(terms | {taken: excess / worst_ms}, most=1.0)
+
+    def _stretch_tangent(self, queue: int, used: float) -> None:
+        share = self._model.shares[self._program.level]
+        stretch = 1 / (1 - used / share)
+        slope = stretch**2 / share
+        self._program.row(
+            {self._stretches[queue]: 1.0, self._program.used[queue]: -slope}, least=stretch - slope * used
+        )
+
+    def _add_seats(self, site: int) -> dict[int, tuple[int, int, int]]:
+        """Replicas of a pool are alike, so the n-th largest request needs only the first n."""
+        model, program = self._model, self._program
+        arriving = {
+            group.requests[0]: columns
+            for group in sorted(program.groups, key=lambda group: -group.mbps)
+            if (columns := {column: -1.0 for way, column in group.columns.items() if way.site == site})
+        }
+        counts = {pool: self._most_replicas(pool, len(arriving)) for pool in model.pools_at[site]}
+        if len(arriving) * sum(counts.values()) > _MOST_SEATS:
+            return {}
+        seats = {}
+        for pool, count in counts.items():
+            fitting = [request for request in arriving if pool in model.fitting_pools(request, site, program.level)]
+            running = [program.column(1.0) for _ in range(count)]
+            program.row(dict.fromkeys(running, 1.0) | {program.replicas[pool]: -1.0}, most=0.0)
+            for number, runs in enumerate(running):
+                columns = {request: program.column(1.0) for request in fitting[number:]}
+                self._limit_replica(pool, runs, columns)
+                if number:
+                    program.row({running[number - 1]: 1.0, runs: -1.0}, least=0.0)
+                for request, column in columns.items():
+                    arriving[request][column], seats[column] = 1.0, (request, pool, number)
+            self._whole += running
+        for terms in arriving.values():
+            program.row(terms, 0.0, 0.0)
+        self._whole += seats
+        return seats
+
+    def _most_replicas(self, pool: int, requests: int) -> int:
+        layout = Layout(self._model, 0).open_minimums()
+        while layout.counts[pool] < requests and layout.bar_to_opening(pool) is None:
+            layout.open(Host(self._model, pool, 0))
+        return min(layout.counts[pool], requests)
+
+    def _limit_replica(self, pool: int, runs: int, columns: dict[int, int]) -> None:
+        model, program = self._model, self._program
+        for n, most in enumerate(model.capacities[pool]):
+            fills = {
+                c: model.mbps[r] * model.kind_of[r].shape.per_mbps[program.level][n] / most for r, c in columns.items()
+            }
+            if any(fills.values()):
+                program.row(fills | {runs: -1.0}, most=0.0)
+        units = min(model.pools[pool].max_units or len(columns), len(columns))
+        program.row(dict.fromkeys(columns.values(), 1.0) | {runs: -units}, most=0.0)

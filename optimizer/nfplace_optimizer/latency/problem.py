@@ -1,0 +1,136 @@
+"""What the latency model is asked: a site, a path and a replica for each request."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import NamedTuple
+
+from nfplace_optimizer.network import Link
+from nfplace_optimizer.pooling import FIT_TOLERANCE
+
+Path = tuple[str, ...]  # its sites, from the station to the one that serves it
+
+
+def _require(holds: bool, message: str) -> None:
+    if not holds:
+        raise ValueError(message)
+
+
+class Resources(NamedTuple):
+    """Any units will do, as long as services, pools and sites use the same."""
+
+    cpu: float
+    storage: float
+    network: float
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Service:
+    """What each Mbps of a request asks of its replica, and where it may be served."""
+
+    per_mbps: Resources = Resources(0.0, 0.0, 1.0)
+    cpu_degradation: float = 0.0  # the share that a required request gives up rather than go unserved
+    network_degradation: float = 0.0
+    max_delay_ms: float = math.inf
+    sites: frozenset[str] | None = None
+
+    def __post_init__(self) -> None:
+        _require(all(0 <= n < math.inf for n in self.per_mbps), f"per_mbps must be finite and 0 or more: {self}")
+        shares = self.cpu_degradation, self.network_degradation
+        _require(all(0 <= share < 1 for share in shares), f"a degradation must be a share from 0 to below 1: {self}")
+        _require(self.max_delay_ms >= 0, f"max_delay_ms must be 0 or more: {self}")
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Site:
+    """What the replicas at a site may add up to, and the rate of its queue. A site that is not listed has no limit."""
+
+    name: str
+    capacity: Resources = Resources(math.inf, math.inf, math.inf)
+    rate_mbps: float = math.inf
+
+    def __post_init__(self) -> None:
+        _require(all(n >= 0 for n in self.capacity), f"site {self.name!r}: capacity must be 0 or more")
+        _require(self.rate_mbps > 0, f"site {self.name!r}: rate_mbps must be above 0")
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Pool:
+    """Interchangeable replicas at one site."""
+
+    name: str
+    site: str
+    capacity: Resources
+    max_replicas: int
+    min_replicas: int = 0
+    price_per_hour: float = 0.0
+    max_units: int | None = None  # the most requests that one replica may hold
+
+    def __post_init__(self) -> None:
+        where = f"pool {self.name!r}:"
+        _require(all(0 < n < math.inf for n in self.capacity), f"{where} capacity must be finite and above 0")
+        _require(0 <= self.min_replicas <= self.max_replicas, f"{where} need 0 <= min_replicas <= max_replicas")
+        _require(0 <= self.price_per_hour < math.inf, f"{where} price_per_hour must be finite and 0 or more")
+        _require(self.max_units is None or self.max_units >= 1, f"{where} max_units must be 1 or more")
+
+
+class Request(NamedTuple):
+    """What goes to one replica. If it comes from several stations, all take their paths of the same rank."""
+
+    service: int
+    traffic: tuple[tuple[str, float], ...]  # station and Mbps
+    optional: bool = False
+    stays: int | None = None  # it leaves after so many further arrivals, and so is in no solution
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Problem:
+    """Pools, services and requests are known by their positions. Required requests arrive first, each in order."""
+
+    links: tuple[Link, ...]
+    paths: tuple[Path, ...]  # those that may be taken, the quickest first; see `candidate_paths`
+    pools: tuple[Pool, ...]
+    services: tuple[Service, ...]
+    requests: tuple[Request, ...]
+    sites: tuple[Site, ...] = ()
+    budget_per_hour: float = math.inf
+    packet_bytes: int = 500
+    max_utilisation: float = 0.99  # of a queue
+    headroom: float = 0.0  # the share of each replica and queue that a fresh plan keeps free
+
+    def __post_init__(self) -> None:
+        _require(self.packet_bytes > 0, f"packet_bytes must be above 0, not {self.packet_bytes!r}")
+        _require(0 < self.max_utilisation < 1, "max_utilisation must be a share above 0 and below 1")
+        _require(0 <= self.headroom < 1, f"headroom must be a share from 0 to below 1, not {self.headroom!r}")
+        self._require_network()
+        self._require_room_for_minimums()
+        for number, (service, traffic, _, stays) in enumerate(self.requests):
+            if not 0 <= service < len(self.services):
+                raise ValueError(f"request {number} names service {service}, but there are {len(self.services)}")
+            if not traffic or not all(0 <= mbps < math.inf for _, mbps in traffic):
+                raise ValueError(f"request {number} needs traffic of finite Mbps, 0 or more, not {traffic!r}")
+            if stays is not None and stays < 0:
+                raise ValueError(f"request {number} must stay for 0 or more arrivals, not {stays!r}")
+
+    def _require_network(self) -> None:
+        joined: set[tuple[str, str]] = set()
+        for link in self.links:
+            if not (0 <= link.delay_ms < math.inf and link.capacity_mbps > 0):
+                raise ValueError(f"a link needs a finite delay, 0 or more, and a capacity above 0: {link}")
+            if (link.origin, link.target) in joined:
+                raise ValueError(f"two links join {link.origin} and {link.target}; make them one")
+            joined |= {(link.origin, link.target), (link.target, link.origin)}
+        for path in self.paths:
+            if not (path and len(set(path)) == len(path) and joined.issuperset(pairwise(path))):
+                raise ValueError(f"a path must follow links and visit no site twice: {path}")
+
+    def _require_room_for_minimums(self) -> None:
+        least = sum(pool.min_replicas * pool.price_per_hour for pool in self.pools)
+        _require(least <= self.budget_per_hour * (1 + FIT_TOLERANCE), f"the budget must cover min_replicas: {least:g}")
+        _require(len({site.name for site in self.sites}) == len(self.sites), "a site is listed twice")
+        for site in self.sites:
+            for n, most in enumerate(site.capacity):
+                least = sum(pool.min_replicas * pool.capacity[n] for pool in self.pools if pool.site == site.name)
+                _require(least <= most * (1 + FIT_TOLERANCE), f"site {site.name!r} has no room for min_replicas")

@@ -1,0 +1,86 @@
+"""Take the fewest requests off queues and replicas that are past their limits."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Iterable
+
+from nfplace_optimizer.latency.layout import Host, Layout
+from nfplace_optimizer.latency.model import DEGRADED, HEADROOM
+from nfplace_optimizer.latency.seating import settle
+from nfplace_optimizer.pooling.replan.model import NOISE
+
+
+def relieve_queues(layout: Layout, fixed: Collection[int]) -> None:
+    """Lift requests until every queue is stable and every delay limit holds. They are left waiting."""
+    model, traffic = layout.model, layout.traffic
+    for queue, ceiling in enumerate(traffic.ceilings):
+        if traffic.loads[queue] > ceiling:
+            parts = ((request, dict(way.queues).get(queue, 0.0)) for request, (way, _) in layout.spots.items())
+            users = {request: model.mbps[request] * part / ceiling for request, part in parts if part}
+            while users and (excess := traffic.loads[queue] / ceiling - 1) > 0:
+                victim = _in_order(users, users.__getitem__, excess, fixed)[0]
+                layout.lift(victim)
+                del users[victim]
+    while late := set(traffic.late()):
+        slow = [r for r, (way, _) in layout.spots.items() if (way, model.kind_of[r].limit_ms) in late]
+        layout.lift(min(slow, key=lambda r: (r in fixed, not model.kind_of[r].optional, -model.mbps[r])))
+
+
+def relieve_replicas(layout: Layout, fixed: Collection[int]) -> None:
+    """Move requests to where they are served in full. Where that is not enough, degrade; then leave some waiting."""
+    for host in list(layout.all_hosts()):
+        while _excess(layout, host, HEADROOM) and _move_one(layout, host, fixed):
+            pass
+        while _excess(layout, host, DEGRADED):
+            victims = _victims(layout, host, DEGRADED, fixed)
+            layout.lift(
+                min(victims, key=lambda request: (request in fixed, not layout.model.kind_of[request].optional))
+            )
+        # Nobody is degraded for the sake of an optional request.
+        for request in [r for r in host.members if layout.model.kind_of[r].optional and r not in fixed]:
+            if _excess(layout, host, HEADROOM):
+                layout.lift(request)
+
+
+def _move_one(layout: Layout, host: Host, fixed: Collection[int]) -> bool:
+    for level in range(HEADROOM + 1):
+        for request in _victims(layout, host, HEADROOM, fixed):
+            if request not in fixed and level in layout.levels_for(request):
+                spot = layout.lift(request)
+                if settle(layout, request, range(level, level + 1)):
+                    return True
+                layout.put(request, spot)
+    return False
+
+
+def _excess(layout: Layout, host: Host, level: int) -> tuple[float, int] | None:
+    """By what share of its capacity the replica is overloaded, and in which resource; 3 is the count of requests."""
+    capacity = layout.model.capacities[host.pool]
+    worst = max((-left / most, n) for n, (left, most) in enumerate(zip(host.rooms[level], capacity, strict=True)))
+    if worst[0] > 0 and host.members:
+        return worst
+    return (0.0, 3) if len(host.members) > host.most_units else None
+
+
+def _victims(layout: Layout, host: Host, level: int, fixed: Collection[int]) -> list[int]:
+    model, (excess, resource) = layout.model, _excess(layout, host, level) or (0.0, 3)
+
+    def relief(request: int) -> float:
+        if resource == 3:
+            return 1 + model.mbps[request]
+        need = model.mbps[request] * model.kind_of[request].shape.per_mbps[level][resource]
+        return need / model.capacities[host.pool][resource]
+
+    return _in_order(filter(relief, host.members), relief, excess, fixed)
+
+
+def _in_order(
+    requests: Iterable[int], relief: Callable[[int], float], excess: float, fixed: Collection[int]
+) -> list[int]:
+    """The smallest that ends the overload with room for noise, or else the largest."""
+
+    def key(request: int) -> tuple[bool, bool, float]:
+        ample = relief(request) >= excess + NOISE
+        return request in fixed, not ample, relief(request) if ample else -relief(request)
+
+    return sorted(requests, key=key)

@@ -1,0 +1,62 @@
+"""Lower the delay, or else the price, a few moves at a time."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+from nfplace_optimizer.latency.descent import Descent
+from nfplace_optimizer.latency.layout import Layout
+from nfplace_optimizer.latency.model import Model
+from nfplace_optimizer.latency.replan.running import Placement, Start
+from nfplace_optimizer.pooling.replan import Rules
+from nfplace_optimizer.pooling.replan.model import NOISE
+
+_WORK = 10_000
+_TIE = 1e-9
+
+
+def save(start: Start, repaired: Placement, rules: Rules, *, begun: bool) -> Placement | None:
+    """The first steps of a saving that gains enough in all. Unless `begun`, it must do so with 5% more load too."""
+    if not begun:
+        problem = replace(start.problem, headroom=1 - (1 - start.problem.headroom) / (1 + NOISE + NOISE**2 * 2))
+        if _saved(start, repaired, rules, lambda: Model(problem)) is None:
+            return None
+    layout = _saved(start, repaired, rules, lambda: start.model)
+    return layout and start.placement_of(layout)
+
+
+def _saved(start: Start, repaired: Placement, rules: Rules, model: Callable[[], Model]) -> Layout | None:
+    layout, optimum = start.layout_of(repaired, model()), start.optimum
+    entries = sum(len(request.traffic) for request in start.problem.requests)
+    cap = max(1, math.floor(rules.max_moves * entries + _TIE)) if rules.max_moves else 0
+    cost = layout.cost()
+    layout.close_if_empty(*layout.all_hosts())
+    closed = layout.cost() < cost
+
+    # Where the optimum serves the same requests and is hardly quicker, there is nothing to look for.
+    alike = optimum.unserved == repaired.solution.unserved
+    if not alike or optimum.objective < repaired.solution.objective * (1 - rules.min_saving):
+        steps = Descent(layout, _WORK).quicken()
+        if _take(layout, steps, layout.traffic.total, rules.min_saving, cap, first_is_free=cap > 0):
+            return layout
+    steps = Descent(layout, _WORK // 5).cheapen()
+    return layout if _take(layout, steps, layout.cost, rules.min_saving, cap, first_is_free=True) or closed else None
+
+
+def _take(
+    layout: Layout, steps: Iterator[int], value: Callable[[], float], least_gain: float, cap: int, first_is_free: bool
+) -> bool:
+    """Keep the steps that stay within the cap, if all of them together gain enough."""
+    first = kept = layout.mark()
+    target, moves = value() * (1 - max(least_gain, _TIE)), 0
+    for moved in steps:
+        free, moves = first_is_free and not moves, moves + moved
+        if moves <= cap or free:
+            kept = layout.mark()
+        if moves >= cap and kept != first and value() <= target:
+            break
+    worthwhile = value() <= target and kept != first
+    layout.undo(kept if worthwhile else first)
+    return worthwhile

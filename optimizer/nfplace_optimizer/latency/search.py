@@ -1,0 +1,165 @@
+"""The steps of `auto` and `exact`: serve the most at the lowest level, then lower the delay, then the price."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections import deque
+from dataclasses import dataclass
+from functools import cached_property
+
+from nfplace_optimizer.latency import online
+from nfplace_optimizer.latency.descent import Descent
+from nfplace_optimizer.latency.exact import Exact, value_of
+from nfplace_optimizer.latency.flow import Flow
+from nfplace_optimizer.latency.layout import Host, Layout, Spot
+from nfplace_optimizer.latency.model import LINE, Model
+from nfplace_optimizer.latency.online import Online
+from nfplace_optimizer.latency.program import Goal
+from nfplace_optimizer.latency.rounding import rounded
+from nfplace_optimizer.latency.seating import fill
+
+_QUICKEN_WORK, _CHEAPEN_WORK = 5_000, 1_000
+_AUTO_CHOICES, _AUTO_NODES = 400, 400  # `auto` tries the exact method on up to so many pairs of request and way
+_EXACT_CHOICES = 30_000  # beyond this, HiGHS would not keep to a time limit
+
+
+@dataclass(frozen=True)
+class Effort:
+    """`thorough` gives the exact method all the time there is."""
+
+    deadline: float
+    gap: float
+    thorough: bool = False
+
+    def part_way(self, share: float) -> float:
+        now = time.monotonic()
+        return now + share * (self.deadline - now)
+
+
+class Attempt:
+    """The search at one level. It always holds a valid layout."""
+
+    def __init__(self, model: Model, level: int, effort: Effort, before: Attempt | None) -> None:
+        self.model, self.level, self._effort = model, level, effort
+        self.ruled_out = before is None or (before.ruled_out and before.must_be_short)  # the lower levels
+        self.flow = Flow(model, level)
+        values = self.flow.guide(effort.part_way(0.5))
+        self._most = list(self.flow.most_worth)
+        self._exact_bounds: dict[tuple[float, float], float] = {}
+        self.best = fill(rounded(self.flow.program, values) if values else Layout(model, level).open_minimums())
+        if before:  # going past the line only where a request needs it is gentler, if it serves as much
+            self.best = min(fill(_required_of(before.best, level)), self.best, key=lambda layout: layout.rank()[:2])
+        if self.short and not self.must_be_short:
+            self._take_baselines()
+            self._serve_more(Goal.REQUIRED)
+
+    @property
+    def short(self) -> bool:
+        return self.model.worth(self.best.spots)[0] < self.model.most_worth[0]
+
+    @property
+    def must_be_short(self) -> bool:
+        return self._most[0] < self.model.most_worth[0] * (1 - 1e-8)
+
+    @cached_property
+    def baselines(self) -> dict[str, Online]:
+        """The online methods, as far as time allows."""
+        runs = {method: Online(self.model, method, self.level) for method in online.METHODS}
+        return {method: run for method, run in runs.items() if run.run(self._effort.deadline)}
+
+    def finish(self) -> None:
+        effort = self._effort
+        self.baselines  # noqa: B018 - they have the first claim on the time
+        self._descend()
+        if self._take_baselines():
+            self._descend()
+        if self.must_be_short:
+            self._serve_more(Goal.REQUIRED)
+        self._serve_more(Goal.OPTIONAL)
+        if self._exact:
+            if self.bound(self.best) < self.best.mean_delay_ms() * (1 - effort.gap):
+                worth = self.model.worth(self.best.spots)
+                self.best, self._exact_bounds[worth] = self._exact.improve(
+                    self.best, Goal.DELAY, effort.gap, effort.part_way(0.9)
+                )
+                self._descend()
+            if self.level == LINE and self.best.spots:
+                self.best, _ = self._exact.improve(self.best, Goal.COST, 1e-7, effort.deadline)
+
+    def bound(self, layout: Layout) -> float:
+        """On the mean delay of the plans that serve as much as that one."""
+        return mean_bound(
+            self.flow, layout, self._effort.deadline, self._exact_bounds.get(self.model.worth(layout.spots))
+        )
+
+    def serves_most(self, layout: Layout) -> bool:
+        """Whether it is proven that no plan serves more, or as much at a lower level."""
+        required, optional = self.model.worth(layout.spots)
+        most = required >= self.model.most_worth[0] and optional >= self._most[1] * (1 - self._effort.gap) - 1e-6
+        return most and self.ruled_out
+
+    @cached_property
+    def _exact(self) -> Exact | None:
+        choices = sum(len(kind.wanted) * len(kind.ways) for kind in self.model.kinds)
+        thorough, seconds = self._effort.thorough, self._effort.deadline - time.monotonic()
+        if not 0 < choices <= (_EXACT_CHOICES if thorough else _AUTO_CHOICES) or seconds < choices * 1e-4:
+            return None
+        return Exact(self.model, self.level, None if thorough else _AUTO_NODES)
+
+    def _serve_more(self, goal: Goal) -> None:
+        n, effort = goal == Goal.OPTIONAL, self._effort
+        gap = effort.gap if n or self.must_be_short else 0.0
+        if -value_of(self.best, goal) < self._most[n] * (1 - gap) - 1e-6 and self._exact:
+            self.best, bound = self._exact.improve(self.best, goal, gap or 1e-7, effort.part_way(0.4))
+            self._most[n] = min(self._most[n], -bound)
+            fill(self.best)
+
+    def _take_baselines(self) -> bool:
+        better = min((run.layout for run in self.baselines.values()), key=Layout.rank, default=self.best)
+        if taken := better.rank() < self.best.rank():
+            self.best = fill(_copy(better, self.level, list(better.spots)))
+        return taken
+
+    def _descend(self) -> None:
+        deque(Descent(self.best, _QUICKEN_WORK, self._effort.deadline).quicken(), maxlen=0)
+        deque(Descent(self.best, _CHEAPEN_WORK, self._effort.deadline).cheapen(), maxlen=0)
+        if time.monotonic() < self._effort.deadline:
+            fill(self.best)
+
+
+def lowest_level(model: Model, effort: Effort) -> Attempt:
+    """A higher level is taken only if it serves more required load."""
+    best = latest = Attempt(model, LINE, effort, None)
+    for level in model.levels()[1:]:
+        if not best.short:
+            break
+        latest = Attempt(model, level, effort, latest)
+        best = min(best, latest, key=lambda attempt: attempt.best.rank().required)
+    return best
+
+
+def mean_bound(flow: Flow, layout: Layout, deadline: float, known_total: float | None = None) -> float:
+    """On the mean delay of the plans that serve as much as the layout. Without the flow, queues count as empty."""
+    model = layout.model
+    if not (mbps := math.fsum(model.mbps[request] for request in layout.spots)):
+        return 0.0
+    idle, left = 0.0, mbps
+    for kind in sorted((kind for kind in model.kinds if kind.wanted), key=lambda kind: kind.ways[0].fixed_ms):
+        taken = min(left, sum(model.mbps[request] for request in kind.wanted))
+        idle, left = idle + taken * kind.ways[0].fixed_ms, left - taken
+    fluid = flow.least_delay(model.worth(layout.spots), deadline).bound
+    return max(idle, known_total or 0.0, fluid if fluid < math.inf else 0.0) / mbps
+
+
+def _required_of(layout: Layout, level: int) -> Layout:
+    return _copy(layout, level, [request for request in layout.spots if not layout.model.kind_of[request].optional])
+
+
+def _copy(layout: Layout, level: int, requests: list[int]) -> Layout:
+    copy = Layout(layout.model, level)
+    hosts = {host: Host(layout.model, host.pool, level) for host in layout.all_hosts()}
+    for request in requests:
+        way, host = layout.spots[request]
+        copy.put(request, Spot(way, hosts[host]))
+    return copy.open_minimums()

@@ -1,0 +1,83 @@
+"""Finding a request its spot, and making room where it has none."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Collection, Iterator
+from itertools import islice
+
+from nfplace_optimizer.latency.layout import Host, Layout, Spot
+
+Finder = Callable[[int, int], Spot | None]  # from a request and a level
+
+TIE_MS = 1e-12
+_MOST_VICTIMS = 24  # that are looked at in each site
+_MOST_FAILURES = 100  # to make room, after which `fill` stops trying
+
+
+def best_spot(layout: Layout, request: int, level: int, home: Host | None = None) -> Spot | None:
+    """The spot that adds the least delay. Among equals: `home`, a replica that runs, the cheapest new one."""
+    model, best, best_ms, best_cost = layout.model, None, math.inf, math.inf
+    mbps, rise_ms = model.mbps[request], layout.traffic.rise_ms
+    seats: dict[int, Host | None] = {}
+    if home and home.runs and layout.holds(home, request, level):
+        seats[home.site] = home
+    for way in model.kind_of[request].ways:
+        if way.fixed_ms > best_ms + TIE_MS:
+            break
+        if way.site not in seats:
+            seats[way.site] = layout.seat(request, way.site, level)
+        if (host := seats[way.site]) and (delay := rise_ms(way, mbps)) <= best_ms + TIE_MS:
+            cost = -1.0 if host is home else 0.0 if host.runs else model.costs[host.pool]
+            if (delay < best_ms - TIE_MS or cost < best_cost) and layout.carries(request, way, level):
+                best, best_ms, best_cost = Spot(way, host), delay, cost
+    return best
+
+
+def settle(layout: Layout, request: int, levels: range, home: Host | None = None) -> bool:
+    """Put the request on its best spot, at the first level that has one."""
+    for level in levels:
+        if spot := best_spot(layout, request, level, home):
+            layout.put(request, spot)
+            return True
+    return False
+
+
+def make_room(
+    layout: Layout, request: int, level: int, find: Finder | None = None, fixed: Collection[int] = ()
+) -> tuple[Host, Host] | None:
+    """Serve the request by moving one other. Returns the replicas that the other left and entered."""
+    model, ways = layout.model, layout.model.kind_of[request].ways
+    for site in dict.fromkeys(way.site for way in ways):
+        for victim in list(_victims(layout.hosts[site])):
+            host, its_level = layout.spots[victim].host, min(level, layout.levels_for(victim)[-1])
+            if victim in fixed or not layout.holds(host, request, level, (victim,)):
+                continue
+            if not any(layout.seat(victim, way.site, its_level) for way in model.kind_of[victim].ways):
+                continue
+            mark = layout.mark()
+            layout.lift(victim)
+            if way := next((way for way in ways if way.site == site and layout.carries(request, way, level)), None):
+                layout.put(request, Spot(way, host))
+                if spot := find(victim, its_level) if find else best_spot(layout, victim, its_level, host):
+                    layout.put(victim, spot)
+                    return host, spot.host
+            layout.undo(mark)
+    return None
+
+
+def fill(layout: Layout, *, optional: bool = True) -> Layout:
+    """Serve as many of the waiting requests as can be, each at the first level that takes it."""
+    failures = 0
+    for request in layout.waiting():
+        if optional or not layout.model.kind_of[request].optional:
+            levels = layout.levels_for(request)
+            if not settle(layout, request, levels) and failures < _MOST_FAILURES:
+                failures += make_room(layout, request, levels[-1]) is None
+    return layout
+
+
+def _victims(hosts: list[Host]) -> Iterator[int]:
+    """The latest arrivals on each replica."""
+    for host in hosts[-_MOST_VICTIMS:]:
+        yield from islice(reversed(host.members), math.ceil(_MOST_VICTIMS / len(hosts)))

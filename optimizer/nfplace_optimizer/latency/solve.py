@@ -1,0 +1,55 @@
+"""The entry point."""
+
+from __future__ import annotations
+
+import time
+from dataclasses import replace
+
+from nfplace_optimizer.latency import online
+from nfplace_optimizer.latency.flow import Flow
+from nfplace_optimizer.latency.model import LINE, Model
+from nfplace_optimizer.latency.online import Online
+from nfplace_optimizer.latency.problem import Problem
+from nfplace_optimizer.latency.search import Effort, lowest_level, mean_bound
+from nfplace_optimizer.latency.solution import Solution
+from nfplace_optimizer.latency.writing import outcome_of, solution_of
+
+METHODS = ("auto", "exact", *online.METHODS)
+_WRITING_SECONDS = 5e-6  # kept back for each request
+
+
+def solve(problem: Problem, *, method: str = "auto", time_limit: float = 10.0, gap: float = 1e-4) -> Solution:
+    """The best placement found within `time_limit` seconds, with a bound. Safe to call from many threads."""
+    deadline = time.monotonic() + 0.95 * time_limit - _WRITING_SECONDS * len(problem.requests)
+    if not time_limit > 0:
+        raise ValueError(f"the time limit must be above 0 seconds, not {time_limit!r}")
+    if not 0 <= gap < 1:
+        raise ValueError(f"the gap must be a fraction from 0 to below 1, not {gap!r}")
+    if method not in METHODS:
+        raise ValueError(f"there is no method {method!r}; choose from {', '.join(METHODS)}")
+    model, effort = Model(problem), Effort(deadline, gap, thorough=method == "exact")
+    if method in online.METHODS:
+        return _online(model, method, effort)
+
+    attempt = lowest_level(model, effort)
+    attempt.finish()
+    best = attempt.best
+    outcomes = [outcome_of(name, run.layout, run.migrations) for name, run in attempt.baselines.items()]
+    solution = solution_of(best, attempt.bound(best), gap, serves_most=attempt.serves_most(best))
+    return replace(solution, baselines=(outcome_of(method, best), *outcomes))
+
+
+def _online(model: Model, method: str, effort: Effort) -> Solution:
+    """The method is held to the level that `auto` needs, or it could beat that by using what `auto` keeps free."""
+    run, flow, ruled_out = Online(model, method, LINE), None, True
+    run.run()
+    if model.worth(run.layout.spots)[0] < model.most_worth[0] and len(model.levels()) > 1:
+        attempt = lowest_level(model, replace(effort, deadline=effort.part_way(0.8)))
+        flow, ruled_out = attempt.flow, attempt.ruled_out
+        if attempt.level != LINE:
+            run = Online(model, method, attempt.level)
+            run.run()
+    bound = mean_bound(flow or Flow(model, LINE), run.layout, effort.deadline)
+    serves_most = ruled_out and model.worth(run.layout.spots) == model.most_worth
+    solution = solution_of(run.layout, bound, effort.gap, serves_most=serves_most)
+    return replace(solution, migrations=tuple(run.migrations))
