@@ -14,6 +14,7 @@ from nfplace.cluster.secrets import read_secret
 from nfplace.controller import conditions, events, status, survey
 from nfplace.controller.core import Core
 from nfplace.controller.decision import Decider
+from nfplace.controller.handovers import Handovers
 from nfplace.controller.hold import HoldError
 from nfplace.controller.loads import Loads
 from nfplace.controller.metrics import Record
@@ -21,6 +22,7 @@ from nfplace.controller.reporter import Reporter
 from nfplace.controller.resources import read_bundle
 from nfplace.controller.settings import Settings
 from nfplace.controller.writer import Writer
+from nfplace.load.ledger import LoadProblem
 from nfplace.planning.plan import Plan
 from nfplace.planning.snapshot import Snapshot
 from nfplace.remote.client import Remote
@@ -38,7 +40,7 @@ class Rounds:
         self.uid = policy["metadata"]["uid"]
         self._cluster, self._record = cluster, record
         remote = Remote(settings.servers, partial(read_secret, cluster, record.namespace))
-        self._loads, self._core = Loads(remote), Core(cluster, remote)
+        self._loads, self._handovers, self._core = Loads(remote), Handovers(remote), Core(cluster, remote)
         self._decider = Decider(settings, record)
         self._writer = Writer(cluster, self.uid)
         self._refused: dict[str, str] = {}
@@ -66,12 +68,16 @@ class Rounds:
             generation, changed = self._roll_out(snapshot, plan, running, generation, report)
 
         # 4. Report.
-        findings = conditions.after_plan(snapshot, plan, self._loads.ledger.problems, self._refused, self._core.outcome)
+        findings = conditions.after_plan(snapshot, plan, self._load_problems, self._refused, self._core.outcome)
         self._record.status = report.status(status.figures(snapshot, plan, generation), findings)
         self._record.plan = plan
         report.resources(bundle, self._loads.group_sizes)
         deadlines = [at for at in (*_deadlines(snapshot, plan, running), *self._core.deadlines) if at > now]
         return now if changed else min([self._loads.due_at, *deadlines])
+
+    @property
+    def _load_problems(self) -> tuple[LoadProblem, ...]:
+        return self._loads.ledger.problems + self._handovers.problems
 
     def _read_running(self, policy: Json, bundle: Bundle, now: float) -> Running:
         objects = list_owned(self._cluster, policy)
@@ -83,15 +89,17 @@ class Rounds:
         placed = {gnb for replica in running.replicas for gnb in (*(replica.published or ()), *replica.incoming)}
         self._loads.refresh(bundle, placed | running.routes.keys(), now)
         ledger = self._loads.ledger
-        self._record.errors["load"] += bool(ledger.problems)
+        self._handovers.refresh(bundle, ledger.records.keys(), self._loads.due_at)
+        self._record.errors["load"] += bool(self._load_problems)
         self._record.load_fresh_at = self._loads.fresh_at or self._record.load_fresh_at or now
         return Snapshot(
             bundle=bundle,
             loads=ledger.loads(),
-            load_problems=tuple(problem.message for problem in ledger.problems),
+            load_problems=tuple(problem.message for problem in self._load_problems),
             expected=self._loads.expected,
             tacs=self._loads.tacs(bundle, running.tacs),
             groups=ledger.groups(),
+            handovers=self._handovers.per_hour,
             replicas=running.replicas,
             routes=running.routes,
             taken_names=frozenset(running.ending),

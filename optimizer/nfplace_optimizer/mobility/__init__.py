@@ -1,7 +1,7 @@
 """Mobility: each gNB gets a site, so that few handovers cross between sites and no path is long."""
 
 from nfplace_optimizer.mobility.check import check
-from nfplace_optimizer.mobility.objective import point_of
+from nfplace_optimizer.mobility.objective import point_of, sites_of
 from nfplace_optimizer.mobility.problem import Goal, Problem
 from nfplace_optimizer.mobility.solution import FrontPoint, Point, Sites, Solution
 from nfplace_optimizer.mobility.solve import METHODS, solve
@@ -19,5 +19,6 @@ __all__ = [
     "Status",
     "check",
     "point_of",
+    "sites_of",
     "solve",
 ]

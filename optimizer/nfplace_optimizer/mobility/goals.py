@@ -116,7 +116,9 @@ def front(frontier: Frontier, chosen: Plan) -> tuple[FrontPoint, ...]:
 
 def _is_quickest(frontier: Frontier, plan: Plan) -> bool:
     """Whether no quicker plan has as few relocations, as far as the gap asks."""
-    return plan.level == 0 or frontier.lower[plan.level - 1] > plan.relocations or frontier.settled(plan.level - 1)
+    return (
+        plan.level == 0 or float(frontier.lower[plan.level - 1]) > plan.relocations or frontier.settled(plan.level - 1)
+    )
 
 
 def _first_open(frontier: Frontier, limit: float) -> int:

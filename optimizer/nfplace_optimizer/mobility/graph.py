@@ -37,7 +37,12 @@ class Edges(NamedTuple):
 
     def cut(self, sites: Ints) -> float:
         """The relocations."""
-        return float(self.rate[sites[self.first] != sites[self.second]].sum())
+        return float(self.crossing(sites).sum())
+
+    def crossing(self, sites: Ints) -> Floats:
+        """The rate of each edge that is cut, and 0 for the others."""
+        crossing: Floats = self.rate * (sites[self.first] != sites[self.second])
+        return crossing
 
     def both_ways(self) -> Edges:
         return Edges(np.append(self.first, self.second), np.append(self.second, self.first), np.tile(self.rate, 2))
@@ -85,6 +90,11 @@ class Graph:
     def shared(self) -> Mask:
         """By edge and site: whether both ends may use it."""
         return self.allowed[self.edges.first] & self.allowed[self.edges.second]
+
+
+def numbered(sites: Sequence[int | None]) -> Ints:
+    """With -1 for no site."""
+    return np.array([-1 if site is None else site for site in sites], np.int64)
 
 
 def total(groups: Ints, amounts: Floats, count: int) -> Floats:

@@ -3,21 +3,29 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 
 from nfplace_optimizer.mobility.problem import Goal, Problem
 from nfplace_optimizer.mobility.solution import Point, Sites
+from nfplace_optimizer.pooling import Replica
 
 MICROSECONDS_PER_MS = 1000.0  # a gap is relative only above 1, and latencies are often below 1 ms
 
 
+def sites_of(problem: Problem, replicas: Iterable[Replica]) -> tuple[int | None, ...]:
+    """Where those replicas serve each gNB."""
+    site_of = {gnb: problem.pool_sites[replica.pool] for replica in replicas for gnb in replica.gnbs}
+    return tuple(map(site_of.get, range(len(problem.loads_mbps))))
+
+
 def point_of(problem: Problem, sites: Sites) -> Point:
     """The handovers of an unserved gNB relocate nobody."""
-    relocations = math.fsum(rate for a, b, rate in problem.handovers if crosses(sites[a], sites[b]))
+    relocations = math.fsum(rate for a, b, rate in problem.handovers if _crosses(sites[a], sites[b]))
     latencies = (row[site] for row, site in zip(problem.latency_ms, sites, strict=True) if site is not None)
-    return Point(relocations, max(latencies, default=0.0))
+    return Point(relocations, float(max(latencies, default=0.0)))
 
 
-def crosses(first: int | None, second: int | None) -> bool:
+def _crosses(first: int | None, second: int | None) -> bool:
     """Whether a handover between gNBs at those sites is a relocation."""
     return first != second and first is not None and second is not None
 

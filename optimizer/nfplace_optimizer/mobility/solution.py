@@ -34,6 +34,7 @@ class Solution:
     """
 
     status: Status
+    proven: bool  # the status is Optimal, or would be but for the unserved gNBs
     sites: tuple[int | None, ...]
     replicas: tuple[Replica, ...]  # a way to pack each site's gNBs, not the cheapest
     point: Point

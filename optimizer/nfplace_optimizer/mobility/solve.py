@@ -5,14 +5,13 @@ from __future__ import annotations
 import time
 from collections.abc import Callable
 
-import numpy as np
-
 from nfplace_optimizer.mobility import goals
 from nfplace_optimizer.mobility.auto import Auto
 from nfplace_optimizer.mobility.check import check
 from nfplace_optimizer.mobility.frontier import Frontier
+from nfplace_optimizer.mobility.graph import numbered
 from nfplace_optimizer.mobility.milp import Milp
-from nfplace_optimizer.mobility.objective import objective_of, point_of
+from nfplace_optimizer.mobility.objective import objective_of, point_of, sites_of
 from nfplace_optimizer.mobility.opening import first_plan
 from nfplace_optimizer.mobility.problem import Goal, Problem
 from nfplace_optimizer.mobility.solution import Sites, Solution
@@ -68,8 +67,7 @@ def _method(name: str, frontier: Frontier, start: Sites | None) -> Turn:
     if name == "milp":
         milp = Milp(frontier)
         return lambda question, deadline: milp.turn(question.level, deadline)
-    sites = None if start is None else np.array([-1 if site is None else site for site in start], np.int64)
-    return Auto(frontier, None if sites is None else sites[frontier.gnbs]).turn
+    return Auto(frontier, None if start is None else numbered(start)[frontier.gnbs]).turn
 
 
 def _work(frontier: Frontier, turn: Turn, open_questions: Callable[[], list[goals.Question]], deadline: float) -> None:
@@ -86,13 +84,13 @@ def _part_way(deadline: float, share: float) -> float:
 
 def _solution(frontier: Frontier, verdict: goals.Verdict, pareto: bool) -> Solution:
     problem, plan = frontier.room.problem, verdict.plan
-    site_of = dict(zip(frontier.gnbs.tolist(), plan.sites.tolist(), strict=True))
-    sites = tuple(map(site_of.get, range(len(problem.loads_mbps))))
+    sites = sites_of(problem, plan.replicas)
     point = point_of(problem, sites)
     objective = objective_of(problem.goal, point)
     proven = not verdict.questions and plan.relocations <= problem.most_relocations
     return Solution(
         status=Status.SHORT if None in sites else Status.OPTIMAL if proven else Status.FEASIBLE,
+        proven=proven,
         sites=sites,
         replicas=plan.replicas,
         point=point,

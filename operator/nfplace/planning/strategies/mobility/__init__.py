@@ -1,7 +1,87 @@
-from nfplace.planning.strategy import Draft, Search, Task
+"""The Mobility strategy: choose each unit's site by its handovers and its latency, then pool each site."""
 
-METHODS = ("auto",)
+from dataclasses import replace
+from functools import partial
+
+from nfplace.planning.strategies import pooling
+from nfplace.planning.strategies.mobility import model
+from nfplace.planning.strategies.mobility.figures import figures_of
+from nfplace.planning.strategies.mobility.neighbours import gather_neighbours
+from nfplace.planning.strategies.mobility.pooler import Pooled, Pooler
+from nfplace.planning.strategies.mobility.saving import save
+from nfplace.planning.strategy import Draft, Search, Task
+from nfplace_optimizer import mobility
+from nfplace_optimizer.mobility import replan
+
+METHODS = mobility.METHODS
 
 
 def draft(task: Task, search: Search) -> Draft:
-    raise NotImplementedError
+    """Mend what cannot wait, and take a saving whose time has come."""
+    if search.milp:
+        raise ValueError("--solver and --write-model are for the Pooling strategy; Mobility's milp is always HiGHS")
+    unbarred = pooling.problem_of(task)
+    pooler = Pooler(task, search, model.problem_of(task, unbarred), unbarred)
+    if task.fleet.owners:
+        pooled, optimum, due = _from_running(task, pooler)
+    else:
+        (pooled, optimum), due = _afresh(pooler, unbarred.optional), None
+
+    judged = replan.judge(pooler.problem, pooled.replicas, optimum, search.gap)
+    drafted = pooling.draft_of(task, pooled.problem, pooled.placement, due)
+    return replace(
+        drafted,
+        status=mobility.Status.OPTIMAL if judged.proven else mobility.Status.FEASIBLE,
+        objective=judged.objective,
+        bound=judged.bound,
+        check=lambda: drafted.check() + mobility.check(pooler.problem, judged),
+        figures=figures_of(task, pooler.problem, judged, optimum),
+    )
+
+
+def _afresh(pooler: Pooler, optional: frozenset[int]) -> tuple[Pooled, mobility.Solution]:
+    """The weights decide which optional units are served, and the sites are then the best for those."""
+    problem, share = pooler.problem, 0.3 if optional else 0.8
+    optimum = _solve(pooler, share, pooler.sites(pooler.pool(None)) if optional else None)
+    pooled = pooler.pool(replan.mend(problem, optimum.sites, optional=optional, adrift=set()), optimum.replicas)
+    if pooled.placement.solution.unserved != optimum.unserved:
+        optimum = _solve(pooler, 0.3, pooler.sites(pooled))
+        again = pooler.pool(optimum.sites, optimum.replicas)
+        pooled = again if again.placement.solution.unserved == optimum.unserved else pooled
+    return gather_neighbours(pooler, pooled), optimum
+
+
+def _from_running(task: Task, pooler: Pooler) -> tuple[Pooled, mobility.Solution, float | None]:
+    mended = gather_neighbours(pooler, _mend(task, pooler))
+    sites = pooler.sites(mended)
+    optimum = _solve(pooler, 0.4, sites, start=sites)
+    located = all(map(task.demand.latencies.site_of, task.fleet.owners))
+    informed = located and not model.groups_without_handovers(task.snapshot)
+    saving = partial(save, pooler, mended, model.serving(pooler.problem, sites), optimum, informed=informed)
+    pooled, due = task.when_due(mended, saving, grew=None in mended.placement.origins)
+    if pooled.placement.solution.unserved != optimum.unserved:
+        optimum = _solve(pooler, 0.2, pooler.sites(pooled))
+    return pooled, optimum, due
+
+
+def _mend(task: Task, pooler: Pooler) -> Pooled:
+    """Units keep their sites, unless leaving them serves more, or spares most of an upheaval."""
+    units = task.demand.units
+    adrift = set(range(len(units))).difference(*(replica.gnbs for replica in pooler.running))
+    optional = {position for position, unit in enumerate(units) if unit.optional}
+    held = pooler.pool(replan.mend(pooler.problem, model.running_sites(task), optional=optional, adrift=adrift))
+    if not any(pooler.distress(held)) and len(pooler.moved(held)) <= max(pooler.most_moves, 2):
+        return held
+    free = pooler.pool(None)
+    if (pooler.distress(free), 2 * len(pooler.moved(free))) >= (pooler.distress(held), len(pooler.moved(held))):
+        return held
+    return pooler.held_to_its_sites(free)
+
+
+def _solve(
+    pooler: Pooler, share_of_time: float, served: mobility.Sites | None, start: mobility.Sites | None = None
+) -> mobility.Solution:
+    """The best sites for the units that have one in `served`, or for all."""
+    search, problem = pooler.search, pooler.problem if served is None else model.serving(pooler.problem, served)
+    seconds = share_of_time * search.time_limit
+    return search.solve(mobility.solve, problem, time_limit=seconds, pareto=search.pareto, start=start)

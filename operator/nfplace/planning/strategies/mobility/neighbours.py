@@ -1,0 +1,72 @@
+"""Keep handover neighbours on one replica, among the replicas that pooling chose."""
+
+import math
+from collections import defaultdict
+from dataclasses import replace
+
+from nfplace.planning.strategies.mobility.pooler import SHARE_OF_TIME, Pooled, Pooler, with_replicas
+from nfplace_optimizer import pooling
+from nfplace_optimizer.mobility.replan import Grouping, gather
+from nfplace_optimizer.pooling import replan
+from nfplace_optimizer.pooling.replan.model import NOISE
+
+
+def gather_neighbours(pooler: Pooler, pooled: Pooled, *, as_saving: bool = False) -> Pooled:
+    """The units that move anyway join their handover neighbours. As a saving, any may, within the cap."""
+    moving = None if as_saving else frozenset(range(len(pooler.problem.loads_mbps))) - pooler.staying(pooled)
+    if not pooler.problem.handovers or not (pooler.most_moves if as_saving else moving):
+        return pooled
+    # Pools of one site may differ in their cost per Mbps, and then each is gathered by itpooler.
+    for across_pools in (True, False):
+        ceilings, groups = _groups(pooler, pooled, across_pools=across_pools, as_saving=as_saving)
+        grouping = Grouping(
+            problem=pooler.problem,
+            replicas=pooled.replicas,
+            ceilings_mbps=ceilings,
+            groups=groups,
+            moving=moving,
+            most_moves=pooler.most_moves,
+            min_saving=pooler.rules.min_saving,
+        )
+        seconds = SHARE_OF_TIME * pooler.search.time_limit
+        replicas = pooler.search.run(gather, grouping, {"time_limit": seconds}) if groups else pooled.replicas
+        if replicas == pooled.replicas:
+            break
+        solution = with_replicas(pooled.problem, pooled.placement.solution, replicas)
+        gathered = pooled._replace(placement=replace(pooled.placement, solution=solution))
+        before = pooled.placement.solution.objective
+        if solution.objective <= before + (pooler.rules.min_saving / 4 + 1e-9) * abs(before) and _holds_spare(
+            pooler, gathered
+        ):
+            return gathered
+    return pooled
+
+
+def _groups(
+    pooler: Pooler, pooled: Pooled, *, across_pools: bool, as_saving: bool
+) -> tuple[tuple[float, ...], tuple[tuple[int, ...], ...]]:
+    """The ceiling of each replica, and the groups. One that is in its headroom, or down, takes no part."""
+    ceilings, groups, line = [], defaultdict(list), 1 - pooled.problem.headroom
+    share = line * (1 - NOISE) if as_saving else min(line, 1 - NOISE) if pooler.running else line
+    for position, (replica, was) in enumerate(pooler.with_origins(pooled)):
+        usable = min(pooled.problem.pools[replica.pool].usable_mbps, (was and was.usable_mbps) or math.inf)
+        ceilings.append(usable * share)
+        load = math.fsum(pooled.problem.loads_mbps[unit] for unit in replica.gnbs)
+        state = was.state if was else replan.State.STARTING
+        fixed = state == replan.State.DOWN or (as_saving and was and was.pinned)
+        if replica.gnbs and load <= usable * line * (1 + pooling.FIT_TOLERANCE / 2) and not fixed:
+            site = pooler.problem.pool_sites[replica.pool]
+            groups[site, state, None if across_pools else replica.pool].append(position)
+    return tuple(ceilings), tuple(tuple(group) for group in groups.values() if len(group) > 1)
+
+
+def _holds_spare(pooler: Pooler, pooled: Pooled) -> bool:
+    """Whether the placement still holds the spare room that it claims."""
+    if not pooled.placement.spare_held:
+        return True
+    running = [
+        replace(was, gnbs=replica.gnbs) if was else replan.Running(pool=replica.pool, gnbs=replica.gnbs)
+        for replica, was in pooler.with_origins(pooled)
+    ]
+    again = replan.repair(pooled.problem, running, pooler.rules, pooled.optimum)
+    return again.spare_held and None not in again.origins

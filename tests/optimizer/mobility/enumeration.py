@@ -1,0 +1,81 @@
+"""Small random problems, and their answers by trying every placement."""
+
+import itertools
+import math
+import random
+
+from nfplace_optimizer.mobility import Goal, Pool, Problem
+
+
+def random_problem(seed, *, gnbs=6, **fields):
+    """Sites are tight, and most have several replicas, so that the packing matters."""
+    rng = random.Random(seed)
+    pool_sites = (0, 1, 2, rng.randrange(3))[: rng.choice((3, 4))]
+    pools = tuple(
+        Pool(
+            name=f"p{number}",
+            capacity_mbps=rng.choice((60, 100)),
+            max_replicas=rng.choice((1, 2)),
+            max_units=rng.choice((None, None, 2)),
+        )
+        for number in range(len(pool_sites))
+    )
+    return Problem(
+        pools=pools,
+        pool_sites=pool_sites,
+        loads_mbps=tuple(rng.randint(15, 58) for _ in range(gnbs)),
+        latency_ms=tuple(tuple(rng.choice((1, 1, 2, 3, 4, 5, 6, math.inf)) for _ in range(3)) for _ in range(gnbs)),
+        handovers=tuple((rng.randrange(gnbs), rng.randrange(gnbs), rng.randint(1, 30) / 2) for _ in range(2 * gnbs)),
+        **fields,
+    )
+
+
+def placements(problem, gnbs):
+    """Each choice of sites for these gNBs that packs, headroom aside."""
+    options = [[site for site, ms in enumerate(problem.latency_ms[gnb]) if ms < math.inf] for gnb in gnbs]
+    replicas = [[] for _ in range(problem.site_count)]
+    for pool, site in zip(problem.pools, problem.pool_sites, strict=True):
+        replicas[site] += [(pool.usable_mbps, pool.max_units or len(gnbs))] * pool.max_replicas
+    for choice in itertools.product(*options):
+        sites = dict(zip(gnbs, choice, strict=True))
+        loads = [[problem.loads_mbps[gnb] for gnb in gnbs if sites[gnb] == site] for site in range(len(replicas))]
+        if all(map(packs, loads, replicas)):
+            yield sites
+
+
+def packs(loads, replicas):
+    return not loads or any(
+        packs(loads[1:], [*replicas[:at], (mbps - loads[0], units - 1), *replicas[at + 1 :]])
+        for at, (mbps, units) in enumerate(replicas)
+        if mbps >= loads[0] and units
+    )
+
+
+def most_served_mbps(problem):
+    gnbs = range(len(problem.loads_mbps))
+    subsets = [subset for size in range(len(gnbs) + 1) for subset in itertools.combinations(gnbs, size)]
+    weighed = sorted(((sum(problem.loads_mbps[gnb] for gnb in subset), subset) for subset in subsets), reverse=True)
+    return next(mbps for mbps, subset in weighed if next(placements(problem, subset), None) is not None)
+
+
+def pareto_front(problem, gnbs):
+    """(relocations, latency), the quickest first."""
+    points = {
+        (
+            max((problem.latency_ms[gnb][site] for gnb, site in sites.items()), default=0),
+            sum(rate for a, b, rate in problem.handovers if a in sites and b in sites and sites[a] != sites[b]),
+        )
+        for sites in placements(problem, gnbs)
+    }
+    front = []
+    for latency, relocations in sorted(points):
+        if not front or relocations < front[-1][0]:
+            front.append((relocations, latency))
+    return front
+
+
+def best_point(front, goal, limit=math.inf):
+    within = [point for point in front if point[0] <= limit] or front[-1:]
+    if goal == Goal.FAIR:
+        return max(within, key=lambda point: (within[0][0] - point[0]) * (within[-1][1] - point[1]))
+    return within[0 if goal == Goal.SHORTEST_PATH else -1]
