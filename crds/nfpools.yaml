@@ -201,8 +201,20 @@ spec:
                 - capacityMbps
                 type: object
               cu:
-                description: To be written.
-                properties: {}
+                description: For the VRAN strategy, what this CU's work costs, beside the prices of its replica.
+                properties:
+                  functionPricePerHour:
+                    default: 0.005
+                    description: What each function that it hosts for a DU costs.
+                    maximum: 1000000000.0
+                    minimum: 0
+                    type: number
+                  corePricePerHour:
+                    default: 0.00085
+                    description: What each core in use costs.
+                    maximum: 1000000000.0
+                    minimum: 0
+                    type: number
                 type: object
               template:
                 description: The pod of each replica; its first container is the network function. It may stay empty for `nfplace

@@ -111,16 +111,149 @@ spec:
                 - VRAN
                 type: string
               mobility:
-                description: To be written.
-                properties: {}
+                description: Settings of the Mobility strategy. A relocation is a handover between gNBs that different sites
+                  serve.
+                properties:
+                  goal:
+                    default: Fair
+                    description: FewestRelocations seeks the fewest relocations, and ShortestPath the least worst latency;
+                      each breaks ties by the other. Fair is the Nash bargain between the two.
+                    enum:
+                    - Fair
+                    - FewestRelocations
+                    - ShortestPath
+                    type: string
+                  maxRelocationsPerHour:
+                    maximum: 1000000000000.0
+                    minimum: 0
+                    type: number
+                    description: The most relocations that any goal may accept. If no plan keeps to it, the one with the fewest
+                      is taken.
                 type: object
               latency:
-                description: To be written.
-                properties: {}
+                description: The settings of the Latency strategy.
+                properties:
+                  budgetPerHour:
+                    maximum: 1000000000.0
+                    minimum: 0
+                    type: number
+                    description: The most that the planned replicas may cost, each counted at pricePerHour + usagePricePerHour.
+                  packetBytes:
+                    default: 500
+                    description: The size of a packet, which turns the Mbps of links and sites into the rates of their queues.
+                    maximum: 1000000
+                    minimum: 1
+                    type: integer
+                  paths:
+                    default: 3
+                    description: How many of the shortest paths from a gNB to each site it may take.
+                    maximum: 16
+                    minimum: 1
+                    type: integer
+                  maxUtilisationPercent:
+                    default: 99
+                    description: A link's or site's queue is overloaded above this share of its rate. Plans keep headroomPercent
+                      of that free.
+                    maximum: 99.9
+                    minimum: 1
+                    type: number
+                  degradationPercent:
+                    default: 20
+                    description: How much less CPU and network a required gNB accepts rather than go unserved. Storage is
+                      never cut.
+                    maximum: 90
+                    minimum: 0
+                    type: number
+                  migration:
+                    description: A move takes overheadMs + (5 * size - pageBytes) / the speed of the slowest link between
+                      the two replicas.
+                    properties:
+                      overheadMs:
+                        default: 100
+                        description: The time to prepare, and to stop and copy.
+                        maximum: 1000000000.0
+                        minimum: 0
+                        type: number
+                      size:
+                        maxLength: 32
+                        minimum: 1
+                        pattern: ^(0*[1-9][0-9]*(\.[0-9]+)?|0*\.0*[1-9][0-9]*)(m|k|M|G|T|Ki|Mi|Gi|Ti)?$
+                        x-kubernetes-int-or-string: true
+                        description: The state that moves with a gNB. Unset, it is the storage of the replica that the gNB
+                          leaves.
+                      pageBytes:
+                        default: 4096
+                        description: The smallest unit of the transfer.
+                        maximum: 1073741824
+                        minimum: 0
+                        type: integer
+                      localMbps:
+                        default: 10000
+                        description: The speed within a site, and over links that state no capacity.
+                        maximum: 1000000000000.0
+                        minimum: 0.001
+                        type: number
+                    type: object
+                    default: {}
                 type: object
               vran:
-                description: To be written.
-                properties: {}
+                description: Settings of the VRAN strategy, which chooses each DU's CU, functional split and paths at the
+                  least cost.
+                properties:
+                  coreSite:
+                    maxLength: 253
+                    minLength: 1
+                    type: string
+                    description: Where a DU that keeps all its functions sends its traffic. The default is the topology's
+                      first site.
+                  coresPerGbps:
+                    description: The cores that each function uses for a Gbps of a DU's load, wherever it runs. Measure your
+                      own.
+                    properties:
+                      phy:
+                        default: 2
+                        description: For the physical layer.
+                        maximum: 1000000000.0
+                        minimum: 0
+                        type: number
+                      mac:
+                        default: 1.2
+                        description: For MAC and RLC.
+                        maximum: 1000000000.0
+                        minimum: 0
+                        type: number
+                      pdcp:
+                        default: 0.8
+                        description: For PDCP and the layers above it.
+                        maximum: 1000000000.0
+                        minimum: 0
+                        type: number
+                    type: object
+                    default: {}
+                  routingPricePerGbpsKmHour:
+                    default: 0.0005
+                    description: What it costs to carry a Gbps over a km for an hour.
+                    maximum: 1000000000.0
+                    minimum: 0
+                    type: number
+                  paths:
+                    default: 3
+                    description: A DU's flow may be spread over so many of its quickest paths.
+                    maximum: 16
+                    minimum: 1
+                    type: integer
+                  maxOpenCUs:
+                    maximum: 256
+                    minimum: 0
+                    type: integer
+                    description: The most pools that may run a CU. Unset, all may.
+                  minCentralisationPercent:
+                    default: 0
+                    description: The least share of the served DUs' functions that must run at CUs. It holds even if DUs go
+                      unserved for it.
+                    maximum: 100
+                    minimum: 0
+                    type: number
                 type: object
               scheme:
                 enum:
@@ -203,6 +336,26 @@ spec:
                 maxLength: 32
                 pattern: ^(0|([0-9]{1,6}(\.[0-9]+)?(ms|s|m|h))+)$
                 type: string
+              forecast:
+                description: Plan for the load that is expected shortly, where that is above the present one.
+                properties:
+                  ahead:
+                    default: 2m
+                    description: 'How far to look: the time that a replica takes to become Ready, and one interval more.'
+                    maxLength: 32
+                    pattern: ^(0|([0-9]{1,6}(\.[0-9]+)?(ms|s|m|h))+)$
+                    type: string
+                  period:
+                    default: 24h
+                    description: After how long the traffic repeats. Prometheus must keep at least so much.
+                    maxLength: 32
+                    pattern: ^(0|([0-9]{1,6}(\.[0-9]+)?(ms|s|m|h))+)$
+                    type: string
+                type: object
+                x-kubernetes-validations:
+                - fieldPath: .ahead
+                  message: must be at least 1s, and less than period
+                  rule: duration(self.ahead) >= duration('1s') && duration(self.ahead) < duration(self.period)
               stability:
                 description: How readily a running placement changes. An overload or a lost replica is always relieved at
                   once.
@@ -522,6 +675,10 @@ spec:
               loadMbps:
                 type: number
                 description: The load of all gNBs.
+              expectedLoadMbps:
+                type: number
+                description: With a forecast, the load that is expected. Where the pools can hold it, the plan and its figures
+                  are for it.
               costPerHour:
                 type: number
                 description: What the plan costs.

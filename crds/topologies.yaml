@@ -68,8 +68,32 @@ spec:
                       type: number
                       description: In degrees east.
                     limits:
-                      description: To be written.
-                      properties: {}
+                      description: For the Latency strategy, what a policy's replicas at this site may add up to, and how
+                        fast the site serves.
+                      properties:
+                        cpu:
+                          maxLength: 32
+                          minimum: 1
+                          pattern: ^(0*[1-9][0-9]*(\.[0-9]+)?|0*\.0*[1-9][0-9]*)(m|k|M|G|T|Ki|Mi|Gi|Ti)?$
+                          x-kubernetes-int-or-string: true
+                          description: The most vCPUs.
+                        storage:
+                          maxLength: 32
+                          minimum: 1
+                          pattern: ^(0*[1-9][0-9]*(\.[0-9]+)?|0*\.0*[1-9][0-9]*)(m|k|M|G|T|Ki|Mi|Gi|Ti)?$
+                          x-kubernetes-int-or-string: true
+                          description: The most storage.
+                        networkMbps:
+                          maximum: 1000000000000.0
+                          minimum: 0.001
+                          type: number
+                          description: The most usable Mbps.
+                        serviceRateMbps:
+                          maximum: 1000000000000.0
+                          minimum: 0.001
+                          type: number
+                          description: The rate of the site's M/M/1 queue, which all traffic that it serves passes. Unset,
+                            it has no queue.
                       type: object
                   required:
                   - name

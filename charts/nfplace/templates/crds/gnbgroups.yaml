@@ -115,8 +115,24 @@ spec:
                       type: boolean
                       description: Whether it must be served, whatever its load. Unset, the policy's highLoadMbps decides.
                     du:
-                      description: To be written.
-                      properties: {}
+                      description: For the VRAN strategy, the server at a gNB. Each field that a gNB sets overrides that of
+                        its group.
+                      properties:
+                        cores:
+                          maximum: 1000000000.0
+                          minimum: 0
+                          type: number
+                          description: The cores that it has for PHY, MAC and PDCP. The default is 2.
+                        functionPricePerHour:
+                          maximum: 1000000000.0
+                          minimum: 0
+                          type: number
+                          description: What each function that runs on it costs. The default is 0.01.
+                        corePricePerHour:
+                          maximum: 1000000000.0
+                          minimum: 0
+                          type: number
+                          description: What each core in use costs. The default is 0.05.
                       type: object
                   required:
                   - id
@@ -197,16 +213,158 @@ spec:
                 - prometheus
                 type: object
               handovers:
-                description: To be written.
-                properties: {}
+                description: How often users pass between gNBs, for the Mobility strategy.
+                properties:
+                  pairs:
+                    items:
+                      description: The handovers from one gNB to another.
+                      properties:
+                        from:
+                          description: The gNB that users leave, in any group of the policy.
+                          maxLength: 128
+                          minLength: 1
+                          type: string
+                        to:
+                          description: The gNB that they arrive at, in any group of the policy.
+                          maxLength: 128
+                          minLength: 1
+                          type: string
+                        perHour:
+                          description: How many handovers an hour.
+                          maximum: 1000000000000.0
+                          minimum: 0
+                          type: number
+                      required:
+                      - from
+                      - to
+                      - perHour
+                      type: object
+                    maxItems: 100000
+                    type: array
+                    description: The handovers. Both directions and repeats add up. Beside prometheus, these stand in until
+                      the first reading, and on the command line.
+                  prometheus:
+                    description: Read the handovers from the Prometheus HTTP API, once an interval.
+                    properties:
+                      secretName:
+                        maxLength: 253
+                        pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                        type: string
+                        description: A Secret in this namespace, labelled nfplace.dev/role=credentials, with any of the keys
+                          token, username, password, ca.crt, tls.crt, tls.key and header.NAME. It is read again for every
+                          request.
+                      timeout:
+                        default: 10s
+                        description: How long to wait for the whole answer.
+                        maxLength: 32
+                        pattern: ^(0|([0-9]{1,6}(\.[0-9]+)?(ms|s|m|h))+)$
+                        type: string
+                      url:
+                        maxLength: 2048
+                        pattern: ^https?://[^\s/?#@]+(/[^\s?#]*)?$
+                        type: string
+                        description: The server's base URL, such as http://prometheus.monitoring:9090, with no password in
+                          it. The default is the operator's --prometheus-url.
+                      query:
+                        description: The PromQL query. Its values are handovers an hour.
+                        maxLength: 16384
+                        minLength: 1
+                        type: string
+                      fromLabel:
+                        default: from
+                        description: The label that holds the id of the gNB that users leave.
+                        maxLength: 253
+                        minLength: 1
+                        type: string
+                      toLabel:
+                        default: to
+                        description: The label that holds the id of the gNB that they arrive at.
+                        maxLength: 253
+                        minLength: 1
+                        type: string
+                    required:
+                    - query
+                    type: object
+                    x-kubernetes-validations:
+                    - fieldPath: .timeout
+                      message: must be between 100ms and 1m
+                      rule: duration(self.timeout) >= duration('100ms') && duration(self.timeout) <= duration('1m')
+                    - fieldPath: .toLabel
+                      message: must differ from fromLabel
+                      rule: self.fromLabel != self.toLabel
                 type: object
+                x-kubernetes-validations:
+                - fieldPath: .pairs
+                  message: list the pairs, or give prometheus to read them
+                  rule: has(self.pairs) || has(self.prometheus)
               service:
-                description: To be written.
-                properties: {}
+                description: For the Latency strategy, the service that these gNBs need, and what each of their Mbps asks
+                  of a replica.
+                properties:
+                  name:
+                    default: default
+                    description: What plans call it.
+                    maxLength: 63
+                    minLength: 1
+                    type: string
+                  cpuPerMbps:
+                    default: 0
+                    description: The vCPUs for each Mbps, out of the replica's cpu.
+                    maximum: 1000000.0
+                    minimum: 0
+                    type: number
+                  storagePerMbps:
+                    maxLength: 32
+                    minimum: 1
+                    pattern: ^(0*[1-9][0-9]*(\.[0-9]+)?|0*\.0*[1-9][0-9]*)(m|k|M|G|T|Ki|Mi|Gi|Ti)?$
+                    x-kubernetes-int-or-string: true
+                    description: The bytes for each Mbps, such as 4Mi, out of the replica's storage.
+                  networkPerMbps:
+                    default: 1
+                    description: The Mbps for each Mbps, out of the replica's usable load. Degradation never takes this below
+                      1.
+                    maximum: 1000000.0
+                    minimum: 1
+                    type: number
+                  degradable:
+                    default: true
+                    description: Whether the policy's degradationPercent applies.
+                    type: boolean
+                  maxDelayMs:
+                    maximum: 1000000000.0
+                    minimum: 0
+                    type: number
+                    description: The limit on each gNB's mean one-way delay, queues included.
+                  sites:
+                    items:
+                      maxLength: 253
+                      minLength: 1
+                      type: string
+                    maxItems: 256
+                    minItems: 1
+                    type: array
+                    x-kubernetes-list-type: set
+                    description: The sites that may serve these gNBs. Unset, all may.
                 type: object
               du:
-                description: To be written.
-                properties: {}
+                description: For the VRAN strategy, the server at a gNB. Each field that a gNB sets overrides that of its
+                  group.
+                properties:
+                  cores:
+                    maximum: 1000000000.0
+                    minimum: 0
+                    type: number
+                    description: The cores that it has for PHY, MAC and PDCP. The default is 2.
+                  functionPricePerHour:
+                    maximum: 1000000000.0
+                    minimum: 0
+                    type: number
+                    description: What each function that runs on it costs. The default is 0.01.
+                  corePricePerHour:
+                    maximum: 1000000000.0
+                    minimum: 0
+                    type: number
+                    description: What each core in use costs. The default is 0.05.
                 type: object
             type: object
             x-kubernetes-validations:
