@@ -7,11 +7,11 @@ E2E ?=
 
 BIN := .venv/bin
 ON_KIND = way=$(or $(WAY),$$(e2e/way)) && e2e/run $$way
-SCRIPTS := .ci/run e2e/download e2e/get-kwok e2e/run e2e/way e2e/versions.sh e2e/offline/build e2e/offline/with-podman \
-	e2e/offline/node-image/boot
+SCRIPTS := .ci/run e2e/download e2e/get-browser e2e/get-kwok e2e/run e2e/way e2e/versions.sh e2e/offline/build \
+	e2e/offline/with-podman e2e/offline/node-image/boot
 LOCK := $(BIN)/uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate pyproject.toml
 
-.PHONY: help install demo test test-fast lint unit slow packaging e2e scale generate lock
+.PHONY: help install demo test test-fast lint unit slow packaging browser e2e scale generate lock
 .NOTPARALLEL:
 
 help: ## List the targets
@@ -32,7 +32,7 @@ demo: install ## Plan the quickstart, then play a day of load on kind
 	@$(BIN)/nfplace plan examples/quickstart
 	@$(ON_KIND) $(BIN)/python -m e2e.demo
 
-test: test-fast slow packaging e2e ## Everything
+test: test-fast slow packaging browser e2e ## Everything
 
 test-fast: lint unit ## Everything that needs neither a cluster nor an install
 
@@ -53,8 +53,12 @@ slow: install
 packaging: install
 	$(BIN)/pytest --quiet e2e/installation
 
+browser: install
+	@e2e/get-browser
+	$(BIN)/pytest --quiet e2e/browser
+
 e2e: install ## The tests on kind
-	@$(ON_KIND) $(BIN)/pytest --verbose --durations 10 e2e --ignore e2e/installation $(E2E)
+	@$(ON_KIND) $(BIN)/pytest --verbose --durations 10 e2e --ignore e2e/installation --ignore e2e/browser $(E2E)
 
 scale: install ## The benchmark of one large policy on simulated nodes; needs Go
 	@e2e/get-kwok
@@ -67,3 +71,4 @@ generate: install ## Write crds/, the chart's CRDs, docs/api.md and deploy/nfpla
 lock: install ## Write the lock files from pyproject.toml
 	$(LOCK) --output-file requirements.lock
 	$(LOCK) --group dev --constraint requirements.lock --output-file requirements-dev.lock
+	$(LOCK) --group benchmarks --constraint requirements.lock --output-file benchmarks/requirements.lock

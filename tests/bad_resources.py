@@ -3,6 +3,7 @@
 from tests.manifests import group, policy, pool, resource, topology
 
 QUERY = {"query": "up"}
+SAME_LABELS = {"fromLabel": "gnb", "toLabel": "gnb"}
 RESTART = {"deployment": "smf", "window": {"start": "02:00", "end": "02:00"}}
 BAD = [
     ("spec.gnbs", group()),
@@ -43,6 +44,11 @@ BAD = [
     ("spec.steering.webhook", policy(steering={"open5gs": {}, "webhook": {"url": "http://hook"}})),
     ("spec.steering.open5gs.restart.window.end", policy(steering={"open5gs": {"restart": RESTART}})),
     ("spec.maxLatencyMs", policy(maxLatencyMs=5)),
+    ("spec.topology", policy(strategy="Mobility")),
+    ("spec.vran", policy(strategy="Latency", topology="metro", vran={})),
+    ("spec.forecast.ahead", policy(forecast={"ahead": "24h"})),
+    ("spec.handovers.pairs", group({"a": 1}, handovers={})),
+    ("spec.handovers.prometheus.toLabel", group({"a": 1}, handovers={"prometheus": QUERY | SAME_LABELS})),
     ("spec.sites[1]", topology(["a", "a"])),
     ("spec.sites[0].longitude", topology([{"name": "a", "latitude": 1}])),
     ("spec.sites[0].latitude", topology([{"name": "a", "latitude": 91, "longitude": 0}])),

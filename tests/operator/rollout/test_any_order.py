@@ -22,6 +22,7 @@ def resources(chance, version, stability):
     return bundle(*pools[: chance.choice([1, 2, 2, 2])], stability=stability)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [*range(12), 69])
 def test_the_rules_hold_in_any_order_and_the_rollout_comes_to_rest(seed, monkeypatch):
     chance = random.Random(seed)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from datetime import UTC, datetime
+from itertools import pairwise
 
 import numpy as np
 from matplotlib import dates
@@ -15,7 +16,8 @@ from nfplace.report.html.chart import Canvas, Key, value_axis
 Values = NDArray[np.float64]
 
 _MOST_POINTS = 400
-_MOST_STAIRS = 100  # narrower stairs than these only thicken a line
+_TICK_PIXELS = 46
+_NARROWEST_STAIR = 0.01  # of the axis; narrower ones would only thicken a line
 
 
 class Timeline:
@@ -56,16 +58,23 @@ class Timeline:
         )
         axes.xaxis.set(major_locator=locator, major_formatter=formatter)
         axes.set(xlim=self._edges[[0, -1]], xlabel="Time (UTC)")
+        # The locator starts afresh each month, so the 31st may crowd the 1st.
+        ticks = axes.get_xticks()
+        apart = np.diff(ticks, append=np.inf) * axes.bbox.width / np.ptp(self._edges) >= _TICK_PIXELS
+        axes.set_xticks(ticks[apart])
+        axes.set_xlim(*self._edges[[0, -1]])  # which a tick beyond the ends would have widened
         return axes
 
     def line(self, axes: Axes, values: Values, key: Key, width: float = 1.3) -> None:
         """It breaks where the value is unknown."""
         dashes = (0, [length / width for length in key.dashes]) if key.dashes else "solid"
-        if len(values) <= _MOST_STAIRS:
-            points = np.repeat(self._edges, 2)[1:-1], np.repeat(values, 2)
-        else:
-            points = (self._edges[:-1] + self._edges[1:]) / 2, values
-        axes.plot(*points, color=key.colour, linewidth=width, linestyle=dashes, clip_on=False)
+        times, heights = [], []
+        narrowest = np.ptp(self._edges) * _NARROWEST_STAIR
+        for (start, end), value in zip(pairwise(self._edges), values, strict=True):
+            corners = [start, end] if end - start >= narrowest else [(start + end) / 2]
+            times += corners
+            heights += [value] * len(corners)
+        axes.plot(times, heights, color=key.colour, linewidth=width, linestyle=dashes, clip_on=False)
 
     def area(self, axes: Axes, values: Values, colour: str, opacity: float = 1) -> None:
         """Stairs from 0 up to the values."""
