@@ -1,4 +1,4 @@
-"""Ask Prometheus for handovers. What it does not say stays as it was last known."""
+"""Ask Prometheus for handovers. Where it gives no usable answer, they stay as they were last known."""
 
 import asyncio
 import math

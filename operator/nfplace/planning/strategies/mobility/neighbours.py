@@ -16,7 +16,7 @@ def gather_neighbours(pooler: Pooler, pooled: Pooled, *, as_saving: bool = False
     moving = None if as_saving else frozenset(range(len(pooler.problem.loads_mbps))) - pooler.staying(pooled)
     if not pooler.problem.handovers or not (pooler.most_moves if as_saving else moving):
         return pooled
-    # Pools of one site may differ in their cost per Mbps, and then each is gathered by itpooler.
+    # Pools of one site may differ in their cost per Mbps, and then each is gathered by itself.
     for across_pools in (True, False):
         ceilings, groups = _groups(pooler, pooled, across_pools=across_pools, as_saving=as_saving)
         grouping = Grouping(

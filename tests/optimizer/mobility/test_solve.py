@@ -1,0 +1,89 @@
+import math
+from dataclasses import replace
+from itertools import pairwise
+
+import pytest
+
+from nfplace_optimizer.mobility import METHODS, Goal, Pool, Problem, Status, check, solve
+from tests.optimizer.mobility.builders import two_sites
+from tests.optimizer.mobility.enumeration import random_problem
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_gnbs_that_fit_a_site_by_their_sum_must_also_pack(method):
+    solution = solve(two_sites((60, 60, 60), {(0, 1): 9, (1, 2): 5}, replicas=(2, 1)), method=method)
+    assert (solution.sites, solution.bound) == ((0, 0, 1), pytest.approx(5))
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_packing_that_greedy_fits_miss_is_found(method):
+    loads = 45, 45, 34, 33, 33, 10
+    problem = two_sites(loads, dict.fromkeys(pairwise(range(6)), 1), replicas=(2, 1))
+    assert solve(problem, method=method).sites == (0,) * 6
+
+
+def test_headroom_is_used_only_if_the_gnbs_do_not_fit_without():
+    roomy = solve(two_sites((48, 48), {(0, 1): 9}, headroom=(0.1, 0.1)))
+    tight = solve(two_sites((48, 48, 60), {(0, 1): 9}, headroom=(0.1, 0.1)))
+    assert (roomy.objective, roomy.uses_headroom, tight.objective, tight.uses_headroom) == (9, False, 0, True)
+
+
+def test_a_gnb_that_reaches_no_site_is_unserved_and_relocates_nobody():
+    solution = solve(two_sites((10, 10), {(0, 1): 9}, latency={1: (math.inf, math.inf)}))
+    assert (solution.status, solution.unserved, solution.point, solution.proven) == (Status.SHORT, (1,), (0, 1), True)
+
+
+@pytest.mark.parametrize("goal", Goal)
+def test_no_gnbs_or_no_handovers_are_no_trouble(goal):
+    assert solve(two_sites((), goal=goal), pareto=True).point == (0, 0)
+    assert solve(two_sites((10, 10), goal=goal)).point == (0, 1)
+
+
+def test_with_no_time_there_is_still_a_valid_plan():
+    problem = two_sites([10] * 15, dict.fromkeys(pairwise(range(15)), 1))
+    solution = solve(problem, time_limit=1e-9)
+    assert (solution.status, check(problem, solution)) == (Status.FEASIBLE, [])
+
+
+def test_the_same_problem_gives_the_same_solution():
+    assert solve(random_problem(1), time_limit=600) == solve(random_problem(1), time_limit=600)
+
+
+@pytest.mark.slow
+def test_a_long_road_is_cut_at_its_quiet_stretches():
+    """Large enough for the multilevel search: 300 gNBs, of which each site can take 70."""
+    problem = Problem(
+        pools=tuple(Pool(name=str(site), capacity_mbps=10, max_replicas=7) for site in range(5)),
+        pool_sites=range(5),
+        loads_mbps=[1] * 300,
+        latency_ms=[[1 if abs(gnb - 60 * site - 30) < 50 else math.inf for site in range(5)] for gnb in range(300)],
+        handovers=[(a, b, 50 if b % 60 else 1) for a, b in pairwise(range(300))],
+        goal=Goal.FEWEST_RELOCATIONS,
+    )
+    solution = solve(problem, time_limit=600)
+    assert (solution.status, solution.sites) == (Status.OPTIMAL, tuple(gnb // 60 for gnb in range(300)))
+
+
+@pytest.mark.parametrize(
+    "field",
+    [
+        {"pool_sites": (0,)},
+        {"loads_mbps": (1, math.nan)},
+        {"latency_ms": ((1, 2),)},
+        {"latency_ms": ((1, 2), (1, math.nan))},
+        {"handovers": ((0, 2, 1),)},
+        {"handovers": ((0, 1, -1),)},
+        {"goal": "Quick"},
+        {"max_relocations_per_hour": -1},
+        {"headroom": (0.1,)},
+    ],
+)
+def test_a_bad_field_is_named(field):
+    with pytest.raises(ValueError, match=next(iter(field)).removesuffix("s")):
+        replace(two_sites((1, 1)), **field)
+
+
+@pytest.mark.parametrize("option", [{"method": "bcp"}, {"time_limit": 0}, {"gap": 1}, {"start": (0, 2)}])
+def test_a_bad_option_is_named(option):
+    with pytest.raises(ValueError, match=next(iter(option)).replace("_", " ")):
+        solve(two_sites((1, 1)), **option)
