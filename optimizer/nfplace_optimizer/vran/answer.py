@@ -1,0 +1,37 @@
+"""A layout in the problem's own terms."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from nfplace_optimizer.pooling import Status
+from nfplace_optimizer.vran.atlas import Flags
+from nfplace_optimizer.vran.options import UNSERVED, Options
+from nfplace_optimizer.vran.problem import SPLITS
+from nfplace_optimizer.vran.search import LEAST_GAP, Layout
+from nfplace_optimizer.vran.solution import Flow, Placement, Solution, costs_of
+
+
+def solution_of(options: Options, layout: Layout, opened: Flags, *, bound: float, gap: float | None) -> Solution:
+    """It is Optimal if it is within `gap` of the bound. With no gap, nothing is proven."""
+    placements: list[Placement | None] = [None] * len(options.problem.dus)
+    shares = iter(layout.routing.shares)
+    for unit, choice in enumerate(layout.choices.tolist()):
+        split, cu = SPLITS[options.hosted[choice]], int(options.cu[choice])
+        for du, (mbps, paths) in zip(options.units[unit], options.legs(unit, choice), strict=choice != UNSERVED):
+            flows = (Flow(path.sites, mbps * share) for path, share in zip(paths, next(shares), strict=True) if share)
+            placements[du] = Placement(split, None if cu < 0 else cu, tuple(flows))
+    open_cus = tuple(np.flatnonzero(opened).tolist())
+    costs = costs_of(options.problem, placements, open_cus)
+    value = math.fsum(costs)
+    short = ((layout.choices == UNSERVED) & ~options.optional).any()
+    proven = gap is not None and value - bound <= max(gap, LEAST_GAP) * max(1.0, value)
+    return Solution(
+        status=Status.SHORT if short else Status.OPTIMAL if proven else Status.FEASIBLE,
+        placements=tuple(placements),
+        open_cus=open_cus,
+        costs=costs,
+        bound=max(0.0, min(bound, value)),
+    )

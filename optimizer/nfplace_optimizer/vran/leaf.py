@@ -1,0 +1,63 @@
+"""From an LP that opens whole CUs to whole layouts, by small programs over some of the options."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from nfplace_optimizer.vran.atlas import Flags, Floats
+from nfplace_optimizer.vran.master import choices_of
+from nfplace_optimizer.vran.relaxation import Relaxed
+from nfplace_optimizer.vran.restricted import Restricted
+from nfplace_optimizer.vran.search import Search
+
+_ROUNDING_NODES = 30
+_SPARE_OPTIONS = 2  # for each unit that the LP divides
+
+
+def round_off(search: Search, relaxed: Relaxed) -> None:
+    """Look for a good layout among the LP's own options and the next best, at the CUs that it opens."""
+    model, opened = search.model, relaxed.opened.round()
+    values = np.array(list(relaxed.values.values()))
+    search.offer(choices_of(list(relaxed.values), values, len(model.costs)))
+    reduced = np.where(np.append(opened, 1)[model.options.cu] > 0, relaxed.reduced, math.inf)
+    for margin in (0, 10 * _margin(search, relaxed)):
+        if search.over or search.cutoff <= relaxed.bound + margin:
+            return
+        options = reduced <= margin + 1e-6
+        divided = sorted({unit for (unit, _), value in relaxed.values.items() if value < 1 - 1e-6})
+        for unit in divided:
+            options[unit, np.argsort(reduced[unit], kind="stable")[: options[unit].sum() + _SPARE_OPTIONS]] = True
+        program = Restricted(search, options & np.isfinite(reduced), relaxed.cuts, opened, opened)
+        if program.solve(nodes=_ROUNDING_NODES)[1] is not None:
+            return
+
+
+def settle(search: Search, relaxed: Relaxed, least: Floats, most: Floats) -> float:
+    """Find the node's best layout, and return its bound.
+
+    Options that cost a unit much more than the LP pays for it are seldom needed, so one stand-in takes their place.
+    The margin for "much more" widens until the answer holds without stand-ins.
+    """
+    model, bound, margin = search.model, relaxed.bound, _margin(search, relaxed)
+    if search.cutoff - bound > 100 * margin:
+        round_off(search, relaxed)
+    real: Flags = np.zeros_like(model.allowed)
+    while bound < search.cutoff and not search.over:
+        alive = np.isfinite(relaxed.reduced) & (relaxed.reduced <= search.cutoff - relaxed.bound + 1e-6)
+        real = alive & (real | (model.floor <= relaxed.worth[:, None] + margin))
+        rest, cutoff = alive & ~real, search.cutoff
+        program = Restricted(search, real, relaxed.cuts, least, most, rest)
+        proven, choices = program.solve()
+        bound = max(bound, min(proven, cutoff))
+        if choices is None or not (stood_in := rest[np.arange(len(choices)), choices]).any():
+            break
+        real[stood_in, choices[stood_in]] = True
+        margin *= 4
+    return bound
+
+
+def _margin(search: Search, relaxed: Relaxed) -> float:
+    """A small share of what one unit costs."""
+    return 0.02 * max(abs(relaxed.bound), 1e-3) / max(1, len(search.model.costs))

@@ -1,0 +1,142 @@
+"""The reference method: the model in one piece, written in PuLP and handed to a general solver."""
+
+from __future__ import annotations
+
+import inspect
+import math
+import time
+from collections import defaultdict
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pulp
+
+from nfplace_optimizer.vran.greedy import start
+from nfplace_optimizer.vran.master import Option, choices_of
+from nfplace_optimizer.vran.model import Model
+from nfplace_optimizer.vran.search import Search
+
+DEFAULT_SOLVER = "HiGHS"
+
+# PuLP takes up to this many times as long to pass a model to a solver and read it back as it took to build.
+_HANDOVER = 1.5
+
+# From (variable, coefficient) pairs. PuLP 4 moved this out of the constructor.
+_weighted_sum = getattr(pulp.LpAffineExpression, "from_list", pulp.LpAffineExpression)
+
+
+class OnePieceModel:
+    """A binary for each CU and each option, and the share of each flow on each of its paths."""
+
+    def __init__(self, model: Model) -> None:
+        self.model, self.lp = model, pulp.LpProblem("vran", pulp.LpMinimize)
+        self.takes: dict[Option, Any] = {}
+        self._opens = [
+            self.lp.add_variable(f"opens_{cu}", int(always), 1, pulp.LpInteger)
+            for cu, always in enumerate(model.options.always_open)
+        ]
+        self._costs = list(zip(self._opens, model.open_costs.tolist(), strict=True))
+        self._on_arc: dict[int, list[tuple[Any, float]]] = defaultdict(list)
+        self._at_cu: dict[int, list[Option]] = defaultdict(list)
+
+    def build(self) -> Iterator[None]:
+        """Write the model, pausing after each small step so that the caller can watch the clock."""
+        model, options = self.model, self.model.options
+        for unit in range(len(options.units)):
+            self._add_unit(unit)
+            yield
+        for cu, hosted in self._at_cu.items():
+            for kind, name in enumerate(("cores", "mbps", "units")):
+                if model.room[kind, cu] < math.inf:
+                    use = [(self.takes[u, c], options.use[kind, u, options.hosted[c]]) for u, c in hosted]
+                    self.lp += _weighted_sum([*use, (self._opens[cu], -model.room[kind, cu])]) <= 0, f"{name}_{cu}"
+            yield
+        for arc, flows in self._on_arc.items():
+            self.lp += _weighted_sum(flows) <= model.arc_room[arc], f"link_{arc}"
+            yield
+        for number, (table, most) in enumerate(model.limits):
+            if use := [(takes, table[option]) for option, takes in self.takes.items() if table[option]]:
+                self.lp += _weighted_sum(use) <= most, f"limit_{number}"
+        if self._opens:
+            self.lp += pulp.lpSum(self._opens) <= model.most_open, "open_cus"
+        self.lp += _weighted_sum(self._costs)
+
+    def _add_unit(self, unit: int) -> None:
+        model, lp = self.model, self.lp
+        by_cu: dict[int, list[Any]] = defaultdict(list)
+        for choice in np.flatnonzero(np.isfinite(model.floor[unit])).tolist():
+            cu = int(model.options.cu[choice])
+            takes = self.takes[unit, choice] = lp.add_variable(f"takes_{unit}_{choice}", 0, 1, pulp.LpInteger)
+            by_cu[cu].append(takes)
+            self._costs.append((takes, model.costs[unit, choice]))
+            if cu >= 0:
+                self._at_cu[cu].append((unit, choice))
+            for du, (mbps, paths) in enumerate(model.options.legs(unit, choice)):
+                shares = [lp.add_variable(f"share_{unit}_{choice}_{du}_{number}", 0, 1) for number in range(len(paths))]
+                lp += pulp.lpSum(shares) == takes, f"flow_{unit}_{choice}_{du}"
+                for share, path in zip(shares, paths, strict=True):
+                    self._costs.append((share, model.routing_cost * mbps * path.km))
+                    for arc in path.arcs:
+                        self._on_arc[arc].append((share, mbps))
+        lp += pulp.lpSum(takes for group in by_cu.values() for takes in group) == 1, f"once_{unit}"
+        for cu in sorted(by_cu.keys() - {-1}):
+            lp += pulp.lpSum(by_cu[cu]) <= self._opens[cu], f"open_{unit}_{cu}"
+
+
+class Milp:
+    """The method, with the solver that it calls and the file that it writes the model of the cost to."""
+
+    def __init__(self, solver: str | None = None, write_model: Path | None = None) -> None:
+        self._solver, self._file = solver or DEFAULT_SOLVER, write_model
+        if self._solver not in pulp.listSolvers() or not pulp.getSolver(self._solver, msg=False).available():
+            installed = ", ".join(pulp.listSolvers(onlyAvailable=True))
+            raise ValueError(f"PuLP has no solver {self._solver!r} installed; it has {installed}")
+
+    def __call__(self, search: Search) -> None:
+        """The solver may run out of time with nothing, so there is a greedy plan to fall back on."""
+        start(search)
+        file = self._file if search.model.costs is search.model.options.cost and search.bound < math.inf else None
+        if search.over and not file:
+            return
+        started, model = time.monotonic(), OnePieceModel(search.model)
+        for _ in model.build():
+            if not file and search.seconds_left < 2 * _HANDOVER * (time.monotonic() - started):
+                return
+        handover = _HANDOVER * (time.monotonic() - started)
+        if file:
+            (model.lp.writeLP if file.suffix == ".lp" else model.lp.writeMPS)(str(file))
+        if not search.closed and search.seconds_left > handover:
+            self._solve(model, search, search.seconds_left - handover)
+
+    def _solve(self, model: OnePieceModel, search: Search, seconds: float) -> None:
+        gap = 0.99 * search.gap  # solvers differ a little in how they measure it
+        options: dict[str, Any] = {"msg": False, "timeLimit": seconds}
+        if "gapRel" in inspect.signature(type(pulp.getSolver(self._solver, msg=False))).parameters:
+            options["gapRel"] = gap
+        if self._solver == DEFAULT_SOLVER:
+            options |= {"gapAbs": gap, "mip_feasibility_tolerance": 1e-8}
+        result = model.lp.solve(pulp.getSolver(self._solver, **options))
+
+        if hasattr(result, "has_solution"):  # PuLP 4
+            found = result.has_solution
+            optimal = found and result.status in (pulp.LpSolveStatus.Optimal, pulp.LpSolveStatus.GapLimit)
+            infeasible = result.status == pulp.LpSolveStatus.Infeasible
+        else:
+            found = model.lp.sol_status in (pulp.LpSolutionOptimal, pulp.LpSolutionIntegerFeasible)
+            optimal = model.lp.sol_status == pulp.LpSolutionOptimal
+            infeasible = result == pulp.LpStatusInfeasible
+
+        if found:
+            values = np.array([takes.varValue or 0 for takes in model.takes.values()])
+            search.offer(choices_of(list(model.takes), values, len(search.model.costs)))
+        if infeasible:
+            search.prove(math.inf)
+        elif self._solver == DEFAULT_SOLVER:  # PuLP 3 reports no solver's bound
+            info = model.lp.solverModel.getInfo()
+            if info.valid and math.isfinite(info.mip_dual_bound):
+                search.prove(info.mip_dual_bound)
+        elif optimal:
+            value = pulp.value(model.lp.objective) or 0.0
+            search.prove(value - gap * max(1.0, abs(value)))

@@ -1,0 +1,114 @@
+"""Why a DU is unserved: for each split, the limit that binds."""
+
+from __future__ import annotations
+
+import math
+from enum import Enum, auto
+from typing import NamedTuple
+
+import numpy as np
+
+from nfplace_optimizer.vran.atlas import Floats
+from nfplace_optimizer.vran.model import FITS, Model, least_cost, servable
+from nfplace_optimizer.vran.options import UNSERVED, Options
+from nfplace_optimizer.vran.problem import SPLITS, Problem, Split
+from nfplace_optimizer.vran.routing import route
+from nfplace_optimizer.vran.solution import Solution
+
+
+class Bar(Enum):
+    """A kind of limit, in the order in which an option is tried against them."""
+
+    DU_CORES = auto()
+    NO_CU = auto()
+    NO_PATH = auto()
+    DELAY = auto()
+    CU_CORES = auto()
+    CU_MBPS = auto()
+    CU_UNITS = auto()
+    LINK = auto()
+    OPEN_CUS = auto()
+    CENTRALISATION = auto()
+    NOTHING = auto()  # it fits, so the search ran out of time or left it to a later round
+
+
+class Obstacle(NamedTuple):
+    """The split takes `needed` of something, of which `available` is left."""
+
+    split: Split
+    bar: Bar
+    cu: int | None = None  # the one that comes nearest to taking the DU
+    needed: float = 0.0
+    available: float = 0.0
+    link: tuple[str, ...] = ()
+
+
+class Refusal(NamedTuple):
+    """One obstacle for each split."""
+
+    obstacles: tuple[Obstacle, ...]
+    even_alone: bool  # they hold in an empty network; otherwise, beside the DUs that are served
+
+
+class Room(NamedTuple):
+    """What is left for one more unit."""
+
+    cus: Floats
+    arcs: Floats
+    opened: frozenset[int] = frozenset()
+
+
+def refusals(problem: Problem, solution: Solution) -> dict[int, Refusal]:
+    """Those of the unserved DUs. An optional DU is not given the headroom."""
+    if all(solution.placements):
+        return {}
+    options = Options(problem)
+    full, lined = least_cost(options, 0), least_cost(options, problem.headroom)
+    choices, carried, possible = options.choices(solution.placements), solution.link_mbps(), servable(full)
+    used, on_arcs = options.used(choices), np.array([carried.get(hop, 0.0) for hop in options.atlas.hops])
+    found: dict[int, Refusal] = {}
+    for unit in np.flatnonzero(choices == UNSERVED).tolist():
+        model, room = full, Room(full.room, full.arc_room)
+        if possible[unit]:
+            model = lined if options.optional[unit] else full
+            left = (model.room - used).clip(min=0), (model.arc_room - on_arcs).clip(min=0)
+            room = Room(*left, frozenset(solution.open_cus))
+        found |= dict.fromkeys(options.units[unit], Refusal(obstacles(model, unit, room), not possible[unit]))
+    return found
+
+
+def obstacles(model: Model, unit: int, room: Room) -> tuple[Obstacle, ...]:
+    """For each split, that of the option which gets the furthest, and among those lacks the least."""
+    options, found = model.options, []
+    for split in (split for split in SPLITS if split in options.problem.splits):
+        choices = [choice for choice in np.flatnonzero(options.hosted == split.hosted).tolist() if choice != UNSERVED]
+        tried = [_obstacle(model, unit, choice, room) for choice in choices] or [Obstacle(split, Bar.NO_CU)]
+        found.append(max(tried, key=lambda each: (each.bar.value, each.available - each.needed)))
+    return tuple(found)
+
+
+def _obstacle(model: Model, unit: int, choice: int, room: Room) -> Obstacle:
+    options, problem = model.options, model.options.problem
+    split, dus = SPLITS[options.hosted[choice]], [problem.dus[du] for du in options.units[unit]]
+    cu = int(options.cu[choice]) if split.hosted else None
+    delay = max(options.atlas.network.delay_ms(options.targets[choice], du.site) for du in dus)
+    for du in dus:
+        line = 1 - problem.headroom * options.optional[unit]
+        if (cores := du.load_mbps * problem.work.at_du(split)) > du.cores * line * FITS:
+            return Obstacle(split, Bar.DU_CORES, None, cores, float(du.cores * line))
+    if delay == math.inf:
+        return Obstacle(split, Bar.NO_PATH, cu)
+    if delay > options.max_delay_ms[choice]:
+        return Obstacle(split, Bar.DELAY, cu, delay, min(split.max_delay_ms, problem.max_delay_ms))
+    for kind, bar in enumerate((Bar.CU_CORES, Bar.CU_MBPS, Bar.CU_UNITS) if cu is not None else ()):
+        needed, left = float(options.use[kind, unit, split.hosted]), float(room.cus[kind, options.cu[choice]])
+        if needed > left * FITS:
+            return Obstacle(split, bar, cu, needed, left)
+    if not (routing := route(options.legs(unit, choice), room.arcs)).fits:
+        arc = int((routing.arc_mbps - room.arcs).argmax())
+        return Obstacle(
+            split, Bar.LINK, cu, float(routing.arc_mbps[arc]), float(room.arcs[arc]), options.atlas.hops[arc]
+        )
+    if cu is not None and len(room.opened | {cu}) > model.most_open:
+        return Obstacle(split, Bar.OPEN_CUS, cu)
+    return Obstacle(split, Bar.CENTRALISATION if split.hosted < 3 * problem.min_centralisation else Bar.NOTHING, cu)

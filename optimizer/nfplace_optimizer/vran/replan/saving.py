@@ -1,0 +1,102 @@
+"""One step from a valid placement towards the optimum, within the cap on moves."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from nfplace_optimizer.pooling.replan import Rules
+from nfplace_optimizer.vran.atlas import Flags, Ints
+from nfplace_optimizer.vran.methods import method_named
+from nfplace_optimizer.vran.model import Limit, Model, chosen, shortfall
+from nfplace_optimizer.vran.options import UNSERVED
+from nfplace_optimizer.vran.replan.running import Standing, Start
+from nfplace_optimizer.vran.search import LEAST_GAP, Layout, Method, Search, part_way, pursue
+from nfplace_optimizer.vran.solution import Solution
+
+_CUS_TRIED = 3  # to be emptied, in one step
+
+
+def save(
+    start: Start, *, rules: Rules, method: str = "auto", time_limit: float = 10.0, gap: float = 1e-4
+) -> Solution | None:
+    """`start` is what `repair` gave. None if nothing is worth its moves. An idle CU closes whatever the rules."""
+    now = Standing(start)
+    saver = _Saver(now, rules, method_named(method), max(gap, LEAST_GAP), time.monotonic() + time_limit)
+    if layout := saver.serve_more() or saver.pay_less():
+        return now.solution(layout, saver.pinned, gap)
+    idle = now.running & ~now.full.opened(now.choices) & ~saver.pinned
+    return now.solution(saver.present, saver.pinned, gap) if idle.any() else None
+
+
+class _Saver:
+    def __init__(self, now: Standing, rules: Rules, run: Method, gap: float, deadline: float) -> None:
+        self.now, self.rules, self.run, self.gap, self.deadline = now, rules, run, gap, deadline
+        self.present = now.routed(now.choices)
+        self.pinned: Flags = np.isin(range(len(now.running)), list(now.start.pinned))
+        held = np.isin(now.options.cu[now.choices], list(now.start.pinned))
+        self.model = _sunk(now.eased.only(now.stays | ~held[:, None]), self.pinned)
+        self.cap = max(1, math.floor(rules.max_moves * len(now.start.placements) + 1e-9)) if rules.max_moves else 0
+
+    def serve_more(self) -> Layout | None:
+        """Move DUs to make room for optional ones."""
+        now, options = self.now, self.now.options
+        missed = shortfall(options, options.optional)
+        short, least = (float(chosen(missed, choices).sum()) for choices in (now.choices, now.best))
+        if short - least <= max(self.rules.min_saving, self.gap) * missed.sum():
+            return None
+        keeping = self.model.only(~now.served[:, None] | (np.arange(len(options.cu)) != UNSERVED))
+        capped = keeping.within(Limit(now.moves, self.cap))
+        most = self._pursue(capped.minimising(missed), 0.3, now.choices)
+        if most.best is None or most.value >= short * (1 - self.gap):
+            return None
+        return self._pursue(capped.within(Limit(missed, most.value)), 1, most.best.choices).best
+
+    def pay_less(self) -> Layout | None:
+        """The whole saving on offer is judged, and not the part that this step takes."""
+        now, model = self.now, self.model.serving(self.now.served)
+        goal = Search(model, self.gap, self.deadline)
+        goal.offer(now.best)
+        if goal.best is None:  # the optimum serves other DUs, moves pinned ones, or takes headroom
+            goal = self._pursue(model, 0.4, now.choices)
+        present = self._value(model, self.present)
+        paid = present + float(now.options.open_cost @ self.pinned)
+        if goal.best is None or present - goal.value < max(self.rules.min_saving * paid, self.gap * max(1.0, paid)):
+            return None
+        if chosen(now.moves, goal.best.choices).sum() <= self.cap:
+            return goal.best
+
+        # The goal's CUs count as paid for, or one that needs more DUs than the cap to pay would never open.
+        wanted = model.opened(goal.best.choices)
+        model, best = _sunk(model, wanted), None
+        least = self._value(model, self.present) * (1 - LEAST_GAP)
+        for step in self._steps(model, now.full.opened(now.choices) & ~wanted):
+            search = self._pursue(step, 0.5, now.choices)
+            if search.value < least:
+                best, least = search.best, search.value
+        return best
+
+    def _steps(self, model: Model, leaving: Flags) -> Iterator[Model]:
+        """Any moves within the cap, or the emptying of one CU that holds more."""
+        now = self.now
+        yield model.within(Limit(now.moves, self.cap))
+        hosts = now.options.cu[now.choices]
+        sizes = sorted((int(now.options.size[hosts == cu].sum()), cu) for cu in np.flatnonzero(leaving).tolist())
+        for _, cu in [(size, cu) for size, cu in sizes if size > self.cap][:_CUS_TRIED]:
+            yield model.only(np.where((hosts == cu)[:, None], now.options.cu != cu, now.stays))
+
+    def _pursue(self, model: Model, share: float, *starts: Ints) -> Search:
+        return pursue(model, self.run, self.gap, part_way(self.deadline, share), *starts)
+
+    @staticmethod
+    def _value(model: Model, layout: Layout) -> float:
+        fixed = model.open_costs @ model.opened(layout.choices) + chosen(model.costs, layout.choices).sum()
+        return float(fixed + model.routing_cost * layout.routing.mbps_km)
+
+
+def _sunk(model: Model, cus: Flags) -> Model:
+    return replace(model, open_costs=model.open_costs * ~cus)

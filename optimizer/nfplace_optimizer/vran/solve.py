@@ -1,0 +1,88 @@
+"""The entry point. It ranks the goals: required load served, headroom kept, optional load served, and cost."""
+
+from __future__ import annotations
+
+import time
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from nfplace_optimizer.vran.answer import solution_of
+from nfplace_optimizer.vran.atlas import Flags
+from nfplace_optimizer.vran.check import check
+from nfplace_optimizer.vran.methods import method_named
+from nfplace_optimizer.vran.model import Limit, Model, least_cost, servable, shortfall
+from nfplace_optimizer.vran.options import UNSERVED, Options
+from nfplace_optimizer.vran.problem import Problem
+from nfplace_optimizer.vran.search import Method, Search, part_way, pursue
+from nfplace_optimizer.vran.solution import Solution
+
+
+def solve(
+    problem: Problem,
+    *,
+    method: str = "auto",
+    time_limit: float = 10.0,
+    gap: float = 1e-4,
+    solver: str | None = None,
+    write_model: Path | None = None,
+) -> Solution:
+    """The best plan found within `time_limit` seconds, with a bound. It has passed `check`.
+
+    The search stops once (objective - bound) / max(1, objective) is within `gap`. For the method "milp",
+    `solver` names a PuLP solver and `write_model` is an .lp or .mps file to write. Safe to call from many threads.
+    """
+    started = time.monotonic()
+    if not time_limit > 0:
+        raise ValueError(f"the time limit must be above 0 seconds, not {time_limit!r}")
+    if not 0 <= gap < 1:
+        raise ValueError(f"the gap must be a fraction from 0 to below 1, not {gap!r}")
+    run = method_named(method, solver, write_model)
+    deadline = started + 0.97 * time_limit - 1e-4 * len(problem.dus)  # the rest is for writing out and checking
+
+    options = Options(problem)
+    full = least_cost(options, 0)
+    lined, possible = least_cost(options, problem.headroom) if problem.headroom else full, servable(full)
+    search = Search(
+        lined.within(Limit(shortfall(options, possible), 0)), gap, deadline, give_up=part_way(deadline, 0.6)
+    )
+    run(search)
+    proven, model = search.closed, lined
+    if search.best is None:
+        search, model, ranked = _serve_most(lined, full, possible, run, gap, deadline)
+        proven &= ranked
+
+    assert search.best is not None
+    opened = model.opened(search.best.choices)
+    solution = solution_of(options, search.best, opened, bound=search.bound, gap=gap if proven else None)
+    solution = replace(solution, headroom_kept=model is lined, iterations=tuple(search.iterations))
+    if violations := check(problem, solution):
+        raise RuntimeError(f"method {method} broke a rule, which is a bug: {violations[0]}")
+    return solution
+
+
+def _serve_most(
+    lined: Model, full: Model, possible: Flags, run: Method, gap: float, deadline: float
+) -> tuple[Search, Model, bool]:
+    """The search for the cost, the model that it grew from, and whether the goals before it were proven."""
+    options, proven = full.options, True
+    required, optional = (shortfall(options, possible & kind) for kind in (~options.optional, options.optional))
+    choices = np.full(len(options.units), UNSERVED)
+
+    def go_on(model: Model, share: float) -> Search:
+        nonlocal choices
+        search = pursue(model, run, gap, part_way(deadline, share), choices)
+        choices = search.best.choices if search.best else choices
+        return search
+
+    search = go_on(lined.within(Limit(required, 0)).minimising(required), 0.3) if optional.any() else None
+    base = lined
+    if not (search and search.best):
+        proven, base = search is None or search.closed, full
+        search = go_on(full.minimising(required), 0.6)
+    model, proven = base.within(Limit(required, search.value)), proven and search.closed
+    if optional.any():
+        search = go_on(model.minimising(optional), 0.6)
+        model, proven = model.within(Limit(optional, search.value)), proven and search.closed
+    return go_on(model, 1), base, proven
