@@ -8,8 +8,10 @@ from statistics import fmean
 from typing import NamedTuple
 
 from nfplace.api.smf_yaml import MAX_TAC
+from nfplace.api.vran_problems import mbps_at_full_cores
 from nfplace.planning.latency import Latencies
 from nfplace.planning.snapshot import Snapshot
+from nfplace_optimizer.vran import Split
 
 # The least that a placed gNB with no reading is taken to need, as a share of its replica.
 _LEAST_SHARE = 1e-4
@@ -41,7 +43,8 @@ def demand_of(snapshot: Snapshot, owners: Mapping[str, str]) -> Demand:
     listed = {gnb.id: gnb for group in snapshot.bundle.groups.values() for gnb in group.spec.gnbs or ()}
     readings = {gnb: load.mbps for gnb, load in snapshot.loads.items() if load.mbps is not None}
 
-    estimates = _shares_of_full_replicas(snapshot, readings, owners)
+    estimates = _behind_flows(snapshot, readings)
+    estimates |= _shares_of_full_replicas(snapshot, readings | estimates if estimates else readings, owners)
     typical = fmean(readings.values()) if any(readings.values()) else None
     for gnb in snapshot.loads.keys() - readings.keys() - estimates.keys():
         stated = listed[gnb].load_mbps if gnb in listed else None
@@ -85,6 +88,17 @@ def _has_usable_tac(snapshot: Snapshot, gnb: str) -> bool:
     return gnb in snapshot.tacs and not (snapshot.bundle.policy.spec.steers_open5gs and snapshot.tacs[gnb] > MAX_TAC)
 
 
+def _behind_flows(snapshot: Snapshot, readings: Mapping[str, float]) -> dict[str, float]:
+    """A DU with no reading keeps the load that its published flow was planned for, where its split tells that."""
+    unread = {gnb: route for gnb, route in snapshot.routes.items() if gnb in snapshot.loads and gnb not in readings}
+    told = {
+        gnb: Split(route.split).load_mbps(math.fsum(path.mbps for path in route.paths))
+        for gnb, route in unread.items()
+        if route.split in list(Split)
+    }
+    return {gnb: mbps for gnb, mbps in told.items() if mbps is not None}
+
+
 def _shares_of_full_replicas(
     snapshot: Snapshot, readings: Mapping[str, float], owners: Mapping[str, str]
 ) -> dict[str, float]:
@@ -100,6 +114,7 @@ def _shares_of_full_replicas(
     for replica in snapshot.replicas:
         pool = bundle.pools.get(replica.pool)
         limits = [limit for limit in (replica.usable_mbps, pool and pool.spec.replica.usable_mbps) if limit]
+        limits += [mbps_at_full_cores(bundle, pool)] if pool and bundle.policy.spec.strategy == "VRAN" else []
         if limits and replica.name in sharers:
             full = min(limits) * (1 - bundle.policy.spec.headroom_percent / 100)
             shares[replica.name] = max(full - read[replica.name], full * _LEAST_SHARE) / sharers[replica.name]

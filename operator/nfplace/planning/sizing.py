@@ -32,6 +32,8 @@ def resize(task: Task, draft: Draft) -> Draft:
     at_rest = len(slots) == len(snapshot.replicas) and all(slot.replica for slot in slots)
     if not at_rest or task.fleet.under_way or not snapshot.load_fresh:
         return draft
+    if not any(_misfit(task, slot) for slot in slots) or _reroutes(task, draft):
+        return draft
     for position, slot in enumerate(draft.slots):
         wanted = to_start(slots)
         if wanted.total() < snapshot.bundle.policy.spec.stability.replace_at_once and _misfit(task, slot):
@@ -39,6 +41,15 @@ def resize(task: Task, draft: Draft) -> Draft:
             if wanted[slot.pool] <= task.vacancies[slot.pool].count and fit_together(snapshot, wanted):
                 slots[position] = replace(slot, replica=None)
     return replace(draft, slots=tuple(slots))
+
+
+def _reroutes(task: Task, draft: Draft) -> bool:
+    """New routes would have to wait for the successor, and they may relieve an overload."""
+    before, after = (
+        {gnb: (route.split, {path.sites for path in route.paths}) for gnb, route in routes.items()}
+        for routes in (task.fleet.routes, draft.routes)
+    )
+    return before != after
 
 
 def _misfit(task: Task, slot: Slot) -> bool:

@@ -1,7 +1,71 @@
-from nfplace.planning.strategy import Draft, Search, Task
+"""The VRAN strategy: CU sites, and for each DU a CU, a functional split and paths, at the least cost."""
 
-METHODS = ("auto",)
+import math
+from dataclasses import replace
+from functools import partial
+
+from nfplace.planning.routes import Path, Route
+from nfplace.planning.strategies import pooling
+from nfplace.planning.strategies.vran.figures import baselines_of, figures_of
+from nfplace.planning.strategies.vran.problem import Posed, pose, start_of
+from nfplace.planning.strategies.vran.reasons import reasons_of
+from nfplace.planning.strategy import Draft, Search, Slot, Task
+from nfplace_optimizer import vran
+from nfplace_optimizer.pooling.replan import State
+from nfplace_optimizer.vran import replan
+
+METHODS = vran.METHODS
 
 
 def draft(task: Task, search: Search) -> Draft:
-    raise NotImplementedError
+    """Mend what cannot wait, and take a saving whose time has come."""
+    posed = pose(task)
+    solution = optimum = search.solve(vran.solve, posed.problem, **search.milp)
+    due = None
+    if task.fleet.running or task.fleet.routes:
+        solution, due = _from_what_runs(task, search, start_of(task, posed, optimum))
+
+    problem, figures = posed.problem, figures_of(posed.problem, solution, optimum)
+    if search.baselines:
+        compared = search.run(vran.baselines, problem, {"plan": optimum, "time_limit": search.time_limit / 2})
+        figures["baselines"] = baselines_of(posed, compared)
+    placed = {gnb: placement for gnb, placement in zip(posed.gnbs, solution.placements, strict=True) if placement}
+    return Draft(
+        slots=tuple(_slot(posed, solution, cu) for cu in solution.open_cus),
+        unserved=tuple(n for n, unit in enumerate(task.demand.units) if unit.gnbs[0] not in placed),
+        status=solution.status,
+        objective=solution.objective,
+        bound=solution.bound,
+        check=partial(vran.check, problem, solution),
+        next_saving_at=due,
+        reasons=reasons_of(task, posed, solution),
+        routes={
+            gnb: Route(tuple(Path(sites, round(mbps, 9)) for sites, mbps in placement.flows), placement.split.value)
+            for gnb, placement in placed.items()
+        },
+        further_cost_per_hour=solution.objective - solution.costs.cu_open - solution.costs.cu_traffic,
+        figures=figures,
+    )
+
+
+def _from_what_runs(task: Task, search: Search, start: replan.Start) -> tuple[vran.Solution, float | None]:
+    repaired = search.solve(replan.repair, start, time_limit=search.time_limit / 2)
+    after = replace(start, placements=repaired.placements, cus=dict.fromkeys(repaired.open_cus, State.SERVING))
+    save = partial(search.solve, replan.save, after, rules=pooling.rules_of(task), time_limit=search.time_limit / 2)
+    solution, due = task.when_due(repaired, save, grew=not start.cus.keys() >= set(repaired.open_cus))
+    # No route changes while a CU starts, so a saving that opens one would hold up this round's repair.
+    mended = [at and at[:2] for at in repaired.placements] != [at and at[:2] for at in start.placements]
+    return repaired if mended and not set(solution.open_cus) <= set(repaired.open_cus) else solution, due
+
+
+def _slot(posed: Posed, solution: vran.Solution, cu: int) -> Slot:
+    problem = posed.problem
+    hosted = {
+        du: placement.split for du, placement in enumerate(solution.placements) if placement and placement.cu == cu
+    }
+    return Slot(
+        pool=problem.cus[cu].name,
+        gnbs=tuple(sorted(posed.gnbs[du] for du in hosted)),
+        replica=posed.replicas.get(cu),
+        cores=math.fsum(problem.dus[du].load_mbps * problem.work.at_cu(split) for du, split in hosted.items()),
+    )
