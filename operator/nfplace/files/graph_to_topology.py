@@ -30,6 +30,8 @@ def topology_spec(graph: Graph) -> tuple[Json, list[str]]:
         elif not (graph.nodes[first].position and graph.nodes[second].position):
             link["delayMs"] = round(great_circle_km(positions[first], positions[second]) * FIBRE_MS_PER_KM, 6)
             estimated += 1
+        if lengths := [edge.length_km for edge in edges if edge.length_km is not None]:
+            link["lengthKm"] = round(min(lengths), 6)
         # A directed graph has each link twice, once for each way.
         one_way = [edge for edge in edges if not graph.directed or edge.ends == edges[0].ends]
         if capacity := sum(edge.capacity_mbps or 0 for edge in one_way):

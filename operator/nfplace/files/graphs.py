@@ -15,8 +15,9 @@ from nfplace.files.table import heading
 from nfplace.files.text import decode, read_bytes, source_name
 from nfplace_optimizer.network import FIBRE_MS_PER_KM, Position
 
-# Each attribute that is understood, with its factor to ms or to Mbps. Case and punctuation do not matter.
-_DELAYS = {"delayms": 1, "latencyms": 1} | dict.fromkeys(("dist", "distancekm", "lengthkm"), FIBRE_MS_PER_KM)
+# Each attribute that is understood, with its factor to km, ms or Mbps. Case and punctuation do not matter.
+_LENGTHS = {"dist": 1, "distancekm": 1, "lengthkm": 1}
+_DELAYS = {"delayms": 1, "latencyms": 1} | dict.fromkeys(_LENGTHS, FIBRE_MS_PER_KM)
 _CAPACITIES = {"capacitymbps": 1, "linkspeedraw": 1e-6}
 
 
@@ -35,6 +36,7 @@ class GraphEdge:
     ends: tuple[str, str]
     delay_ms: float | None
     capacity_mbps: float | None
+    length_km: float | None
 
 
 @dataclass(frozen=True)
@@ -117,7 +119,7 @@ def _edge(ends: tuple[str, str], values: Mapping[str, Any], where: str) -> Graph
         key = next((key for key in factors if key in values), None)
         return None if key is None else _number(values[key], 0, math.inf, f"{where}: {key}") * factors[key]
 
-    return GraphEdge(ends, first_of(_DELAYS), first_of(_CAPACITIES) or None)
+    return GraphEdge(ends, first_of(_DELAYS), first_of(_CAPACITIES) or None, first_of(_LENGTHS))
 
 
 def _number(value: Any, least: float, most: float, where: str) -> float:

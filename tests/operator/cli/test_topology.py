@@ -44,7 +44,7 @@ def test_node_link_json_has_longitude_first_and_a_directed_pair_is_one_link(nfpl
     both_ways = {"dist": 200, "capacityMbps": 10}, {"source": 1, "target": 0, "dist": 200, "capacityMbps": 10}
     assert yaml.safe_load(nfplace("topology import g", g=node_link(*both_ways, directed=True)).out)["spec"] == {
         "sites": [{"name": "A", "latitude": 48.86, "longitude": 2.35}, {"name": "1"}],
-        "links": [{"from": "A", "to": "1", "delayMs": 1, "capacityMbps": 10}],
+        "links": [{"from": "A", "to": "1", "delayMs": 1, "lengthKm": 200, "capacityMbps": 10}],
     }
 
 
