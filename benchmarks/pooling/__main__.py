@@ -14,18 +14,15 @@ from statistics import fmean, geometric_mean, median
 from benchmarks.pooling import cases
 from benchmarks.pooling.measure import Run, first_solve, peer_solve, solve_all
 from benchmarks.pooling.peers import PEERS
+from benchmarks.tables import WrongAnswerError, header, row
 from nfplace_optimizer.pooling import Status
 
 PEER_SECONDS = 15.0
 
 
-class WrongAnswerError(Exception):
-    """A result contradicts a peer's or a published one."""
-
-
 def paper(data: Path, jobs: int) -> Iterator[str]:
     """The paper's nine sizes"""
-    yield from _header("replicas x gNBs", "gap", "nfplace", *PEERS, "times faster")
+    yield from header("replicas x gNBs", "gap", "nfplace", *PEERS, "times faster")
     ratios = []
     for replicas, gnbs in cases.PAPER_SIZES:
         problem = cases.paper(data, replicas, gnbs)
@@ -36,36 +33,36 @@ def paper(data: Path, jobs: int) -> Iterator[str]:
             raise WrongAnswerError(f"a peer is below the bound on {replicas} x {gnbs}")
         ratios.append(min(PEER_SECONDS, *(outcome.seconds for outcome in outcomes)) / seconds)
         peers = (f"{outcome.seconds:.2f} s" if outcome.proven else f"over {PEER_SECONDS:g} s" for outcome in outcomes)
-        yield _row(f"{replicas} x {gnbs}", f"{run.gap:.4%}", f"{seconds * 1e3:.1f} ms", *peers, f"{ratios[-1]:,.0f}")
-    yield _row("geometric mean", *[""] * (len(PEERS) + 2), f"{geometric_mean(ratios):,.0f}")
+        yield row(f"{replicas} x {gnbs}", f"{run.gap:.4%}", f"{seconds * 1e3:.1f} ms", *peers, f"{ratios[-1]:,.0f}")
+    yield row("geometric mean", *[""] * (len(PEERS) + 2), f"{geometric_mean(ratios):,.0f}")
 
 
 def sweep(data: Path, jobs: int) -> Iterator[str]:
     """The paper's sweep"""
     runs = solve_all([cases.sweep(data, mbps) for mbps in cases.SWEEP_MBPS], jobs=1)
-    yield from _header("status", "cases", "status proven", "every gap closed", "median", "longest")
+    yield from header("status", "cases", "status proven", "every gap closed", "median", "longest")
     for status in Status:
         if group := [run for run in runs if run.status == status]:
             seconds = [run.seconds for run in group]
             counts = len(group), sum(run.proven for run in group), sum(run.finished for run in group)
-            yield _row(status, *counts, f"{median(seconds) * 1e3:,.1f} ms", f"{max(seconds):.2f} s")
+            yield row(status, *counts, f"{median(seconds) * 1e3:,.1f} ms", f"{max(seconds):.2f} s")
 
 
 def cloud(data: Path, jobs: int) -> Iterator[str]:
     """Large networks on five machine types"""
-    yield from _header("gNBs", "replicas", "gap", "time", "per gNB", "peak memory")
+    yield from header("gNBs", "replicas", "gap", "time", "per gNB", "peak memory")
     for gnbs in (2_000, 10_000, 100_000, 1_000_000):
         run = first_solve(cases.cloud(data, gnbs), time_limit=60)
         figures = f"{run.gap:.4%}", f"{run.seconds:.3f} s", f"{run.seconds / gnbs * 1e6:.1f} µs"
-        yield _row(f"{gnbs:,}", f"{run.replicas:,}", *figures, f"{run.peak_mib:.0f} MiB")
+        yield row(f"{gnbs:,}", f"{run.replicas:,}", *figures, f"{run.peak_mib:.0f} MiB")
 
 
 def large_gnbs(data: Path, jobs: int) -> Iterator[str]:
     """1,000 gNBs of 40 to 170 Mbps"""
-    yield from _header("seed", "asked for 0.2%: gap", "time", "asked for 0.01%: gap", "time")
+    yield from header("seed", "asked for 0.2%: gap", "time", "asked for 0.01%: gap", "time")
     for seed in range(3):
         runs = (first_solve(cases.large_gnbs(seed), gap=gap) for gap in (2e-3, 1e-4))
-        yield _row(seed, *(figure for run in runs for figure in (f"{run.gap:.3%}", f"{run.seconds:.2f} s")))
+        yield row(seed, *(figure for run in runs for figure in (f"{run.gap:.3%}", f"{run.seconds:.2f} s")))
 
 
 def bpplib(data: Path, jobs: int) -> Iterator[str]:
@@ -76,22 +73,22 @@ def bpplib(data: Path, jobs: int) -> Iterator[str]:
         if not run.bound - 1e-6 <= optimum <= run.replicas or (run.proven and run.replicas != optimum):
             raise WrongAnswerError(f"{family}: {run} contradicts the published optimum {optimum}")
     optimal = [run.replicas == optimum for run, optimum in zip(runs, optima, strict=True)]
-    yield from _header("family", "instances", "at the optimum", "proven", "mean time")
+    yield from header("family", "instances", "at the optimum", "proven", "mean time")
     for family, members in _by_family(families):
         group = [runs[index] for index in members]
         counts = len(group), sum(optimal[index] for index in members), sum(run.proven for run in group)
-        yield _row(family, *counts, _mean_time(group))
+        yield row(family, *counts, _mean_time(group))
 
 
 def variable_size(data: Path, jobs: int) -> Iterator[str]:
     """Variable-size bin packing"""
     families, problems = zip(*cases.variable_size(data), strict=True)
     runs = solve_all(problems, jobs=jobs)
-    yield from _header("family", "instances", "proven to 0.01%", "mean gap", "largest gap", "mean time")
+    yield from header("family", "instances", "proven to 0.01%", "mean gap", "largest gap", "mean time")
     for family, members in _by_family(families):
         group = [runs[index] for index in members]
         gaps = [run.gap for run in group]
-        yield _row(
+        yield row(
             family,
             len(group),
             sum(run.proven for run in group),
@@ -110,14 +107,6 @@ def _by_family(families: Iterable[str]) -> list[tuple[str, list[int]]]:
 
 def _mean_time(runs: list[Run]) -> str:
     return f"{fmean(run.seconds for run in runs):.2f} s"
-
-
-def _header(*names: str) -> list[str]:
-    return [_row(*names), _row("---", *["--:"] * (len(names) - 1))]
-
-
-def _row(*cells: object) -> str:
-    return f"| {' | '.join(map(str, cells))} |"
 
 
 SETS = {
