@@ -15,11 +15,15 @@ from nfplace_optimizer.network import EARTH_RADIUS_KM, FIBRE_MS_PER_KM
 STATIONS = "topology/milan_stations.csv"
 CCPLIB = "handover/ccplib.tar.gz"
 KNOWN_OPTIMA = {"20_10_270001": 2148, "30_5_270003": 920}
+# Those two, and the first instance of ten more sizes: stations, then controllers.
+_SIZES = "20_5", "30_10", "30_15", "40_5", "40_10", "40_15", "100_15", "100_50", "200_25", "400_25"
+CCPLIB_SAMPLE = {*KNOWN_OPTIMA, *(f"{size}_270001" for size in _SIZES)}
 
 DUOMO = (45.4642, 9.19)
 GNBS, SITES, NEIGHBOURS = 2000, 20, 6
 DETOUR = 1.5  # km of fibre for each km as the crow flies
 REPLICA_MBPS = 1000.0
+MILAN_CASES = (2.0, 0.8), (2.5, 0.5), (2.5, 0.8), (3.0, 0.8), (math.inf, 0.8)  # reach in km, and fill
 
 
 def milan(data: Path, goal: Goal, *, reach_km: float, fill: float, seed: int = 0) -> Problem:

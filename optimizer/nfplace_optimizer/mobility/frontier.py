@@ -85,7 +85,8 @@ class Frontier:
         """No plan at the level has fewer relocations. Unless it is exact, the bound may hold rounding errors."""
         if not exact:
             bound = float(np.ceil(bound - self._noise)) if self._whole else bound - self._noise
-        np.maximum(self.lower[: level + 1], min(bound, self.upper(level)), out=self.lower[: level + 1])
+        if bound > 0:
+            np.maximum(self.lower[: level + 1], min(bound, self.upper(level)), out=self.lower[: level + 1])
 
     def tolerance(self, relocations: float) -> float:
         """How far below these relocations a bound may be, to prove them."""

@@ -13,6 +13,8 @@ from nfplace_optimizer.mobility.objective import MICROSECONDS_PER_MS, bargain_bo
 from nfplace_optimizer.mobility.problem import Goal
 from nfplace_optimizer.mobility.solution import FrontPoint, Point
 
+_TURNS_FOR_THREAT = 4
+
 
 class Question(NamedTuple):
     """What are the least relocations at the level? Any bound above `cutoff` is answer enough."""
@@ -85,7 +87,9 @@ def fair(frontier: Frontier) -> Verdict:
         for asked in (level, level, _beside(frontier, plan)):
             gain = best / latency_gains[asked] if latency_gains[asked] else 0.0
             questions.append(Question(asked, threat.relocations_per_hour - gain))
-    return Verdict(plan, bound, ends + questions, threat, float(products.max()))
+    # The ends soon stop moving the threat point. Their proof, which may never come, then waits for the bargain's.
+    young = [end for end in ends if frontier.turns[end.level] < _TURNS_FOR_THREAT]
+    return Verdict(plan, bound, young + questions or ends, threat, float(products.max()))
 
 
 VERDICTS = {Goal.FAIR: fair, Goal.FEWEST_RELOCATIONS: fewest_relocations, Goal.SHORTEST_PATH: shortest_path}

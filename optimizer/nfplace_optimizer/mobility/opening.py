@@ -34,7 +34,7 @@ def _by_nearest_site(room: Room) -> list[pooling.Replica]:
     nearest, free = np.argsort(room.latency_ms, axis=1, kind="stable").tolist(), room.limits.copy()
     members: list[list[int]] = [[] for _ in room.shapes]
     for gnb in np.lexsort((-room.sizes[0], choices))[(choices == 0).sum() :].tolist():
-        fits = (free >= room.sizes[:, gnb, None]).all(axis=0)
+        fits = (free - room.sizes[:, gnb, None]).min(axis=0) >= 0
         if (site := next((site for site in nearest[gnb][: choices[gnb]] if fits[site]), None)) is None:
             return []
         members[site].append(gnb)

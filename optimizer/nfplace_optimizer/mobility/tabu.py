@@ -97,18 +97,19 @@ class _Walk:
             costs += self._price * (added - np.minimum(moved, over.take(home)))
         best = costs.argmin()
         if self._between is not None:
-            swaps = self._swap_costs()
+            swaps = self._swap_costs() + self._between
             first, second = divmod(int(swaps.argmin()), len(swaps))
             if swaps[first, second] < costs[best]:
                 return [(first, int(self.sites[second])), (second, int(self.sites[first]))]
         return [(int(node[best]), int(site[best]))] if costs[best] < math.inf else []
 
     def _swap_costs(self) -> Floats:
+        """Without the handovers between the two nodes, which stay cut."""
         half = (self._toll - self._pull).take(self.sites, axis=1) + self._pull[self._nodes, self.sites][:, None]
         for growth, excess in zip(self._growth, self._excess, strict=True):
             own = excess.take(self.sites)[:, None]
             half += self._price * (np.maximum(own + growth, 0) - np.maximum(own, 0))
-        costs: Floats = half + half.T + self._between
+        costs: Floats = half + half.T
         return costs
 
     def _find_border(self) -> None:

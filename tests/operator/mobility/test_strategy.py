@@ -234,12 +234,15 @@ def road(goal, seed):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("goal", ["Fair", "FewestRelocations", "ShortestPath"])
-def test_noise_in_loads_and_handovers_moves_nothing(goal):
+def test_noise_in_loads_and_handovers_moves_nothing_for_mobility(goal):
+    """A site whose load dips under a headroom line may still save a replica, as it does with Pooling."""
     resources, loads, handovers = road(goal, 1)
-    running, rng = carried_out(plan(snapshot(resources, loads, handovers=handovers))), random.Random(0)
+    first, rng = plan(snapshot(resources, loads, handovers=handovers)), random.Random(0)
     for _ in range(5):
         mbps, per_hour = ({key: x * rng.uniform(0.95, 1.05) for key, x in own.items()} for own in (loads, handovers))
-        assert due(resources, mbps, *running, handovers=per_hour).moves == 0
+        result = due(resources, mbps, *carried_out(first), handovers=per_hour)
+        assert sites(result) == sites(first)
+        assert result.moves == 0 or len(result.replicas) < len(first.replicas)
 
 
 @pytest.mark.slow

@@ -22,7 +22,7 @@ def exactly(problem, **options):
     return solution, pareto_front(problem, served)
 
 
-@pytest.mark.parametrize("seed", seeds(4, 10))
+@pytest.mark.parametrize("seed", seeds(2, 12))
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("goal", Goal)
 def test_each_goal_is_that_of_enumeration(goal, method, seed):
@@ -33,7 +33,7 @@ def test_each_goal_is_that_of_enumeration(goal, method, seed):
     assert solution.threat == ((front[0][0], front[-1][1]) if goal == Goal.FAIR else None)
 
 
-@pytest.mark.parametrize("seed", seeds(3, 12))
+@pytest.mark.parametrize("seed", seeds(2, 13))
 @pytest.mark.parametrize("method", METHODS)
 def test_the_pareto_front_is_that_of_enumeration(method, seed):
     solution, front = exactly(random_problem(seed), method=method, pareto=True)
@@ -45,7 +45,7 @@ def test_the_random_problems_tell_the_goals_apart():
     assert any(front and len({best_point(front, goal) for goal in Goal}) == 3 for front in fronts)
 
 
-@pytest.mark.parametrize("seed", seeds(2, 6))
+@pytest.mark.parametrize("seed", seeds(1, 7))
 @pytest.mark.parametrize("goal", Goal)
 def test_a_limit_on_relocations_is_kept_or_else_the_fewest_are_taken(goal, seed):
     problem = random_problem(seed, goal=goal)
@@ -64,7 +64,7 @@ def test_in_a_shortage_the_most_load_is_served_and_then_the_goal_counts(seed):
     assert (solution.status, solution.point) == (Status.SHORT, front[-1])
 
 
-@pytest.mark.parametrize("seed", seeds(2, 6))
+@pytest.mark.parametrize("seed", seeds(1, 7))
 def test_a_wide_gap_still_gives_a_true_bound(seed):
     problem = random_problem(seed, goal=Goal.FEWEST_RELOCATIONS)
     solution, least = solve(problem, gap=0.3, time_limit=600), exactly(problem)[1][-1][0]

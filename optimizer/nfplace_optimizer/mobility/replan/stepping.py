@@ -58,7 +58,7 @@ def _stops(graph: Graph, start: Ints, end: Ints) -> Iterator[tuple[int, Ints]]:
         nodes = np.flatnonzero(sites != end)
         old, new = sites[nodes], end[nodes]
         cramped = (used[:, new] + graph.sizes[:, nodes] > limits[:, new]).any(axis=0)
-        calm = (used <= limits).all(axis=0)[old]
+        calm = (used[:, old] <= limits[:, old]).all(axis=0)
         node = nodes[np.lexsort((pull[nodes, old] - pull[nodes, new], graph.allowed[nodes, old], cramped, calm))[0]]
         stretch = slice(starts[node], starts[node + 1])
         for site, sign in ((sites[node], -1), (end[node], 1)):

@@ -57,7 +57,7 @@ class Pooler:
         """A saving of Pooling, within the sites."""
         rules = replace(self.rules, min_saving=1e9) if only_empty_replicas else self.rules
         saved = replan.save(pooled.problem, self.running, rules, pooled.optimum, pooled.placement)
-        return saved and pooled._replace(placement=saved)
+        return pooled._replace(placement=saved) if saved else None
 
     def sites(self, pooled: Pooled) -> mobility.Sites:
         return mobility.sites_of(self.problem, pooled.replicas)
