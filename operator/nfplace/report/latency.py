@@ -9,6 +9,15 @@ from nfplace.report.text import plain, table
 from nfplace.wording import counted, some
 
 _BAR_WIDTH = 16
+_COLUMNS = {
+    ">Unserved": ("unserved", ","),
+    ">Mbps": ("unservedMbps", ",.1f"),
+    ">Mean ms": ("meanDelayMs", ".4f"),
+    ">Replicas": ("replicas", ","),
+    ">Cost/h": ("costPerHour", ".4f"),
+    ">Degraded": ("degraded", ","),
+    ">Migrations": ("migrations", ","),
+}
 
 
 def view(plan: Json) -> Iterator[RenderableType]:
@@ -29,18 +38,17 @@ def view(plan: Json) -> Iterator[RenderableType]:
             rows.add_row(plain(service["name"]), f"{service['gnbs']:,}", f"{service['loadMbps']:,.1f}", *delays)
         yield from (rows, "")
     if "baselines" in plan:
-        rows = table("Fresh plan by", ">Unserved", ">Mean ms", ">Replicas", ">Cost/h", ">Degraded", ">Migrations")
+        rows = table("Fresh plan by", *_COLUMNS)
         for each in plan["baselines"]:
-            figures = f"{each['meanDelayMs']:.4f}", f"{each['replicas']:,}", f"{each['costPerHour']:.4f}"
-            rows.add_row(
-                each["method"], f"{each['unserved']:,}", *figures, *(f"{each[k]:,}" for k in ("degraded", "migrations"))
-            )
+            rows.add_row(each["method"], *(format(each[key], form) for key, form in _COLUMNS.values()))
         yield from (rows, "")
 
 
 def sweep_view(sweep: Json) -> RenderableType:
     """The curve, with a bar for each total."""
-    rows = table(">Sites", "Adds", ">Unserved", ">Links ms", ">Sites ms", ">Migration ms", ">Total ms", ">Cost/h", "Curve")
+    rows = table(
+        ">Sites", "Adds", ">Unserved", ">Links ms", ">Sites ms", ">Migration ms", ">Total ms", ">Cost/h", "Curve"
+    )
     longest = max(point["totalDelayMs"] for point in sweep["curve"]) or 1.0
     for point in sweep["curve"]:
         rows.add_row(

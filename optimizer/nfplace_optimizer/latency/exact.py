@@ -40,7 +40,7 @@ class Exact:
     def __init__(self, model: Model, level: int, nodes: int | None) -> None:
         """`nodes` limits the branching for each goal."""
         groups = ([request] for kind in model.kinds for request in kind.wanted)
-        self._model, self._nodes = model, nodes
+        self._model, self._nodes, self._most_dropped = model, nodes, len(model.mbps)
         self._program = program = Program(model, level, groups, _TANGENT_STEP)
         self._whole = [*program.replicas, *(column for group in program.groups for column in group.columns.values())]
         self._seats: dict[int, dict[int, tuple[int, int, int]]] = {}  # site -> column -> request, pool, replica
@@ -53,9 +53,15 @@ class Exact:
                 for leg in way.legs:
                     self._limit_delay(leg, column, limit_ms)
 
+    def drop_at_most(self, count: int) -> None:
+        """From now on, leave no more than so many required requests out."""
+        groups = [group for group in self._program.groups if not self._model.kind_of[group.requests[0]].optional]
+        self._program.row({c: 1.0 for group in groups for c in group.columns.values()}, least=len(groups) - count)
+        self._most_dropped = count
+
     def improve(self, best: Layout, goal: Goal, gap: float, deadline: float) -> tuple[Layout, float]:
         """The best layout that is as good in the goals before, and a bound on its value. `gap` is relative."""
-        program, bound, seen, nodes = self._program, -math.inf, [], self._nodes or 2**31 - 1
+        bound, seen, nodes = -math.inf, [], self._nodes or 2**31 - 1
         self._hold(best, goal)
         while nodes > 0 and time.monotonic() < deadline:
             value = value_of(best, goal)
@@ -65,7 +71,8 @@ class Exact:
             if values is None or bound >= value - tolerance:
                 break
             found, crowded = self._realise(values)
-            best = min(best, found, key=Layout.rank)
+            if found.dropped() <= self._most_dropped:
+                best = min(best, found, key=Layout.rank)
             state = [round(values[column]) for column in self._whole]
             if bound >= value_of(best, goal) - tolerance or state in seen:
                 break

@@ -67,6 +67,10 @@ class Layout:
         required, optional = self.model.worth(self.spots)
         return Rank(-required, -optional, float(f"{self.mean_delay_ms():.11e}"), round(self.cost(), 9))
 
+    def dropped(self) -> int:
+        """How many required requests could be served and are not."""
+        return sum(r not in self.spots for kind in self.model.kinds if not kind.optional for r in kind.wanted)
+
     def waiting(self) -> list[int]:
         """The requests that could be served and are not: the required first, then the largest."""
         model = self.model

@@ -34,6 +34,7 @@ class Kind:
     origin: Origin
     shape: Shape
     ways: list[Way]  # to the sites that the service may use, and not too slow before any load
+    sites: tuple[int, ...]  # where those lead, the nearest first
     limit_ms: float
     optional: bool
     wanted: list[int] = field(default_factory=list)  # those that stay and fit an empty network, the largest first
@@ -70,6 +71,8 @@ class Model:
         self.kinds: list[Kind] = []
         self.oversize: set[int] = set()  # requests that only degradation lets on any replica
         self.kind_of = self._sort_into_kinds()
+        self.largest = [max((capacity[n] for capacity in self.capacities), default=1.0) for n in range(3)]
+        self._bulk_per_mbps = {s: 1 / most_mbps(self.largest, s.per_mbps[LINE]) for s in self._shapes.values()}
         self.idle = self.new_traffic()
         for kind in self.kinds:
             self._drop_the_hopeless(kind)
@@ -91,6 +94,10 @@ class Model:
             loads[self.kind_of[request].optional].append(mbps if mbps > LEAST_WORTH_MBPS else LEAST_WORTH_MBPS)
         return round(math.fsum(loads[0]), 7), round(math.fsum(loads[1]), 7)
 
+    def bulk(self, request: int) -> float:
+        """The share of the largest replica that it takes, in the resource that it needs most."""
+        return self.mbps[request] * self._bulk_per_mbps[self.kind_of[request].shape]
+
     def fitting_pools(self, request: int, site: int, level: int) -> list[int]:
         """The pools at the site whose replicas could hold the request alone."""
         per_mbps = self.kind_of[request].shape.per_mbps[level]
@@ -104,10 +111,10 @@ class Model:
         for (number, origin, optional), requests in alike.items():
             service = self.problem.services[number]
             ways = [way for way in self.ways.of(origin) if self._may_take(service, way)]
-            for first, members in self._by_first_level(service, ways, requests, optional).items():
-                kind = Kind(
-                    service, origin, self._shape(service, first, optional), ways, service.max_delay_ms, optional
-                )
+            sites = tuple(dict.fromkeys(way.site for way in ways))
+            for first, members in self._by_first_level(service, sites, requests, optional).items():
+                shape = self._shape(service, first, optional)
+                kind = Kind(service, origin, shape, ways, sites, service.max_delay_ms, optional)
                 kind.wanted.extend(request for request in members if self.problem.requests[request].stays is None)
                 kind.wanted.sort(key=self.mbps.__getitem__, reverse=True)
                 self.kinds.append(kind)
@@ -121,10 +128,10 @@ class Model:
         return service.max_delay_ms == math.inf or all(leg.fixed_ms <= service.max_delay_ms * SLACK for leg in way.legs)
 
     def _by_first_level(
-        self, service: Service, ways: list[Way], requests: list[int], optional: bool
+        self, service: Service, sites: tuple[int, ...], requests: list[int], optional: bool
     ) -> dict[int, list[int]]:
         """A request that is too large for any replica's line gets more, and that changes nothing for the others."""
-        pools = {pool for site in {way.site for way in ways} for pool in self.pools_at[site]}
+        pools = {pool for site in sites for pool in self.pools_at[site]}
         line, usable = (
             max((most_mbps(self.capacities[pool], per_mbps) for pool in pools), default=0.0)
             for per_mbps in self._shape(service, LINE, optional).per_mbps[:DEGRADED]

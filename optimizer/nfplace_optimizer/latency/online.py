@@ -30,12 +30,11 @@ class Online:
         self._model, self._order = model, _ORDERS.get(method, 0)
         self._draws = math.ceil(_DRAWS_PER_ROOT.get(method, 0) * math.sqrt(len(model.mbps)))
         self._random = random.Random(method).random
-        self._delays: list[float] = []
+        self._delays: dict[Way, float] = {}
         self._ranked: dict[Kind, list[Way]] = {}
         self._refused: dict[Kind, float] = {}  # the least Mbps for which no room could be made, since anyone left
 
-        largest = [max((capacity[n] for capacity in model.capacities), default=1.0) for n in range(3)]
-        self._scales = [self._order / amount for amount in largest]
+        self._scales = [self._order / amount for amount in model.largest]
         self.layout.opening = [sorted(pools, key=self._pool_order) for pools in model.pools_at]
         for host in list(self.layout.all_hosts()):
             self._reorder(host)
@@ -84,19 +83,17 @@ class Online:
 
     def _find(self, request: int, level: int) -> Spot | None:
         """The quickest feasible choice, or the quickest of so many that are drawn at random."""
-        model, layout = self._model, self.layout
-        kind, mbps, share, carries = (
-            model.kind_of[request],
-            model.mbps[request],
-            model.shares[level],
-            layout.traffic.carries,
-        )
+        model, layout, carries = self._model, self.layout, self.layout.traffic.carries
+        kind, mbps, share = model.kind_of[request], model.mbps[request], model.shares[level]
         ways = self._ranked.get(kind) or self._rank(kind)
         # The best of n draws lies this far down the list of feasible choices, so mostly that list is not needed.
         depth = 1 - self._random() ** (1 / self._draws) if self._draws else 0.0
-        feasible = []
+        feasible: list[tuple[Way, Host]] = []
+        seats: dict[int, Host | None] = {}
         for way in ways:
-            if carries(way, mbps, kind.limit_ms, share) and (host := layout.seat(request, way.site, level)):
+            if way.site not in seats:
+                seats[way.site] = layout.seat(request, way.site, level)
+            if (host := seats[way.site]) and carries(way, mbps, kind.limit_ms, share):
                 if depth * len(ways) < 1:
                     return self._spot(request, way, host, level)
                 feasible.append((way, host))
@@ -113,14 +110,11 @@ class Online:
     def _refresh(self) -> None:
         traffic = self.layout.traffic
         queues = zip(traffic.weights, traffic.rates, traffic.loads, strict=True)
-        self._delays = [weight / (rate - load) for weight, rate, load in queues]
+        self._delays = self._model.ways.delays_ms([weight / (rate - load) for weight, rate, load in queues])
         self._ranked.clear()
 
     def _rank(self, kind: Kind) -> list[Way]:
-        delays = self._delays
-        self._ranked[kind] = sorted(
-            kind.ways, key=lambda way: way.fixed_ms + sum([delays[queue] * part for queue, part in way.queues])
-        )
+        self._ranked[kind] = sorted(kind.ways, key=self._delays.__getitem__)
         return self._ranked[kind]
 
     def _reorder(self, host: Host) -> None:

@@ -26,11 +26,14 @@ class Resources(NamedTuple):
     network: float
 
 
+_NETWORK_ONLY, _UNLIMITED = Resources(0.0, 0.0, 1.0), Resources(math.inf, math.inf, math.inf)
+
+
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Service:
     """What each Mbps of a request asks of its replica, and where it may be served."""
 
-    per_mbps: Resources = Resources(0.0, 0.0, 1.0)
+    per_mbps: Resources = _NETWORK_ONLY
     cpu_degradation: float = 0.0  # the share that a required request gives up rather than go unserved
     network_degradation: float = 0.0
     max_delay_ms: float = math.inf
@@ -48,7 +51,7 @@ class Site:
     """What the replicas at a site may add up to, and the rate of its queue. A site that is not listed has no limit."""
 
     name: str
-    capacity: Resources = Resources(math.inf, math.inf, math.inf)
+    capacity: Resources = _UNLIMITED
     rate_mbps: float = math.inf
 
     def __post_init__(self) -> None:

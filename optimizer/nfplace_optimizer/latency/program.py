@@ -13,7 +13,10 @@ import numpy as np
 
 from nfplace_optimizer.highs import new_solver
 from nfplace_optimizer.latency.model import Model, Shape
+from nfplace_optimizer.latency.traffic import SLACK
 from nfplace_optimizer.latency.ways import Way
+
+_MOST_STEPS = 10_000  # a finer cut gains nothing, and strains the solver
 
 Terms = Mapping[int, float]
 Fit = tuple[Shape, tuple[int, ...]]  # a shape, and the pools of one site whose replicas are large enough
@@ -140,7 +143,7 @@ class Program:
         model, kind, smallest = self.model, self.model.kind_of[requests[0]], requests[-1]
         mbps, worth = math.fsum(model.mbps[request] for request in requests), sum(model.worth(requests))
         fewest_units = mbps / model.mbps[requests[0]] if mbps else len(requests)
-        fitting = {site: tuple(model.fitting_pools(smallest, site, self.level)) for site in {w.site for w in kind.ways}}
+        fitting = {site: tuple(model.fitting_pools(smallest, site, self.level)) for site in kind.sites}
         served, rates, columns = self.costs[Goal.OPTIONAL if kind.optional else Goal.REQUIRED], model.ways.rates, {}
         for way in kind.ways:
             if fitting[way.site] and model.idle.carries(
@@ -188,3 +191,8 @@ class Program:
     def _share_out(self, sizes: Terms, most: float) -> None:
         if most < math.inf and (unit := max(sizes.values(), default=0.0)):
             self.row({column: size / unit for column, size in sizes.items()}, most=most / unit)
+            # Counts are whole, so each size gives a Gomory cut. Without these, every full site needs its own branches.
+            for step in sorted(set(filter(None, sizes.values()))):
+                if (steps := most * SLACK / step) < _MOST_STEPS and unit / step < _MOST_STEPS:
+                    whole = {column: math.floor(size / step + 1e-12) for column, size in sizes.items()}
+                    self.row(whole, most=math.floor(steps))

@@ -44,12 +44,7 @@ def pack(layout: Layout, ways: Mapping[int, Way], quotas: Quotas) -> None:
     by_pool: dict[int, list[Host]] = {pool: [] for pool in range(len(model.pools))}
     for host in layout.all_hosts():
         by_pool[host.pool].append(host)
-    largest = [max((capacity[n] for capacity in model.capacities), default=1.0) for n in range(3)]
-    bulk = {
-        kind: max(need / most for need, most in zip(kind.shape.per_mbps[LINE], largest, strict=True))
-        for kind in model.kinds
-    }
-    for request in sorted(ways, key=lambda r: (model.kind_of[r].optional, -model.mbps[r] * bulk[model.kind_of[r]])):
+    for request in sorted(ways, key=lambda r: (model.kind_of[r].optional, -model.bulk(r))):
         way, kind, levels = ways[request], model.kind_of[request], layout.levels_for(request)
         if layout.carries(request, way, levels[-1]):
             quota = quotas.setdefault(kind.shape, {})

@@ -12,12 +12,12 @@ from nfplace_optimizer.latency import online
 from nfplace_optimizer.latency.descent import Descent
 from nfplace_optimizer.latency.exact import Exact, value_of
 from nfplace_optimizer.latency.flow import Flow
-from nfplace_optimizer.latency.layout import Host, Layout, Spot
+from nfplace_optimizer.latency.layout import Host, Layout, Rank, Spot
 from nfplace_optimizer.latency.model import LINE, Model
 from nfplace_optimizer.latency.online import Online
 from nfplace_optimizer.latency.program import Goal
 from nfplace_optimizer.latency.rounding import rounded
-from nfplace_optimizer.latency.seating import fill
+from nfplace_optimizer.latency.seating import fill, serve_more_requests
 
 _QUICKEN_WORK, _CHEAPEN_WORK = 5_000, 1_000
 _AUTO_CHOICES, _AUTO_NODES = 400, 400  # `auto` tries the exact method on up to so many pairs of request and way
@@ -46,6 +46,7 @@ class Attempt:
         self.flow = Flow(model, level)
         values = self.flow.guide(effort.part_way(0.5))
         self._most = list(self.flow.most_worth)
+        self._most_dropped = len(model.mbps)
         self._exact_bounds: dict[tuple[float, float], float] = {}
         self.best = fill(rounded(self.flow.program, values) if values else Layout(model, level).open_minimums())
         if before:  # going past the line only where a request needs it is gentler, if it serves as much
@@ -70,11 +71,13 @@ class Attempt:
 
     def finish(self) -> None:
         effort = self._effort
-        self.baselines  # noqa: B018 - they have the first claim on the time
+        fewest_dropped = min((run.layout.dropped() for run in self.baselines.values()), default=self._most_dropped)
+        if limited := self.short and not effort.thorough:
+            self._drop_at_most(fewest_dropped)
         self._descend()
         if self._take_baselines():
             self._descend()
-        if self.must_be_short:
+        if self.must_be_short or limited:
             self._serve_more(Goal.REQUIRED)
         self._serve_more(Goal.OPTIONAL)
         if self._exact:
@@ -115,9 +118,22 @@ class Attempt:
             self._most[n] = min(self._most[n], -bound)
             fill(self.best)
 
+    def _drop_at_most(self, count: int) -> None:
+        """Left alone, the search would serve the most Mbps however many requests that costs."""
+        self._most_dropped = count
+        if self.best.dropped() > count:
+            self.best = _required_of(self.best, self.level)
+            serve_more_requests(self.best, count)
+            fill(self.best)
+        if self._exact:
+            self._exact.drop_at_most(count)
+
+    def _rank(self, layout: Layout) -> tuple[bool, Rank]:
+        return layout.dropped() > self._most_dropped, layout.rank()
+
     def _take_baselines(self) -> bool:
-        better = min((run.layout for run in self.baselines.values()), key=Layout.rank, default=self.best)
-        if taken := better.rank() < self.best.rank():
+        better = min((self.best, *(run.layout for run in self.baselines.values())), key=self._rank)
+        if taken := better is not self.best:
             self.best = fill(_copy(better, self.level, list(better.spots)))
         return taken
 

@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 import math
+from collections import deque
 from collections.abc import Callable, Collection, Iterator
 from itertools import islice
 
 from nfplace_optimizer.latency.layout import Host, Layout, Spot
+from nfplace_optimizer.latency.model import LINE, Shape
 
 Finder = Callable[[int, int], Spot | None]  # from a request and a level
 
 TIE_MS = 1e-12
 _MOST_VICTIMS = 24  # that are looked at in each site
 _MOST_FAILURES = 100  # to make room, after which `fill` stops trying
+_MOST_MISSES = 8  # among the requests that are offered the room of a bulky one
 
 
 def best_spot(layout: Layout, request: int, level: int, home: Host | None = None) -> Spot | None:
@@ -48,12 +51,18 @@ def make_room(
 ) -> tuple[Host, Host] | None:
     """Serve the request by moving one other. Returns the replicas that the other left and entered."""
     model, ways = layout.model, layout.model.kind_of[request].ways
-    for site in dict.fromkeys(way.site for way in ways):
+    stuck: dict[tuple[Shape, int], float] = {}  # the least Mbps that found no seat at any site
+    for site in model.kind_of[request].sites:
         for victim in list(_victims(layout.hosts[site])):
-            host, its_level = layout.spots[victim].host, min(level, layout.levels_for(victim)[-1])
-            if victim in fixed or not layout.holds(host, request, level, (victim,)):
+            kind, mbps = model.kind_of[victim], model.mbps[victim]
+            host, its_level = layout.spots[victim].host, LINE if kind.optional else level
+            if victim in fixed or mbps >= stuck.get((kind.shape, its_level), math.inf):
                 continue
-            if not any(layout.seat(victim, way.site, its_level) for way in model.kind_of[victim].ways):
+            if not any(layout.seat(victim, other, its_level) for other in kind.sites):
+                if len(kind.sites) == len(model.sites):
+                    stuck[kind.shape, its_level] = mbps
+                continue
+            if not layout.holds(host, request, level, (victim,)):
                 continue
             mark = layout.mark()
             layout.lift(victim)
@@ -75,6 +84,30 @@ def fill(layout: Layout, *, optional: bool = True) -> Layout:
             if not settle(layout, request, levels) and failures < _MOST_FAILURES:
                 failures += make_room(layout, request, levels[-1]) is None
     return layout
+
+
+def serve_more_requests(layout: Layout, most_dropped: int) -> None:
+    """Give up bulky required requests for several small ones each, until no more than so many are dropped."""
+    model, failures = layout.model, 0
+    waiting = deque(sorted((r for r in layout.waiting() if not model.kind_of[r].optional), key=model.bulk))
+    served = (request for request in layout.spots if not model.kind_of[request].optional)
+    excess = len(waiting) - most_dropped
+    for victim in sorted(served, key=model.bulk, reverse=True):
+        if excess <= 0 or failures >= _MOST_FAILURES:
+            return
+        mark, tried, missed = layout.mark(), [], []
+        layout.lift(victim)
+        while waiting and len(missed) < _MOST_MISSES:
+            tried.append(request := waiting.popleft())
+            if not settle(layout, request, layout.levels_for(request)):
+                missed.append(request)
+        if (gain := len(tried) - len(missed) - 1) > 0:
+            excess -= gain
+            waiting.extendleft(reversed(missed))
+        else:
+            layout.undo(mark)
+            failures += 1
+            waiting.extend(tried)
 
 
 def _victims(hosts: list[Host]) -> Iterator[int]:

@@ -8,9 +8,14 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 from nfplace_optimizer.latency.problem import Path, Problem
 
@@ -70,6 +75,23 @@ class Ways:
                     ways.append(self._way(origin, site, legs))
             self._from[origin] = sorted(ways, key=lambda way: way.fixed_ms)
         return self._from[origin]
+
+    def delays_ms(self, by_queue: Sequence[float]) -> dict[Way, float]:
+        """Of every way, given that of each queue. No origin may be added after this."""
+        ways, queues, shares = self._passes
+        waits = np.bincount(ways, np.array(by_queue)[queues] * shares, len(self.all))
+        return dict(zip(self.all, (waits + self._fixed_ms).tolist(), strict=True))
+
+    @cached_property
+    def _fixed_ms(self) -> NDArray[np.float64]:
+        return np.array([way.fixed_ms for way in self.all])
+
+    @cached_property
+    def _passes(self) -> tuple[NDArray[np.intp], NDArray[np.intp], NDArray[np.float64]]:
+        ways, queues, shares = (
+            np.array([(way.number, *each) for way in self.all for each in way.queues]).reshape(-1, 3).T
+        )
+        return ways.astype(np.intp), queues.astype(np.intp), shares
 
     def _way(self, origin: Origin, site: int, legs: tuple[Leg, ...]) -> Way:
         shares: dict[int, float] = defaultdict(float)

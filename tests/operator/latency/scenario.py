@@ -17,7 +17,7 @@ SERVICE = {"name": "video", "cpuPerMbps": 0.0005, "maxDelayMs": 5}
 # Each load, and the gNBs of each replica once the placement has come to rest after the one before.
 STEPS = [
     ({"a": 40, "b": 20, "c": 15}, {"edge-0": ("a", "b", "c")}),
-    ({"a": 60, "b": 25, "c": 35}, {"edge-0": ("a", "b"), "core-0": ("c",)}),
+    ({"a": 62, "b": 25, "c": 35}, {"edge-0": ("a", "b"), "core-0": ("c",)}),
     ({"a": 30, "b": 20, "c": 15}, {"edge-0": ("a", "b", "c")}),
 ]
 PATHS = {"edge-0": ("cell", "edge"), "core-0": ("cell", "edge", "core")}

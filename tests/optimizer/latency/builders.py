@@ -1,11 +1,9 @@
-"""Small problems, and their optimum by enumeration."""
+"""Small problems, and what to read from their solutions."""
 
-import itertools
 import math
 import random
-from collections import Counter, defaultdict
 
-from nfplace_optimizer.latency import Pool, Problem, Request, Resources, Service, Site, candidate_paths
+from nfplace_optimizer.latency import Pool, Problem, Request, Resources, Service, Site, candidate_paths, check, solve
 from nfplace_optimizer.network import Link
 
 LINKS = (Link("cell", "edge", 0.1), Link("edge", "core", 2.0))
@@ -67,66 +65,26 @@ def served(problem, solution):
     return tuple(round(sum(r.traffic[0][1] for r in requests if r.optional == kind), 6) for kind in (False, True))
 
 
-def least_delays(problem):
-    """For each pair of required and optional Mbps that a plan of a plain problem can serve, the least mean delay."""
-    choices = [
-        [None]
-        + [
-            path
-            for path in problem.paths
-            if path[0] == request.traffic[0][0] and path[-1] in (problem.services[request.service].sites or path)
-        ]
-        for request in problem.requests
-    ]
-    best = {}
-    for paths in itertools.product(*choices):
-        taken = [(request, path) for request, path in zip(problem.requests, paths, strict=True) if path]
-        mbps = tuple(round(sum(r.traffic[0][1] for r, _ in taken if r.optional == kind), 6) for kind in (False, True))
-        if (delay := _mean_delay(problem, taken)) < best.get(mbps, math.inf) and _packs(problem, taken):
-            best[mbps] = delay
-    return best
+def solved(problem, **options):
+    solution = solve(problem, **{"time_limit": 600} | options)
+    assert check(problem, solution) == []
+    return solution
 
 
-def _mean_delay(problem, taken):
-    links = {ends: link for link in problem.links for ends in (link[:2], link[1::-1])}
-    rates = {ends: link.capacity_mbps for ends, link in links.items()} | {s.name: s.rate_mbps for s in problem.sites}
-    loads = defaultdict(float)
-    for request, path in taken:
-        for place in (*itertools.pairwise(path), path[-1]):
-            loads[place] += request.traffic[0][1]
-    if any(load > rates[place] * problem.max_utilisation for place, load in loads.items()):
-        return math.inf
-    total = 0
-    for request, path in taken:
-        delay = 4 / (rates[path[-1]] - loads[path[-1]])
-        for hop in itertools.pairwise(path):
-            delay += links[hop].delay_ms + 2 / rates[hop] + 2 / (rates[hop] - loads[hop])
-        if delay > problem.services[request.service].max_delay_ms:
-            return math.inf
-        total += delay * request.traffic[0][1]
-    return total / (sum(request.traffic[0][1] for request, _ in taken) or 1)
+def placed(problem, solution):
+    """The pool and the requests of each replica."""
+    return [(problem.pools[replica.pool].name, replica.requests) for replica in solution.replicas]
 
 
-def _packs(problem, taken):
-    replicas = [(each, n) for each in problem.pools for n in range(each.max_replicas)]
-    for seats in itertools.product(*([seat for seat in replicas if seat[0].site == path[-1]] for _, path in taken)):
-        used = defaultdict(lambda: [0, 0, 0, 0])
-        for (request, _), seat in zip(taken, seats, strict=True):
-            needs = [need * request.traffic[0][1] for need in problem.services[request.service].per_mbps]
-            used[seat] = [a + b for a, b in zip(used[seat], [*needs, 1], strict=True)]
-        counts = Counter(each for each, _ in used) | Counter({each: each.min_replicas for each in problem.pools})
-        if (
-            all(
-                a <= b + 1e-9
-                for (p, _), sums in used.items()
-                for a, b in zip(sums, [*p.capacity, p.max_units or 99], strict=True)
-            )
-            and sum(each.price_per_hour * n for each, n in counts.items()) <= problem.budget_per_hour
-            and all(
-                sum(each.capacity.network * n for each, n in counts.items() if each.site == site.name)
-                <= site.capacity.network
-                for site in problem.sites
-            )
-        ):
-            return True
-    return False
+def crowd(requests, load, seed=0):
+    """A ring of eight stations with three sites. `load` is the requests' share of all CPU."""
+    rng, ring = random.Random(seed), "abcdefgh"
+    sizes = [rng.lognormvariate(0, 0.6) for _ in range(requests)]
+    unit = 3000 * load / sum(sizes)
+    return problem(
+        [Request(rng.randrange(2), ((rng.choice(ring[:3] + ring), size * unit),)) for size in sizes],
+        [pool(site, 400, most=4, cpu=250) for site in "adf"],
+        [Link(a, b, rng.uniform(0.05, 0.2), 1000) for a, b in zip(ring, ring[1:] + "a", strict=True)],
+        [Service(per_mbps=Resources(0.5, 1, 1)), Service(per_mbps=Resources(1.5, 1, 1), max_delay_ms=0.5)],
+        sites=tuple(Site(name=site, rate_mbps=2000) for site in "adf"),
+    )

@@ -1,0 +1,71 @@
+import pytest
+
+from nfplace_optimizer.latency import METHODS
+from tests.optimizer.latency.builders import crowd, placed, pool, problem, random_problem, served, solved
+from tests.optimizer.latency.enumeration import least_delays
+
+ONLINE = METHODS[2:]
+
+
+def seeds(quick, all_told):
+    return [*range(quick), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(quick, all_told))]
+
+
+def standing(problem, solution):
+    """The smaller the better."""
+    dropped = sum(not problem.requests[request].optional for request in solution.unserved)
+    return dropped, *(-mbps for mbps in served(problem, solution)), round(solution.objective, 9)
+
+
+@pytest.mark.parametrize("seed", seeds(15, 70))
+def test_exact_finds_and_proves_what_enumeration_finds_and_no_bound_is_above_it(seed):
+    case = random_problem(seed, plain=True)
+    delays, exact = least_delays(case), solved(case, method="exact", gap=0)
+    assert served(case, exact) == max(delays)
+    assert (exact.objective, exact.bound) == pytest.approx((delays[max(delays)],) * 2, abs=1e-6)
+    for method in ("auto", ONLINE[seed % 5]):
+        solution = solved(case, method=method)
+        assert solution.bound - 1e-7 <= delays[served(case, solution)] <= solution.objective + 1e-7
+
+
+@pytest.mark.parametrize("seed", seeds(5, 30))
+def test_the_default_is_never_worse_than_any_of_the_five(seed):
+    case = random_problem(seed, requests=8)
+    auto = solved(case)
+    assert [outcome.method for outcome in auto.baselines] == ["auto", *ONLINE]
+    for outcome in auto.baselines[1:]:
+        alone = solved(case, method=outcome.method)
+        assert standing(case, auto) <= standing(case, alone)
+        assert (outcome.unserved, outcome.mean_delay_ms) == (len(alone.unserved), pytest.approx(alone.objective))
+
+
+def test_on_many_requests_the_default_is_near_its_bound_and_quicker_than_the_five():
+    auto = solved(crowd(400, 0.85))
+    assert auto.unserved == ()
+    assert auto.objective <= 1.01 * auto.bound
+    assert all(other.mean_delay_ms > 1.05 * auto.objective for other in auto.baselines[1:])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("load", [1.05, 1.3, 2])
+def test_in_a_shortage_the_default_drops_no_more_requests_and_fewer_mbps(load):
+    auto, *others = solved(crowd(400, load)).baselines
+    assert 0 < auto.unserved <= min(other.unserved for other in others)
+    assert auto.unserved_mbps < min(other.unserved_mbps for other in others)
+
+
+def test_exact_serves_the_most_mbps_and_the_default_does_so_only_without_dropping_more_requests():
+    case = problem([10, 10, 95, 80], [pool("edge", most=1, max_units=2)])
+    assert placed(case, solved(case, method="bnb-sa")) == [("edge", (0, 1))]
+    assert placed(case, solved(case, method="exact")) == [("edge", (2,))]
+    auto = solved(case)
+    assert (served(case, auto), len(auto.unserved)) == ((90, 0), 2)
+
+
+def test_a_plan_made_with_no_time_is_valid_and_serves_what_fits():
+    solution = solved(crowd(100, 0.5), time_limit=1e-9)
+    assert (solution.unserved, solution.status) == ((), "Feasible")
+
+
+def test_the_same_problem_gives_the_same_solution():
+    assert solved(crowd(100, 0.8)) == solved(crowd(100, 0.8))
