@@ -177,11 +177,11 @@ class Exact:
             running = [program.column(1.0) for _ in range(count)]
             program.row(dict.fromkeys(running, 1.0) | {program.replicas[pool]: -1.0}, most=0.0)
             for number, runs in enumerate(running):
-                columns = {request: program.column(1.0) for request in fitting[number:]}
-                self._limit_replica(pool, runs, columns)
+                seated = {request: program.column(1.0) for request in fitting[number:]}
+                self._limit_replica(pool, runs, seated)
                 if number:
                     program.row({running[number - 1]: 1.0, runs: -1.0}, least=0.0)
-                for request, column in columns.items():
+                for request, column in seated.items():
                     arriving[request][column], seats[column] = 1.0, (request, pool, number)
             self._whole += running
         for terms in arriving.values():

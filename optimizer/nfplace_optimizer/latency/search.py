@@ -42,7 +42,7 @@ class Attempt:
 
     def __init__(self, model: Model, level: int, effort: Effort, before: Attempt | None) -> None:
         self.model, self.level, self._effort = model, level, effort
-        self.ruled_out = before is None or (before.ruled_out and before.must_be_short)  # the lower levels
+        self.ruled_out: bool = before is None or (before.ruled_out and before.must_be_short)  # the lower levels
         self.flow = Flow(model, level)
         values = self.flow.guide(effort.part_way(0.5))
         self._most = list(self.flow.most_worth)

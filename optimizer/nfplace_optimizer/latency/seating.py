@@ -95,7 +95,7 @@ def serve_more_requests(layout: Layout, most_dropped: int) -> None:
     for victim in sorted(served, key=model.bulk, reverse=True):
         if excess <= 0 or failures >= _MOST_FAILURES:
             return
-        mark, tried, missed = layout.mark(), [], []
+        mark, tried, missed = layout.mark(), list[int](), list[int]()
         layout.lift(victim)
         while waiting and len(missed) < _MOST_MISSES:
             tried.append(request := waiting.popleft())

@@ -24,7 +24,7 @@ def save(start: Start, repaired: Placement, rules: Rules, *, begun: bool) -> Pla
         if _saved(start, repaired, rules, lambda: Model(problem)) is None:
             return None
     layout = _saved(start, repaired, rules, lambda: start.model)
-    return layout and start.placement_of(layout)
+    return start.placement_of(layout) if layout else None
 
 
 def _saved(start: Start, repaired: Placement, rules: Rules, model: Callable[[], Model]) -> Layout | None:
