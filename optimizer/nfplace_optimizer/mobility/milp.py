@@ -54,6 +54,7 @@ class _Model:
     def __init__(self, frontier: Frontier, graph: Graph, by_replica: Sequence[int]) -> None:
         self._graph, self._solver = graph, new_solver(mip_abs_gap=0.0, mip_feasibility_tolerance=1e-9)
         self._solver.setOptionValue("mip_heuristic_run_feasibility_jump", False)
+        self._solver.setOptionValue("presolve", "off")  # in HiGHS 1.16 it can cut off the optimum of this model
         self._scale = float(graph.edges.rate.mean()) if len(graph.edges.rate) else 1.0
         first, second, rate = graph.edges
         node, site = np.nonzero(graph.allowed)

@@ -40,6 +40,11 @@ def test_the_pareto_front_is_that_of_enumeration(method, seed):
     assert solution.front == tuple((point, True) for point in front)
 
 
+def test_a_case_whose_optimum_the_presolve_of_highs_cuts_off():
+    solution, front = exactly(random_problem(264, gnbs=8))
+    assert solution.point == front[0] == (64.5, 4)
+
+
 def test_the_random_problems_tell_the_goals_apart():
     fronts = [pareto_front(random_problem(seed), range(6)) for seed in range(4)]
     assert any(front and len({best_point(front, goal) for goal in Goal}) == 3 for front in fronts)
