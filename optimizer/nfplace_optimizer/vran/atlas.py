@@ -66,9 +66,9 @@ class Atlas:
         return Path(km, delay_ms, sites, tuple(arcs))
 
 
-_remembered = lru_cache(maxsize=4)(Atlas)
+remembered_atlas = lru_cache(maxsize=4)(Atlas)
 
 
 def atlas_of(problem: Problem) -> Atlas:
     """Loads change from round to round, and the network seldom does."""
-    return _remembered(problem.sites, problem.links, problem.paths)
+    return remembered_atlas(problem.sites, problem.links, problem.paths)

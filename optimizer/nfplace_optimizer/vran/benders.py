@@ -17,7 +17,7 @@ from nfplace_optimizer.vran.atlas import Floats
 from nfplace_optimizer.vran.greedy import start
 from nfplace_optimizer.vran.master import Master, Option, choices_of
 from nfplace_optimizer.vran.options import Leg
-from nfplace_optimizer.vran.program import Program
+from nfplace_optimizer.vran.program import LEAN, Program
 from nfplace_optimizer.vran.routing import route
 from nfplace_optimizer.vran.search import Search
 from nfplace_optimizer.vran.solution import Iteration
@@ -53,7 +53,7 @@ class _Master:
 
     def __init__(self, search: Search) -> None:
         self._search, model = search, search.model
-        self.program = Program(mip_feasibility_tolerance=1e-8)
+        self.program = Program(mip_feasibility_tolerance=1e-8, **LEAN)
         rows, free, first = Master(model, self.program), [0.0] * len(model.arc_room), self.program.columns
         self.options: list[Option] = []
         self._shortest: list[float] = []

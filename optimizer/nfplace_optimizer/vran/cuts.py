@@ -60,7 +60,7 @@ def _of_cus(model: Model, values: Iterable[Option]) -> Iterator[_Knapsack]:
         at[int(options.cu[option[1]])].append(option)
     for cu in sorted(at.keys() - {-1}):
         for kind in (0, 1):
-            if (room := model.room[kind, cu]) < math.inf:
+            if (room := model.fillable[kind, cu]) < math.inf:
                 yield _Knapsack(partial(use, kind, cu), room * FITS, cu, at[cu])
 
 

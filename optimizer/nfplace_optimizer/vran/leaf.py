@@ -6,13 +6,14 @@ import math
 
 import numpy as np
 
-from nfplace_optimizer.vran.atlas import Flags, Floats
-from nfplace_optimizer.vran.master import choices_of
+from nfplace_optimizer.vran.atlas import Flags
+from nfplace_optimizer.vran.master import Branch, choices_of
 from nfplace_optimizer.vran.relaxation import Relaxed
 from nfplace_optimizer.vran.restricted import Restricted
 from nfplace_optimizer.vran.search import Search
 
-_ROUNDING_NODES = 30
+FEW_NODES = 30
+_NEAR = 5  # margins
 _SPARE_OPTIONS = 2  # for each unit that the LP divides
 
 
@@ -22,34 +23,40 @@ def round_off(search: Search, relaxed: Relaxed) -> None:
     values = np.array(list(relaxed.values.values()))
     search.offer(choices_of(list(relaxed.values), values, len(model.costs)))
     reduced = np.where(np.append(opened, 1)[model.options.cu] > 0, relaxed.reduced, math.inf)
-    for margin in (0, 10 * _margin(search, relaxed)):
-        if search.over or search.cutoff <= relaxed.bound + margin:
+    divided = sorted({unit for (unit, _), value in relaxed.values.items() if value < 1 - 1e-6})
+    taken: Flags = np.zeros_like(model.allowed)
+    for unit, choice in relaxed.values:  # with its other splits at that CU, by which the CU can be filled exactly
+        taken[unit] |= (model.options.cu == model.options.cu[choice]) & (reduced[unit] <= _margin(search, relaxed))
+        taken[unit, choice] = True
+    for margin in (-math.inf, 0, 10 * _margin(search, relaxed)):
+        if search.over or search.cutoff <= relaxed.bound + max(0, margin):
             return
-        options = reduced <= margin + 1e-6
-        divided = sorted({unit for (unit, _), value in relaxed.values.items() if value < 1 - 1e-6})
+        options = taken | (reduced <= margin + 1e-6)
         for unit in divided:
             options[unit, np.argsort(reduced[unit], kind="stable")[: options[unit].sum() + _SPARE_OPTIONS]] = True
-        program = Restricted(search, options & np.isfinite(reduced), relaxed.cuts, opened, opened)
-        if program.solve(nodes=_ROUNDING_NODES)[1] is not None:
+        program = Restricted(
+            search, options & np.isfinite(reduced), relaxed.cuts, Branch(opened, opened, 0, len(opened))
+        )
+        if program.solve(nodes=FEW_NODES)[1] is not None and (margin >= 0 or _near(search, relaxed)):
             return
 
 
-def settle(search: Search, relaxed: Relaxed, least: Floats, most: Floats) -> float:
-    """Find the node's best layout, and return its bound.
+def settle(search: Search, relaxed: Relaxed, branch: Branch, nodes: int | None) -> float:
+    """Find the node's best layout, and return its bound. Each program may have so many nodes of its own.
 
     Options that cost a unit much more than the LP pays for it are seldom needed, so one stand-in takes their place.
     The margin for "much more" widens until the answer holds without stand-ins.
     """
     model, bound, margin = search.model, relaxed.bound, _margin(search, relaxed)
-    if search.cutoff - bound > 100 * margin:
+    if not _near(search, relaxed):
         round_off(search, relaxed)
     real: Flags = np.zeros_like(model.allowed)
     while bound < search.cutoff and not search.over:
         alive = np.isfinite(relaxed.reduced) & (relaxed.reduced <= search.cutoff - relaxed.bound + 1e-6)
         real = alive & (real | (model.floor <= relaxed.worth[:, None] + margin))
         rest, cutoff = alive & ~real, search.cutoff
-        program = Restricted(search, real, relaxed.cuts, least, most, rest)
-        proven, choices = program.solve()
+        program = Restricted(search, real, relaxed.cuts, branch, rest)
+        proven, choices = program.solve(nodes)
         bound = max(bound, min(proven, cutoff))
         if choices is None or not (stood_in := rest[np.arange(len(choices)), choices]).any():
             break
@@ -61,3 +68,8 @@ def settle(search: Search, relaxed: Relaxed, least: Floats, most: Floats) -> flo
 def _margin(search: Search, relaxed: Relaxed) -> float:
     """A small share of what one unit costs."""
     return 0.02 * max(abs(relaxed.bound), 1e-3) / max(1, len(search.model.costs))
+
+
+def _near(search: Search, relaxed: Relaxed) -> bool:
+    """Whether the best layout is so near the bound that few options are left to look at."""
+    return search.cutoff - relaxed.bound <= _NEAR * _margin(search, relaxed)

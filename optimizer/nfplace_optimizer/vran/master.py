@@ -23,6 +23,15 @@ class Cut(NamedTuple):
     cu: int | None
 
 
+class Branch(NamedTuple):
+    """The CUs that must be open, those that may be, and the range of their number."""
+
+    least: Floats
+    most: Floats
+    fewest: int
+    at_most: int
+
+
 class Master:
     """The program's first rows are the units, and its first columns say which CUs are open."""
 
@@ -33,18 +42,24 @@ class Master:
             program.row(1, least=1)
         self._room_rows = np.array([program.row(0) for _ in range(3 * cus)], np.int64).reshape(3, cus)
         self.limit_rows = [program.row(limit.most) for limit in model.limits]
-        count = program.row(model.most_open)
+        self._count_row = count = program.row(model.most_open)
         scarce = model.room < options.use[:, :, 3].sum(axis=1)[:, None]
         # For each CU, the kinds of room that could run out, and their rows.
         self._scarce = [[(k, int(self._room_rows[k, cu])) for k in range(3) if scarce[k, cu]] for cu in range(cus)]
         for cu, rows in enumerate(self._scarce):
-            terms = {row: -model.room[kind, cu] for kind, row in rows} | {count: 1}
+            terms = {row: -model.fillable[kind, cu] for kind, row in rows} | {count: 1}
             program.column(model.open_costs[cu], terms, least=float(model.surely_open[cu]), most=1)
         program.flush()
         self._only_if_open = np.full((len(options.units), cus), -1)  # the row, once the unit has a column at the CU
         self.cuts: dict[int, Cut] = {}  # by row
         self._cut_terms: dict[Option, dict[int, float]] = defaultdict(dict)
         self._cut_tables: dict[int, tuple[Ints, Floats]] = {}
+
+    def confine(self, branch: Branch) -> None:
+        self.program.flush()
+        cus = np.arange(len(branch.least), dtype=np.int32)
+        self.program.highs.changeColsBounds(len(cus), cus, branch.least, branch.most)
+        self.program.highs.changeRowBounds(self._count_row, branch.fewest, branch.at_most)
 
     def add_cut(self, cut: Cut, columns: Mapping[Option, Sequence[int]]) -> None:
         """`columns` are those that each option has so far."""

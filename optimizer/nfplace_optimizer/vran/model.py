@@ -15,6 +15,7 @@ from nfplace_optimizer.vran.atlas import Flags, Floats, Ints, Path
 from nfplace_optimizer.vran.options import UNSERVED, Options
 
 FITS = 1 + FIT_TOLERANCE
+_GRAINS = 10**6  # in a core or a Mbps
 
 
 class Limit(NamedTuple):
@@ -50,6 +51,17 @@ class Model:
         for use, most in self.limits:
             fits &= (use <= most * FITS) | (use.min(initial=0) < 0)
         return np.where(fits, self.costs + self.routing_cost * options.least_mbps_km, math.inf)
+
+    @cached_property
+    def fillable(self) -> Floats:
+        """The CUs' room, less the rest that no options could fill because all that they take has a common divisor."""
+        fillable = self.room.copy()
+        for kind, amounts in enumerate(self.options.use * _GRAINS):
+            whole = amounts.round()
+            if 0 < whole.max(initial=0) < 2**53 and np.allclose(amounts, whole, rtol=1e-12, atol=0):
+                step = np.gcd.reduce(whole.astype(np.int64), axis=None) / _GRAINS
+                fillable[kind] = np.floor(self.room[kind] * FITS / step) * step
+        return fillable
 
     @cached_property
     def most_open(self) -> int:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from itertools import accumulate, chain
-from typing import Any
+from typing import Any, NamedTuple
 
 import highspy
 import numpy as np
@@ -14,7 +14,17 @@ from nfplace_optimizer.highs import Answer, new_solver
 from nfplace_optimizer.vran.atlas import Floats
 
 Terms = Mapping[int, float]
+# On programs of this size, these take longer than they save.
+LEAN = {"mip_heuristic_run_feasibility_jump": False, "mip_detect_symmetry": False, "mip_allow_restart": False}
 _INFEASIBLE = highspy.HighsModelStatus.kInfeasible, highspy.HighsModelStatus.kUnboundedOrInfeasible
+
+
+class Basis(NamedTuple):
+    """HiGHS's own, and the size of the program at the time."""
+
+    statuses: Any
+    rows: int
+    columns: int
 
 
 class Program:
@@ -46,6 +56,20 @@ class Program:
     def make_whole(self, columns: Sequence[int]) -> None:
         self.flush()
         self.highs.changeColsIntegrality(len(columns), np.array(columns, np.int32), np.ones(len(columns), np.uint8))
+
+    def basis(self) -> Basis:
+        return Basis(self.highs.getBasis(), self.rows, self.columns)
+
+    def restore(self, basis: Basis) -> None:
+        """Rows that are newer than the basis are slack, and columns are 0."""
+        self.flush()
+        kept, status = basis.statuses, highspy.HighsBasisStatus
+        if (basis.rows, basis.columns) != (self.rows, self.columns):
+            kept = highspy.HighsBasis()
+            kept.row_status = basis.statuses.row_status + [status.kBasic] * (self.rows - basis.rows)
+            kept.col_status = basis.statuses.col_status + [status.kLower] * (self.columns - basis.columns)
+            kept.valid, kept.alien = True, False
+        self.highs.setBasis(kept)
 
     def solve_lp(self, seconds: float = math.inf) -> bool:
         """Whether the optimum was found."""
@@ -79,6 +103,9 @@ class Program:
 
     def values(self) -> Floats:
         return np.array(self.highs.getSolution().col_value)
+
+    def reduced_costs(self) -> Floats:
+        return np.array(self.highs.getSolution().col_dual)
 
     def prices(self) -> Floats:
         """What one more of each row's `most` would save."""

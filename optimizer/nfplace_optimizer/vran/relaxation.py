@@ -14,14 +14,16 @@ import numpy as np
 
 from nfplace_optimizer.vran.atlas import Flags, Floats, Path
 from nfplace_optimizer.vran.cuts import separate
-from nfplace_optimizer.vran.master import Cut, Master, Option
+from nfplace_optimizer.vran.master import Branch, Cut, Master, Option
 from nfplace_optimizer.vran.pricing import Pricing
-from nfplace_optimizer.vran.program import Program
+from nfplace_optimizer.vran.program import Basis, Program
 from nfplace_optimizer.vran.search import Search
 
 _COLUMNS_A_UNIT = 3  # in one round of pricing
 _NEGATIVE = -1e-7
 _STALLS = 3
+# The primal method after new columns, and Devex weights, which cost nothing to set up for a restored basis.
+_SIMPLEX = {"simplex_strategy": 0, "simplex_dual_edge_weight_strategy": 1}
 
 
 class Relaxed(NamedTuple):
@@ -29,6 +31,7 @@ class Relaxed(NamedTuple):
 
     bound: float
     opened: Floats
+    reduced_opening: Floats
     values: Mapping[Option, float]  # those above 0
     reduced: Floats  # or a lower bound on it
     worth: Floats  # what the LP pays for each unit, the room that it takes included
@@ -42,7 +45,7 @@ class Relaxation:
     def __init__(self, search: Search) -> None:
         self._search, model = search, search.model
         self._model, self._pricing = model, Pricing(model)
-        self._program = program = Program(presolve="off", simplex_strategy=0)  # 0: primal after new columns
+        self._program = program = Program(presolve="off", **_SIMPLEX)
         self._master = Master(model, program)
         self._first_arc = program.rows
         for most in model.arc_room.tolist():
@@ -64,13 +67,14 @@ class Relaxation:
             self._add(option, free.tolist())
         self._price(np.full_like(model.costs, -2 * self._ceiling), free)
 
-    def solve(self, least: Floats, most: Floats, rounds: int) -> Relaxed | float:
+    def solve(self, branch: Branch, rounds: int, basis: Basis | None = None) -> Relaxed | float:
         """The optimum after so many rounds of cuts; or only a bound, if that reaches the cutoff or time is up."""
-        if least.sum() > self._model.most_open:
+        if branch.least.sum() > branch.at_most or branch.most.sum() < branch.fewest:
             return math.inf
-        self._program.flush()
-        self._program.highs.changeColsBounds(len(least), np.arange(len(least), dtype=np.int32), least, most)
-        closed = np.append(most == 0, False)[self._model.options.cu]
+        self._master.confine(branch)
+        if basis:
+            self._program.restore(basis)
+        closed = np.append(branch.most == 0, False)[self._model.options.cu]
         relaxed, stalls = self._generate(closed, -math.inf), 0
         for _ in range(rounds):
             if not isinstance(relaxed, Relaxed) or stalls == _STALLS or not self._add_cuts(relaxed):
@@ -79,6 +83,10 @@ class Relaxation:
             if isinstance(relaxed, Relaxed):
                 stalls += relaxed.bound - before < 0.1 * self._search.gap * max(1.0, abs(before))
         return relaxed
+
+    def basis(self) -> Basis:
+        """That of the last answer."""
+        return self._program.basis()
 
     def _add_cuts(self, relaxed: Relaxed) -> bool:
         rows = self._program.rows
@@ -108,7 +116,8 @@ class Relaxation:
                     values[options[position]] += float(found[self._first_option + position])
                 binding = [cut for row, cut in self._master.cuts.items() if prices[row] > 1e-9]
                 opened = found[: len(self._model.open_costs)]
-                return Relaxed(proven, opened, values, reduced, -prices[: len(reduced)], tolls, binding)
+                opening = program.reduced_costs()[: len(opened)]
+                return Relaxed(proven, opened, opening, values, reduced, -prices[: len(reduced)], tolls, binding)
         return bound
 
     def _price(self, charges: Floats, tolls: Floats) -> Floats:

@@ -8,22 +8,25 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from nfplace_optimizer.vran.atlas import Flags, Floats, Ints
-from nfplace_optimizer.vran.master import Cut, Master, Option, choices_of
-from nfplace_optimizer.vran.program import Program
+from nfplace_optimizer.vran.atlas import Flags, Ints
+from nfplace_optimizer.vran.master import Branch, Cut, Master, Option, choices_of
+from nfplace_optimizer.vran.program import LEAN, Program
 from nfplace_optimizer.vran.search import Search
+
+# With no limit on nodes the aim is a proof, and the best layout is mostly known.
+_PROVING = dict.fromkeys((f"mip_heuristic_run_{name}" for name in ("rins", "rens", "root_reduced_cost")), False)
 
 
 class Restricted:
     """Each unit's options in `rest` are relaxed to one stand-in: the cheapest of them, taking no room at all."""
 
     def __init__(
-        self, search: Search, real: Flags, cuts: Sequence[Cut], least: Floats, most: Floats, rest: Flags | None = None
+        self, search: Search, real: Flags, cuts: Sequence[Cut], branch: Branch, rest: Flags | None = None
     ) -> None:
         self._search, self._model = search, search.model
-        self._program = Program(mip_feasibility_tolerance=1e-7)
+        self._program = Program(mip_feasibility_tolerance=1e-7, **LEAN)
         self._master = Master(self._model, self._program)
-        self._program.highs.changeColsBounds(len(least), np.arange(len(least), dtype=np.int32), least, most)
+        self._master.confine(branch)
         for cut in cuts:
             self._master.add_cut(cut, {})
         listed = map(tuple, np.argwhere(real).tolist())
@@ -35,7 +38,7 @@ class Restricted:
         if rest is not None:
             for unit in np.flatnonzero(rest.any(axis=1)).tolist():
                 self._add_stand_in(unit, np.flatnonzero(rest[unit]))
-        self._program.make_whole([*range(len(least)), *self._columns.values()])
+        self._program.make_whole([*range(len(branch.least)), *self._columns.values()])
 
     def solve(self, nodes: int | None = None) -> tuple[float, Ints | None]:
         """A bound, and the best choices below the search's cutoff, which the search has been offered."""
@@ -44,8 +47,8 @@ class Restricted:
             return -math.inf, None
         if not self._columns:
             return math.inf, None
-        if nodes:
-            self._program.highs.setOptionValue("mip_max_nodes", nodes)
+        for name, value in ({"mip_max_nodes": nodes} if nodes else _PROVING).items():
+            self._program.highs.setOptionValue(name, value)
         answer = self._program.solve_milp(search.seconds_left, gap=0.5 * search.gap, cutoff=search.cutoff)
         if answer.values is not None:
             choices = choices_of(list(self._columns), answer.values[[*self._columns.values()]], len(self._model.costs))
