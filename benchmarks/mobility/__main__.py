@@ -6,41 +6,30 @@ import argparse
 import math
 import platform
 import sys
-import time
 from collections.abc import Iterator
-from concurrent.futures import ProcessPoolExecutor
 from importlib.metadata import version
 from pathlib import Path
-from typing import NamedTuple
 
 from benchmarks.mobility import cases
-from benchmarks.mobility.peer import Outcome, one_piece
+from benchmarks.mobility.measure import TIME_LIMIT, compare, new_processes
+from benchmarks.mobility.peer import Outcome
 from benchmarks.tables import WrongAnswerError, header, row
-from nfplace_optimizer.mobility import Goal, Problem, Solution, Status, solve
+from nfplace_optimizer.mobility import Goal, Solution
 from nfplace_optimizer.mobility.objective import product
 
-TIME_LIMIT = 10.0
 MILAN_GAP = 0.02
 CCPLIB_GAP, CCPLIB_PEER_SECONDS = 1e-4, 60.0
-
-
-class Run(NamedTuple):
-    """Fair has no peer: the paper's program for it is not linear."""
-
-    seconds: float
-    solution: Solution
-    peer: Outcome | None
 
 
 def milan(arguments: argparse.Namespace) -> Iterator[str]:
     """2,000 stations of Milan, 20 sites"""
     names = "reach, fill", "goal", "relocations/h", "worst µs", "gap", "time"
     yield from header(*names, "HiGHS: relocations/h", "worst µs", "gap", "time")
-    with _processes(1) as process:
+    with new_processes(1) as process:
         for reach_km, fill in cases.MILAN_CASES:
             for goal in (Goal.SHORTEST_PATH, Goal.FAIR, Goal.FEWEST_RELOCATIONS):
                 problem = cases.milan(arguments.data, goal, reach_km=reach_km, fill=fill)
-                seconds, solution, peer = process.submit(_run, problem, MILAN_GAP, TIME_LIMIT).result()
+                seconds, solution, peer = process.submit(compare, problem, MILAN_GAP, TIME_LIMIT).result()
                 reach = f"{reach_km:g} km" if reach_km < math.inf else "any"
                 ours = *_point(solution), f"{solution.gap:.2%}{_product_gap(solution)}", f"{seconds:.1f} s"
                 theirs = (*_point(peer), _gap(peer), f"{peer.seconds:.1f} s") if peer else ("",) * 4
@@ -53,8 +42,8 @@ def ccplib(arguments: argparse.Namespace) -> Iterator[str]:
     problems = {name: every[name] for name in every if arguments.all_ccplib or name in cases.CCPLIB_SAMPLE}
     yield from header("instance", "known optimum", "nfplace", "bound", "time", "HiGHS", "bound", "time")
     margins = []
-    with _processes(2) as processes:
-        runs = [processes.submit(_run, problem, CCPLIB_GAP, CCPLIB_PEER_SECONDS) for problem in problems.values()]
+    with new_processes(2) as processes:
+        runs = [processes.submit(compare, problem, CCPLIB_GAP, CCPLIB_PEER_SECONDS) for problem in problems.values()]
         for name, run in zip(problems, runs, strict=True):
             seconds, solution, peer = run.result()
             optimum = cases.KNOWN_OPTIMA.get(name)
@@ -66,24 +55,6 @@ def ccplib(arguments: argparse.Namespace) -> Iterator[str]:
             )
     better, worse = sum(margin > 0 for margin in margins), sum(margin < 0 for margin in margins)
     yield f"\nnfplace is better on {better}, equal on {len(margins) - better - worse} and worse on {worse}."
-
-
-def _processes(count: int) -> ProcessPoolExecutor:
-    """Each case gets a new process, in which nothing is warm."""
-    return ProcessPoolExecutor(count, max_tasks_per_child=1)
-
-
-def _run(problem: Problem, gap: float, peer_seconds: float) -> Run:
-    # The peer goes first, since the first solver of a process fixes HiGHS's number of threads.
-    peer = None if problem.goal == Goal.FAIR else one_piece(problem, gap=gap, time_limit=peer_seconds)
-    started = time.perf_counter()
-    solution = solve(problem, gap=gap, time_limit=TIME_LIMIT)
-    seconds = time.perf_counter() - started
-    if solution.status == Status.SHORT:
-        raise WrongAnswerError(f"{len(solution.unserved)} gNBs are unserved")
-    if peer and max(peer.bound, solution.bound) > min(peer.objective, solution.objective) * (1 + 1e-6):
-        raise WrongAnswerError(f"{peer} contradicts {solution.objective}, whose bound is {solution.bound}")
-    return Run(seconds, solution, peer)
 
 
 def _point(result: Solution | Outcome) -> tuple[str, str]:

@@ -1,0 +1,39 @@
+"""Times nfplace and its peer on one case."""
+
+from __future__ import annotations
+
+import time
+from concurrent.futures import ProcessPoolExecutor
+from typing import NamedTuple
+
+from benchmarks.mobility.peer import Outcome, one_piece
+from benchmarks.tables import WrongAnswerError
+from nfplace_optimizer.mobility import Goal, Problem, Solution, Status, solve
+
+TIME_LIMIT = 10.0
+
+
+class Run(NamedTuple):
+    """Fair has no peer: the paper's program for it is not linear."""
+
+    seconds: float
+    solution: Solution
+    peer: Outcome | None
+
+
+def new_processes(count: int) -> ProcessPoolExecutor:
+    """Each case gets a new process, in which nothing is warm."""
+    return ProcessPoolExecutor(count, max_tasks_per_child=1)
+
+
+def compare(problem: Problem, gap: float, peer_seconds: float) -> Run:
+    # The peer goes first, since the first solver of a process fixes HiGHS's number of threads.
+    peer = None if problem.goal == Goal.FAIR else one_piece(problem, gap=gap, time_limit=peer_seconds)
+    started = time.perf_counter()
+    solution = solve(problem, gap=gap, time_limit=TIME_LIMIT)
+    seconds = time.perf_counter() - started
+    if solution.status == Status.SHORT:
+        raise WrongAnswerError(f"{len(solution.unserved)} gNBs are unserved")
+    if peer and max(peer.bound, solution.bound) > min(peer.objective, solution.objective) * (1 + 1e-6):
+        raise WrongAnswerError(f"{peer} contradicts {solution.objective}, whose bound is {solution.bound}")
+    return Run(seconds, solution, peer)
