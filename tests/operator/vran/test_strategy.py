@@ -62,9 +62,10 @@ def test_a_link_fills_a_du_changes_its_split_and_the_pod_follows():
         assert (world.plan.status, world.plan.next_saving_at, world.round()) == ("Optimal", None, 0)
 
 
+@pytest.mark.slow
 def test_noise_makes_no_new_generation():
-    world, rng = World(resources(), BUSY), random.Random(0)
-    world.loads = loads = BUSY | {"b": 450, "c": 180}
+    loads = BUSY | {"b": 450, "c": 180}
+    world, rng = World(resources(), loads), random.Random(0)
     settle(world)
     generation = world.generation
     for _ in range(10):

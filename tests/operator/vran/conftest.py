@@ -1,0 +1,3 @@
+from tests.operator.cli.conftest import nfplace
+
+__all__ = ["nfplace"]
