@@ -73,6 +73,18 @@ def with_churn(problem: Problem, seed: int = 0) -> Problem:
     return replace(problem, requests=tuple(passing))
 
 
+def one_queue(busy: float, *, link: bool) -> Problem:
+    """One request, which takes that share of a link or else of a site."""
+    return Problem(
+        links=(Link("station", "site", 0.0, LINK_MBPS if link else math.inf),),
+        paths=(("station", "site"),),
+        sites=(Site(name="site", rate_mbps=math.inf if link else LINK_MBPS),),
+        pools=(Pool(name="pool", site="site", capacity=Resources(1, 1, LINK_MBPS), max_replicas=1),),
+        services=(Service(),),
+        requests=(Request(0, (("station", busy * LINK_MBPS),)),),
+    )
+
+
 @cache
 def _network(data: Path, stations: int) -> tuple[list[str], tuple[Link, ...]]:
     """Each station hangs on the nearest router. These form a ring around the centre, with chords across it."""

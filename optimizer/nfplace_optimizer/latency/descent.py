@@ -24,7 +24,7 @@ class Descent:
     requests that may still be settled, so that the result does not depend on the clock.
     """
 
-    def __init__(self, layout: Layout, work: int, deadline: float = math.inf) -> None:
+    def __init__(self, layout: Layout, work: float, deadline: float = math.inf) -> None:
         self.layout, self._model, self._work, self._deadline = layout, layout.model, work, deadline
         self._rises: list[float] = []  # for each way, what one more Mbps adds
         self._by_site: dict[Kind, dict[int, float]] = {}  # the least of those to each site, in ascending order
@@ -146,6 +146,7 @@ class Descent:
         for other in candidates:
             host = layout.spots[other].host
             if losses[other] < gain and host.site == site and other != request:
+                self._work -= 0.1 * (1 + len(gathered[host]))
                 if layout.holds(host, request, LINE, (other,)):
                     yield [other]
                     continue

@@ -19,7 +19,7 @@ _PRECISION = 2e-5  # of the tangents, as a share of the delay
 _CLOSE_ENOUGH = 5e-4  # rounding loses about as much, so no branch is followed for less
 _WHOLE = 1e-6
 
-Ranges = dict[int, tuple[float, float]]  # of the replica counts
+Ranges = dict[int, tuple[int, int]]  # of the replica counts
 
 
 class Answer(NamedTuple):

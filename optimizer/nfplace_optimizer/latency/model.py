@@ -66,6 +66,13 @@ class Model:
                 self.pools_at[self.site_of[pool]].append(pool)
 
         self.mbps = [r.traffic[0][1] if len(r.traffic) == 1 else sum(m for _, m in r.traffic) for r in problem.requests]
+        self._worths = [
+            [
+                max(mbps, LEAST_WORTH_MBPS) * (r.optional == kind)
+                for mbps, r in zip(self.mbps, problem.requests, strict=True)
+            ]
+            for kind in (False, True)
+        ]
         self.staying = [number for number, request in enumerate(problem.requests) if request.stays is None]
         self._shapes: dict[tuple[Triple, ...], Shape] = {}
         self.kinds: list[Kind] = []
@@ -88,11 +95,9 @@ class Model:
 
     def worth(self, requests: Iterable[int]) -> tuple[float, float]:
         """The required and the optional Mbps among them."""
-        loads: tuple[list[float], list[float]] = [], []
-        for request in requests:
-            mbps = self.mbps[request]
-            loads[self.kind_of[request].optional].append(mbps if mbps > LEAST_WORTH_MBPS else LEAST_WORTH_MBPS)
-        return round(math.fsum(loads[0]), 7), round(math.fsum(loads[1]), 7)
+        numbers = list(requests)
+        required, optional = (math.fsum(map(worths.__getitem__, numbers)) for worths in self._worths)
+        return round(required, 7), round(optional, 7)
 
     def bulk(self, request: int) -> float:
         """The share of the largest replica that it takes, in the resource that it needs most."""

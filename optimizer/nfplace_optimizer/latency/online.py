@@ -30,6 +30,7 @@ class Online:
         self._model, self._order = model, _ORDERS.get(method, 0)
         self._draws = math.ceil(_DRAWS_PER_ROOT.get(method, 0) * math.sqrt(len(model.mbps)))
         self._random = random.Random(method).random
+        self._levels = range(level + 1), range(LINE + 1)  # of a required request, and of an optional one
         self._delays: dict[Way, float] = {}
         self._ranked: dict[Kind, list[Way]] = {}
         self._refused: dict[Kind, float] = {}  # the least Mbps for which no room could be made, since anyone left
@@ -59,11 +60,10 @@ class Online:
 
     def _arrive(self, request: int) -> bool:
         layout, kind, mbps = self.layout, self._model.kind_of[request], self._model.mbps[request]
-        for level in layout.levels_for(request):
+        for level in self._levels[kind.optional]:
             if spot := self._find(request, level):
                 layout.put(request, spot)
-                if self._order:
-                    self._reorder(spot.host)
+                self._reorder(spot.host)
                 return True
         if mbps < self._refused.get(kind, math.inf):
             if hosts := make_room(layout, request, level, self._find):
@@ -88,24 +88,16 @@ class Online:
         ways = self._ranked.get(kind) or self._rank(kind)
         # The best of n draws lies this far down the list of feasible choices, so mostly that list is not needed.
         depth = 1 - self._random() ** (1 / self._draws) if self._draws else 0.0
-        feasible: list[tuple[Way, Host]] = []
+        feasible: list[Spot] = []
         seats: dict[int, Host | None] = {}
         for way in ways:
             if way.site not in seats:
                 seats[way.site] = layout.seat(request, way.site, level)
             if (host := seats[way.site]) and carries(way, mbps, kind.limit_ms, share):
                 if depth * len(ways) < 1:
-                    return self._spot(request, way, host, level)
-                feasible.append((way, host))
-        return self._spot(request, *feasible[int(depth * len(feasible))], level) if feasible else None
-
-    def _spot(self, request: int, way: Way, host: Host, level: int) -> Spot:
-        """Replicas at a site are equally quick, so the drawing methods take one by chance."""
-        if self._draws and host.runs:
-            hosts = self.layout.hosts[way.site]
-            cut = int(self._random() * len(hosts))
-            hosts[:] = hosts[cut:] + hosts[:cut]
-        return Spot(way, host)
+                    return Spot(way, host)
+                feasible.append(Spot(way, host))
+        return feasible[int(depth * len(feasible))] if feasible else None
 
     def _refresh(self) -> None:
         traffic = self.layout.traffic
@@ -118,10 +110,15 @@ class Online:
         return self._ranked[kind]
 
     def _reorder(self, host: Host) -> None:
+        """Replicas at a site are equally quick, so the drawing methods begin with one by chance."""
+        hosts = self.layout.hosts[host.site]
         if self._order:
             room, scales = host.rooms[LINE], self._scales
             host.spare = room[0] * scales[0] + room[1] * scales[1] + room[2] * scales[2]
-            self.layout.hosts[host.site].sort(key=_SPARE)
+            hosts.sort(key=_SPARE)
+        elif self._draws:
+            cut = int(self._random() * len(hosts))
+            hosts[:] = hosts[cut:] + hosts[:cut]
 
     def _pool_order(self, pool: int) -> tuple[float, int]:
         return sum(a * b for a, b in zip(self._model.capacities[pool], self._scales, strict=True)), pool

@@ -16,11 +16,14 @@ from nfplace_optimizer.latency.layout import Host, Layout, Rank, Spot
 from nfplace_optimizer.latency.model import LINE, Model
 from nfplace_optimizer.latency.online import Online
 from nfplace_optimizer.latency.program import Goal
+from nfplace_optimizer.latency.repacking import repack
 from nfplace_optimizer.latency.rounding import rounded
 from nfplace_optimizer.latency.seating import fill, serve_more_requests
 
 _QUICKEN_WORK, _CHEAPEN_WORK = 5_000, 1_000
-_AUTO_CHOICES, _AUTO_NODES = 400, 400  # `auto` tries the exact method on up to so many pairs of request and way
+_REPACK_WORK, _MOST_REPACKED, _NEAR_ENOUGH = 30_000, 2_000, 0.003
+_AUTO_CHOICES = 1_200  # `auto` tries the exact method on up to so many pairs of request and way
+_AUTO_WORK = 80_000  # those pairs times the nodes that it gives each goal
 _EXACT_CHOICES = 30_000  # beyond this, HiGHS would not keep to a time limit
 
 
@@ -80,6 +83,7 @@ class Attempt:
         if self.must_be_short or limited:
             self._serve_more(Goal.REQUIRED)
         self._serve_more(Goal.OPTIONAL)
+        self._repack()
         if self._exact:
             if self.bound(self.best) < self.best.mean_delay_ms() * (1 - effort.gap):
                 worth = self.model.worth(self.best.spots)
@@ -108,7 +112,7 @@ class Attempt:
         thorough, seconds = self._effort.thorough, self._effort.deadline - time.monotonic()
         if not 0 < choices <= (_EXACT_CHOICES if thorough else _AUTO_CHOICES) or seconds < choices * 1e-4:
             return None
-        return Exact(self.model, self.level, None if thorough else _AUTO_NODES)
+        return Exact(self.model, self.level, None if thorough else _AUTO_WORK // choices)
 
     def _serve_more(self, goal: Goal) -> None:
         n, effort = goal == Goal.OPTIONAL, self._effort
@@ -136,6 +140,14 @@ class Attempt:
         if taken := better is not self.best:
             self.best = fill(_copy(better, self.level, list(better.spots)))
         return taken
+
+    def _repack(self) -> None:
+        effort, count = self._effort, len(self.best.spots)
+        if 0 < count <= _MOST_REPACKED and (mean := self.best.mean_delay_ms()):
+            total = self.best.traffic.total()
+            if (target := total * self.bound(self.best) / mean * (1 + max(effort.gap, _NEAR_ENOUGH))) < total:
+                repack(self.best, min(_REPACK_WORK, 5 * count**2), target, effort.part_way(0.6))
+                self._descend()
 
     def _descend(self) -> None:
         deque(Descent(self.best, _QUICKEN_WORK, self._effort.deadline).quicken(), maxlen=0)
