@@ -13,6 +13,7 @@ from nfplace_optimizer.mobility.goals import Question
 from nfplace_optimizer.mobility.graph import Graph, Ints
 from nfplace_optimizer.mobility.milp import Milp
 from nfplace_optimizer.mobility.multilevel import Multilevel
+from nfplace_optimizer.mobility.regions import has_regions, redraw_regions
 from nfplace_optimizer.mobility.tabu import SWAP_NODES, tabu_search
 from nfplace_optimizer.mobility.tree import Tree
 
@@ -47,7 +48,11 @@ class Auto:
         weak = turn > 2 and frontier.lower[level] < _WEAK * before
         tree = None if _is_free(graph) or (weak and turn % 4) else self._grow(graph, question, deadline)
         if frontier.lower[level] <= question.cutoff and not (frontier.settled(level) and before <= question.cutoff):
-            self._search(graph, level, self._seed(graph, level, tree), deadline)
+            # A weak relaxation is a poor guide, so two turns in five then go to the regions of the best plan.
+            if weak and turn % 5 in (2, 4) and has_regions(graph) and (best := frontier.best(level)):
+                self._offer(graph, level, redraw_regions(graph, best.sites, self._rng, deadline), deadline)
+            else:
+                self._search(graph, level, self._seed(graph, level, tree), deadline)
         self._stalls[level] = 0 if frontier.upper(level) < before else self._stalls[level] + 1
 
     def _grow(self, graph: Graph, question: Question, deadline: float) -> Tree:
