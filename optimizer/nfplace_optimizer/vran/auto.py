@@ -19,6 +19,7 @@ from nfplace_optimizer.vran.search import Search
 
 _WHOLE = 1e-6
 _ROOT_ROUNDS, _LEAF_ROUNDS = 20, 10  # of cuts
+_MANY_UNITS = 500  # above it, cuts take so long that a good plan is sought before them too
 
 
 class _Node(NamedTuple):
@@ -35,10 +36,13 @@ def auto(search: Search) -> None:
         return
     relaxation, sure = Relaxation(search), search.model.surely_open.astype(np.float64)
     whole = Branch(sure, np.ones_like(sure), 0, search.model.most_open)
-    root = relaxation.solve(whole, _ROOT_ROUNDS)
-    search.prove(_bound(root))
-    if isinstance(root, Relaxed):
-        _dive(search, relaxation, root, whole)
+    for rounds in (0, _ROOT_ROUNDS) if len(search.model.costs) > _MANY_UNITS else (_ROOT_ROUNDS,):
+        if search.over:
+            return
+        root = relaxation.solve(whole, rounds)
+        search.prove(_bound(root))
+        if isinstance(root, Relaxed):
+            _dive(search, relaxation, root, whole)
 
     _branch(search, relaxation, whole)
 

@@ -1,68 +1,100 @@
-"""A first plan: each unit in turn takes the cheapest option that still fits."""
+"""A first plan: each unit in turn takes the best option that still fits."""
 
 from __future__ import annotations
 
 import math
+from collections import Counter
 
 import numpy as np
 
-from nfplace_optimizer.vran.atlas import Ints
+from nfplace_optimizer.vran.atlas import Floats, Ints
 from nfplace_optimizer.vran.model import FITS, Model
 from nfplace_optimizer.vran.options import UNSERVED, Leg
 from nfplace_optimizer.vran.search import Search
 
 
 def start(search: Search) -> None:
-    """Offer a cheap plan, and if that strands a unit, one that spares the links."""
-    for frugal in (False, True):
-        if not search.closed and not (frugal and search.best and search.best.choices.all()):
-            search.offer(greedy(search.model, frugal=frugal))
+    """Offer a cheap plan. If that strands a unit, seat all with the least flow, and then cheaply in the room left."""
+    model, options = search.model, search.model.options
+    if search.closed:
+        return
+    # Each unit bears a share of what it costs to open a CU.
+    costs = model.floor + np.append(model.open_costs, 0)[options.cu] * math.sqrt(1 / max(1, len(options.units)))
+    search.offer(_Seating(model).sweep(costs))
+    if not search.closed and not (search.best and search.best.choices.all()):
+        flows = options.least_mbps_km.copy()
+        flows[:, UNSERVED] = np.finfo(float).max
+        frugal = _Seating(model)
+        search.offer(frugal.sweep(flows))
+        if not search.over:
+            search.offer(frugal.sweep(costs))
 
 
-def greedy(model: Model, *, frugal: bool) -> Ints:
+class _Seating:
     """A unit for which nothing fits is left unserved, whether or not the model allows that."""
-    options = model.options
-    possible = np.isfinite(model.floor)
-    # Each unit bears a like share of what it costs to open a CU.
-    keys = model.floor + np.append(model.open_costs, 0)[options.cu] * math.sqrt(1 / max(1, len(options.units)))
-    if frugal:
-        keys = np.where(possible, options.least_mbps_km, math.inf)
-        keys[:, UNSERVED] = np.finfo(float).max
-    ranked = np.lexsort((options.least_mbps_km, keys, ~possible), axis=1)
-    room, arc_room = (model.room * FITS).T.tolist(), model.arc_room.tolist()
-    opened, spent = set(np.flatnonzero(options.always_open).tolist()), [0.0] * len(model.limits)
-    cus, hosted, uses = options.cu.tolist(), options.hosted.tolist(), options.use.transpose(1, 2, 0).tolist()
 
-    choices = np.full(len(options.units), UNSERVED)
-    for unit in np.lexsort((-options.load_mbps, options.optional)).tolist():
-        for choice in ranked[unit, : possible[unit].sum()].tolist():
-            cu, use = cus[choice], uses[unit][hosted[choice]]
-            left = [have - need for have, need in zip(room[cu], use, strict=True)] if cu >= 0 else []
-            if left and (min(left) < 0 or (cu not in opened and len(opened) >= model.most_open)):
-                continue
-            total = [so_far + limit.use[unit, choice] for so_far, limit in zip(spent, model.limits, strict=True)]
-            if any(sum_ > limit.most * FITS for sum_, limit in zip(total, model.limits, strict=True)):
-                continue
-            if _carry(options.legs(unit, choice), arc_room):
-                choices[unit], spent = choice, total
-                if left:
-                    room[cu] = left
-                    opened.add(cu)
-                break
-    return choices
+    def __init__(self, model: Model) -> None:
+        self._model, options = model, model.options
+        self._choices = np.full(len(options.units), UNSERVED)
+        self._room, self._arc_room = (model.room * FITS).T.tolist(), model.arc_room.tolist()
+        self._holders = Counter(np.flatnonzero(options.always_open).tolist())  # of each open CU
+        self._spent = [0.0] * len(model.limits)
+        self._cus, self._hosted = options.cu.tolist(), options.hosted.tolist()
+        self._uses = options.use.transpose(1, 2, 0).tolist()
+        self._seats: dict[int, tuple[int, dict[int, float]]] = {}  # a unit's choice, and its Mbps on each arc
+
+    def sweep(self, keys: Floats) -> Ints:
+        """Give each unit its option with the lowest key that fits beside the others. Large required units go first."""
+        options, possible = self._model.options, np.isfinite(self._model.floor)
+        ranked = np.lexsort((options.least_mbps_km, keys, ~possible), axis=1)
+        for unit in np.lexsort((-options.load_mbps, options.optional)).tolist():
+            if seat := self._seats.get(unit):
+                self._book(unit, *seat, -1)
+            for choice in ranked[unit, : possible[unit].sum()].tolist():
+                if seat and choice == seat[0]:
+                    break
+                if (
+                    self._fits(unit, choice)
+                    and (rates := _carry(options.legs(unit, choice), self._arc_room)) is not None
+                ):
+                    seat = self._seats[unit] = choice, rates
+                    break
+            if seat:
+                self._book(unit, *seat, 1)
+                self._choices[unit] = seat[0]
+        return self._choices.copy()
+
+    def _fits(self, unit: int, choice: int) -> bool:
+        if (cu := self._cus[choice]) >= 0:
+            if any(map(float.__gt__, self._uses[unit][self._hosted[choice]], self._room[cu])):
+                return False
+            if cu not in self._holders and len(self._holders) >= self._model.most_open:
+                return False
+        limits = zip(self._spent, self._model.limits, strict=True)
+        return all(spent + use[unit, choice] <= most * FITS for spent, (use, most) in limits)
+
+    def _book(self, unit: int, choice: int, rates: dict[int, float], sign: int) -> None:
+        if (cu := self._cus[choice]) >= 0:
+            use = self._uses[unit][self._hosted[choice]]
+            self._room[cu] = [have - sign * need for have, need in zip(self._room[cu], use, strict=True)]
+            self._holders[cu] += sign
+            if not self._holders[cu]:
+                del self._holders[cu]
+        for number, limit in enumerate(self._model.limits):
+            self._spent[number] += sign * limit.use[unit, choice]
+        for arc, mbps in rates.items():
+            self._arc_room[arc] -= sign * mbps
 
 
-def _carry(legs: list[Leg], room: list[float]) -> bool:
-    """Take the legs' flows out of the room, if all of them fit."""
-    left: dict[int, float] = {}
+def _carry(legs: list[Leg], room: list[float]) -> dict[int, float] | None:
+    """What the legs' flows put on each arc, if all of them fit."""
+    rates: dict[int, float] = {}
     for mbps, paths in legs:
         for path in paths:
-            rate = min([mbps, *(left.get(arc, room[arc]) for arc in path.arcs)])
-            left |= {arc: left.get(arc, room[arc]) - rate for arc in path.arcs}
+            rate = min([mbps, *(room[arc] - rates.get(arc, 0.0) for arc in path.arcs)])
+            rates |= {arc: rates.get(arc, 0.0) + rate for arc in path.arcs}
             if not (mbps := mbps - rate):
                 break
         else:
-            return False
-    for arc, rest in left.items():
-        room[arc] = rest
-    return True
+            return None
+    return rates
