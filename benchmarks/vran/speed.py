@@ -39,7 +39,7 @@ def methods(data: Path) -> Rows:
         if max(bounds) > min(costs) * (1 + 1e-6):
             raise WrongAnswerError(f"on {name}, one method's bound {max(bounds)} is above another's plan {min(costs)}")
         ratio = f"{'' if peer.proven else '> '}{peer.seconds / seconds:.0f}" if best.status == "Optimal" else ""
-        theirs = _cell(peer.seconds, peer.proven, (peer.objective - peer.bound) / peer.objective)
+        theirs = _cell(peer.seconds, peer.proven, (peer.objective - max(0, peer.bound)) / peer.objective)
         yield [name, str(len(problem.dus)), f"{best.objective:.2f}", *(_own(*run) for run in runs), theirs, ratio]
 
 

@@ -57,7 +57,8 @@ class _Master:
         rows, free, first = Master(model, self.program), [0.0] * len(model.arc_room), self.program.columns
         self.options: list[Option] = []
         self._shortest: list[float] = []
-        for unit, choice in np.argwhere(np.isfinite(model.floor)).tolist():
+        possible = enumerate(np.isfinite(model.floor))
+        for unit, choice in ((unit, choice) for unit, row in possible for choice in np.flatnonzero(row).tolist()):
             if search.over:
                 break
             if model.passable(unit, choice):

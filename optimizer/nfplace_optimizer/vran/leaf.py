@@ -37,7 +37,9 @@ def round_off(search: Search, relaxed: Relaxed) -> None:
         program = Restricted(
             search, options & np.isfinite(reduced), relaxed.cuts, Branch(opened, opened, 0, len(opened))
         )
-        if program.solve(nodes=FEW_NODES)[1] is not None and (margin >= 0 or _near(search, relaxed)):
+        if program.solve(nodes=FEW_NODES if margin >= 0 else 1)[1] is not None and (
+            margin >= 0 or _near(search, relaxed)
+        ):
             return
 
 
