@@ -67,7 +67,7 @@ def exact(data: Path) -> Iterator[str]:
         "`bnb-sa`: mean",
         "`auto` on the rest: worst",
     )
-    for requests, sites in ((15, 3), (30, 3), (30, 6), (60, 6)):
+    for requests, sites in ((15, 3), (30, 3), (30, 6), (60, 6), (120, 6)):
         closed, rest = [], []
         for load, seed in product((0.3, 0.45, 0.6), range(3)):
             problem = cases.metro(data, requests, stations=20, sites=sites, load=load, seed=seed)

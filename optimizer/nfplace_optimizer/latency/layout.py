@@ -169,7 +169,8 @@ class Layout:
             self.open(host)
         mbps, kind = self.model.mbps[request], self.model.kind_of[request]
         host.members[request] = None
-        for room, (cpu, storage, network) in zip(host.rooms, kind.shape.per_mbps, strict=False):
+        for level, room in enumerate(host.rooms):
+            cpu, storage, network = kind.shape.per_mbps[level]
             room[0] -= mbps * cpu
             room[1] -= mbps * storage
             room[2] -= mbps * network
@@ -181,7 +182,8 @@ class Layout:
         way, host = spot = self.spots.pop(request)
         mbps, kind = self.model.mbps[request], self.model.kind_of[request]
         del host.members[request]
-        for room, (cpu, storage, network) in zip(host.rooms, kind.shape.per_mbps, strict=False):
+        for level, room in enumerate(host.rooms):
+            cpu, storage, network = kind.shape.per_mbps[level]
             room[0] += mbps * cpu
             room[1] += mbps * storage
             room[2] += mbps * network

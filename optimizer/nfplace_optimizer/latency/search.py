@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from nfplace_optimizer.latency import online
+from nfplace_optimizer.latency.cheapening import Cheapening
 from nfplace_optimizer.latency.descent import Descent
 from nfplace_optimizer.latency.exact import Exact, value_of
 from nfplace_optimizer.latency.flow import Flow
@@ -20,8 +21,8 @@ from nfplace_optimizer.latency.repacking import repack
 from nfplace_optimizer.latency.rounding import rounded
 from nfplace_optimizer.latency.seating import fill, serve_more_requests
 
-_QUICKEN_WORK, _CHEAPEN_WORK = 5_000, 1_000
-_REPACK_WORK, _MOST_REPACKED, _NEAR_ENOUGH = 30_000, 2_000, 0.003
+_QUICKEN_WORK, _CHEAPEN_WORK, _REPACK_WORK = 5_000, 1_000, 30_000
+_QUICKEN_GAP, _REPACK_GAP, _MANY_REQUESTS = 0.001, 0.003, 2_000
 _AUTO_CHOICES = 1_200  # `auto` tries the exact method on up to so many pairs of request and way
 _AUTO_WORK = 80_000  # those pairs times the nodes that it gives each goal
 _EXACT_CHOICES = 30_000  # beyond this, HiGHS would not keep to a time limit
@@ -141,17 +142,24 @@ class Attempt:
             self.best = fill(_copy(better, self.level, list(better.spots)))
         return taken
 
+    def _target(self, gap: float) -> float:
+        """The total delay that is within the gap of the bound."""
+        mbps = math.fsum(map(self.model.mbps.__getitem__, self.best.spots))
+        return mbps * self.bound(self.best) * (1 + gap)
+
     def _repack(self) -> None:
         effort, count = self._effort, len(self.best.spots)
-        if 0 < count <= _MOST_REPACKED and (mean := self.best.mean_delay_ms()):
-            total = self.best.traffic.total()
-            if (target := total * self.bound(self.best) / mean * (1 + max(effort.gap, _NEAR_ENOUGH))) < total:
+        if 0 < count <= _MANY_REQUESTS:
+            target = self._target(max(effort.gap, _REPACK_GAP))
+            if target < self.best.traffic.total():
                 repack(self.best, min(_REPACK_WORK, 5 * count**2), target, effort.part_way(0.6))
                 self._descend()
 
     def _descend(self) -> None:
-        deque(Descent(self.best, _QUICKEN_WORK, self._effort.deadline).quicken(), maxlen=0)
-        deque(Descent(self.best, _CHEAPEN_WORK, self._effort.deadline).cheapen(), maxlen=0)
+        # Among many requests, what is left to gain near the bound is not worth the search.
+        if len(self.best.spots) <= _MANY_REQUESTS or self._target(_QUICKEN_GAP) < self.best.traffic.total():
+            deque(Descent(self.best, _QUICKEN_WORK, self._effort.deadline).quicken(), maxlen=0)
+        deque(Cheapening(self.best, _CHEAPEN_WORK, self._effort.deadline).cheapen(), maxlen=0)
         if time.monotonic() < self._effort.deadline:
             fill(self.best)
 

@@ -161,3 +161,18 @@ def test_after_a_peak_capped_rounds_come_to_rest_near_the_optimum(seed):
     assert rested.unserved == ()
     assert rested.objective <= 1.05 * plan(snapshot(resources, loads)).objective
     assert len(rested.replicas) < len(peak.replicas)
+
+
+@pytest.mark.parametrize(("percent", "moves"), [(100, 3), (70, 0)])
+def test_a_rotation_that_no_exchange_begins_is_taken_whole_if_the_cap_allows(percent, moves):
+    """Each gNB stands at the next site, and may use only that and the one that it is on."""
+    pairs = dict(zip("abc", ("xy", "yz", "zx"), strict=True))
+    groups = [manifests.group({gnb: 80}, gnb, site=ends[1], service={"sites": [*ends]}) for gnb, ends in pairs.items()]
+    resources = two_sites(
+        *(manifests.pool(site, most=1, site=site) for site in "xyz"),
+        groups=groups,
+        topology=manifests.topology("xyz", *((*ends, 1) for ends in pairs.values())),
+        stability={"maxMovesPercent": percent},
+    )
+    running = (replica(f"{ends[0]}-0", gnb) for gnb, ends in pairs.items())
+    assert due(resources, dict.fromkeys("abc", 80), *running).moves == moves

@@ -68,4 +68,4 @@ def test_a_plan_made_with_no_time_is_valid_and_serves_what_fits():
 
 
 def test_the_same_problem_gives_the_same_solution():
-    assert solved(crowd(100, 0.8)) == solved(crowd(100, 0.8))
+    assert solved(crowd(200, 0.7)) == solved(crowd(200, 0.7))

@@ -6,10 +6,11 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
+from nfplace_optimizer.latency.cheapening import Cheapening
 from nfplace_optimizer.latency.descent import Descent
-from nfplace_optimizer.latency.layout import Layout
-from nfplace_optimizer.latency.model import Model
-from nfplace_optimizer.latency.replan.running import Placement, Start
+from nfplace_optimizer.latency.layout import Layout, Spot
+from nfplace_optimizer.latency.model import LINE, Model
+from nfplace_optimizer.latency.replan.running import Placement, Start, way_along
 from nfplace_optimizer.pooling.replan import Rules
 from nfplace_optimizer.pooling.replan.model import NOISE
 
@@ -41,8 +42,37 @@ def _saved(start: Start, repaired: Placement, rules: Rules, model: Callable[[], 
         steps = Descent(layout, _WORK).quicken()
         if _take(layout, steps, layout.traffic.total, rules.min_saving, cap, first_is_free=cap > 0):
             return layout
-    steps = Descent(layout, _WORK // 5).cheapen()
+        steps = _leap(start, layout) if alike else iter(())
+        if _take(layout, steps, layout.traffic.total, rules.min_saving, cap, first_is_free=False):
+            return layout
+    steps = Cheapening(layout, _WORK // 5).cheapen()
     return layout if _take(layout, steps, layout.cost, rules.min_saving, cap, first_is_free=True) or closed else None
+
+
+def _leap(start: Start, layout: Layout) -> Iterator[int]:
+    """One step, for where small ones gain nothing: every request goes to its site and path in the optimum."""
+    model, optimum = layout.model, start.optimum
+    ways = {
+        request: way
+        for pool, requests in optimum.replicas
+        for request in requests
+        if (way := way_along(model, request, model.site_of[pool], optimum.paths[request]))
+        and way is not layout.spots[request].way
+    }
+    if any(layout.spots[request].host.pinned for request in ways):
+        return
+    mark, homes = layout.mark(), {request: layout.lift(request).host for request in ways}
+    layout.close_if_empty(*(home for home in homes.values() if all(way.site != home.site for way in ways.values())))
+    for request in sorted(ways, key=lambda r: (ways[r].site != homes[r].site, -model.bulk(r))):
+        way, home = ways[request], homes[request]
+        stays = way.site == home.site and layout.holds(home, request, LINE)
+        host = home if stays else layout.seat(request, way.site, LINE)
+        if host is None or not layout.carries(request, way, LINE):
+            layout.undo(mark)
+            return
+        layout.put(request, Spot(way, host))
+    layout.close_if_empty(*homes.values())
+    yield sum(len(start.problem.requests[r].traffic) for r in ways if layout.spots[r].host is not homes[r])
 
 
 def _take(
