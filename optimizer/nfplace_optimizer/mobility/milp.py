@@ -64,10 +64,15 @@ class _Model:
 
         alone = total(first, rate, len(graph.allowed))[node] - total(ours, rate[edge], len(node))
         cells = self._columns(alone.clip(min=0) / self._scale, whole=True)
-        leaving = self._columns(rate[edge] / self._scale, whole=False)
+        if graph.allowed.all():
+            # The LP is then 0 in any form, and a binary for each edge is far better to branch on.
+            leaving = np.tile(self._columns(rate / self._scale, whole=True)[edge], 2)
+            ours, theirs = np.append(ours, theirs), np.append(theirs, ours)
+        else:
+            leaving = self._columns(rate[edge] / self._scale, whole=False)
         self._rows(node, cells, np.ones(len(node)), 1, np.ones(len(graph.allowed)))
-        columns, signs = np.concatenate([ours, theirs, leaving]), np.repeat([1.0, -1.0, -1.0], len(edge))
-        self._rows(np.tile(np.arange(len(edge)), 3), columns, signs, -math.inf, np.zeros(len(edge)))
+        columns, signs = np.concatenate([ours, theirs, leaving]), np.repeat([1.0, -1.0, -1.0], len(ours))
+        self._rows(np.tile(np.arange(len(ours)), 3), columns, signs, -math.inf, np.zeros(len(ours)))
         for sizes, limits in zip(graph.sizes, graph.limits, strict=True):
             self._rows(site, cells, sizes[node] / limits[site], -math.inf, np.ones(len(limits)))
         self._seats = {site: self._add_replicas(frontier, site) for site in by_replica}

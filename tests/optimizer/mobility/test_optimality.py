@@ -40,6 +40,12 @@ def test_the_pareto_front_is_that_of_enumeration(method, seed):
     assert solution.front == tuple((point, True) for point in front)
 
 
+@pytest.mark.parametrize("seed", seeds(1, 4))
+def test_the_optimum_is_that_of_enumeration_where_every_gnb_reaches_every_site(seed):
+    solution, front = exactly(replace(random_problem(seed), latency_ms=[(1, 1, 1)] * 6), method="milp")
+    assert ([solution.point], solution.proven) == (front, True)
+
+
 def test_a_case_whose_optimum_the_presolve_of_highs_cuts_off():
     solution, front = exactly(random_problem(264, gnbs=8))
     assert solution.point == front[0] == (64.5, 4)
