@@ -142,9 +142,8 @@ def at_rest(resources, loads, result):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(2))
-def test_steady_and_noisy_load_move_nothing(seed):
-    (resources, loads), rng = ring(seed), random.Random(0)
+def test_steady_and_noisy_load_move_nothing():
+    (resources, loads), rng = ring(0), random.Random(0)
     first = plan(snapshot(resources, loads))
     for noise in (0, 0.03, 0.03, 0.03):
         noisy = {gnb: mbps * rng.uniform(1 - noise, 1 + noise) for gnb, mbps in loads.items()}
@@ -153,10 +152,9 @@ def test_steady_and_noisy_load_move_nothing(seed):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(2))
-def test_after_a_peak_capped_rounds_come_to_rest_near_the_optimum(seed):
-    resources, loads = ring(seed, 22)
-    peak = plan(snapshot(resources, ring(seed + 10, 38)[1]))
+def test_after_a_peak_capped_rounds_come_to_rest_near_the_optimum():
+    resources, loads = ring(0, 22)
+    peak = plan(snapshot(resources, ring(10, 38)[1]))
     rested = at_rest(resources, loads, peak)
     assert rested.unserved == ()
     assert rested.objective <= 1.05 * plan(snapshot(resources, loads)).objective

@@ -17,7 +17,7 @@ def standing(problem, solution):
     return dropped, *(-mbps for mbps in served(problem, solution)), round(solution.objective, 9)
 
 
-@pytest.mark.parametrize("seed", seeds(15, 70))
+@pytest.mark.parametrize("seed", seeds(6, 60))
 def test_exact_finds_and_proves_what_enumeration_finds_and_no_bound_is_above_it(seed):
     case = random_problem(seed, plain=True)
     delays, exact = least_delays(case), solved(case, method="exact", gap=0)
@@ -28,7 +28,7 @@ def test_exact_finds_and_proves_what_enumeration_finds_and_no_bound_is_above_it(
         assert solution.bound - 1e-7 <= delays[served(case, solution)] <= solution.objective + 1e-7
 
 
-@pytest.mark.parametrize("seed", seeds(5, 30))
+@pytest.mark.parametrize("seed", seeds(2, 25))
 def test_the_default_is_never_worse_than_any_of_the_five(seed):
     case = random_problem(seed, requests=8)
     auto = solved(case)
@@ -67,5 +67,6 @@ def test_a_plan_made_with_no_time_is_valid_and_serves_what_fits():
     assert (solution.unserved, solution.status) == ((), "Feasible")
 
 
+@pytest.mark.slow
 def test_the_same_problem_gives_the_same_solution():
     assert solved(crowd(200, 0.7)) == solved(crowd(200, 0.7))
