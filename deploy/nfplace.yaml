@@ -144,6 +144,26 @@ spec:
                     required:
                       type: boolean
                       description: Whether it must be served, whatever its load. Unset, the policy's highLoadMbps decides.
+                    du:
+                      description: For the VRAN strategy, the server at a gNB. Each field that a gNB sets overrides that of
+                        its group.
+                      properties:
+                        cores:
+                          maximum: 1000000000.0
+                          minimum: 0
+                          type: number
+                          description: The cores that it has for PHY, MAC and PDCP. The default is 2.
+                        functionPricePerHour:
+                          maximum: 1000000000.0
+                          minimum: 0
+                          type: number
+                          description: What each function that runs on it costs. The default is 0.01.
+                        corePricePerHour:
+                          maximum: 1000000000.0
+                          minimum: 0
+                          type: number
+                          description: What each core in use costs. The default is 0.05.
+                      type: object
                   required:
                   - id
                   type: object
@@ -221,6 +241,160 @@ spec:
                       rule: duration(self.timeout) >= duration('100ms') && duration(self.timeout) <= duration('1m')
                 required:
                 - prometheus
+                type: object
+              handovers:
+                description: How often users pass between gNBs, for the Mobility strategy.
+                properties:
+                  pairs:
+                    items:
+                      description: The handovers from one gNB to another.
+                      properties:
+                        from:
+                          description: The gNB that users leave, in any group of the policy.
+                          maxLength: 128
+                          minLength: 1
+                          type: string
+                        to:
+                          description: The gNB that they arrive at, in any group of the policy.
+                          maxLength: 128
+                          minLength: 1
+                          type: string
+                        perHour:
+                          description: How many handovers an hour.
+                          maximum: 1000000000000.0
+                          minimum: 0
+                          type: number
+                      required:
+                      - from
+                      - to
+                      - perHour
+                      type: object
+                    maxItems: 100000
+                    type: array
+                    description: The handovers. Both directions and repeats add up. Beside prometheus, these stand in until
+                      the first reading, and on the command line.
+                  prometheus:
+                    description: Read the handovers from the Prometheus HTTP API, once an interval.
+                    properties:
+                      secretName:
+                        maxLength: 253
+                        pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                        type: string
+                        description: A Secret in this namespace, labelled nfplace.dev/role=credentials, with any of the keys
+                          token, username, password, ca.crt, tls.crt, tls.key and header.NAME. It is read again for every
+                          request.
+                      timeout:
+                        default: 10s
+                        description: How long to wait for the whole answer.
+                        maxLength: 32
+                        pattern: ^(0|([0-9]{1,6}(\.[0-9]+)?(ms|s|m|h))+)$
+                        type: string
+                      url:
+                        maxLength: 2048
+                        pattern: ^https?://[^\s/?#@]+(/[^\s?#]*)?$
+                        type: string
+                        description: The server's base URL, such as http://prometheus.monitoring:9090, with no password in
+                          it. The default is the operator's --prometheus-url.
+                      query:
+                        description: The PromQL query. Its values are handovers an hour.
+                        maxLength: 16384
+                        minLength: 1
+                        type: string
+                      fromLabel:
+                        default: from
+                        description: The label that holds the id of the gNB that users leave.
+                        maxLength: 253
+                        minLength: 1
+                        type: string
+                      toLabel:
+                        default: to
+                        description: The label that holds the id of the gNB that they arrive at.
+                        maxLength: 253
+                        minLength: 1
+                        type: string
+                    required:
+                    - query
+                    type: object
+                    x-kubernetes-validations:
+                    - fieldPath: .timeout
+                      message: must be between 100ms and 1m
+                      rule: duration(self.timeout) >= duration('100ms') && duration(self.timeout) <= duration('1m')
+                    - fieldPath: .toLabel
+                      message: must differ from fromLabel
+                      rule: self.fromLabel != self.toLabel
+                type: object
+                x-kubernetes-validations:
+                - fieldPath: .pairs
+                  message: list the pairs, or give prometheus to read them
+                  rule: has(self.pairs) || has(self.prometheus)
+              service:
+                description: For the Latency strategy, the service that these gNBs need, and what each of their Mbps asks
+                  of a replica.
+                properties:
+                  name:
+                    default: default
+                    description: What plans call it.
+                    maxLength: 63
+                    minLength: 1
+                    type: string
+                  cpuPerMbps:
+                    default: 0
+                    description: The vCPUs for each Mbps, out of the replica's cpu.
+                    maximum: 1000000.0
+                    minimum: 0
+                    type: number
+                  storagePerMbps:
+                    maxLength: 32
+                    minimum: 1
+                    pattern: ^(0*[1-9][0-9]*(\.[0-9]+)?|0*\.0*[1-9][0-9]*)(m|k|M|G|T|Ki|Mi|Gi|Ti)?$
+                    x-kubernetes-int-or-string: true
+                    description: The bytes for each Mbps, such as 4Mi, out of the replica's storage.
+                  networkPerMbps:
+                    default: 1
+                    description: The Mbps for each Mbps, out of the replica's usable load. Degradation never takes this below
+                      1.
+                    maximum: 1000000.0
+                    minimum: 1
+                    type: number
+                  degradable:
+                    default: true
+                    description: Whether the policy's degradationPercent applies.
+                    type: boolean
+                  maxDelayMs:
+                    maximum: 1000000000.0
+                    minimum: 0
+                    type: number
+                    description: The limit on each gNB's mean one-way delay, queues included.
+                  sites:
+                    items:
+                      maxLength: 253
+                      minLength: 1
+                      type: string
+                    maxItems: 256
+                    minItems: 1
+                    type: array
+                    x-kubernetes-list-type: set
+                    description: The sites that may serve these gNBs. Unset, all may.
+                type: object
+              du:
+                description: For the VRAN strategy, the server at a gNB. Each field that a gNB sets overrides that of its
+                  group.
+                properties:
+                  cores:
+                    maximum: 1000000000.0
+                    minimum: 0
+                    type: number
+                    description: The cores that it has for PHY, MAC and PDCP. The default is 2.
+                  functionPricePerHour:
+                    maximum: 1000000000.0
+                    minimum: 0
+                    type: number
+                    description: What each function that runs on it costs. The default is 0.01.
+                  corePricePerHour:
+                    maximum: 1000000000.0
+                    minimum: 0
+                    type: number
+                    description: What each core in use costs. The default is 0.05.
                 type: object
             type: object
             x-kubernetes-validations:
@@ -360,6 +534,12 @@ spec:
                     minimum: 1
                     pattern: ^(0*[1-9][0-9]*(\.[0-9]+)?|0*\.0*[1-9][0-9]*)(m|k|M|G|T|Ki|Mi|Gi|Ti)?$
                     x-kubernetes-int-or-string: true
+                  storage:
+                    maxLength: 32
+                    minimum: 1
+                    pattern: ^(0*[1-9][0-9]*(\.[0-9]+)?|0*\.0*[1-9][0-9]*)(m|k|M|G|T|Ki|Mi|Gi|Ti)?$
+                    x-kubernetes-int-or-string: true
+                    description: For the Latency strategy, the storage that it has for requests. Unset, that is its memory.
                   capacityMbps:
                     description: The load at which utilisation is 1.
                     exclusiveMinimum: true
@@ -438,6 +618,22 @@ spec:
                 - cpu
                 - memory
                 - capacityMbps
+                type: object
+              cu:
+                description: For the VRAN strategy, what this CU's work costs, beside the prices of its replica.
+                properties:
+                  functionPricePerHour:
+                    default: 0.005
+                    description: What each function that it hosts for a DU costs.
+                    maximum: 1000000000.0
+                    minimum: 0
+                    type: number
+                  corePricePerHour:
+                    default: 0.00085
+                    description: What each core in use costs.
+                    maximum: 1000000000.0
+                    minimum: 0
+                    type: number
                 type: object
               template:
                 description: The pod of each replica; its first container is the network function. It may stay empty for `nfplace
@@ -732,10 +928,160 @@ spec:
                   only by pools that it has a path to.
               strategy:
                 default: Pooling
-                description: The model that decides. Pooling packs gNBs into the cheapest set of replicas.
-                type: string
+                description: The model that decides. Pooling packs gNBs into the cheapest set of replicas. Mobility weighs
+                  relocations between sites against latency. Latency seeks the least mean delay, queues included. VRAN chooses
+                  each DU's CU, functional split and paths.
                 enum:
                 - Pooling
+                - Mobility
+                - Latency
+                - VRAN
+                type: string
+              mobility:
+                description: Settings of the Mobility strategy. A relocation is a handover between gNBs that different sites
+                  serve.
+                properties:
+                  goal:
+                    default: Fair
+                    description: FewestRelocations seeks the fewest relocations, and ShortestPath the least worst latency;
+                      each breaks ties by the other. Fair is the Nash bargain between the two.
+                    enum:
+                    - Fair
+                    - FewestRelocations
+                    - ShortestPath
+                    type: string
+                  maxRelocationsPerHour:
+                    maximum: 1000000000000.0
+                    minimum: 0
+                    type: number
+                    description: The most relocations that any goal may accept. If no plan keeps to it, the one with the fewest
+                      is taken.
+                type: object
+              latency:
+                description: The settings of the Latency strategy.
+                properties:
+                  budgetPerHour:
+                    maximum: 1000000000.0
+                    minimum: 0
+                    type: number
+                    description: The most that the planned replicas may cost, each counted at pricePerHour + usagePricePerHour.
+                  packetBytes:
+                    default: 500
+                    description: The size of a packet, which turns the Mbps of links and sites into the rates of their queues.
+                    maximum: 1000000
+                    minimum: 1
+                    type: integer
+                  paths:
+                    default: 3
+                    description: How many of the shortest paths from a gNB to each site it may take.
+                    maximum: 16
+                    minimum: 1
+                    type: integer
+                  maxUtilisationPercent:
+                    default: 99
+                    description: A link's or site's queue is overloaded above this share of its rate. Plans keep headroomPercent
+                      of that free.
+                    maximum: 99.9
+                    minimum: 1
+                    type: number
+                  degradationPercent:
+                    default: 20
+                    description: How much less CPU and network a required gNB accepts rather than go unserved. Storage is
+                      never cut.
+                    maximum: 90
+                    minimum: 0
+                    type: number
+                  migration:
+                    description: A move takes overheadMs + (5 * size - pageBytes) / the speed of the slowest link between
+                      the two replicas.
+                    properties:
+                      overheadMs:
+                        default: 100
+                        description: The time to prepare, and to stop and copy.
+                        maximum: 1000000000.0
+                        minimum: 0
+                        type: number
+                      size:
+                        maxLength: 32
+                        minimum: 1
+                        pattern: ^(0*[1-9][0-9]*(\.[0-9]+)?|0*\.0*[1-9][0-9]*)(m|k|M|G|T|Ki|Mi|Gi|Ti)?$
+                        x-kubernetes-int-or-string: true
+                        description: The state that moves with a gNB. Unset, it is the storage of the replica that the gNB
+                          leaves.
+                      pageBytes:
+                        default: 4096
+                        description: The smallest unit of the transfer.
+                        maximum: 1073741824
+                        minimum: 0
+                        type: integer
+                      localMbps:
+                        default: 10000
+                        description: The speed within a site, and over links that state no capacity.
+                        maximum: 1000000000000.0
+                        minimum: 0.001
+                        type: number
+                    type: object
+                    default: {}
+                type: object
+              vran:
+                description: Settings of the VRAN strategy, which chooses each DU's CU, functional split and paths at the
+                  least cost.
+                properties:
+                  coreSite:
+                    maxLength: 253
+                    minLength: 1
+                    type: string
+                    description: Where a DU that keeps all its functions sends its traffic. The default is the topology's
+                      first site.
+                  coresPerGbps:
+                    description: The cores that each function uses for a Gbps of a DU's load, wherever it runs. Measure your
+                      own.
+                    properties:
+                      phy:
+                        default: 2
+                        description: For the physical layer.
+                        maximum: 1000000000.0
+                        minimum: 0
+                        type: number
+                      mac:
+                        default: 1.2
+                        description: For MAC and RLC.
+                        maximum: 1000000000.0
+                        minimum: 0
+                        type: number
+                      pdcp:
+                        default: 0.8
+                        description: For PDCP and the layers above it.
+                        maximum: 1000000000.0
+                        minimum: 0
+                        type: number
+                    type: object
+                    default: {}
+                  routingPricePerGbpsKmHour:
+                    default: 0.0005
+                    description: What it costs to carry a Gbps over a km for an hour.
+                    maximum: 1000000000.0
+                    minimum: 0
+                    type: number
+                  paths:
+                    default: 3
+                    description: A DU's flow may be spread over so many of its quickest paths.
+                    maximum: 16
+                    minimum: 1
+                    type: integer
+                  maxOpenCUs:
+                    maximum: 256
+                    minimum: 0
+                    type: integer
+                    description: The most pools that may run a CU. Unset, all may.
+                  minCentralisationPercent:
+                    default: 0
+                    description: The least share of the served DUs' functions that must run at CUs. It holds even if DUs go
+                      unserved for it.
+                    maximum: 100
+                    minimum: 0
+                    type: number
+                type: object
               scheme:
                 enum:
                 - PMiS-100
@@ -817,6 +1163,26 @@ spec:
                 maxLength: 32
                 pattern: ^(0|([0-9]{1,6}(\.[0-9]+)?(ms|s|m|h))+)$
                 type: string
+              forecast:
+                description: Plan for the load that is expected shortly, where that is above the present one.
+                properties:
+                  ahead:
+                    default: 2m
+                    description: 'How far to look: the time that a replica takes to become Ready, and one interval more.'
+                    maxLength: 32
+                    pattern: ^(0|([0-9]{1,6}(\.[0-9]+)?(ms|s|m|h))+)$
+                    type: string
+                  period:
+                    default: 24h
+                    description: After how long the traffic repeats. Prometheus must keep at least so much.
+                    maxLength: 32
+                    pattern: ^(0|([0-9]{1,6}(\.[0-9]+)?(ms|s|m|h))+)$
+                    type: string
+                type: object
+                x-kubernetes-validations:
+                - fieldPath: .ahead
+                  message: must be at least 1s, and less than period
+                  rule: duration(self.ahead) >= duration('1s') && duration(self.ahead) < duration(self.period)
               stability:
                 description: How readily a running placement changes. An overload or a lost replica is always relieved at
                   once.
@@ -1058,6 +1424,18 @@ spec:
             - fieldPath: .maxLatencyMs
               message: latency comes from a Topology; name one in spec.topology
               rule: '!has(self.maxLatencyMs) || has(self.topology)'
+            - fieldPath: .topology
+              message: this strategy chooses among sites; name a Topology
+              rule: self.strategy == 'Pooling' || has(self.topology)
+            - fieldPath: .mobility
+              message: is for strategy Mobility; set that, or take this out
+              rule: '!has(self.mobility) || self.strategy == ''Mobility'''
+            - fieldPath: .latency
+              message: is for strategy Latency; set that, or take this out
+              rule: '!has(self.latency) || self.strategy == ''Latency'''
+            - fieldPath: .vran
+              message: is for strategy VRAN; set that, or take this out
+              rule: '!has(self.vran) || self.strategy == ''VRAN'''
             - fieldPath: .interval
               message: must be at least 1s
               rule: duration(self.interval) >= duration('1s')
@@ -1124,6 +1502,10 @@ spec:
               loadMbps:
                 type: number
                 description: The load of all gNBs.
+              expectedLoadMbps:
+                type: number
+                description: With a forecast, the load that is expected. Where the pools can hold it, the plan and its figures
+                  are for it.
               costPerHour:
                 type: number
                 description: What the plan costs.
@@ -1133,6 +1515,15 @@ spec:
               worstLatencyMs:
                 type: number
                 description: With a topology, the largest latency from a served gNB to its pool.
+              relocationsPerHour:
+                type: number
+                description: With the Mobility strategy, the handovers that cross from one site to another.
+              meanDelayMs:
+                type: number
+                description: With the Latency strategy, the mean delay of the traffic, queues included.
+              centralisation:
+                type: number
+                description: With the VRAN strategy, the share of the functions that run at a CU.
               objective:
                 type: number
                 description: The plan's weighted objective; lower is better.
@@ -1311,6 +1702,34 @@ spec:
                       minimum: -180
                       type: number
                       description: In degrees east.
+                    limits:
+                      description: For the Latency strategy, what a policy's replicas at this site may add up to, and how
+                        fast the site serves.
+                      properties:
+                        cpu:
+                          maxLength: 32
+                          minimum: 1
+                          pattern: ^(0*[1-9][0-9]*(\.[0-9]+)?|0*\.0*[1-9][0-9]*)(m|k|M|G|T|Ki|Mi|Gi|Ti)?$
+                          x-kubernetes-int-or-string: true
+                          description: The most vCPUs.
+                        storage:
+                          maxLength: 32
+                          minimum: 1
+                          pattern: ^(0*[1-9][0-9]*(\.[0-9]+)?|0*\.0*[1-9][0-9]*)(m|k|M|G|T|Ki|Mi|Gi|Ti)?$
+                          x-kubernetes-int-or-string: true
+                          description: The most storage.
+                        networkMbps:
+                          maximum: 1000000000000.0
+                          minimum: 0.001
+                          type: number
+                          description: The most usable Mbps.
+                        serviceRateMbps:
+                          maximum: 1000000000000.0
+                          minimum: 0.001
+                          type: number
+                          description: The rate of the site's M/M/1 queue, which all traffic that it serves passes. Unset,
+                            it has no queue.
+                      type: object
                   required:
                   - name
                   type: object
@@ -1342,13 +1761,19 @@ spec:
                       maximum: 1000000000.0
                       minimum: 0
                       type: number
-                      description: The one-way delay. The default is 0.005 ms for each km of great circle between the sites.
+                      description: The one-way delay. The default is 0.005 ms for each km of its length.
                     capacityMbps:
                       exclusiveMinimum: true
                       maximum: 1000000000000.0
                       type: number
-                      description: What it can carry each way. Pooling does not use it.
+                      description: What it can carry each way, for the Latency and VRAN strategies. Unset, it has no limit.
                       minimum: 0
+                    lengthKm:
+                      maximum: 1000000000.0
+                      minimum: 0
+                      type: number
+                      description: Its length, for the cost of routing. The default is the great circle between the sites,
+                        or else what light in glass covers in delayMs.
                   required:
                   - from
                   - to
