@@ -44,7 +44,7 @@ class Watcher:
 def broken_rules(events, drain_seconds, may_drop=(), may_vanish=()):
     """`may_drop` names the gNBs that a test makes unservable, and `may_vanish` the Deployments that it deletes."""
     broken = []
-    ready_pods = defaultdict(set)
+    ready_pods, served = defaultdict(set), defaultdict(set)
     ready_until, unpublished_at = {}, {}
     shards, published, generations = defaultdict(dict), defaultdict(dict), {}
     # All kinds share one etcd, so resource versions give the true order across the three watches.
@@ -67,18 +67,19 @@ def broken_rules(events, drain_seconds, may_drop=(), may_vanish=()):
             if "generation" not in shard:  # a test's own edit
                 continue
             generation, parts = shard["generation"], shards[policy, shard["generation"]]
-            parts[shard["shard"]] = shard["replicas"]
+            parts[shard["shard"]] = shard
             if len(parts) < shard["shards"]:
                 continue
             before, after = published[policy], defaultdict(list)
-            for entry in (entry for number in sorted(parts) for entry in parts[number]):
+            for entry in (entry for number in sorted(parts) for entry in parts[number]["replicas"]):
                 after[entry["name"]] += entry["gnbs"]
             if after != before and generation <= generations.get(policy, 0):
                 broken.append(f"the assignment changed, but generation {generation} is not a new one")
             gnbs = [gnb for held in after.values() for gnb in held]
             if len(gnbs) != len(set(gnbs)):
                 broken.append(f"generation {generation} names a gNB twice")
-            if dropped := {gnb for held in before.values() for gnb in held} - set(gnbs) - set(may_drop):
+            served_before, served[policy] = served[policy], {*gnbs, *_self_sufficient(parts.values())}
+            if dropped := served_before - served[policy] - set(may_drop):
                 broken.append(f"generation {generation} drops {sorted(dropped)}")
             for name, held in after.items():
                 gains = name not in before or set(held) - set(before[name])
@@ -87,6 +88,11 @@ def broken_rules(events, drain_seconds, may_drop=(), may_vanish=()):
             unpublished_at |= dict.fromkeys(before.keys() - after.keys(), at)
             published[policy], generations[policy] = dict(after), generation
     return broken
+
+
+def _self_sufficient(shards):
+    """The DUs that keep all their functions, and so need no replica."""
+    return [gnb for shard in shards for gnb, route in shard.get("routes", {}).items() if route.get("split") == "none"]
 
 
 def is_ready(pod):
