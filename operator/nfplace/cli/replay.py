@@ -20,7 +20,9 @@ from nfplace.cli.output import Format, FormatOption, complain, output_file, prog
 from nfplace.cli.recording import feed_from_file, feed_from_history
 from nfplace.cli.stopwatch import Stopwatch
 from nfplace.cli.table_options import TRACE, table_options
+from nfplace.cli.workers import spare_cores
 from nfplace.errors import InputError
+from nfplace.files.collector import collect_rarely
 from nfplace.files.manifests import read_manifests
 from nfplace.files.table_format import TableFormat
 from nfplace.planning.strategy import Search
@@ -127,8 +129,9 @@ def replay(
 def _compare(feed: Feed, search: Search, assumed: Assumptions, plan_lines: TextIO | None) -> Comparison:
     stopwatch = Stopwatch()
     comparison = Comparison(feed, replace(search, timed=stopwatch.running), assumed)
-    with progress_bar("Replaying") as advance:
-        for done, moment in enumerate(comparison.steps(), start=1):
+    collect_rarely()
+    with progress_bar("Replaying") as advance, spare_cores(comparison) as elsewhere:
+        for done, moment in enumerate(comparison.steps(elsewhere), start=1):
             advance(done / len(feed.ends))
             if plan_lines:
                 document = plan_document(comparison.policy.plan, stopwatch.lap())

@@ -1,4 +1,4 @@
-"""Python's garbage collector, paused while a large file is read."""
+"""Python's garbage collector, held back while a large file is read or replayed."""
 
 import gc
 from collections.abc import Iterator
@@ -15,3 +15,8 @@ def collector_paused() -> Iterator[None]:
     finally:
         if collecting:
             gc.enable()
+
+
+def collect_rarely() -> None:
+    """For the rest of the process. Plans make many small objects, and next to no cycles."""
+    gc.set_threshold(100_000)

@@ -8,6 +8,7 @@ from rich.console import Group, RenderableType
 
 from nfplace.api.base import Json
 from nfplace.replay.comparison import Comparison, Run
+from nfplace.replay.meter import Reading
 from nfplace.report.text import plain, table
 from nfplace.wording import counted
 
@@ -30,7 +31,7 @@ def replay_document(comparison: Comparison) -> Json:
     """What `nfplace replay` prints, once all steps are taken."""
     feed = comparison.feed
     hours = np.subtract(feed.ends, feed.trace.times) / 3600
-    runs = [_run(run, hours.tolist()) for run in comparison.runs]
+    runs = [_run(run, comparison.readings[run.entrant], hours.tolist()) for run in comparison.runs]
     always_on = next(run["cost"] for run in runs if run["kind"] == "AlwaysOn")
     for run in runs:
         run["savingPercent"] = round(100 * (1 - run["cost"] / always_on), 2) if always_on else None
@@ -75,8 +76,7 @@ def replay_rows(replay: Json) -> Iterator[Sequence[object]]:
     yield from ([run[key] for key in ("name", "kind", *_TOTALS)] for run in replay["runs"])
 
 
-def _run(run: Run, hours: list[float]) -> Json:
-    readings = run.contender.meter.readings
+def _run(run: Run, readings: list[Reading], hours: list[float]) -> Json:
     series = {key: [getattr(reading, name) for reading in readings] for key, name in _SERIES.items()}
     replicas = {pool: [reading.replicas[pool] for reading in readings] for pool in readings[0].replicas}
 

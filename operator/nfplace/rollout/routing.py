@@ -35,6 +35,8 @@ def must_wait(snapshot: Snapshot, plan: Plan) -> set[str]:
 
 def publishable_routes(snapshot: Snapshot, plan: Plan, assignment: Mapping[str, tuple[str, ...]]) -> Routes:
     """A gNB that is where the plan wants it gets its planned route, and any other keeps the one that it has."""
+    if not plan.routes:
+        return {}
     planned, waiting = steadied(snapshot, plan), must_wait(snapshot, plan)
     wanted_on = {gnb: replica.name for replica in plan.replicas for gnb in replica.gnbs}
     was_on = {gnb: replica.name for replica in snapshot.replicas for gnb in replica.published or ()}

@@ -5,6 +5,8 @@ from pathlib import Path
 
 import pytest
 
+from nfplace.cli import workers
+from nfplace.replay.baselines import Optimum
 from tests.manifests import group, policy, pool
 from tests.operator.builders import DISCOVERING
 
@@ -136,3 +138,14 @@ def test_a_name_is_no_formula_in_csv(nfplace):
     result = nfplace("plan in.yaml -o csv", group({"=1+1": 1, "007": 1, 'a,"b': 999}), pool(), policy())
     rows = [row[:3] for row in csv.reader(io.StringIO(result.out))]
     assert rows[1:] == [["007", "yes", "edge-0"], ["'=1+1", "yes", "edge-0"], ['a,"b', "no", ""]]
+
+
+@pytest.mark.slow
+def test_other_processes_give_the_same_figures(nfplace, monkeypatch):
+    resources = DISCOVERING, pool(), pool("core", 400, 1.5), policy(["edge", "core"])
+    command = "replay in.yaml --trace load --forecast --scheme PMiS-100 -o json"
+    alone = nfplace(command, *resources, load=HUMP).json()
+    monkeypatch.setattr(workers, "LEAST_LOADS", 0)
+    monkeypatch.setattr("os.sched_getaffinity", lambda _: {0, 1, 2}, raising=False)
+    monkeypatch.setattr(Optimum, "live", None)  # only in this process, which must leave it to the others
+    assert nfplace(command, *resources, load=HUMP).json() == alone
