@@ -52,6 +52,8 @@ class Meter:
 
     def stand(self, standing: Standing, at: float) -> None:
         """From then on, this is the fleet."""
+        if standing == self._standing:
+            return
         self.run_until(at)
         before = self._seats
         self._take(standing)
