@@ -5,6 +5,7 @@ from __future__ import annotations
 import time
 from dataclasses import replace
 
+from nfplace_optimizer.arguments import require_limits, require_method
 from nfplace_optimizer.latency import online
 from nfplace_optimizer.latency.flow import Flow
 from nfplace_optimizer.latency.model import LINE, Model
@@ -21,12 +22,8 @@ _WRITING_SECONDS = 5e-6  # kept back for each request
 def solve(problem: Problem, *, method: str = "auto", time_limit: float = 10.0, gap: float = 1e-4) -> Solution:
     """The best placement found within `time_limit` seconds, with a bound. Safe to call from many threads."""
     deadline = time.monotonic() + 0.95 * time_limit - _WRITING_SECONDS * len(problem.requests)
-    if not time_limit > 0:
-        raise ValueError(f"the time limit must be above 0 seconds, not {time_limit!r}")
-    if not 0 <= gap < 1:
-        raise ValueError(f"the gap must be a fraction from 0 to below 1, not {gap!r}")
-    if method not in METHODS:
-        raise ValueError(f"there is no method {method!r}; choose from {', '.join(METHODS)}")
+    require_limits(time_limit, gap)
+    require_method(method, METHODS)
     model, effort = Model(problem), Effort(deadline, gap, thorough=method == "exact")
     if method in online.METHODS:
         return _online(model, method, effort)

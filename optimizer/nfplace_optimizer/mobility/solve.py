@@ -5,6 +5,7 @@ from __future__ import annotations
 import time
 from collections.abc import Callable
 
+from nfplace_optimizer.arguments import require_limits, require_method
 from nfplace_optimizer.mobility import goals
 from nfplace_optimizer.mobility.auto import Auto
 from nfplace_optimizer.mobility.check import check
@@ -38,12 +39,8 @@ def solve(
     it where plans tie. Safe to call from many threads.
     """
     started = time.monotonic()
-    if method not in METHODS:
-        raise ValueError(f"there is no method {method!r}; choose from {', '.join(METHODS)}")
-    if not time_limit > 0:
-        raise ValueError(f"the time limit must be above 0 seconds, not {time_limit!r}")
-    if not 0 <= gap < 1:
-        raise ValueError(f"the gap must be a fraction from 0 to below 1, not {gap!r}")
+    require_method(method, METHODS)
+    require_limits(time_limit, gap)
     if start is not None and (len(start) != len(problem.loads_mbps) or set(start) - {None, *problem.pool_sites}):
         raise ValueError("start must give each gNB a site of the problem, or None")
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import inspect
 import math
 import time
 from collections.abc import Iterator
@@ -12,20 +11,14 @@ from typing import Any
 import numpy as np
 import pulp
 
+from nfplace_optimizer.general_solver import HANDOVER, GeneralSolver, weighted_sum, write
 from nfplace_optimizer.pooling.bounds.capacity import capacity_bound
 from nfplace_optimizer.pooling.heuristics.exact_fill import first_fit
 from nfplace_optimizer.pooling.packing import UNSERVED, Goal, Packing, Placement
 from nfplace_optimizer.pooling.search import Search
 
-DEFAULT_SOLVER = "HiGHS"
-
 # Rows are scaled up so that a solver's absolute tolerance, usually 1e-6, is no looser than the fit tolerance.
 _ROW_SCALE = 1e4
-# PuLP takes up to this many times as long to pass a model to a solver and read it back as it took to build.
-_HANDOVER = 1.5
-
-# From (variable, coefficient) pairs. PuLP 4 moved this out of the constructor.
-_weighted_sum = getattr(pulp.LpAffineExpression, "from_list", pulp.LpAffineExpression)
 
 
 class OnePieceModel:
@@ -64,8 +57,8 @@ class OnePieceModel:
             lp += running <= pulp.lpSum(self.runs[-1].values()), f"order_{name}"
 
         scale = _ROW_SCALE / packing.capacity[shapes].max()
-        load = _weighted_sum([(holds[gnb], packing.loads[gnb] * scale) for gnb in gnbs])
-        room = _weighted_sum([(runs[shape], packing.capacity[shape] * scale) for shape in shapes])
+        load = weighted_sum([(holds[gnb], packing.loads[gnb] * scale) for gnb in gnbs])
+        room = weighted_sum([(runs[shape], packing.capacity[shape] * scale) for shape in shapes])
         lp += load <= room, f"load_{name}"
         lp += pulp.lpSum(holds.values()) <= int(packing.max_units[shapes[0]]) * running, f"units_{name}"
         for shape in shapes:
@@ -83,7 +76,7 @@ class OnePieceModel:
             costs = (scale * (goal.per_mbps[pool] * self.packing.loads - penalties)).tolist()
             terms += [(variable, scale * goal.per_replica[pool]) for variable in runs.values()]
             terms += [(variable, costs[gnb]) for gnb, variable in holds.items()]
-        return _weighted_sum(terms)
+        return weighted_sum(terms)
 
     def placement(self) -> Placement:
         """What the solver's values say."""
@@ -98,11 +91,7 @@ class Milp:
     """The method, with the solver that it calls and the file that it writes the objective's model to."""
 
     def __init__(self, solver: str | None = None, write_model: Path | None = None) -> None:
-        self._solver = solver or DEFAULT_SOLVER
-        self._file = write_model
-        if self._solver not in pulp.listSolvers() or not pulp.getSolver(self._solver, msg=False).available():
-            installed = ", ".join(pulp.listSolvers(onlyAvailable=True))
-            raise ValueError(f"PuLP has no solver {self._solver!r} installed; it has {installed}")
+        self._solver, self._file = GeneralSolver(solver), write_model
 
     def __call__(self, search: Search) -> None:
         """The solver may run out of time with nothing, so there is a first fit to fall back on, and a quick bound."""
@@ -119,13 +108,13 @@ class Milp:
         started = time.monotonic()
         model = OnePieceModel(search.packing)
         for _ in model.build(search.goal):
-            if not file and search.seconds_left < 2 * _HANDOVER * (time.monotonic() - started):
+            if not file and search.seconds_left < 2 * HANDOVER * (time.monotonic() - started):
                 return
         for number, limit in enumerate(search.limits):
             model.lp += model.expression(limit.goal, _ROW_SCALE) <= limit.most * _ROW_SCALE, f"earlier_goal_{number}"
-        handover = _HANDOVER * (time.monotonic() - started)
+        handover = HANDOVER * (time.monotonic() - started)
         if file:
-            (model.lp.writeLP if file.suffix == ".lp" else model.lp.writeMPS)(str(file))
+            write(model.lp, file)
         if not model.runs:
             search.offer(Placement.empty(len(search.packing.loads)))
             search.prove(math.inf)
@@ -133,32 +122,10 @@ class Milp:
             self._solve(model, search, search.seconds_left - handover)
 
     def _solve(self, model: OnePieceModel, search: Search, seconds: float) -> None:
-        gap = 0.99 * search.gap  # solvers differ a little in how they measure it
-        options: dict[str, Any] = {"msg": False, "timeLimit": seconds}
-        if "gapRel" in inspect.signature(type(pulp.getSolver(self._solver, msg=False))).parameters:
-            options["gapRel"] = gap
-        if self._solver == DEFAULT_SOLVER:
-            options |= {"gapAbs": gap, "mip_feasibility_tolerance": 1e-8}
-        result = model.lp.solve(pulp.getSolver(self._solver, **options))
-
-        if hasattr(result, "has_solution"):  # PuLP 4
-            found = result.has_solution
-            optimal = found and result.status in (pulp.LpSolveStatus.Optimal, pulp.LpSolveStatus.GapLimit)
-            infeasible = result.status == pulp.LpSolveStatus.Infeasible
-        else:
-            found = model.lp.sol_status in (pulp.LpSolutionOptimal, pulp.LpSolutionIntegerFeasible)
-            optimal = model.lp.sol_status == pulp.LpSolutionOptimal
-            infeasible = result == pulp.LpStatusInfeasible
-
-        if found:
+        verdict = self._solver.run(model.lp, seconds, search.gap)
+        if verdict.found:
             placement = model.placement().compacted()
             search.offer(placement)
-            if optimal:
-                value = search.goal.value(search.packing, placement)
-                search.prove(value - gap * max(1.0, abs(value)))
-        if infeasible:
-            search.prove(math.inf)
-        elif self._solver == DEFAULT_SOLVER:  # PuLP 3 reports no solver's bound
-            info = model.lp.solverModel.getInfo()
-            if info.valid and math.isfinite(info.mip_dual_bound):
-                search.prove(info.mip_dual_bound)
+            search.prove(verdict.proven_below(search.goal.value(search.packing, placement)))
+        elif verdict.bound is not None:
+            search.prove(verdict.bound)

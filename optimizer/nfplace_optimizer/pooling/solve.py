@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nfplace_optimizer.arguments import model_file, require_limits, require_method
 from nfplace_optimizer.pooling import objective
 from nfplace_optimizer.pooling.auto import auto
 from nfplace_optimizer.pooling.bcp.method import bcp
@@ -46,10 +47,7 @@ def solve(
     `solver` names a PuLP solver and `write_model` is an .lp or .mps file to write. Safe to call from many threads.
     """
     started = time.monotonic()
-    if not time_limit > 0:
-        raise ValueError(f"the time limit must be above 0 seconds, not {time_limit!r}")
-    if not 0 <= gap < 1:
-        raise ValueError(f"the gap must be a fraction from 0 to below 1, not {gap!r}")
+    require_limits(time_limit, gap)
     run = _method(method, solver, write_model)
 
     packings = Packings(problem)
@@ -82,16 +80,8 @@ def solve(
 
 
 def _method(name: str, solver: str | None, write_model: Path | None) -> Method:
-    if name not in METHODS:
-        raise ValueError(f"there is no method {name!r}; choose from {', '.join(METHODS)}")
-    if name != "milp" and (solver is not None or write_model is not None):
-        raise ValueError(f"only the method 'milp' takes a solver or writes a model, not {name!r}")
-    if write_model is not None:
-        write_model = Path(write_model)
-        if write_model.suffix not in (".lp", ".mps"):
-            raise ValueError(f"the model file must end in .lp or .mps, not {write_model.name!r}")
-        if not write_model.parent.is_dir():
-            raise ValueError(f"cannot write the model: there is no folder {write_model.parent}")
+    require_method(name, METHODS)
+    write_model = model_file(name, solver, write_model)
     if name != "milp":
         return auto if name == "auto" else bcp
     from nfplace_optimizer.pooling.milp import Milp  # PuLP takes longer to import than most problems to solve

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import inspect
 import math
 import time
 from collections import defaultdict
@@ -13,18 +12,11 @@ from typing import Any
 import numpy as np
 import pulp
 
+from nfplace_optimizer.general_solver import HANDOVER, GeneralSolver, weighted_sum, write
 from nfplace_optimizer.vran.greedy import start
 from nfplace_optimizer.vran.master import Option, choices_of
 from nfplace_optimizer.vran.model import Model
 from nfplace_optimizer.vran.search import Search
-
-DEFAULT_SOLVER = "HiGHS"
-
-# PuLP takes up to this many times as long to pass a model to a solver and read it back as it took to build.
-_HANDOVER = 1.5
-
-# From (variable, coefficient) pairs. PuLP 4 moved this out of the constructor.
-_weighted_sum = getattr(pulp.LpAffineExpression, "from_list", pulp.LpAffineExpression)
 
 
 class OnePieceModel:
@@ -51,17 +43,17 @@ class OnePieceModel:
             for kind, name in enumerate(("cores", "mbps", "units")):
                 if model.room[kind, cu] < math.inf:
                     use = [(self.takes[u, c], options.use[kind, u, options.hosted[c]]) for u, c in hosted]
-                    self.lp += _weighted_sum([*use, (self._opens[cu], -model.room[kind, cu])]) <= 0, f"{name}_{cu}"
+                    self.lp += weighted_sum([*use, (self._opens[cu], -model.room[kind, cu])]) <= 0, f"{name}_{cu}"
             yield
         for arc, flows in self._on_arc.items():
-            self.lp += _weighted_sum(flows) <= model.arc_room[arc], f"link_{arc}"
+            self.lp += weighted_sum(flows) <= model.arc_room[arc], f"link_{arc}"
             yield
         for number, (table, most) in enumerate(model.limits):
             if use := [(takes, table[option]) for option, takes in self.takes.items() if table[option]]:
-                self.lp += _weighted_sum(use) <= most, f"limit_{number}"
+                self.lp += weighted_sum(use) <= most, f"limit_{number}"
         if self._opens:
             self.lp += pulp.lpSum(self._opens) <= model.most_open, "open_cus"
-        self.lp += _weighted_sum(self._costs)
+        self.lp += weighted_sum(self._costs)
 
     def _add_unit(self, unit: int) -> None:
         model, lp = self.model, self.lp
@@ -89,10 +81,7 @@ class Milp:
     """The method, with the solver that it calls and the file that it writes the model of the cost to."""
 
     def __init__(self, solver: str | None = None, write_model: Path | None = None) -> None:
-        self._solver, self._file = solver or DEFAULT_SOLVER, write_model
-        if self._solver not in pulp.listSolvers() or not pulp.getSolver(self._solver, msg=False).available():
-            installed = ", ".join(pulp.listSolvers(onlyAvailable=True))
-            raise ValueError(f"PuLP has no solver {self._solver!r} installed; it has {installed}")
+        self._solver, self._file = GeneralSolver(solver), write_model
 
     def __call__(self, search: Search) -> None:
         """The solver may run out of time with nothing, so there is a greedy plan to fall back on."""
@@ -102,41 +91,19 @@ class Milp:
             return
         started, model = time.monotonic(), OnePieceModel(search.model)
         for _ in model.build():
-            if not file and search.seconds_left < 2 * _HANDOVER * (time.monotonic() - started):
+            if not file and search.seconds_left < 2 * HANDOVER * (time.monotonic() - started):
                 return
-        handover = _HANDOVER * (time.monotonic() - started)
+        handover = HANDOVER * (time.monotonic() - started)
         if file:
-            (model.lp.writeLP if file.suffix == ".lp" else model.lp.writeMPS)(str(file))
+            write(model.lp, file)
         if not search.closed and search.seconds_left > handover:
             self._solve(model, search, search.seconds_left - handover)
 
     def _solve(self, model: OnePieceModel, search: Search, seconds: float) -> None:
-        gap = 0.99 * search.gap  # solvers differ a little in how they measure it
-        options: dict[str, Any] = {"msg": False, "timeLimit": seconds}
-        if "gapRel" in inspect.signature(type(pulp.getSolver(self._solver, msg=False))).parameters:
-            options["gapRel"] = gap
-        if self._solver == DEFAULT_SOLVER:
-            options |= {"gapAbs": gap, "mip_feasibility_tolerance": 1e-8}
-        result = model.lp.solve(pulp.getSolver(self._solver, **options))
-
-        if hasattr(result, "has_solution"):  # PuLP 4
-            found = result.has_solution
-            optimal = found and result.status in (pulp.LpSolveStatus.Optimal, pulp.LpSolveStatus.GapLimit)
-            infeasible = result.status == pulp.LpSolveStatus.Infeasible
-        else:
-            found = model.lp.sol_status in (pulp.LpSolutionOptimal, pulp.LpSolutionIntegerFeasible)
-            optimal = model.lp.sol_status == pulp.LpSolutionOptimal
-            infeasible = result == pulp.LpStatusInfeasible
-
-        if found:
+        verdict = self._solver.run(model.lp, seconds, search.gap)
+        if verdict.found:
             values = np.array([takes.varValue or 0 for takes in model.takes.values()])
             search.offer(choices_of(list(model.takes), values, len(search.model.costs)))
-        if infeasible:
-            search.prove(math.inf)
-        elif self._solver == DEFAULT_SOLVER:  # PuLP 3 reports no solver's bound
-            info = model.lp.solverModel.getInfo()
-            if info.valid and math.isfinite(info.mip_dual_bound):
-                search.prove(info.mip_dual_bound)
-        elif optimal:
-            value = pulp.value(model.lp.objective) or 0.0
-            search.prove(value - gap * max(1.0, abs(value)))
+            search.prove(verdict.proven_below(pulp.value(model.lp.objective) or 0.0))
+        elif verdict.bound is not None:
+            search.prove(verdict.bound)

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from nfplace_optimizer.arguments import require_limits
 from nfplace_optimizer.vran.answer import solution_of
 from nfplace_optimizer.vran.atlas import Flags
 from nfplace_optimizer.vran.check import check
@@ -34,10 +35,7 @@ def solve(
     `solver` names a PuLP solver and `write_model` is an .lp or .mps file to write. Safe to call from many threads.
     """
     started = time.monotonic()
-    if not time_limit > 0:
-        raise ValueError(f"the time limit must be above 0 seconds, not {time_limit!r}")
-    if not 0 <= gap < 1:
-        raise ValueError(f"the gap must be a fraction from 0 to below 1, not {gap!r}")
+    require_limits(time_limit, gap)
     run = method_named(method, solver, write_model)
     deadline = started + 0.97 * time_limit - 1e-4 * len(problem.dus)  # the rest is for writing out and checking
 

@@ -1,0 +1,34 @@
+"""The options that every model's `solve` takes."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+
+
+def require_limits(time_limit: float, gap: float) -> None:
+    """Raises ValueError, for NaN too."""
+    if not time_limit > 0:
+        raise ValueError(f"the time limit must be above 0 seconds, not {time_limit!r}")
+    if not 0 <= gap < 1:
+        raise ValueError(f"the gap must be a fraction from 0 to below 1, not {gap!r}")
+
+
+def require_method(name: str, methods: Sequence[str]) -> None:
+    """Raises ValueError, with the choices."""
+    if name not in methods:
+        raise ValueError(f"there is no method {name!r}; choose from {', '.join(methods)}")
+
+
+def model_file(method: str, solver: str | None, write_model: Path | None) -> Path | None:
+    """The file to write the model to. It and `solver` are for "milp" alone."""
+    if method != "milp" and (solver is not None or write_model is not None):
+        raise ValueError(f"only the method 'milp' takes a solver or writes a model, not {method!r}")
+    if write_model is None:
+        return None
+    file = Path(write_model)
+    if file.suffix not in (".lp", ".mps"):
+        raise ValueError(f"the model file must end in .lp or .mps, not {file.name!r}")
+    if not file.parent.is_dir():
+        raise ValueError(f"cannot write the model: there is no folder {file.parent}")
+    return file

@@ -1,0 +1,73 @@
+"""Any solver that PuLP has, the same under PuLP 3 and 4."""
+
+from __future__ import annotations
+
+import inspect
+import math
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pulp
+
+DEFAULT_SOLVER = "HiGHS"
+
+# PuLP takes up to this many times as long to pass a model to a solver and read it back as it took to build.
+HANDOVER = 1.5
+
+# From (variable, coefficient) pairs. PuLP 4 moved this out of the constructor.
+weighted_sum = getattr(pulp.LpAffineExpression, "from_list", pulp.LpAffineExpression)
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """`bound` is infinite for an infeasible model, and None where the solver gives none."""
+
+    found: bool
+    closed_to: float | None  # the gap, if the solver says that it has closed it
+    bound: float | None
+
+    def proven_below(self, value: float) -> float:
+        """The best bound, given the value of what was found."""
+        implied = None if self.closed_to is None else value - self.closed_to * max(1.0, abs(value))
+        return max((bound for bound in (implied, self.bound) if bound is not None), default=-math.inf)
+
+
+class GeneralSolver:
+    """One that is installed."""
+
+    def __init__(self, name: str | None = None) -> None:
+        self._name = name or DEFAULT_SOLVER
+        if self._name not in pulp.listSolvers() or not pulp.getSolver(self._name, msg=False).available():
+            installed = ", ".join(pulp.listSolvers(onlyAvailable=True))
+            raise ValueError(f"PuLP has no solver {self._name!r} installed; it has {installed}")
+
+    def run(self, lp: Any, seconds: float, gap: float) -> Verdict:
+        """What is found is left in the model's variables."""
+        gap *= 0.99  # solvers differ a little in how they measure it
+        options: dict[str, Any] = {"msg": False, "timeLimit": seconds}
+        if "gapRel" in inspect.signature(type(pulp.getSolver(self._name, msg=False))).parameters:
+            options["gapRel"] = gap
+        if self._name == DEFAULT_SOLVER:
+            options |= {"gapAbs": gap, "mip_feasibility_tolerance": 1e-8}
+        result = lp.solve(pulp.getSolver(self._name, **options))
+
+        if hasattr(result, "has_solution"):  # PuLP 4
+            found = result.has_solution
+            optimal = found and result.status in (pulp.LpSolveStatus.Optimal, pulp.LpSolveStatus.GapLimit)
+            infeasible = result.status == pulp.LpSolveStatus.Infeasible
+        else:
+            found = lp.sol_status in (pulp.LpSolutionOptimal, pulp.LpSolutionIntegerFeasible)
+            optimal = lp.sol_status == pulp.LpSolutionOptimal
+            infeasible = result == pulp.LpStatusInfeasible
+
+        bound = math.inf if infeasible else None
+        if not infeasible and self._name == DEFAULT_SOLVER:  # PuLP 3 reports no solver's bound
+            info = lp.solverModel.getInfo()
+            bound = info.mip_dual_bound if info.valid and math.isfinite(info.mip_dual_bound) else None
+        return Verdict(found, gap if optimal else None, bound)
+
+
+def write(lp: Any, file: Path) -> None:
+    """As LP or MPS, by the file's suffix."""
+    (lp.writeLP if file.suffix == ".lp" else lp.writeMPS)(str(file))
