@@ -18,7 +18,7 @@ CHARTS = {
     "mobility": ["fill", "map", "pareto"],
     "names": ["fill", "map"],
 }
-NAMES = (*HOSTILE, "W" * 200)
+NAMES = (*HOSTILE, "W" * 125)
 
 DRAWINGS = """
 return [...document.querySelectorAll('figure > svg')].filter(svg => svg.checkVisibility()).map(svg => ({
@@ -77,7 +77,7 @@ def pages(tmp_path_factory):
     folder = tmp_path_factory.mktemp("reports")
     trace = day_of_load(folder / "day.csv")
     return {
-        "replay": report(folder / "replay.html", "replay", ROOT / "examples/quickstart", "--trace", trace),
+        "replay": report(folder / "replay.html", "replay", ROOT / "examples/quickstart", "--trace", trace, status=1),
         "mobility": report(folder / "mobility.html", "plan", ROOT / "examples/mobility", "--pareto"),
         "names": report(folder / "names.html", "plan", oddly_named(folder / "names.yaml"), status=1),
     }

@@ -9,6 +9,8 @@ from markupsafe import Markup
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
+from matplotlib.textpath import text_to_path
 from matplotlib.ticker import MaxNLocator
 
 from nfplace.report.html import svg
@@ -112,3 +114,8 @@ def label(name: str, most: int) -> str:
     """A name of at most so many characters. Names mostly differ at their ends, so the middle goes."""
     text = printable(name)
     return text if len(text) <= most else f"{text[: most // 2]}\N{HORIZONTAL ELLIPSIS}{text[-((most - 1) // 2) :]}"
+
+
+def text_width(text: str, weight: Literal["normal", "bold"] = "normal") -> float:
+    """In pixels, while a chart is drawn. A letter that the font lacks counts about as wide as any."""
+    return text_to_path.get_text_width_height_descent(text, FontProperties(weight=weight), ismath=False)[0]

@@ -10,7 +10,7 @@ from matplotlib.path import Path
 from nfplace.api.base import Json
 from nfplace.api.bundle import Bundle
 from nfplace.report.html import palette
-from nfplace.report.html.chart import Canvas, Chart, Key, chart, label, value_axis
+from nfplace.report.html.chart import Canvas, Chart, Key, chart, label, text_width, value_axis
 from nfplace.report.html.figures import brief
 
 _MOST_NAMED = 24
@@ -44,7 +44,8 @@ def _bars(canvas: Canvas, replicas: list[Json], bundle: Bundle, bands: list[pale
     names = [label(replica["name"], 14 if canvas.narrow else 28) for replica in replicas]
     fills = [fill_percent(replica, bundle) for replica in replicas]
     rows = range(len(replicas))
-    axes = canvas.axes(26 * len(rows), left=14 + 7.5 * max(map(len, names)), right=20 if canvas.narrow else 170, top=6)
+    margin = 14 + max(map(text_width, names))
+    axes = canvas.axes(26 * len(rows), left=margin, right=20 if canvas.narrow else 170, top=6)
     axes.barh(rows, 100, 0.62, color=palette.MIST)
     axes.barh(rows, fills, 0.62, color=[colour_of[replica["pool"]] for replica in replicas])
     axes.set(xlim=(0, max(100, *fills)), ylim=(len(rows) - 0.4, -0.6), xlabel=_UNIT)

@@ -12,7 +12,7 @@ from matplotlib.transforms import Bbox
 from nfplace.api.base import Json
 from nfplace.api.topology import TopologySpec
 from nfplace.report.html import palette
-from nfplace.report.html.chart import FONT_SIZE, Canvas, Chart, Key, chart, label
+from nfplace.report.html.chart import FONT_SIZE, Canvas, Chart, Key, chart, label, text_width
 from nfplace.report.html.hosts import Host
 from nfplace.report.html.layout import Layout, layout_of
 
@@ -67,7 +67,8 @@ def _frame(canvas: Canvas, layout: Layout) -> tuple[Axes, Pixels]:
     points = Bbox.null()
     points.update_from_data_xy([(at.real, at.imag) for at in layout.positions.values()])
     per_pixel = max(points.width / (canvas.width - 2 * _MARGIN), points.height / (360 if canvas.narrow else 500))
-    height = points.height / (per_pixel or 1) + 2 * _MARGIN
+    # Sites in a row still need room for the arcs between them.
+    height = max(points.height, abs(_BEND) * points.width) / (per_pixel or 1) + 2 * _MARGIN
     scaled = layout.located and per_pixel
     axes = canvas.axes(height, left=0, right=0, top=0, bottom=24 if scaled else 0)
     axes.set(xlim=(0, canvas.width), ylim=(0, height))
@@ -115,7 +116,7 @@ def _names(axes: Axes, at: Pixels, sites: Sequence[str], bold: set[str]) -> None
     taken = [Bbox.from_bounds(at[site].real - 5, at[site].imag - 5, 10, 10) for site in sites]
     for site in sites:
         text, gap = label(site, 22), 11 if site in bold else 7
-        width = FONT_SIZE * sum(0.62 if character.isascii() else 1 for character in text)
+        width = text_width(text, "bold" if site in bold else "normal") + 4
         above, beside = gap + FONT_SIZE / 2, gap + width / 2
         for offset, align in ((above * 1j, "center"), (-above * 1j, "center"), (beside, "left"), (-beside, "right")):
             centre = at[site] + offset
