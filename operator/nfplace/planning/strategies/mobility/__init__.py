@@ -19,7 +19,7 @@ METHODS = mobility.METHODS
 def draft(task: Task, search: Search) -> Draft:
     """Mend what cannot wait, and take a saving whose time has come."""
     if search.milp:
-        raise ValueError("--solver and --write-model are for the Pooling strategy; Mobility's milp is always HiGHS")
+        raise ValueError("--solver and --write-model are for Pooling and VRAN; Mobility's milp is always HiGHS")
     unbarred = pooling.problem_of(task)
     pooler = Pooler(task, search, model.problem_of(task, unbarred), unbarred)
     if task.fleet.owners:
