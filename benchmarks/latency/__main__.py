@@ -3,19 +3,16 @@
 from __future__ import annotations
 
 import argparse
-import platform
-import sys
 import time
 from collections.abc import Iterator
 from dataclasses import replace
-from importlib.metadata import version
 from importlib.util import find_spec
 from itertools import product
 from pathlib import Path
 from statistics import fmean, median
 
 from benchmarks.latency import cases
-from benchmarks.tables import WrongAnswerError, header, row
+from benchmarks.tables import WrongAnswerError, header, print_tables, row
 from nfplace_optimizer.latency import METHODS, Problem, Solution, check, solve
 
 ONLINE = METHODS[2:]
@@ -134,14 +131,8 @@ def main() -> None:
         parser.error(f"{file} is missing; docs/latency.md says where to get it")
     if "queues" in arguments.only and not find_spec("simpy"):
         parser.error("simpy is not installed; run: pip install simpy")
-    print(f"Python {platform.python_version()},", ", ".join(f"{name} {version(name)}" for name in ("numpy", "highspy")))
-    try:
-        for chosen in arguments.only:
-            print(f"\n## {PARTS[chosen].__doc__}\n")
-            for line in PARTS[chosen](arguments.data):
-                print(line, flush=True)
-    except WrongAnswerError as error:
-        sys.exit(f"wrong answer: {error}")
+    parts = (PARTS[chosen] for chosen in arguments.only)
+    print_tables(((part.__doc__, part(arguments.data)) for part in parts), ("numpy", "highspy"))
 
 
 if __name__ == "__main__":

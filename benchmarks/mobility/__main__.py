@@ -4,16 +4,13 @@ from __future__ import annotations
 
 import argparse
 import math
-import platform
-import sys
 from collections.abc import Iterator
-from importlib.metadata import version
 from pathlib import Path
 
 from benchmarks.mobility import cases
 from benchmarks.mobility.measure import TIME_LIMIT, compare, new_processes
 from benchmarks.mobility.peer import Outcome
-from benchmarks.tables import WrongAnswerError, header, row
+from benchmarks.tables import WrongAnswerError, header, print_tables, row
 from nfplace_optimizer.mobility import Goal, Solution
 from nfplace_optimizer.mobility.objective import product
 
@@ -91,15 +88,8 @@ def main() -> None:
     for file in (arguments.data / SETS[chosen][1] for chosen in arguments.only):
         if not file.is_file():
             parser.error(f"{file} is missing; docs/mobility.md says where to get it")
-    print(f"Python {platform.python_version()},", ", ".join(f"{name} {version(name)}" for name in ("numpy", "highspy")))
-    try:
-        for chosen in arguments.only:
-            table = SETS[chosen][0]
-            print(f"\n## {table.__doc__}\n")
-            for line in table(arguments):
-                print(line, flush=True)
-    except WrongAnswerError as error:
-        sys.exit(f"wrong answer: {error}")
+    tables = (SETS[chosen][0] for chosen in arguments.only)
+    print_tables(((table.__doc__, table(arguments)) for table in tables), ("numpy", "highspy"))
 
 
 if __name__ == "__main__":

@@ -3,18 +3,16 @@
 from __future__ import annotations
 
 import argparse
-import platform
-import sys
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from importlib.metadata import PackageNotFoundError, version
+from importlib.metadata import PackageNotFoundError
 from pathlib import Path
 from statistics import fmean, geometric_mean, median
 
 from benchmarks.pooling import cases
 from benchmarks.pooling.measure import Run, first_solve, peer_solve, solve_all
 from benchmarks.pooling.peers import PEERS
-from benchmarks.tables import WrongAnswerError, header, row
+from benchmarks.tables import WrongAnswerError, header, print_tables, row
 from nfplace_optimizer.pooling import Status
 
 PEER_SECONDS = 15.0
@@ -128,19 +126,12 @@ def main() -> None:
     for file in (arguments.data / name for chosen in arguments.only for name in SETS[chosen][1]):
         if not file.is_file():
             parser.error(f"{file} is missing; docs/benchmarks.md says where to get it")
+    packages = ["numpy", "highspy", *["ortools", "pyscipopt"] * ("paper" in arguments.only)]
+    tables = (SETS[chosen][0] for chosen in arguments.only)
     try:
-        packages = ["numpy", "highspy", *["ortools", "pyscipopt"] * ("paper" in arguments.only)]
-        print(f"Python {platform.python_version()},", ", ".join(f"{name} {version(name)}" for name in packages))
+        print_tables(((table.__doc__, table(arguments.data, arguments.jobs)) for table in tables), packages)
     except PackageNotFoundError as error:
         parser.error(f"{error.name} is not installed; run: pip install -r benchmarks/requirements.lock")
-    try:
-        for chosen in arguments.only:
-            table = SETS[chosen][0]
-            print(f"\n## {table.__doc__}\n")
-            for line in table(arguments.data, arguments.jobs):
-                print(line, flush=True)
-    except WrongAnswerError as error:
-        sys.exit(f"wrong answer: {error}")
 
 
 if __name__ == "__main__":

@@ -1,9 +1,12 @@
 import re
 from pathlib import Path
 
+import pytest
 
-def test_the_example_prints_what_the_page_says(capsys):
-    page = (Path(__file__).parents[2] / "docs" / "library.md").read_text()
-    code, output = re.findall(r"```\w+\n(.*?)```", page, re.DOTALL)
+
+@pytest.mark.parametrize("name", ["library", "mobility", "latency", "vran"])
+def test_the_example_prints_what_the_page_says(capsys, name):
+    page = (Path(__file__).parents[2] / "docs" / f"{name}.md").read_text()
+    ((code, output),) = re.findall(r"```python\n(.*?)```\s+```text\n(.*?)```", page, re.DOTALL)
     exec(code, {})
     assert capsys.readouterr().out == output

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from nfplace.api.bundle import Bundle
 from nfplace.api.latency import SiteLimits
 from nfplace.api.nf_pool import NFPool
+from nfplace.api.pooling_settings import pooling_settings
 from nfplace.api.problems import Problem, suggestion
 
 _TOLERANCE = 1e-10
@@ -34,12 +35,11 @@ def full_price(pool: NFPool) -> float:
 
 
 def _foreign_settings(bundle: Bundle) -> Iterator[Problem]:
-    spec = bundle.policy.spec
-    given = {"scheme": spec.scheme, "weights": spec.weights, "normalization": spec.normalization == "Fleet"}
-    for field in filter(given.get, given):
-        yield Problem(("spec", field), "Latency weighs only delay; take this out, and set latency.budgetPerHour")
-    if spec.stability.spare:
-        yield Problem(("spec", "stability", "spare"), "Latency keeps no spare; take this out, and raise replicas.min")
+    return pooling_settings(
+        bundle,
+        on_weights="Latency weighs only delay; take this out, and set latency.budgetPerHour",
+        on_spare="Latency keeps no spare; take this out, and raise replicas.min",
+    )
 
 
 def _unknown_sites(bundle: Bundle) -> Iterator[Problem]:

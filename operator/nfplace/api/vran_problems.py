@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from nfplace.api.bundle import Bundle
 from nfplace.api.nf_pool import NFPool
+from nfplace.api.pooling_settings import pooling_settings
 from nfplace.api.problems import Problem, suggestion
 from nfplace.api.vran import VRAN
 
@@ -32,12 +33,12 @@ def mbps_at_full_cores(bundle: Bundle, pool: NFPool) -> float:
 
 
 def _foreign_settings(bundle: Bundle) -> Iterator[Problem]:
+    yield from pooling_settings(
+        bundle,
+        on_weights="VRAN weighs only cost; take this out",
+        on_spare="VRAN keeps no spare; take this out, and raise headroomPercent",
+    )
     spec = bundle.policy.spec
-    given = {"scheme": spec.scheme, "weights": spec.weights, "normalization": spec.normalization == "Fleet"}
-    for field in filter(given.get, given):
-        yield Problem(("spec", field), "VRAN weighs only cost; take this out")
-    if spec.stability.spare:
-        yield Problem(("spec", "stability", "spare"), "VRAN keeps no spare; take this out, and raise headroomPercent")
     for core in ("open5gs", "free5gc"):
         if spec.steering and getattr(spec.steering, core) is not None:
             yield Problem(("spec", "steering", core), "this steers UPFs, and VRAN places CUs; use steering.webhook")

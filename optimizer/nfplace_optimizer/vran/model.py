@@ -112,6 +112,15 @@ class Model:
         opened: Flags = self.options.always_open | (self.options.used(choices)[2] > 0)
         return opened
 
+    def value(self, choices: Ints, mbps_km: float) -> float:
+        """Of those choices, with a routing of that length."""
+        opening = self.open_costs @ self.opened(choices)
+        return float(opening + chosen(self.costs, choices).sum() + self.routing_cost * mbps_km)
+
+    def paid_for(self, cus: Flags) -> Model:
+        """Those CUs cost nothing more to open."""
+        return replace(self, open_costs=self.open_costs * ~cus)
+
     def within(self, *limits: Limit) -> Model:
         return replace(self, limits=self.limits + limits)
 

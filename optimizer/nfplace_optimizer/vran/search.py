@@ -42,7 +42,7 @@ class Search:
         if opening + chosen(model.floor, choices).sum() >= self.value:
             return
         routing = route(model.options.all_legs(choices), model.arc_room)
-        value = float(opening + chosen(model.costs, choices).sum() + model.routing_cost * routing.mbps_km)
+        value = model.value(choices, routing.mbps_km)
         if routing.fits and value < self.value:
             self.best, self.value = Layout(choices, routing), value
 

@@ -1,8 +1,6 @@
 import math
-import re
 from dataclasses import replace
 from itertools import pairwise
-from pathlib import Path
 
 import pytest
 
@@ -89,10 +87,3 @@ def test_a_bad_field_is_named(field):
 def test_a_bad_option_is_named(option):
     with pytest.raises(ValueError, match=next(iter(option)).replace("_", " ")):
         solve(two_sites((1, 1)), **option)
-
-
-def test_the_example_of_the_docs_prints_what_they_say(capsys):
-    page = (Path(__file__).parents[3] / "docs" / "mobility.md").read_text()
-    code, output = re.findall(r"```(?:python|text)\n(.*?)```", page, re.DOTALL)
-    exec(code, {})
-    assert capsys.readouterr().out == output

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import time
-from dataclasses import replace
 
 import numpy as np
 
@@ -36,7 +35,7 @@ def repair(start: Start, *, method: str = "auto", time_limit: float = 10.0, gap:
         if fewest.best is None:
             choices = choices if now.valid else now.best
         elif (fewest.best.choices != choices).any():
-            model = replace(model, open_costs=model.open_costs * ~now.running).within(Limit(upset, fewest.value))
+            model = model.paid_for(now.running).within(Limit(upset, fewest.value))
             choices = (pursue(model, run, gap, deadline, fewest.best.choices).best or fewest.best).choices
     return now.solution(now.routed(choices), now.running, gap)
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
@@ -39,7 +38,7 @@ class _Saver:
         self.present = now.routed(now.choices)
         self.pinned: Flags = np.isin(range(len(now.running)), list(now.start.pinned))
         held = np.isin(now.options.cu[now.choices], list(now.start.pinned))
-        self.model = _sunk(now.eased.only(now.stays | ~held[:, None]), self.pinned)
+        self.model = now.eased.only(now.stays | ~held[:, None]).paid_for(self.pinned)
         self.cap = max(1, math.floor(rules.max_moves * len(now.start.placements) + 1e-9)) if rules.max_moves else 0
 
     def serve_more(self) -> Layout | None:
@@ -63,7 +62,7 @@ class _Saver:
         goal.offer(now.best)
         if goal.best is None:  # the optimum serves other DUs, moves pinned ones, or takes headroom
             goal = self._pursue(model, 0.4, now.choices)
-        present = self._value(model, self.present)
+        present = model.value(now.choices, self.present.routing.mbps_km)
         paid = present + float(now.options.open_cost @ self.pinned)
         if goal.best is None or present - goal.value < max(self.rules.min_saving * paid, self.gap * max(1.0, paid)):
             return None
@@ -72,8 +71,8 @@ class _Saver:
 
         # The goal's CUs count as paid for, or one that needs more DUs than the cap to pay would never open.
         wanted = model.opened(goal.best.choices)
-        model, best = _sunk(model, wanted), None
-        least = self._value(model, self.present) * (1 - LEAST_GAP)
+        model, best = model.paid_for(wanted), None
+        least = model.value(now.choices, self.present.routing.mbps_km) * (1 - LEAST_GAP)
         for step in self._steps(model, now.full.opened(now.choices) & ~wanted):
             search = self._pursue(step, 0.5, now.choices)
             if search.value < least:
@@ -91,12 +90,3 @@ class _Saver:
 
     def _pursue(self, model: Model, share: float, *starts: Ints) -> Search:
         return pursue(model, self.run, self.gap, part_way(self.deadline, share), *starts)
-
-    @staticmethod
-    def _value(model: Model, layout: Layout) -> float:
-        fixed = model.open_costs @ model.opened(layout.choices) + chosen(model.costs, layout.choices).sum()
-        return float(fixed + model.routing_cost * layout.routing.mbps_km)
-
-
-def _sunk(model: Model, cus: Flags) -> Model:
-    return replace(model, open_costs=model.open_costs * ~cus)
