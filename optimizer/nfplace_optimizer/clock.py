@@ -20,10 +20,14 @@ def part_way(deadline: float, share: float) -> float:
 
 
 class TimedSearch(ABC, Generic[_Incumbent]):
-    """It has until `deadline`, or only until `give_up` for as long as it has no incumbent."""
+    """It has until `deadline`, or only until `give_up` for as long as it has no incumbent.
 
-    def __init__(self, deadline: float, give_up: float) -> None:
-        self.deadline, self._give_up = deadline, give_up
+    With an incumbent, it also ends after `patience` seconds without progress.
+    """
+
+    def __init__(self, deadline: float, give_up: float, patience: float = math.inf) -> None:
+        self.deadline, self._give_up, self._patience = deadline, give_up, patience
+        self._stalls_at = time.monotonic() + patience
         self.best: _Incumbent | None = None
         self.value = math.inf
 
@@ -32,10 +36,14 @@ class TimedSearch(ABC, Generic[_Incumbent]):
     def closed(self) -> bool:
         """Whether the incumbent is proven within the gap, or it is proven that there is none."""
 
+    def progressed(self) -> None:
+        """The incumbent or the bound has improved by enough to matter."""
+        self._stalls_at = time.monotonic() + self._patience
+
     @property
     def stop(self) -> float:
         """The deadline that holds now."""
-        return self.deadline if self.best is not None else min(self.deadline, self._give_up)
+        return min(self.deadline, self._give_up if self.best is None else self._stalls_at)
 
     @property
     def seconds_left(self) -> float:

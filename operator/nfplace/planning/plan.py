@@ -81,6 +81,8 @@ class Plan:
     stuck: tuple[str, ...]  # outdated replicas that cannot be replaced
     backoffs: Mapping[str, Backoff]
     next_saving_at: float | None
+    saving_ruled_out: bool = False  # by the bound alone
+    under_way: bool = False  # an earlier plan is still being carried out, so no saving was looked for
     outdated: frozenset[str] = frozenset()  # the replicas whose pool has changed since they started
     unmovable: Mapping[str, str] = field(
         default_factory=dict

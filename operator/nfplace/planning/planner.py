@@ -49,7 +49,7 @@ def _plan(snapshot: Snapshot, search: Search) -> Plan:
     demand = demand_of(snapshot, fleet.owners, strategy)
 
     def draft_for(fleet: Fleet) -> Draft:
-        task = Task(snapshot, demand, fleet, capacity)
+        task = Task(snapshot, demand, fleet, capacity, search.quick)
         with search.timed():
             draft = strategy.draft(task, search)
         return overflow.with_overflow(task, strategy, replace(draft, slots=tuple(recall(draft.slots, task))))
@@ -94,6 +94,8 @@ def _plan(snapshot: Snapshot, search: Search) -> Plan:
         unmovable=unmovable,
         backoffs=backoffs,
         next_saving_at=draft.next_saving_at,
+        saving_ruled_out=draft.saving_ruled_out,
+        under_way=fleet.under_way,
         strategy=snapshot.bundle.policy.spec.strategy,
         routes=draft.routes,
         further_cost_per_hour=draft.further_cost_per_hour,

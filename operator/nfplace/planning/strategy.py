@@ -35,12 +35,15 @@ class Search:
     milp: Mapping[str, Any] = field(default_factory=dict)  # `solver` and `write_model`, where the user gave them
     baselines: bool = False  # also work out what the plan is compared with
     pareto: bool = False
+    quick: bool = False  # only repair, by each model's first answer and its cheapest bound
     run: Runner = run_solver  # may give the last answer to an equal problem
     timed: Callable[[], AbstractContextManager[object]] = nullcontext  # entered around all of a strategy's work
 
     def solve(self, solver: Callable[..., T], problem: object, /, **options: Any) -> T:
         """The solver's answer, with this search's method, time limit and gap unless `options` has others."""
         own = {"method": self.method, "time_limit": self.time_limit, "gap": self.gap}
+        if self.quick:
+            own |= {"quick": True}
         answer: T = self.run(solver, problem, own | options)
         return answer
 
@@ -53,6 +56,7 @@ class Task:
     demand: Demand
     fleet: Fleet
     capacity: Capacity
+    quick: bool = False  # no saving is looked for, and the wait for one stays as it is
 
     def most_replicas(self, pool: str) -> int:
         """How many replicas the pool can run at present."""
@@ -80,7 +84,7 @@ class Task:
         if not snapshot.load_fresh or grew:
             return repaired, None  # after unknown load, or growth, the wait begins anew
         due = snapshot.next_saving_at
-        if self.fleet.under_way:
+        if self.fleet.under_way or self.quick:
             return repaired, due
         if (saving := save()) is None:
             return repaired, None
@@ -112,6 +116,7 @@ class Draft:
     check: Callable[[], list[str]]  # the model's independent check of this answer
     next_saving_at: float | None = None
     spare_held: bool = False
+    saving_ruled_out: bool = False  # the bound alone shows that a search would find no saving that pays
     reasons: Mapping[int, tuple[Cause, str]] = field(default_factory=dict)  # where the strategy knows why unserved
     routes: Routes = field(default_factory=dict)  # a gNB with a route and no slot is served without a replica
     further_cost_per_hour: float = 0.0  # beyond the prices of the replicas
