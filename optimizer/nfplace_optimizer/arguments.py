@@ -28,6 +28,11 @@ def require_limits(time_limit: float, gap: float) -> None:
         raise ValueError(f"the gap must be a fraction from 0 to below 1, not {gap!r}")
 
 
+def require_patience(seconds: float | None) -> None:
+    if seconds is not None and not seconds > 0:
+        raise ValueError(f"patience must be above 0 seconds, not {seconds!r}")
+
+
 def require_method(name: str, methods: Sequence[str]) -> None:
     if name not in methods:
         raise ValueError(f"there is no method {name!r}; choose from {', '.join(methods)}")

@@ -6,7 +6,7 @@ from nfplace_optimizer.latency.migration import Migration
 from nfplace_optimizer.latency.paths import candidate_paths
 from nfplace_optimizer.latency.problem import Path, Pool, Problem, Request, Resources, Service, Site
 from nfplace_optimizer.latency.replan.repair import repair
-from nfplace_optimizer.latency.replan.save import save
+from nfplace_optimizer.latency.replan.save import save, saving_ruled_out
 from nfplace_optimizer.latency.replan.start import Placement, Running, Start
 from nfplace_optimizer.latency.solution import Delay, Limit, Obstacle, Outcome, Replica, Solution
 from nfplace_optimizer.latency.solve import solve
@@ -39,6 +39,7 @@ __all__ = [
     "check",
     "repair",
     "save",
+    "saving_ruled_out",
     "solve",
     "sweep",
 ]

@@ -1,9 +1,10 @@
 """The entry point."""
 
+import math
 import time
 from dataclasses import replace
 
-from nfplace_optimizer.arguments import require_limits, require_method
+from nfplace_optimizer.arguments import require_limits, require_method, require_patience
 from nfplace_optimizer.clock import part_way
 from nfplace_optimizer.latency.bounds.relaxation import Relaxation, mean_bound
 from nfplace_optimizer.latency.methods import METHODS
@@ -17,16 +18,33 @@ from nfplace_optimizer.latency.solution import Solution
 _WRITING_SECONDS = 5e-6  # kept back for each request
 
 
-def solve(problem: Problem, *, method: str = "auto", time_limit: float = 10.0, gap: float = 1e-4) -> Solution:
-    """The best placement found within `time_limit` seconds, with a bound. Safe to call from many threads."""
+def solve(
+    problem: Problem,
+    *,
+    method: str = "auto",
+    time_limit: float = 10.0,
+    gap: float = 1e-4,
+    quick: bool = False,
+    patience: float | None = None,
+) -> Solution:
+    """The best placement found within `time_limit` seconds, with a bound. Safe to call from many threads.
+
+    `quick` takes the first placement, with no search. `auto` ends after `patience` seconds without progress.
+    """
     deadline = time.monotonic() + 0.95 * time_limit - _WRITING_SECONDS * len(problem.requests)
     require_limits(time_limit, gap)
     require_method(method, METHODS)
-    model, effort = Model(problem), Effort(deadline, gap, thorough=method == "exact")
+    require_patience(patience)
+    patience = patience if patience and method == "auto" else math.inf
+    model, effort = Model(problem), Effort(deadline, gap, method == "exact", quick, patience)
     if method in ONLINE_METHODS:
         return _online(model, method, effort)
 
     attempt = lowest_level(model, effort)
+    if quick:
+        return solution_of(
+            attempt.best, attempt.bound(attempt.best), gap, serves_most=attempt.serves_most(attempt.best)
+        )
     attempt.finish()
     best = attempt.best
     outcomes = [outcome_of(name, run.layout, run.migrations) for name, run in attempt.baselines.items()]

@@ -1,5 +1,7 @@
 """Bundles on the scenario's two sites, and rounds of planning."""
 
+import random
+
 from nfplace.planning.planner import plan
 from nfplace.planning.strategy import Search
 from tests import manifests
@@ -30,3 +32,22 @@ def due(resources, loads, *replicas, **fields):
 
 def carried_out(result):
     return [replica(planned.name, planned.gnbs) for planned in result.replicas]
+
+
+def ring(seed, mbps=30, gnbs="abcdefghijklmnopqrst", most=3, **policy):
+    """gNBs on a ring of five towns, with a pool in three of them; and their loads."""
+    rng, towns = random.Random(seed), "vwxyz"
+    sites = [{"name": town, "limits": {"serviceRateMbps": 400}} for town in towns]
+    topology = manifests.topology(sites, *((towns[n - 1], towns[n], rng.uniform(0.1, 1)) for n in range(5)))
+    for link in topology["spec"]["links"]:
+        link["capacityMbps"] = 150
+    groups = [
+        manifests.group({gnb: {"site": rng.choice(towns)} for gnb in own}, name, service=service)
+        for name, own, service in (
+            ("video", gnbs[:-6], {"cpuPerMbps": 0.0012}),
+            ("control", gnbs[-6:], {"maxDelayMs": 1.2}),
+        )
+    ]
+    pools = [manifests.pool(town, most=most, site=town) for town in "vxy"]
+    resources = two_sites(*pools, groups=groups, topology=topology, stability={"maxMovesPercent": 20}, **policy)
+    return resources, {gnb: mbps * rng.uniform(0.4, 1.4) for gnb in gnbs}

@@ -7,7 +7,7 @@ from nfplace.planning.planner import plan
 from nfplace.planning.snapshot import Health, Load
 from tests import manifests
 from tests.operator.builders import NOW, placed, replica, snapshot
-from tests.operator.latency.builders import CORE, EDGE, SEARCH, carried_out, discovering, due, serving, two_sites
+from tests.operator.latency.builders import CORE, EDGE, SEARCH, carried_out, discovering, due, ring, serving, two_sites
 
 LIGHT = {"a": 30, "b": 20, "c": 15}
 SPLIT = replica("edge-0", "a"), replica("core-0", "bc")
@@ -112,25 +112,6 @@ def test_a_replica_is_emptied_where_that_costs_no_delay():
 def test_nothing_moves_for_delay_with(resources, loads, running):
     result = due(resources, loads, *running)
     assert (result.moves, result.next_saving_at) == (0, None)
-
-
-def ring(seed, mbps=30):
-    """Twenty gNBs on a ring of five towns, with a pool in three of them; and their loads."""
-    rng, gnbs, towns = random.Random(seed), "abcdefghijklmnopqrst", "vwxyz"
-    sites = [{"name": town, "limits": {"serviceRateMbps": 400}} for town in towns]
-    topology = manifests.topology(sites, *((towns[n - 1], towns[n], rng.uniform(0.1, 1)) for n in range(5)))
-    for link in topology["spec"]["links"]:
-        link["capacityMbps"] = 150
-    groups = [
-        manifests.group({gnb: {"site": rng.choice(towns)} for gnb in own}, name, service=service)
-        for name, own, service in (
-            ("video", gnbs[:14], {"cpuPerMbps": 0.0012}),
-            ("control", gnbs[14:], {"maxDelayMs": 1.2}),
-        )
-    ]
-    pools = [manifests.pool(town, most=3, site=town) for town in "vxy"]
-    resources = two_sites(*pools, groups=groups, topology=topology, stability={"maxMovesPercent": 20})
-    return resources, {gnb: mbps * rng.uniform(0.4, 1.4) for gnb in gnbs}
 
 
 def at_rest(resources, loads, result):

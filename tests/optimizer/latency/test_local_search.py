@@ -27,7 +27,7 @@ def test_descent_gains_on_first_fit_and_repacking_on_descent():
     start = written(layout)
     assert list(Descent(layout, 5_000).descend())
     descended = written(layout)
-    ruin_and_recreate(layout, 5_000, 0.0, math.inf)
+    assert list(ruin_and_recreate(layout, 5_000, 0.0, lambda: math.inf))
     repacked = written(layout)
     assert repacked.objective < descended.objective < start.objective
     assert repacked.unserved == start.unserved

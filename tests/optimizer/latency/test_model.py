@@ -159,6 +159,7 @@ def test_what_keeps_a_request_out_is_named(case, limit):
         (lambda: solve(problem([1]), method="milp"), "choose from auto, exact, bnb"),
         (lambda: solve(problem([1]), time_limit=0), "time limit"),
         (lambda: solve(problem([1]), gap=1), "gap"),
+        (lambda: solve(problem([1]), patience=0), "patience"),
     ],
 )
 def test_bad_input_is_refused_by_name(make, message):

@@ -1,12 +1,11 @@
 """Local search for a lower delay."""
 
-import math
 from collections import defaultdict
 from collections.abc import Iterator
 from itertools import islice
 
 from nfplace_optimizer.latency.heuristics.local_search import LocalSearch
-from nfplace_optimizer.latency.search.layout import Assignment, Host, Layout
+from nfplace_optimizer.latency.search.layout import Assignment, Host
 from nfplace_optimizer.latency.search.model import LINE, Kind, most_mbps
 
 _MOST_PARTNERS = 8  # that a request tries to take the place of
@@ -16,10 +15,8 @@ _MOST_CANDIDATES = 60  # among which those are sought
 class Descent(LocalSearch):
     """Led by what one more Mbps would add on each route."""
 
-    def __init__(self, layout: Layout, work: float, deadline: float = math.inf) -> None:
-        super().__init__(layout, work, deadline)
-        self._rises: list[float] = []  # for each route, what one more Mbps adds
-        self._by_site: dict[Kind, dict[int, float]] = {}  # the least of those to each site, in ascending order
+    _rises: list[float]  # for each route, what one more Mbps adds
+    _by_site: dict[Kind, dict[int, float]]  # the least of those to each site, in ascending order
 
     def descend(self) -> Iterator[int]:
         """Lower the delay: by single moves, then by exchanges, then by running a replica elsewhere."""
@@ -39,6 +36,7 @@ class Descent(LocalSearch):
         """The requests that have a quicker route, the greatest gain first."""
         model, traffic = self._model, self.layout.traffic
         rises = self._rises = [traffic.rise_ms(route, 0.0) for route in model.routes.all]
+        self._by_site = {}
         for kind in model.kinds:
             by_site = self._by_site[kind] = {}
             for route in sorted(kind.routes, key=lambda route: rises[route.number]):

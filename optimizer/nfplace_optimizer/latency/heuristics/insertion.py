@@ -86,7 +86,7 @@ def fill(layout: Layout, *, optional: bool = True) -> Layout:
     return layout
 
 
-def serve_more_requests(layout: Layout, most_dropped: int) -> None:
+def serve_more_requests(layout: Layout, most_dropped: float) -> None:
     """Give up bulky required requests for several small ones each, until no more than so many are dropped."""
     model, failures = layout.model, 0
     waiting = deque(sorted((r for r in layout.waiting() if not model.kind_of[r].optional), key=model.bulk))

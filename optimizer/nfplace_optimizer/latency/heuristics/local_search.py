@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 from nfplace_optimizer.latency.heuristics.insertion import best_assignment
 from nfplace_optimizer.latency.search.layout import Host, Layout
@@ -18,11 +18,11 @@ class LocalSearch:
     requests that may still be inserted, so that the result does not depend on the clock.
     """
 
-    def __init__(self, layout: Layout, work: float, deadline: float = math.inf) -> None:
-        self.layout, self._model, self._work, self._deadline = layout, layout.model, work, deadline
+    def __init__(self, layout: Layout, work: float, stop: Callable[[], float] = lambda: math.inf) -> None:
+        self.layout, self._model, self._work, self._stop = layout, layout.model, work, stop
 
     def _busy(self) -> bool:
-        return self._work > 0 and time.monotonic() < self._deadline
+        return self._work > 0 and time.monotonic() < self._stop()
 
     def _mbps_on(self, host: Host) -> float:
         return sum(self._model.mbps[request] for request in host.members)

@@ -3,6 +3,7 @@
 import math
 import random
 import time
+from collections.abc import Callable, Iterator
 
 from nfplace_optimizer.latency.heuristics.insertion import insert
 from nfplace_optimizer.latency.search.layout import Layout
@@ -11,12 +12,12 @@ _MOST_LIFTED = 10  # from each replica
 _HEAT = 0.05  # the rise in total delay that is accepted at first, in mean requests' worth
 
 
-def ruin_and_recreate(layout: Layout, work: int, target: float, deadline: float) -> None:
-    """Anneal until the total delay is down to `target`, or `work` requests have been inserted. It never ends worse."""
+def ruin_and_recreate(layout: Layout, work: int, target: float, stop: Callable[[], float]) -> Iterator[None]:
+    """Anneal until the total delay is down to `target` or `work` requests are inserted. It ends at its last yield."""
     model, rng, requests = layout.model, random.Random(0), list(layout.served)
     best = now = layout.traffic.total()
     kept, done, heat = layout.mark(), 0, _HEAT * now / len(requests)
-    while done < work and best > target and time.monotonic() < deadline:
+    while done < work and best > target and time.monotonic() < stop():
         mark, lifted = layout.mark(), _ruin(layout, rng.choice(requests), rng)
         done += len(lifted) + 1
         layout.opening = [rng.sample(pools, len(pools)) for pools in model.pools_at]
@@ -25,6 +26,7 @@ def ruin_and_recreate(layout: Layout, work: int, target: float, deadline: float)
             now = total
             if now < best * (1 - 1e-10):
                 best, kept = now, layout.mark()
+                yield
         else:
             layout.undo(mark)
     layout.undo(kept)

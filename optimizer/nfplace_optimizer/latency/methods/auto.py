@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import math
-import time
-from collections import deque
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
-from nfplace_optimizer.clock import part_way
+from nfplace_optimizer.clock import TimedSearch, part_way
 from nfplace_optimizer.latency.bounds.formulation import Goal
 from nfplace_optimizer.latency.bounds.relaxation import Relaxation, mean_bound
 from nfplace_optimizer.latency.heuristics.descent import Descent
@@ -30,29 +29,37 @@ _EXACT_CHOICES = 30_000  # beyond this, HiGHS would not keep to a time limit
 
 @dataclass(frozen=True)
 class Effort:
-    """`thorough` gives the exact method all the time there is."""
+    """`thorough` gives the exact method all the time there is, and `quick` stops at the first incumbent."""
 
     deadline: float
     gap: float
     thorough: bool = False
+    quick: bool = False
+    patience: float = math.inf
 
 
-class Attempt:
+class Attempt(TimedSearch[Layout]):
     """The search at one level. It always holds a valid layout."""
 
+    best: Layout
+    closed = False  # the last goal, the price, has no bound to end the search
+
     def __init__(self, model: Model, level: int, effort: Effort, before: Attempt | None) -> None:
+        super().__init__(effort.deadline, effort.deadline, effort.patience)
         self.model, self.level, self._effort = model, level, effort
         self.ruled_out: bool = before is None or (before.ruled_out and before.must_be_short)  # the lower levels
         self.relaxation = Relaxation(model, level)
         values = self.relaxation.guide(part_way(effort.deadline, 0.5))
         self._most = list(self.relaxation.most_worth)
-        self._most_dropped = len(model.mbps)
+        self._most_dropped = math.inf
         self._exact_bounds: dict[tuple[float, float], float] = {}
         self.best = fill(rounded(self.relaxation.program, values) if values else Layout(model, level).open_minimums())
         if before:  # going past the line only where a request needs it is gentler, if it serves as much
             self.best = min(fill(_required_of(before.best, level)), self.best, key=lambda layout: layout.rank()[:2])
+        self._standing = 0, 0.0
+        self.progressed()
         # Levels are compared by the required load that they serve, so that is settled here, where it can be.
-        if self.short and (not self.must_be_short or self._exact):
+        if self.short and not effort.quick and (not self.must_be_short or self._exact):
             self._take_baselines()
             self._serve_more(Goal.REQUIRED)
 
@@ -68,13 +75,13 @@ class Attempt:
     def baselines(self) -> dict[str, Online]:
         """The online methods, as far as time allows."""
         runs = {method: Online(self.model, method, self.level) for method in ONLINE_METHODS}
-        return {method: run for method, run in runs.items() if run.run(self._effort.deadline)}
+        return {method: run for method, run in runs.items() if run.run(self.stop)}
 
     def finish(self) -> None:
         effort = self._effort
-        fewest_dropped = min((run.layout.dropped() for run in self.baselines.values()), default=self._most_dropped)
+        self.progressed()  # the time that other levels took is no stall of this one
         if limited := self.short and not effort.thorough:
-            self._drop_at_most(fewest_dropped)
+            self._drop_at_most(min((run.layout.dropped() for run in self.baselines.values()), default=math.inf))
         self._descend()
         if self._take_baselines():
             self._descend()
@@ -86,11 +93,11 @@ class Attempt:
             if self.bound(self.best) < self.best.mean_delay_ms() * (1 - effort.gap):
                 worth = self.model.worth(self.best.served)
                 self.best, self._exact_bounds[worth] = self._exact.improve(
-                    self.best, Goal.DELAY, effort.gap, part_way(effort.deadline, 0.9)
+                    self.best, Goal.DELAY, effort.gap, self._until(0.9)
                 )
                 self._descend()
             if self.level == LINE and self.best.served:
-                self.best, _ = self._exact.improve(self.best, Goal.COST, 1e-7, effort.deadline)
+                self.best, _ = self._exact.improve(self.best, Goal.COST, 1e-7, self.stop)
 
     def bound(self, layout: Layout) -> float:
         """On the mean delay of the plans that serve as much as that one."""
@@ -107,7 +114,7 @@ class Attempt:
     @cached_property
     def _exact(self) -> Exact | None:
         choices = sum(len(kind.wanted) * len(kind.routes) for kind in self.model.kinds)
-        thorough, seconds = self._effort.thorough, self._effort.deadline - time.monotonic()
+        thorough, seconds = self._effort.thorough, self.seconds_left
         if not 0 < choices <= (_EXACT_CHOICES if thorough else _AUTO_CHOICES) or seconds < choices * 1e-4:
             return None
         return Exact(self.model, self.level, None if thorough else _AUTO_WORK // choices)
@@ -116,11 +123,12 @@ class Attempt:
         n, effort = goal == Goal.OPTIONAL, self._effort
         gap = effort.gap if n or self.must_be_short else 0.0
         if -value_of(self.best, goal) < self._most[n] * (1 - gap) - 1e-6 and self._exact:
-            self.best, bound = self._exact.improve(self.best, goal, gap or 1e-7, part_way(effort.deadline, 0.4))
+            self.best, bound = self._exact.improve(self.best, goal, gap or 1e-7, self._until(0.4))
             self._most[n] = min(self._most[n], -bound)
             fill(self.best)
+            self._take_stock()
 
-    def _drop_at_most(self, count: int) -> None:
+    def _drop_at_most(self, count: float) -> None:
         """Left alone, the search would serve the most Mbps however many requests that costs."""
         self._most_dropped = count
         if self.best.dropped() > count:
@@ -149,16 +157,32 @@ class Attempt:
         if 0 < count <= _MANY_REQUESTS:
             target = self._target(max(effort.gap, _RECREATE_GAP))
             if target < self.best.traffic.total():
-                ruin_and_recreate(self.best, min(_RECREATE_WORK, 5 * count**2), target, part_way(effort.deadline, 0.6))
+                work, until = min(_RECREATE_WORK, 5 * count**2), part_way(self.deadline, 0.6)
+                self._follow(ruin_and_recreate(self.best, work, target, lambda: min(until, self.stop)))
                 self._descend()
 
     def _descend(self) -> None:
+        self._take_stock()
         # Among many requests, what is left to gain near the bound is not worth the search.
         if len(self.best.served) <= _MANY_REQUESTS or self._target(_DESCENT_GAP) < self.best.traffic.total():
-            deque(Descent(self.best, _DESCENT_WORK, self._effort.deadline).descend(), maxlen=0)
-        deque(Consolidation(self.best, _CONSOLIDATION_WORK, self._effort.deadline).consolidate(), maxlen=0)
-        if time.monotonic() < self._effort.deadline:
+            self._follow(Descent(self.best, _DESCENT_WORK, lambda: self.stop).descend())
+        self._follow(Consolidation(self.best, _CONSOLIDATION_WORK, lambda: self.stop).consolidate())
+        if not self.over:
             fill(self.best)
+
+    def _until(self, share: float) -> float:
+        return min(part_way(self.deadline, share), self.stop)
+
+    def _follow(self, steps: Iterable[object]) -> None:
+        for _ in steps:
+            self._take_stock()
+
+    def _take_stock(self) -> None:
+        """Progress is other requests served, other replicas, or a delay that has fallen by the gap."""
+        standing, total = (len(self.best.served), self.best.cost()), self.best.traffic.total()
+        if standing != self._standing or total < self.value * (1 - self._effort.gap):
+            self._standing, self.value = standing, total
+            self.progressed()
 
 
 def lowest_level(model: Model, effort: Effort) -> Attempt:

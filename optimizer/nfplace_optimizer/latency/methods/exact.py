@@ -31,7 +31,7 @@ class Exact:
     def __init__(self, model: Model, level: int, nodes: int | None) -> None:
         """`nodes` limits the branching for each goal."""
         groups = ([request] for kind in model.kinds for request in kind.wanted)
-        self._model, self._nodes, self._most_dropped = model, nodes, len(model.mbps)
+        self._model, self._nodes, self._most_dropped = model, nodes, math.inf
         self._program = program = Formulation(model, level, groups, _TANGENT_STEP, **_OPTIONS)
         self._whole = [*program.replicas, *(column for group in program.groups for column in group.columns.values())]
         self._placings: dict[int, dict[int, tuple[int, int, int]]] = {}  # site -> column -> request, pool, replica
@@ -42,7 +42,7 @@ class Exact:
                 for leg in route.legs:
                     self._limit_delay(leg, column, limit_ms)
 
-    def drop_at_most(self, count: int) -> None:
+    def drop_at_most(self, count: float) -> None:
         """From now on, leave no more than so many required requests out."""
         groups = [group for group in self._program.groups if not self._model.kind_of[group.requests[0]].optional]
         self._program.row({c: 1.0 for group in groups for c in group.columns.values()}, least=len(groups) - count)

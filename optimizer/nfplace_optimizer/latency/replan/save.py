@@ -21,24 +21,33 @@ def save(start: Start, repaired: Placement) -> Placement | None:
 
 def saving(start: Start, repaired: Placement, rules: Rules, *, begun: bool) -> Placement | None:
     """The first steps of a saving that gains enough in all. Unless `begun`, it must do so with 5% more load too."""
-    if not begun:
+    layout = _saved(start, repaired, rules, start.model)
+    if layout and not begun:
         problem = replace(start.problem, headroom=1 - (1 - start.problem.headroom) / (1 + NOISE + NOISE**2 * 2))
-        if _saved(start, repaired, rules, lambda: Model(problem)) is None:
-            return None
-    layout = _saved(start, repaired, rules, lambda: start.model)
+        layout = _saved(start, repaired, rules, Model(problem)) and layout
     return start.placement_of(layout) if layout else None
 
 
-def _saved(start: Start, repaired: Placement, rules: Rules, model: Callable[[], Model]) -> Layout | None:
-    layout, optimum = start.layout_of(repaired, model()), start.optimum
+def saving_ruled_out(start: Start, repaired: Placement) -> bool:
+    """Whether no better optimum would give `save` anything. It uses that only for delay, which the bound can settle."""
+    model, solution = start.model, repaired.solution
+    serves_all = (
+        model.worth(request for replica in solution.replicas for request in replica.requests) == model.most_worth
+    )
+    settled = serves_all and solution.bound >= solution.objective * (1 - start.rules.min_saving)
+    return settled and save(start, repaired) is None
+
+
+def _saved(start: Start, repaired: Placement, rules: Rules, model: Model) -> Layout | None:
+    layout, optimum = start.layout_of(repaired, model), start.optimum
     cap = rules.most_moves(sum(len(request.traffic) for request in start.problem.requests))
     cost = layout.cost()
     layout.close_if_empty(*layout.all_hosts())
     closed = layout.cost() < cost
 
-    # Where the optimum serves the same requests and is hardly quicker, there is nothing to look for.
+    # There is nothing to look for if the optimum is hardly quicker; or the bound, where that serves other requests.
     alike = optimum.unserved == repaired.solution.unserved
-    if not alike or optimum.objective < repaired.solution.objective * (1 - rules.min_saving):
+    if (optimum.objective if alike else repaired.solution.bound) < repaired.solution.objective * (1 - rules.min_saving):
         steps = Descent(layout, _WORK).descend()
         if _take(layout, steps, layout.traffic.total, rules.min_saving, cap, first_is_free=cap > 0):
             return layout

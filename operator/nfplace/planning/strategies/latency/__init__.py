@@ -33,11 +33,13 @@ class Latency(Strategy):
         problem = problem_of(task)
         optimum = search.solve(latency.solve, problem)
         placement, due = latency.Placement(optimum, (None,) * len(optimum.replicas)), None
+        ruled_out = False
         if task.fleet.running:
             start = _start_of(task, problem, optimum, search.gap)
             repaired = latency.repair(start)
             save = partial(latency.save, start, repaired)
             placement, due = task.when_due(repaired, save, grew=None in repaired.origins)
+            ruled_out = search.quick and latency.saving_ruled_out(start, repaired)
 
         units, solution = task.demand.units, placement.solution
         slots = tuple(
@@ -49,7 +51,7 @@ class Latency(Strategy):
             for replica, origin in zip(solution.replicas, placement.origins, strict=True)
         )
         figures = figures_of(task, problem, solution, slots)
-        if search.baselines:
+        if search.baselines and not search.quick:
             outcomes = optimum.baselines or search.solve(latency.solve, problem, method="auto").baselines
             figures["baselines"] = baselines_of(task, problem, outcomes)
         return Draft(
@@ -60,6 +62,7 @@ class Latency(Strategy):
             bound=solution.bound,
             check=partial(latency.check, problem, solution),
             next_saving_at=due,
+            saving_ruled_out=ruled_out,
             reasons=reasons_of(task, problem, solution),
             routes={
                 gnb: Route((Path(path, round(task.demand.loads[gnb], 6)),))
