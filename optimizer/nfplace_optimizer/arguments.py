@@ -21,11 +21,13 @@ def require_headroom(share: float) -> None:
         raise ValueError(f"headroom must be a share from 0 to below 1, not {share!r}")
 
 
-def require_limits(time_limit: float, gap: float) -> None:
+def require_limits(time_limit: float, gap: float, patience: float | None = None) -> None:
     if not time_limit > 0:
         raise ValueError(f"the time limit must be above 0 seconds, not {time_limit!r}")
     if not 0 <= gap < 1:
         raise ValueError(f"the gap must be a fraction from 0 to below 1, not {gap!r}")
+    if patience is not None and not patience > 0:
+        raise ValueError(f"the patience must be above 0 seconds, not {patience!r}")
 
 
 def require_patience(seconds: float | None) -> None:

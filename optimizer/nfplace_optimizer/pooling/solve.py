@@ -1,5 +1,6 @@
 """The entry point. It ranks the goals; a method pursues one goal at a time."""
 
+import math
 import time
 from dataclasses import replace
 from pathlib import Path
@@ -8,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nfplace_optimizer.arguments import require_limits
-from nfplace_optimizer.clock import part_way
+from nfplace_optimizer.clock import part_way, seconds_until
 from nfplace_optimizer.pooling import objective
 from nfplace_optimizer.pooling.bounds.capacity import capacity_bound
 from nfplace_optimizer.pooling.check import check
@@ -37,25 +38,31 @@ def solve(
     gap: float = 1e-4,
     solver: str | None = None,
     write_model: Path | None = None,
+    quick: bool = False,
+    patience: float | None = None,
 ) -> Solution:
     """The best placement found within `time_limit` seconds, with a bound. It has passed `check`.
 
     The search stops once (objective - bound) / max(1, |objective|) is within `gap`. For the method "milp",
     `solver` names a PuLP solver and `write_model` is an .lp or .mps file to write. Safe to call from many threads.
+
+    `quick` gives the first valid placement, whatever the method and the time limit. With `patience`, "auto" ends a
+    search that has a placement after so many seconds without progress.
     """
     started = time.monotonic()
-    require_limits(time_limit, gap)
-    run = method_named(method, solver, write_model)
+    require_limits(time_limit, gap, patience)
+    run = method_named(method, solver, write_model, quick, patience)
 
     models = Models(problem)
     # The rest is kept for writing the solution out and checking it.
-    deadline = started + 0.98 * time_limit - 1.5 * models.within_headroom.pass_seconds
+    deadline = math.inf if quick else started + 0.98 * time_limit - 1.5 * models.within_headroom.pass_seconds
     fleet = problem.normalization == Normalization.FLEET
     divisors = fleet_divisors(problem, models.splittable()) if fleet else objective.per_replica_divisors(problem)
     goal = objective.objective_goal(problem, divisors)
 
     search, ruled_out, finished = _minimise(models, goal, run, gap, deadline)
-    placement = _break_ties(search, run)
+    placement = search.best if quick else _break_ties(search, run)
+    assert placement is not None
 
     model = search.model
     value = goal.value(model, placement)
@@ -117,7 +124,7 @@ def _serve_most(model: Model, gap: float, deadline: float) -> Search:
     return search
 
 
-def _break_ties(search: Search, run: Method) -> Placement:
+def _break_ties(search: Search, run: Method) -> Placement | None:
     """Among placements of the same objective: fewer replicas, then more load served, then more gNBs."""
     model, pools = search.model, len(search.goal.per_replica)
     # While a lower objective may exist there is no tie to speak of, unless replicas cost nothing at all.
@@ -127,10 +134,9 @@ def _break_ties(search: Search, run: Method) -> Placement:
             objective.unserved_goal(pools, required=True, optional=True, total_mbps=float(model.loads.sum())),
             objective.unserved_gnbs_goal(pools),
         ):
-            if search.seconds_left:
+            if seconds_until(search.deadline):
                 search = _next_search(search, model, goal, search.deadline, breaks_tie=True)
                 run(search)
-    assert search.best is not None
     return search.best
 
 

@@ -1,5 +1,6 @@
 """The methods that `solve` offers by name."""
 
+import math
 from functools import partial
 from pathlib import Path
 
@@ -11,12 +12,16 @@ from nfplace_optimizer.pooling.search.incumbent import Method
 METHODS = ("auto", "bcp", "milp")
 
 
-def method_named(name: str, solver: str | None = None, write_model: Path | None = None) -> Method:
-    """`solver` and `write_model` are for "milp" alone."""
+def method_named(
+    name: str, solver: str | None, write_model: Path | None, quick: bool, patience: float | None
+) -> Method:
+    """`solver` and `write_model` are for "milp" alone, and `patience` for "auto". `quick` is the same in all three."""
     require_method(name, METHODS)
     write_model = model_file(name, solver, write_model)
+    if quick:
+        return partial(auto, quick=True)
     if name != "milp":
-        return auto if name == "auto" else bcp
+        return partial(auto, patience=patience or math.inf) if name == "auto" else bcp
     # PuLP takes longer to import than most problems to solve.
     from nfplace_optimizer.general_solver import GeneralSolver
     from nfplace_optimizer.pooling.methods.milp import milp

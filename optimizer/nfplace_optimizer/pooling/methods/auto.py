@@ -19,12 +19,18 @@ _PATIENCE = 10  # refills in a row that gain nothing
 _RESOLVED_GNBS = (40, 120)
 
 
-def auto(search: Search) -> None:
+def auto(search: Search, *, quick: bool = False, patience: float = math.inf) -> None:
+    """With `quick`, it ends at the first valid placement, and never takes step 4."""
     model, goals = search.model, search.goals
+    search.set_patience(patience)
+
+    def must_stop() -> bool:
+        no_time_for_a_fill = search.seconds_left <= model.pass_seconds
+        return search.closed or no_time_for_a_fill or (quick and search.best is not None)
 
     # 1. The capacity bound and an exact fill.
     construction = construct(search)
-    if construction is None or _must_stop(search):
+    if construction is None or must_stop():
         return
     start, replicas, effort = construction
 
@@ -33,19 +39,19 @@ def auto(search: Search) -> None:
     if replicas is not None:
         _descend(search, walk, effort)
         for slack in _LOOSER_SLACKS:
-            if not _must_stop(search):
+            if not must_stop():
                 walk.consider(fill_replicas(model, goals, replicas, replace(effort, slack=slack), mixed=True))
 
     # 3. The split bound, which also knows who may use which pool, the limits on units and the earlier goals.
-    if _must_stop(search):
+    if must_stop():
         return
     split = tighten(search)
-    if split and not _must_stop(search):
+    if split and not must_stop():
         walk.consider(fill_split(model, goals, split, effort))
         _descend(search, walk, effort)
 
     # 4. The exact methods, in turns with local search, which does the better the more gNBs a replica holds.
-    if not search.over:
+    if not search.over and not quick:
         crowding = start.served.sum() / max(1, len(start.shapes))
         shares = {
             settle_splits(search, split): 4.0,
@@ -54,11 +60,6 @@ def auto(search: Search) -> None:
             _resolves(search, walk): 0.5,
         }
         search.take_turns(shares)
-
-
-def _must_stop(search: Search) -> bool:
-    """Whether the search is closed, or there is no time for another fill."""
-    return search.closed or search.seconds_left <= search.model.pass_seconds
 
 
 def _descend(search: Search, walk: LocalSearch, effort: Effort) -> None:

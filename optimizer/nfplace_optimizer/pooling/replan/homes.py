@@ -35,3 +35,8 @@ class Homes:
         reserved = np.bincount(self._home[staying], layout.model.loads[staying], layout.pool.size)
         layout.reserved = reserved.astype(np.float64)
         return layout
+
+    def pin(self, layout: Layout) -> Layout:
+        """The same, with those homes safe from any saving."""
+        layout.pinned = layout.pinned | (self.reserve(layout).reserved > 0)
+        return layout

@@ -1,5 +1,7 @@
 """The changes that cannot wait, in few moves."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from nfplace_optimizer.pooling.replan.coverage import admit
@@ -10,6 +12,7 @@ from nfplace_optimizer.pooling.replan.matching import adopt_optimum
 from nfplace_optimizer.pooling.replan.model import Model
 from nfplace_optimizer.pooling.replan.overload import relieve
 from nfplace_optimizer.pooling.replan.reassignment import assign_required, evacuate
+from nfplace_optimizer.pooling.replan.save import saving_ruled_out
 from nfplace_optimizer.pooling.replan.spare import add_standby
 from nfplace_optimizer.pooling.replan.start import Placement, Start
 from nfplace_optimizer.stability import NOISE
@@ -44,7 +47,8 @@ def repair(start: Start) -> Placement:
             layout = add_standby(layout)
         layout = admit(layout, margin=NOISE, spare=rules.spare)
         if layout.gnbs == before.gnbs:
-            return placement_of(layout, rules, start.gap)
+            ruled_out = saving_ruled_out(homes.pin(layout), rules)
+            return replace(placement_of(layout, rules, start.gap), saving_ruled_out=ruled_out)
 
 
 def _keep_pool_limits(layout: Layout) -> None:

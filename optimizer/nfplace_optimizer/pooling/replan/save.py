@@ -19,11 +19,20 @@ def save(start: Start, repaired: Placement) -> Placement | None:
     may be the first part of a trade, and cost more than `repaired` until the next calls finish that trade.
     """
     layout = layout_of(Model(start.problem, start.optimum), start.running, repaired)
-    layout = Homes(layout, start.running, start.rules).reserve(layout)
-    layout.pinned = layout.pinned | (layout.reserved > 0)
+    layout = Homes(layout, start.running, start.rules).pin(layout)
     descent = Descent(start.rules, len(start.problem.loads_mbps))
     saved = _take_saving(layout, descent, start.rules) or descent.tidy(layout)
     return None if saved is None else placement_of(saved, start.rules, start.gap)
+
+
+def saving_ruled_out(layout: Layout, rules: Rules) -> bool:
+    """Whether `save` would find nothing, even if the optimum were at its bound."""
+    model = layout.model
+    # In a full network the bound holds only for the load that this optimum serves. A lone standby hangs on it too.
+    if model.full or (rules.spare and not layout.served.any()):
+        return False
+    too_little = layout.objective - model.optimum.bound < rules.min_saving * layout.spend - 2 * TIE
+    return too_little and Descent(rules, len(model.loads)).tidy(layout) is None
 
 
 def _take_saving(start: Layout, descent: Descent, rules: Rules) -> Layout | None:

@@ -37,3 +37,4 @@ class Placement:
     solution: Solution
     origins: tuple[int | None, ...]  # for each replica, its position among the running ones; None if it is new
     spare_held: bool  # the rules ask for spare capacity, and the loss of any one replica can be absorbed
+    saving_ruled_out: bool = False  # by `repair`: the bound shows that `save` finds nothing, whatever the optimum is

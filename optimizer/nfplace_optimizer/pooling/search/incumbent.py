@@ -41,6 +41,18 @@ class Search(TimedSearch[Placement]):
         self._ceiling = self.goal.ceiling(self.model)
         self._origin, self._step = _lattice(self.model, self.goal)
         self.bound = self.rounded(self.goal.floor(self.model))
+        self._distance = math.inf  # from the bound to the value, at the last progress
+
+    def set_patience(self, seconds: float) -> None:
+        self._patience = seconds
+        self.progressed()
+
+    def _note_progress(self) -> None:
+        """It matters once the gap has narrowed by as much as the gap that is asked for."""
+        distance = self.value - self.bound
+        if self.best is not None and self._distance - distance > self.gap * max(1.0, abs(self.value)):
+            self._distance = distance
+            self.progressed()
 
     def offer(self, placement: Placement) -> bool:
         """Keep the placement if it is valid and the best so far, and say whether it was."""
@@ -50,6 +62,7 @@ class Search(TimedSearch[Placement]):
             return False
         self.best, self.value = placement, value
         self.bound = min(self.bound, value)
+        self._note_progress()
         return True
 
     @property
@@ -66,6 +79,7 @@ class Search(TimedSearch[Placement]):
     def prove(self, bound: float) -> None:
         """Record that no placement is below `bound`, other than the best one."""
         self.bound = max(self.bound, min(self.rounded(float(bound)), self.value))
+        self._note_progress()
 
     @property
     def takes_steps(self) -> bool:

@@ -2,9 +2,9 @@
 
 import pytest
 
-from nfplace_optimizer.pooling import SCHEMES
-from nfplace_optimizer.pooling.replan import State
-from tests.optimizer.pooling.replan.rounds import network, on, pool
+from nfplace_optimizer.pooling import SCHEMES, solve
+from nfplace_optimizer.pooling.replan import State, repair, save
+from tests.optimizer.pooling.replan.rounds import network, on, pool, random_network
 
 SMALL_AND_LARGE = [pool("small"), pool("large", mbps=300, price=2)]
 
@@ -122,3 +122,13 @@ def test_a_heavier_optional_gnb_takes_the_place_of_a_light_one_unless_the_gain_i
 
     assert exchange(60).solution.unserved == (1,)
     assert exchange(50.5) is None
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_a_saving_is_ruled_out_only_where_the_true_optimum_offers_none(seed):
+    net = random_network(seed)
+    for _ in range(3):
+        quick = repair(net.problem, net.running, net.rules, solve(net.problem, quick=True))
+        saved = save(net.problem, net.running, net.rules, net.optimum, quick)
+        assert not (quick.saving_ruled_out and saved)
+        net.apply(saved or quick)

@@ -1,7 +1,5 @@
 """The Pooling strategy: the cheapest set of replicas, and the gNBs packed into them."""
 
-from functools import partial
-
 from nfplace.planning.strategies.interface import Strategy
 from nfplace.planning.strategies.pooling.problem import draft_of, problem_of, rules_of, running_of
 from nfplace.planning.strategy import Draft, Search, Task
@@ -22,5 +20,8 @@ class Pooling(Strategy):
             return draft_of(task, problem, fresh, None)
         start = pooling.Start(problem=problem, optimum=optimum, running=running, rules=rules, gap=search.gap)
         repaired = pooling.repair(start)
-        save = partial(pooling.save, start, repaired)
+
+        def save() -> pooling.Placement | None:
+            return None if repaired.saving_ruled_out else pooling.save(start, repaired)
+
         return draft_of(task, problem, *task.when_due(repaired, save, grew=None in repaired.origins))

@@ -31,6 +31,7 @@ def draft_of(task: Task, problem: pooling.Problem, placement: replan.Placement, 
         check=partial(pooling.check, problem, solution, fresh=not task.fleet.running),
         spare_held=placement.spare_held,
         next_saving_at=due,
+        saving_ruled_out=placement.saving_ruled_out,
     )
 
 
