@@ -8,7 +8,7 @@ from nfplace_optimizer.vran.objective import costs_of
 from nfplace_optimizer.vran.obstacles import Bar, Obstacle, Refusal, refusals
 from nfplace_optimizer.vran.problem import CU, DU, Problem, Split, Work
 from nfplace_optimizer.vran.replan.repair import repair
-from nfplace_optimizer.vran.replan.save import save
+from nfplace_optimizer.vran.replan.save import save, saving_ruled_out
 from nfplace_optimizer.vran.replan.start import Start
 from nfplace_optimizer.vran.search.path_cache import network_of
 from nfplace_optimizer.vran.solution import Costs, Flow, Iteration, Placement, Solution
@@ -39,5 +39,6 @@ __all__ = [
     "refusals",
     "repair",
     "save",
+    "saving_ruled_out",
     "solve",
 ]

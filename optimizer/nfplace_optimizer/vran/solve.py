@@ -1,5 +1,6 @@
 """The entry point. It ranks the goals: required load served, headroom kept, optional load served, and cost."""
 
+import math
 import time
 from dataclasses import replace
 from pathlib import Path
@@ -9,7 +10,9 @@ import numpy as np
 from nfplace_optimizer.arguments import require_limits
 from nfplace_optimizer.arrays import Mask
 from nfplace_optimizer.clock import part_way
+from nfplace_optimizer.vran.bounds.floor import floor_bound
 from nfplace_optimizer.vran.check import check
+from nfplace_optimizer.vran.heuristics.construction import construct
 from nfplace_optimizer.vran.methods import method_named
 from nfplace_optimizer.vran.problem import Problem
 from nfplace_optimizer.vran.search.decoding import solution_of
@@ -27,16 +30,21 @@ def solve(
     gap: float = 1e-4,
     solver: str | None = None,
     write_model: Path | None = None,
+    quick: bool = False,
+    patience: float | None = None,
 ) -> Solution:
     """The best plan found within `time_limit` seconds, with a bound. It has passed `check`.
 
     The search stops once (objective - bound) / max(1, objective) is within `gap`. For the method "milp",
     `solver` names a PuLP solver and `write_model` is an .lp or .mps file to write. Safe to call from many threads.
+    `quick` gives the greedy plan, with no search. "auto" ends after `patience` seconds without progress.
     """
     started = time.monotonic()
     require_limits(time_limit, gap)
-    run = method_named(method, solver, write_model)
+    run = method_named(method, solver, write_model, patience)
     deadline = started + 0.97 * time_limit - 1e-4 * len(problem.dus)  # the rest is for writing out and checking
+    if quick:
+        run, deadline = _greedy, math.inf
 
     options = Options(problem)
     full = least_cost(options, 0)
@@ -57,6 +65,11 @@ def solve(
     if violations := check(problem, solution):
         raise RuntimeError(f"method {method} broke a rule, which is a bug: {violations[0]}")
     return solution
+
+
+def _greedy(search: Search) -> None:
+    search.prove(floor_bound(search.model))
+    construct(search)
 
 
 def _serve_most(

@@ -11,12 +11,14 @@ from nfplace_optimizer.vran.search.incumbent import Method
 METHODS = ("auto", "benders", "milp")
 
 
-def method_named(name: str, solver: str | None = None, write_model: Path | None = None) -> Method:
-    """`solver` and `write_model` are for "milp" alone."""
+def method_named(
+    name: str, solver: str | None = None, write_model: Path | None = None, patience: float | None = None
+) -> Method:
+    """`solver` and `write_model` are for "milp" alone, and `patience` is for "auto"."""
     require_method(name, METHODS)
     write_model = model_file(name, solver, write_model)
     if name != "milp":
-        return auto if name == "auto" else benders
+        return partial(auto, patience=patience) if name == "auto" else benders
     # PuLP takes longer to import than most problems to solve.
     from nfplace_optimizer.general_solver import GeneralSolver
     from nfplace_optimizer.vran.methods.milp import milp

@@ -27,8 +27,8 @@ class _Node(NamedTuple):
     basis: Basis | None  # its parent's
 
 
-def auto(search: Search) -> None:
-    """A greedy plan, a dive for a good one, and then the tree."""
+def auto(search: Search, patience: float | None = None) -> None:
+    """A greedy plan, a dive for a good one, and then the tree. Only the tree can stall, so `patience` is for that."""
     construct(search)
     if search.over:
         return
@@ -41,7 +41,7 @@ def auto(search: Search) -> None:
         search.prove(_bound(root))
         if isinstance(root, Relaxed):
             _dive(search, relaxation, root, whole)
-
+    search.expect_progress(math.inf if patience is None else patience)
     _branch(search, relaxation, whole)
 
 

@@ -1,6 +1,7 @@
 """The changes that cannot wait, in few moves."""
 
 import time
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -24,14 +25,16 @@ _WORTH_REARRANGING = 0.05
 def repair(start: Start) -> Solution:
     """It serves as much required load as the optimum, or in a shortage nearly as much. It closes no CU to save."""
     deadline, now = time.monotonic() + start.time_limit, Standing(start)
-    run, gap = method_named(start.method), start.gap
+    run, gap = method_named(start.method, patience=0 if start.quick else None), start.gap
     choices, waiting = now.choices, ~now.served
     if waiting.any():
         waiting &= servable(now.full)
     on_down = _at(now, State.DOWN)[choices].any()
     if not now.valid or on_down or waiting.any():
-        model, upset = _room_to_move(now, settled=now.valid and not on_down), _upset(now)
-        fewest = pursue(model.minimising(upset), run, gap, part_way(deadline, 0.6), choices, now.best)
+        upset = _upset(now)
+        for model, share in _room_to_move(now, settled=now.valid and not on_down):
+            if (fewest := pursue(model.minimising(upset), run, gap, part_way(deadline, share), choices, now.best)).best:
+                break
         if fewest.best is None:
             choices = choices if now.valid else now.best
         elif (fewest.best.choices != choices).any():
@@ -40,15 +43,21 @@ def repair(start: Start) -> Solution:
     return now.solution(now.routed(choices), now.running)
 
 
-def _room_to_move(now: Standing, *, settled: bool) -> Model:
-    """A model that the present choices satisfy if they are good enough, and otherwise the optimum's do."""
+def _room_to_move(now: Standing, *, settled: bool) -> Iterator[tuple[Model, float]]:
+    """Models to try, each with its share of the time. The last admits the present choices, or else the optimum's."""
     options = now.options
     required = shortfall(options, ~options.optional & servable(now.full))
     short, least = (float(chosen(required, choices).sum()) for choices in (now.choices, now.best))
     if now.valid and short <= least * (1 + _WORTH_REARRANGING):
         model = now.eased if now.eased.admits(now.choices) else now.full
-        return (model.only(now.stays | ~now.served[:, None]) if settled else model).within(Limit(required, short))
-    return (now.eased if now.start.optimum.headroom_kept else now.full).within(Limit(required, least))
+        yield (model.only(now.stays | ~now.served[:, None]) if settled else model).within(Limit(required, short)), 0.6
+        return
+    # A quick optimum does not prove that a DU must be dropped, nor that the headroom is needed.
+    if now.start.quick and short < least:
+        yield from ((model.within(Limit(required, short)), 0.2) for model in (now.eased, now.full))
+    if (kept := now.start.optimum.headroom_kept) or now.start.quick:
+        yield now.eased.within(Limit(required, least)), 0.6 if kept else 0.2
+    yield now.full.within(Limit(required, least)), 0.6
 
 
 def _upset(now: Standing) -> Floats:

@@ -9,10 +9,11 @@ import numpy as np
 from nfplace_optimizer.arrays import Ints, Mask
 from nfplace_optimizer.clock import part_way
 from nfplace_optimizer.stability import State
+from nfplace_optimizer.vran.bounds.floor import floor_bound
 from nfplace_optimizer.vran.methods import method_named
 from nfplace_optimizer.vran.replan.start import Standing, Start
 from nfplace_optimizer.vran.search.incumbent import LEAST_GAP, Layout, Search, pursue
-from nfplace_optimizer.vran.search.model import Limit, Model, chosen, shortfall
+from nfplace_optimizer.vran.search.model import Limit, Model, chosen, servable, shortfall
 from nfplace_optimizer.vran.search.options import UNSERVED
 from nfplace_optimizer.vran.solution import Solution
 
@@ -21,17 +22,27 @@ _CUS_TRIED = 3  # to be emptied, in one step
 
 def save(start: Start, repaired: Solution) -> Solution | None:
     """A worthwhile saving on top of `repaired`, which is what `repair` gave, or None."""
-    cus = {cu: start.cus.get(cu, State.STARTING) for cu in repaired.open_cus}
-    return saving(replace(start, placements=repaired.placements, cus=cus))
+    return saving(_after(start, repaired))
+
+
+def saving_ruled_out(start: Start, repaired: Solution) -> bool:
+    """True only if `save` would find nothing, whatever the optimum. It takes no search."""
+    saver = _Saver(now := Standing(_after(start, repaired)))
+    if saver.idle or (~now.served & now.options.optional & servable(now.full)).any():
+        return False
+    return not saver.pays(floor_bound(saver.model.serving(now.served)))
 
 
 def saving(start: Start) -> Solution | None:
     """From a start that needs no repair. An idle CU closes whatever the rules."""
     saver = _Saver(now := Standing(start))
-    if layout := saver.serve_more() or saver.pay_less():
-        return now.solution(layout, saver.pinned)
-    idle = now.running & ~now.full.opened(now.choices) & ~saver.pinned
-    return now.solution(saver.present, saver.pinned) if idle.any() else None
+    layout = saver.serve_more() or saver.pay_less() or (saver.present if saver.idle else None)
+    return layout and now.solution(layout, saver.pinned)
+
+
+def _after(start: Start, repaired: Solution) -> Start:
+    cus = {cu: start.cus.get(cu, State.STARTING) for cu in repaired.open_cus}
+    return replace(start, placements=repaired.placements, cus=cus)
 
 
 class _Saver:
@@ -43,6 +54,13 @@ class _Saver:
         held = np.isin(now.options.cu[now.choices], list(now.start.pinned))
         self.model = now.eased.only(now.stays | ~held[:, None]).paid_for(self.pinned)
         self.cap = self.rules.most_moves(len(now.start.placements))
+        self.idle = bool((now.running & ~now.full.opened(now.choices) & ~self.pinned).any())
+
+    def pays(self, value: float) -> bool:
+        """Whether a layout of that value saves enough."""
+        present = self.model.value(self.now.choices, self.present.routing.mbps_km)
+        paid = present + float(self.now.options.open_cost @ self.pinned)
+        return present - value >= max(self.rules.min_saving * paid, self.gap * max(1.0, paid))
 
     def serve_more(self) -> Layout | None:
         """Move DUs to make room for optional ones."""
@@ -65,9 +83,7 @@ class _Saver:
         goal.offer(now.best)
         if goal.best is None:  # the optimum serves other DUs, moves pinned ones, or takes headroom
             goal = self._pursue(model, 0.4, now.choices)
-        present = model.value(now.choices, self.present.routing.mbps_km)
-        paid = present + float(now.options.open_cost @ self.pinned)
-        if goal.best is None or present - goal.value < max(self.rules.min_saving * paid, self.gap * max(1.0, paid)):
+        if goal.best is None or not self.pays(goal.value):
             return None
         if chosen(now.moves, goal.best.choices).sum() <= self.cap:
             return goal.best

@@ -28,6 +28,7 @@ class Start(Round[Problem, Solution]):
     pinned: frozenset[int] = frozenset()  # CUs that neither close nor lose a DU to save
     method: str = "auto"
     time_limit: float = 10.0
+    quick: bool = False  # the optimum is from `solve(quick=True)`, and `repair` does not stay for a proof
 
 
 class Standing:

@@ -11,6 +11,7 @@ from nfplace_optimizer.vran.search.routing import Routing, route
 from nfplace_optimizer.vran.solution import Iteration
 
 LEAST_GAP = 1e-7  # what floating-point LP solves can prove
+_PROGRESS = 0.01  # the share of what lies between the incumbent and the bound that is worth waiting for
 
 
 class Layout(NamedTuple):
@@ -28,6 +29,12 @@ class Search(TimedSearch[Layout]):
         self.model, self.gap = model, max(gap, LEAST_GAP)
         self.bound = float(model.floor.min(axis=1).sum() + model.open_costs @ model.options.always_open)
         self.iterations: list[Iteration] = []
+        self._apart = math.inf  # the incumbent and the bound, at the last progress
+
+    def expect_progress(self, patience: float) -> None:
+        """From now on, end after so many seconds without any."""
+        self._patience = patience
+        self.progressed()
 
     def offer(self, choices: Ints) -> None:
         """Keep those choices if they are valid, can be routed, and are the best so far."""
@@ -41,10 +48,14 @@ class Search(TimedSearch[Layout]):
         value = model.value(choices, routing.mbps_km)
         if routing.fits and value < self.value:
             self.best, self.value = Layout(choices, routing), value
+            self.prove(self.bound)
 
     def prove(self, bound: float) -> None:
         """No layout is below that. Infinity says that there is none."""
         self.bound = max(self.bound, bound)
+        if self.value - self.bound < (1 - _PROGRESS) * self._apart:
+            self._apart = self.value - self.bound
+            self.progressed()
 
     @property
     def cutoff(self) -> float:

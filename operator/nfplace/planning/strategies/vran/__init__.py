@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import replace
 from functools import partial
 
 from rich.console import RenderableType
@@ -14,7 +13,6 @@ from nfplace.api.problems import Problem
 from nfplace.planning.routes import Path, Route
 from nfplace.planning.snapshot import Snapshot
 from nfplace.planning.strategies.interface import FixedPlan, Strategy
-from nfplace.planning.strategies.pooling import problem as pooling
 from nfplace.planning.strategies.vran import validation, view
 from nfplace.planning.strategies.vran.figures import baselines_of, figures_of
 from nfplace.planning.strategies.vran.fixed import fixed_splits
@@ -22,8 +20,6 @@ from nfplace.planning.strategies.vran.problem import Posed, pose, start_of
 from nfplace.planning.strategies.vran.reasons import reasons_of
 from nfplace.planning.strategy import Draft, Search, Slot, Task
 from nfplace_optimizer import vran
-from nfplace_optimizer.pooling.replan import State
-from nfplace_optimizer.vran import replan
 
 
 class VRAN(Strategy):
@@ -37,12 +33,12 @@ class VRAN(Strategy):
     def draft(self, task: Task, search: Search) -> Draft:
         posed = pose(task)
         solution = optimum = search.solve(vran.solve, posed.problem, **search.milp)
-        due = None
+        due, ruled_out = None, False
         if task.fleet.running or task.fleet.routes:
-            solution, due = _from_what_runs(task, search, start_of(task, posed, optimum))
+            solution, due, ruled_out = _from_what_runs(task, search, start_of(task, posed, optimum, search))
 
         problem, figures = posed.problem, figures_of(posed.problem, solution, optimum)
-        if search.baselines:
+        if search.baselines and not search.quick:
             compared = search.run(vran.baselines, problem, {"plan": optimum, "time_limit": search.time_limit / 2})
             figures["baselines"] = baselines_of(posed, compared)
         placed = {gnb: placement for gnb, placement in zip(posed.gnbs, solution.placements, strict=True) if placement}
@@ -54,6 +50,7 @@ class VRAN(Strategy):
             bound=solution.bound,
             check=partial(vran.check, problem, solution),
             next_saving_at=due,
+            saving_ruled_out=ruled_out,
             reasons=reasons_of(task, posed, solution),
             routes={
                 gnb: Route(tuple(Path(sites, round(mbps, 9)) for sites, mbps in placement.flows), placement.split.value)
@@ -89,14 +86,18 @@ class VRAN(Strategy):
         return fixed_splits(peaks, means, search)
 
 
-def _from_what_runs(task: Task, search: Search, start: replan.Start) -> tuple[vran.Solution, float | None]:
-    repaired = search.solve(replan.repair, start, time_limit=search.time_limit / 2)
-    after = replace(start, placements=repaired.placements, cus=dict.fromkeys(repaired.open_cus, State.SERVING))
-    save = partial(search.solve, replan.save, after, rules=pooling.rules_of(task), time_limit=search.time_limit / 2)
+def _from_what_runs(task: Task, search: Search, start: vran.Start) -> tuple[vran.Solution, float | None, bool]:
+    """The placement, when the next saving is due, and whether the bound rules one out."""
+    repaired: vran.Solution = search.run(vran.repair, start, {})
+    ruled_out = vran.saving_ruled_out(start, repaired)
+
+    def save() -> vran.Solution | None:
+        return None if ruled_out else search.run(vran.save, start, {"repaired": repaired})
+
     solution, due = task.when_due(repaired, save, grew=not start.cus.keys() >= set(repaired.open_cus))
     # No route changes while a CU starts, so a saving that opens one would hold up this round's repair.
     mended = [at and at[:2] for at in repaired.placements] != [at and at[:2] for at in start.placements]
-    return repaired if mended and not set(solution.open_cus) <= set(repaired.open_cus) else solution, due
+    return repaired if mended and not set(solution.open_cus) <= set(repaired.open_cus) else solution, due, ruled_out
 
 
 def _slot(posed: Posed, solution: vran.Solution, cu: int) -> Slot:

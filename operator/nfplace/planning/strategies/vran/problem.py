@@ -12,10 +12,9 @@ from nfplace.planning.memo import per_bundle
 from nfplace.planning.snapshot import Replica
 from nfplace.planning.strategies.pooling import problem as pooling
 from nfplace.planning.strategies.vran.validation import cu_cores, settings_of
-from nfplace.planning.strategy import Task
+from nfplace.planning.strategy import Search, Task
 from nfplace_optimizer import vran
 from nfplace_optimizer.network import Link
-from nfplace_optimizer.vran import replan
 
 
 @dataclass(frozen=True)
@@ -64,7 +63,7 @@ def pose(task: Task) -> Posed:
     return Posed(problem, tuple(gnb for gnb, _ in members), replicas)
 
 
-def start_of(task: Task, posed: Posed, optimum: vran.Solution) -> replan.Start:
+def start_of(task: Task, posed: Posed, optimum: vran.Solution, search: Search) -> vran.Start:
     """A DU stays with its pool while one replica of it takes over from another."""
     fleet, positions = task.fleet, {cu.name: position for position, cu in enumerate(posed.problem.cus)}
     cu_of = {replica.name: positions.get(replica.pool) for replica in fleet.running}
@@ -76,12 +75,17 @@ def start_of(task: Task, posed: Posed, optimum: vran.Solution) -> replan.Start:
             return None
         return vran.Placement(vran.Split(route.split), cu, tuple(vran.Flow(*path) for path in route.paths))
 
-    return replan.Start(
+    return vran.Start(
         problem=posed.problem,
         optimum=optimum,
         placements=tuple(map(placement, posed.gnbs)),
         cus={cu: states[replica.name] for cu, replica in posed.replicas.items()},
         pinned=frozenset(cu for cu, replica in posed.replicas.items() if replica.name in task.held_still),
+        rules=pooling.rules_of(task),
+        gap=search.gap,
+        method=search.method,
+        time_limit=search.time_limit / 2,
+        quick=search.quick,
     )
 
 
