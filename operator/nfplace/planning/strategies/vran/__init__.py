@@ -1,15 +1,11 @@
 """The VRAN strategy: CU sites, and for each DU a CU, a functional split and paths, at the least cost."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable
 from functools import partial
 
-from rich.console import RenderableType
-
 from nfplace.api import NFPool
-from nfplace.api.base import Json
 from nfplace.api.bundle import Bundle
-from nfplace.api.problems import Problem
 from nfplace.planning.routes import Path, Route
 from nfplace.planning.snapshot import Snapshot
 from nfplace.planning.strategies.interface import FixedPlan, Strategy
@@ -29,6 +25,10 @@ class VRAN(Strategy):
     plans_routes = one_replica_per_pool = True
     needs_replicas = False
     no_hpa_since = "an HPA chooses no split"
+
+    problems = staticmethod(validation.problems)
+    may_run = staticmethod(validation.may_run)
+    view = staticmethod(view.view)
 
     def draft(self, task: Task, search: Search) -> Draft:
         posed = pose(task)
@@ -59,15 +59,6 @@ class VRAN(Strategy):
             further_cost_per_hour=solution.objective - solution.costs.cu_open - solution.costs.cu_traffic,
             figures=figures,
         )
-
-    def problems(self, bundle: Bundle) -> list[Problem]:
-        return validation.problems(bundle)
-
-    def view(self, plan: Json) -> Iterable[RenderableType]:
-        return view.view(plan)
-
-    def may_run(self, bundle: Bundle, replicas: Sequence[NFPool]) -> bool:
-        return validation.may_run(bundle, replicas)
 
     def load_behind(self, route: Route) -> float | None:
         if route.split is None:
