@@ -1,21 +1,23 @@
 """`plan`: the one decision that the operator and the command line share."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
+from nfplace.planning.collector import collector_paused
 from nfplace.planning.demand.forecast import as_expected
 from nfplace.planning.demand.units import Demand, demand_of
 from nfplace.planning.placing import overflow
 from nfplace.planning.placing.orphans import orphans_of, with_orphans, without_orphans
 from nfplace.planning.placing.recall import recall, to_start
 from nfplace.planning.placing.routed_overflow import around_overflow
-from nfplace.planning.plan import Plan, UnsafePlanError
+from nfplace.planning.plan import Plan, PlannedReplica, UnsafePlanError
 from nfplace.planning.replacing.outdated import Replacement, replace_outdated
 from nfplace.planning.replacing.sizing import resize
 from nfplace.planning.replacing.vacating import vacate
 from nfplace.planning.result.check import violations
 from nfplace.planning.result.replicas import replicas_of
 from nfplace.planning.result.unserved import explain_unserved
-from nfplace.planning.routes import count_moves
+from nfplace.planning.routes import Routes, count_moves, owners_of
 from nfplace.planning.snapshot import Snapshot
 from nfplace.planning.strategies import strategy_of
 from nfplace.planning.strategy import Draft, Search, Task
@@ -25,6 +27,7 @@ from nfplace.planning.supply.fleet import Fleet, fleet_of
 from nfplace_optimizer.pooling import Status
 
 
+@collector_paused()
 def plan(snapshot: Snapshot, search: Search = Search()) -> Plan:  # noqa: B008 - Search is frozen
     """Decide. A plan that fails either independent check is raised as UnsafePlanError, never returned."""
     if snapshot.bundle.missing_pools:
@@ -76,7 +79,6 @@ def _plan(snapshot: Snapshot, search: Search) -> Plan:
     replicas = replicas_of(task, draft, replacement.restart | fleet.idle_outdated)
     unserved = overflow.noted(task, explain_unserved(task, draft), replicas)
     latencies = (demand.latencies.worst_ms(replica.gnbs, replica.pool) for replica in replicas)
-    owners = {gnb: replica.name for replica in replicas for gnb in replica.all_gnbs}
     result = Plan(
         policy=snapshot.bundle.policy.name,
         status=Status.SHORT if any(gnb.required for gnb in unserved) else draft.status,
@@ -86,7 +88,7 @@ def _plan(snapshot: Snapshot, search: Search) -> Plan:
         unserved=unserved,
         estimates=demand.estimates,
         worst_latency_ms=max(latencies, default=0.0) if snapshot.bundle.topology else None,
-        moves=count_moves(fleet.owners, fleet.routes, owners, draft.routes),
+        moves=_moves(fleet, replicas, draft.routes),
         spare_missing=snapshot.bundle.policy.spec.stability.spare and not draft.spare_held,
         held_up=any(allowance.by_fault for allowance in capacity.pools.values()),
         stuck=replacement.stuck,
@@ -108,6 +110,12 @@ def _plan(snapshot: Snapshot, search: Search) -> Plan:
     return result
 
 
+def _moves(fleet: Fleet, replicas: Sequence[PlannedReplica], routes: Routes) -> int:
+    if not fleet.routes and not routes:  # then a replica that keeps its gNBs has no move to count
+        replicas = [r for r in replicas if fleet.owners and r.all_gnbs != fleet.settled.get(r.name)]
+    return count_moves(fleet.owners, fleet.routes, owners_of((r.name, r.all_gnbs) for r in replicas), routes)
+
+
 def _short_mbps(demand: Demand, draft: Draft) -> float:
     """The required load that the draft leaves unserved."""
-    return sum(demand.units[unit].load_mbps for unit in draft.unserved if not demand.units[unit].optional)
+    return sum(demand.loads_mbps[unit] for unit in draft.unserved if unit not in demand.optional_units)

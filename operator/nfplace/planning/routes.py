@@ -1,7 +1,7 @@
 """The way that a gNB's traffic takes, where the strategy decides that too."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple, Self
 
 from nfplace.api.base import Json
@@ -44,6 +44,11 @@ def routes_json(routes: Routes) -> Json:
 def read_routes(document: Json) -> dict[str, Route]:
     """The reverse of `routes_json`."""
     return {gnb: Route.from_json(body) for gnb, body in document.get("routes", {}).items()}
+
+
+def owners_of(replicas: Iterable[tuple[str, Iterable[str]]]) -> dict[str, str]:
+    """The replica of each gNB, given the gNBs of each replica. Of two that name a gNB, the later has it."""
+    return {gnb: name for name, gnbs in replicas for gnb in gnbs}
 
 
 def count_moves(owners: Mapping[str, str], routes: Routes, new_owners: Mapping[str, str], new_routes: Routes) -> int:

@@ -11,8 +11,8 @@ import yaml
 
 from nfplace.api.placeholders import Path
 from nfplace.errors import InputError
-from nfplace.files.collector import collector_paused
 from nfplace.files.resources.slips import slip_in
+from nfplace.planning.collector import collector_paused
 
 MAX_DEPTH = 64
 MAX_VALUES = 2_000_000

@@ -14,7 +14,6 @@ from nfplace.files.cells.mbps import read_mbps
 from nfplace.files.cells.numbers import is_number, is_unknown
 from nfplace.files.cells.periods import only_period, read_periods
 from nfplace.files.cells.times import is_time, read_times
-from nfplace.files.collector import collector_paused
 from nfplace.files.tables.table import Table, heading
 from nfplace.files.tables.table_format import TableFormat
 from nfplace.files.tables.units import Kind, name_and_unit
@@ -35,6 +34,7 @@ from nfplace.files.traffic.samples import (
 )
 from nfplace.files.traffic.series import labelled_table
 from nfplace.load.trace import Reading, Trace, require_room
+from nfplace.planning.collector import collector_paused
 from nfplace.wording import some
 
 _DATE_HEADINGS = ("date", "day")

@@ -37,6 +37,12 @@ def network_in(bundle: Bundle) -> Network:
     return network_of(bundle.topology)
 
 
+@per_bundle
+def _listed_sites(bundle: Bundle) -> dict[str, str]:
+    groups = [group.spec for group in bundle.groups.values()]
+    return {gnb.id: site for group in groups for gnb in group.gnbs or () if (site := gnb.site or group.site)}
+
+
 class Latencies:
     """Without a topology every latency is 0. So it is for a placed gNB whose group is unknown after a restart."""
 
@@ -47,11 +53,9 @@ class Latencies:
         self._from_site: dict[str, dict[str, float]] = {}
         if bundle.topology is None:
             return
-        sites = {gnb: bundle.groups[name].spec.site for gnb, name in snapshot.groups.items()}
-        sites |= {
-            gnb.id: gnb.site or group.spec.site for group in bundle.groups.values() for gnb in group.spec.gnbs or ()
-        }
-        self._site_of = {gnb: site for gnb, site in sites.items() if site}
+        of_group = {name: group.spec.site for name, group in bundle.groups.items()}
+        self._site_of = {gnb: site for gnb, name in snapshot.groups.items() if (site := of_group[name])}
+        self._site_of |= _listed_sites(bundle)
         network = network_in(bundle)
         self._from_site = {
             site: {name: network.delay_ms(pool.spec.site or site, site) for name, pool in bundle.pools.items()}
@@ -67,7 +71,8 @@ class Latencies:
 
     def worst_ms(self, gnbs: Iterable[str], pool: str) -> float:
         """The largest latency from any of those gNBs to the pool."""
-        return max((self._from_site[self._site_of[gnb]][pool] for gnb in gnbs if gnb in self._site_of), default=0.0)
+        sites = set(map(self._site_of.get, gnbs)) if self._site_of else ()
+        return max([self._from_site[site][pool] for site in sites if site], default=0.0)
 
     def reach(self, gnbs: Iterable[str], pool: str) -> bool:
         """Whether all of those gNBs may use the pool."""

@@ -13,16 +13,17 @@ from nfplace.planning.strategy import Draft, Slot, Task
 
 def _staying_units(task: Task, draft: Draft) -> list[Unit]:
     """The required units that were served, and that the draft leaves out though they reach a pool."""
-    units = (task.demand.units[position] for position in draft.unserved)
-    return [unit for unit in units if not unit.optional and task.owner(unit) and _pools_in_reach(task, unit)]
+    units = (task.demand.unit(position) for position in draft.unserved if position not in task.demand.optional_units)
+    return [unit for unit in units if task.owner(unit) and _pools_in_reach(task, unit)]
 
 
 def with_overflow(task: Task, strategy: Strategy, draft: Draft) -> Draft:
     """The draft, with each of those units on the replica that it has, or on a successor if that is broken."""
     slots, running = list(draft.slots), {replica.name: replica for replica in task.fleet.running}
+    positions = {slot.replica.name: position for position, slot in enumerate(slots) if slot.replica}
     for unit in _staying_units(task, draft):
         owner = task.owner(unit) or ""
-        position = next((n for n, slot in enumerate(slots) if slot.replica and slot.replica.name == owner), None)
+        position = positions.get(owner)
         if position is None:
             replica = running.get(owner)
             slot = Slot(pool=replica.pool, gnbs=(), replica=replica) if replica else _successor(task, unit, slots)
@@ -30,9 +31,11 @@ def with_overflow(task: Task, strategy: Strategy, draft: Draft) -> Draft:
                 continue
             position = len(slots)
             slots.append(slot)
+            if replica:
+                positions[owner] = position
         slot = slots[position]
-        held = {task.snapshot.unit_of(gnb) for gnb in slot.gnbs + slot.overflow}
-        within_units = len(held) < (task.snapshot.bundle.max_units(slot.pool) or len(held) + 1)
+        most = task.snapshot.bundle.max_units(slot.pool)
+        within_units = not most or len(set(map(task.snapshot.unit_of, slot.gnbs + slot.overflow))) < most
         if within_units and task.demand.latencies.reach(unit.gnbs, slot.pool):
             slots[position] = replace(slot, overflow=slot.overflow + unit.gnbs)
     kept = slots[: len(draft.slots)] + [slot for slot in slots[len(draft.slots) :] if slot.overflow]
@@ -42,7 +45,7 @@ def with_overflow(task: Task, strategy: Strategy, draft: Draft) -> Draft:
 def noted(task: Task, unserved: Sequence[Unserved], replicas: Sequence[PlannedReplica]) -> tuple[Unserved, ...]:
     """Say of each unserved gNB whether it stays. A DU that keeps all its functions needs only its route for that."""
     hosts = {gnb: replica.name for replica in replicas for gnb in replica.overflow}
-    alone = task.fleet.routes.keys() - task.fleet.owners.keys()
+    alone = {gnb for gnb in task.fleet.routes if gnb not in task.fleet.owners}
     return tuple(
         replace(gnb, stays=True) if gnb.id in alone and gnb.required and _by_load(gnb) else staying_on(gnb, hosts)
         for gnb in unserved

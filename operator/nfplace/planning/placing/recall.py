@@ -29,7 +29,7 @@ def recall(slots: Sequence[Slot], task: Task) -> list[Slot]:
             else:
                 replica = None
                 started[slot.pool] += 1
-        filled.append(replace(slot, replica=replica))
+        filled.append(slot if replica is slot.replica else replace(slot, replica=replica))
     return filled
 
 

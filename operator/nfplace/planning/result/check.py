@@ -14,27 +14,44 @@ _TOLERANCE = 1e-8
 
 def violations(snapshot: Snapshot, plan: Plan) -> list[str]:
     """Each way in which the plan breaks the snapshot's limits or misstates its figures."""
-    found = [*_each_gnb_once(snapshot, plan), *_replica_counts(snapshot, plan)]
+    readings = _readings(snapshot, plan)
+    found = [] if readings is not None else [*_not_once(snapshot, plan)]
+    found += [*_unserved(snapshot, plan), *_replica_counts(snapshot, plan)]
     if not found:
         found += [*_whole_areas(snapshot, plan), *_within_reach(snapshot, plan)]
-        for replica in plan.replicas:
-            found += _within_limits(snapshot, plan, replica)
+        for replica, mbps in zip(plan.replicas, readings or (), strict=True):
+            found += _within_limits(snapshot, plan, replica, mbps)
     if plan.bound > plan.objective + _TOLERANCE * max(1, abs(plan.objective)):
         found.append(f"the bound {plan.bound} is above the objective {plan.objective}")
     return found
 
 
-def _each_gnb_once(snapshot: Snapshot, plan: Plan) -> Iterator[str]:
+def _readings(snapshot: Snapshot, plan: Plan) -> list[list[float | None]] | None:
+    """Those of each replica's gNBs. None unless the plan names each gNB of the snapshot once, and no other."""
+    unnamed = dict(snapshot.loads)
+    try:
+        readings = [[load.mbps for load in map(unnamed.pop, replica.gnbs)] for replica in plan.replicas]
+        for gnb in (*plan.standalone, *(gnb.id for gnb in plan.unserved)):
+            del unnamed[gnb]
+    except KeyError:
+        return None
+    return None if unnamed else readings
+
+
+def _not_once(snapshot: Snapshot, plan: Plan) -> Iterator[str]:
     mentions = Counter(gnb for replica in plan.replicas for gnb in replica.gnbs)
     mentions.update([*plan.standalone, *(gnb.id for gnb in plan.unserved)])
     yield from (f"{gnb} is not a gNB of the policy" for gnb in mentions.keys() - snapshot.loads.keys())
     yield from (f"{gnb} is in the plan {mentions[gnb]} times" for gnb in snapshot.loads if mentions[gnb] != 1)
 
+
+def _unserved(snapshot: Snapshot, plan: Plan) -> Iterator[str]:
     staying = Counter(gnb for replica in plan.replicas for gnb in replica.overflow)
     staying.subtract(gnb.id for gnb in plan.unserved if gnb.required)
     yield from (f"{gnb} overflows twice, or is not required and unserved" for gnb in +staying)
 
-    stated = {gnb.id: gnb.required for group in snapshot.bundle.groups.values() for gnb in group.spec.gnbs or ()}
+    groups = snapshot.bundle.groups.values() if plan.unserved else ()
+    stated = {gnb.id: gnb.required for group in groups for gnb in group.spec.gnbs or ()}
     short = False
     for gnb in plan.unserved:
         if load := snapshot.loads.get(gnb.id):
@@ -70,10 +87,10 @@ def _replica_counts(snapshot: Snapshot, plan: Plan) -> Iterator[str]:
 
 def _whole_areas(snapshot: Snapshot, plan: Plan) -> Iterator[str]:
     spec = snapshot.bundle.policy.spec
-    holders: dict[object, str] = {}
+    by_area, holders = spec.by_area, dict[object, str]()
     for replica in plan.replicas:
-        units = {*(map(snapshot.tacs.get, replica.all_gnbs) if spec.by_area else replica.all_gnbs)}
-        for tac in units if spec.by_area else ():
+        units = set(map(snapshot.tacs.get, replica.all_gnbs)) if by_area else replica.all_gnbs
+        for tac in units if by_area else ():
             if tac is None or holders.setdefault(tac, replica.name) != replica.name:
                 yield f"{replica.name} has a gNB with no TAC, or a part of the area {tac}"
         most = snapshot.bundle.pools[replica.pool].spec.replica.max_units or math.inf
@@ -87,24 +104,25 @@ def _within_reach(snapshot: Snapshot, plan: Plan) -> Iterator[str]:
         return
     network, limit = network_in(bundle), bundle.policy.spec.max_latency_ms
     listed = {gnb.id: gnb.site or group.spec.site for group in bundle.groups.values() for gnb in group.spec.gnbs or ()}
+    of_group: dict[str | None, str | None] = {name: group.spec.site for name, group in bundle.groups.items()}
     for replica in plan.replicas:
-        for gnb in replica.all_gnbs:
-            site = listed.get(gnb) or (
-                bundle.groups[snapshot.groups[gnb]].spec.site if gnb in snapshot.groups else None
-            )
+        sites = [listed.get(gnb) or of_group.get(snapshot.groups.get(gnb)) for gnb in replica.all_gnbs]
+        for site in dict.fromkeys(sites):
             delay = network.delay_ms(bundle.pools[replica.pool].spec.site or site, site) if site else 0.0
             if delay == math.inf or (limit is not None and delay > limit + _TOLERANCE):
-                yield f"{gnb} is {delay:g} ms from {replica.name}"
+                there = (gnb for gnb, at in zip(replica.all_gnbs, sites, strict=True) if at == site)
+                yield from (f"{gnb} is {delay:g} ms from {replica.name}" for gnb in there)
 
 
-def _within_limits(snapshot: Snapshot, plan: Plan, replica: PlannedReplica) -> Iterator[str]:
+def _within_limits(
+    snapshot: Snapshot, plan: Plan, replica: PlannedReplica, readings: list[float | None]
+) -> Iterator[str]:
     size = snapshot.bundle.pools[replica.pool].spec.replica
-    load = 0.0
-    for gnb in replica.gnbs:
-        mbps = snapshot.loads[gnb].mbps
-        if mbps is None and gnb not in plan.estimates:
-            yield f"{gnb} is placed with no load"
-        load += plan.estimates.get(gnb, 0.0) if mbps is None else mbps
+    load = sum(filter(None, readings), 0.0)
+    if None in readings:
+        unread = [gnb for gnb, mbps in zip(replica.gnbs, readings, strict=True) if mbps is None]
+        yield from (f"{gnb} is placed with no load" for gnb in unread if gnb not in plan.estimates)
+        load += sum(plan.estimates.get(gnb, 0.0) for gnb in unread)
 
     if load > size.capacity_mbps * (1 + _TOLERANCE):
         yield f"{replica.name} carries {load:g} Mbps, above its capacity of {size.capacity_mbps:g}"

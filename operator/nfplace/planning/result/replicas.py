@@ -15,7 +15,7 @@ def replicas_of(task: Task, draft: Draft, restart: frozenset[str]) -> tuple[Plan
     pools = {name: model_pool(pool, 0, None) for name, pool in snapshot.bundle.pools.items()}
     replicas = []
     for slot in draft.slots:
-        load = math.fsum(demand.loads[gnb] for gnb in slot.gnbs)
+        load = math.fsum(map(demand.loads.__getitem__, slot.gnbs))
         restarts = slot.replica is not None and slot.replica.name in restart
         fitting = sizing.request_millis(slot, snapshot.bundle.pools[slot.pool])
         runs = slot.replica if slot.replica and slot.replica.revision is not None and not restarts else None

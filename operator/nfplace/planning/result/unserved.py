@@ -35,7 +35,7 @@ def explain_unserved(task: Task, draft: Draft) -> tuple[Unserved, ...]:
 
     causes = {gnb: why_left_out(gnb) for gnb in demand.left_out}
     for position in draft.unserved:
-        unit = demand.units[position]
+        unit = demand.unit(position)
         causes |= dict.fromkeys(unit.gnbs, draft.reasons.get(position) or why(unit))
     unserved = [
         Unserved(

@@ -2,9 +2,10 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from itertools import filterfalse
 
 from nfplace.planning.pods import blueprint_of, has_index
-from nfplace.planning.routes import Routes
+from nfplace.planning.routes import Routes, owners_of
 from nfplace.planning.snapshot import Health, Replica, Snapshot
 
 
@@ -17,6 +18,7 @@ class Fleet:
     last_resort: tuple[Replica, ...]  # outdated or evicting too: called back for less than need, they would never go
     owners: Mapping[str, str]  # gNB -> the replica that it is on, or on its way to
     routes: Routes  # likewise; a gNB with a route and no owner is served without a replica
+    settled: Mapping[str, tuple[str, ...]]  # the published gNBs of each replica, unless two claim the same gNB
     outdated: frozenset[str]  # their pool has changed since they started
     idle_outdated: frozenset[str]  # those of them that do not serve, so that an update in place interrupts nothing
     newly_failed: tuple[Replica, ...]
@@ -34,7 +36,8 @@ def fleet_of(snapshot: Snapshot) -> Fleet:
     outdated = {
         replica.name
         for replica in described
-        if replica.revision not in (None, blueprint_of(snapshot.bundle, replica.pool, replica.index).revision)
+        if replica.revision is not None
+        and replica.revision != blueprint_of(snapshot.bundle, replica.pool, replica.index).revision
     }
     idle_outdated = {
         replica.name
@@ -47,12 +50,15 @@ def fleet_of(snapshot: Snapshot) -> Fleet:
     described = [replace(r, health=Health.WAITING) if r.name in idle_outdated else r for r in described]
     working = [replica for replica in described if not replica.broken]
 
-    owners = {gnb: replica.name for replica in snapshot.replicas for gnb in replica.published or ()}
-    owners |= {gnb: replica.name for replica in working for gnb in replica.incoming}
-    owners = {gnb: name for gnb, name in owners.items() if gnb in snapshot.loads}
+    owners = owners_of((replica.name, replica.published or ()) for replica in snapshot.replicas)
+    owners |= owners_of((replica.name, replica.incoming) for replica in working)
+    claims = sum(len(replica.published or ()) for replica in snapshot.replicas) + sum(len(r.incoming) for r in working)
+    settled = {replica.name: replica.published or () for replica in snapshot.replicas} if claims == len(owners) else {}
+    for gone in list(filterfalse(snapshot.loads.__contains__, owners)):
+        del owners[gone]
     routes = {**snapshot.routes}
     routes |= {gnb: route for r in working for gnb, route in r.routes.items() if owners.get(gnb) == r.name}
-    in_use = set(owners.values())
+    in_use = set(owners.values()) if any(replica.retiring for replica in working) else set()
     idle = [r for r in working if r.retiring and r.name not in in_use and r.revision is not None]
     return Fleet(
         running=tuple(replica for replica in working if not replica.retiring or replica.name in in_use),
@@ -64,6 +70,7 @@ def fleet_of(snapshot: Snapshot) -> Fleet:
             if (replica.usable_mbps or 0) >= pools[replica.pool].spec.replica.usable_mbps
         ),
         owners=owners,
+        settled=settled,
         routes={gnb: route for gnb, route in routes.items() if gnb in snapshot.loads},
         outdated=frozenset(outdated),
         idle_outdated=frozenset(idle_outdated),
