@@ -1,10 +1,12 @@
 """The entry point. A goal says which levels are in doubt, and a method works on one at a time."""
 
+import math
 import time
-from collections.abc import Callable
+
+import numpy as np
 
 from nfplace_optimizer.arguments import require_limits, require_method
-from nfplace_optimizer.clock import part_way
+from nfplace_optimizer.clock import TimedSearch, part_way
 from nfplace_optimizer.mobility.bounds.transport import refute_low_levels
 from nfplace_optimizer.mobility.check import check
 from nfplace_optimizer.mobility.heuristics.construction import construct
@@ -12,8 +14,10 @@ from nfplace_optimizer.mobility.methods import METHODS, Method, method_named
 from nfplace_optimizer.mobility.problem import Goal, Problem
 from nfplace_optimizer.mobility.search import goals
 from nfplace_optimizer.mobility.search.decoding import solution_of
-from nfplace_optimizer.mobility.search.incumbent import Frontier
+from nfplace_optimizer.mobility.search.incumbent import Frontier, Plan
 from nfplace_optimizer.mobility.solution import Sites, Solution
+
+_PROGRESS = 1e-3  # the share by which a plan or a bound must change to count as progress
 
 
 def solve(
@@ -24,27 +28,34 @@ def solve(
     gap: float = 1e-4,
     pareto: bool = False,
     start: Sites | None = None,
+    quick: bool = False,
+    patience: float | None = None,
 ) -> Solution:
     """The best plan found within `time_limit` seconds, with a bound. It has passed `check`.
 
     With `pareto`, half of the time is for the whole front. `auto` searches from `start` first, and so keeps close to
-    it where plans tie. Safe to call from many threads.
+    it where plans tie; it ends after `patience` seconds without progress. With `quick` there is no search, and the
+    plan is `start` if that fits. Safe to call from many threads.
     """
     started = time.monotonic()
     require_method(method, METHODS)
-    require_limits(time_limit, gap)
+    require_limits(time_limit, gap, patience)
     if start is not None and (len(start) != len(problem.loads_mbps) or set(start) - {None, *problem.pool_sites}):
         raise ValueError("start must give each gNB a site of the problem, or None")
 
-    deadline = started + 0.97 * time_limit
-    frontier = Frontier(*construct(problem, gap, deadline), gap)
-    if problem.goal != Goal.FEWEST_RELOCATIONS or pareto:
-        refute_low_levels(frontier, part_way(deadline, 0.25))
-    turn, verdict = method_named(method, frontier, start), goals.VERDICTS[problem.goal]
-    if pareto:
-        _work(frontier, turn, lambda: verdict(frontier).questions, part_way(deadline, 0.5))
-        _work(frontier, turn, lambda: goals.front_questions(frontier), deadline)
-    _work(frontier, turn, lambda: verdict(frontier).questions, deadline)
+    deadline = math.inf if quick else started + 0.97 * time_limit
+    frontier, verdict = Frontier(*construct(problem, gap, deadline, quick, start), gap), goals.VERDICTS[problem.goal]
+    if quick:
+        for level in {frontier.top, frontier.plans[0].level}:
+            frontier.prove(level, frontier.graph(level).unavoidable(), exact=True)
+    else:
+        if problem.goal != Goal.FEWEST_RELOCATIONS or pareto:
+            refute_low_levels(frontier, part_way(deadline, 0.25))
+        turn, waits = method_named(method, frontier, start), patience if patience and method == "auto" else math.inf
+        if pareto:
+            _Search(frontier, verdict, part_way(deadline, 0.5), waits).run(turn)
+            _Search(frontier, goals.whole_front, deadline, math.inf).run(turn)
+        _Search(frontier, verdict, deadline, waits).run(turn)
 
     solution = solution_of(frontier, verdict(frontier), pareto)
     if violations := check(problem, solution):
@@ -52,11 +63,29 @@ def solve(
     return solution
 
 
-def _work(
-    frontier: Frontier, turn: Method, open_questions: Callable[[], list[goals.Question]], deadline: float
-) -> None:
-    """The questions take turns."""
-    while time.monotonic() < deadline and (questions := open_questions()):
-        question = questions[frontier.turns.total() % len(questions)]
-        turn(question, deadline)
-        frontier.turns[question.level] += 1
+class _Search(TimedSearch[Plan]):
+    """The open questions of a goal take turns."""
+
+    def __init__(self, frontier: Frontier, goal: goals.Judge, deadline: float, patience: float) -> None:
+        super().__init__(deadline, deadline, patience)
+        self._frontier, self._goal, self._verdict = frontier, goal, goal(frontier)
+        self.best = self._verdict.plan
+
+    @property
+    def closed(self) -> bool:
+        return not self._verdict.questions
+
+    def run(self, turn: Method) -> None:
+        frontier, marked = self._frontier, self._figures()
+        while not self.over:
+            question = self._verdict.questions[frontier.turns.total() % len(self._verdict.questions)]
+            turn(question, self.stop)
+            frontier.turns[question.level] += 1
+            self._verdict = self._goal(frontier)
+            if not np.allclose(figures := self._figures(), marked, rtol=_PROGRESS):
+                marked = figures
+                self.progressed()
+
+    def _figures(self) -> list[float]:
+        plan = self._verdict.plan
+        return [*self._frontier.point(plan), self._verdict.bound, self._frontier.lower[plan.level]]

@@ -217,7 +217,7 @@ def test_spare_room_is_kept_at_the_site():
     assert (placed(result), result.spare_missing) == ({"edge-0": "abcd", "edge-1": ""}, False)
 
 
-def road(goal, seed):
+def road(goal, seed, **fields):
     """Twelve gNBs in a row of six towns, with a pool in three of them; and their loads and handovers."""
     rng, gnbs, towns = random.Random(seed), "abcdefghijkl", "uvwxyz"
     topology = manifests.topology(towns, *((a, b, rng.randint(2, 6)) for a, b in pairwise(towns)))
@@ -226,7 +226,7 @@ def road(goal, seed):
     policy = {"strategy": "Mobility", "mobility": {"goal": goal}, "stability": {"maxMovesPercent": 25}}
     handovers = {(a, b): rng.uniform(10, 100) for a, b in pairwise(gnbs)}
     return (
-        bundle(*pools, groups=[group], topology=topology, **policy),
+        bundle(*pools, groups=[group], topology=topology, **policy | fields),
         {g: rng.uniform(15, 35) for g in gnbs},
         handovers,
     )

@@ -83,7 +83,9 @@ def test_a_bad_field_is_named(field):
         replace(two_sites((1, 1)), **field)
 
 
-@pytest.mark.parametrize("option", [{"method": "bcp"}, {"time_limit": 0}, {"gap": 1}, {"start": (0, 2)}])
+@pytest.mark.parametrize(
+    "option", [{"method": "bcp"}, {"time_limit": 0}, {"gap": 1}, {"patience": -1}, {"start": (0, 2)}]
+)
 def test_a_bad_option_is_named(option):
     with pytest.raises(ValueError, match=next(iter(option)).replace("_", " ")):
         solve(two_sites((1, 1)), **option)

@@ -7,27 +7,36 @@ import numpy as np
 
 from nfplace_optimizer import pooling
 from nfplace_optimizer.mobility.problem import Problem
+from nfplace_optimizer.mobility.search.graph import numbered
 from nfplace_optimizer.mobility.search.model import Model
+from nfplace_optimizer.mobility.solution import Sites
 from nfplace_optimizer.pool import FITS
 
 _ANY_PACKING = 0.9  # a gap at which pooling stops at its first answer
 _SHARE_OF_TIME = 0.4
 
 
-def construct(problem: Problem, gap: float, deadline: float) -> tuple[Model, list[pooling.Replica]]:
-    """The most load; within the headroom line, unless the headroom serves more."""
+def construct(
+    problem: Problem, gap: float, deadline: float, quick: bool = False, start: Sites | None = None
+) -> tuple[Model, list[pooling.Replica]]:
+    """The most load; within the headroom line, unless the headroom serves more. A quick plan may be the start."""
+
+    def first(model: Model, gap: float) -> list[pooling.Replica]:
+        given = _packed(model, start) if quick and start else []
+        return given or _packed(model, _nearest_sites(model)) or _by_pooling(model, gap, deadline, quick)
+
     lined = Model(problem, uses_headroom=False)
     if not any(problem.headroom):
-        return lined, _by_nearest_site(lined) or _by_pooling(lined, gap, deadline)
+        return lined, first(lined, gap)
     servable, room = np.isfinite(lined.latency_ms).any(axis=1), lined.limits[0].sum()
     if lined.sizes[0, servable].sum() <= room:
-        replicas = _by_nearest_site(lined) or _by_pooling(lined, _ANY_PACKING, deadline)
+        replicas = first(lined, _ANY_PACKING)
         if len(_served(replicas)) == servable.sum():
             return lined, replicas
     full = Model(problem, uses_headroom=True)
-    replicas = _by_nearest_site(full) or _by_pooling(full, gap, deadline)
+    replicas = first(full, gap)
     if len(served := _served(replicas)) < servable.sum() and lined.sizes[0, served].sum() <= room:
-        gentle = _by_pooling(lined, gap, deadline)
+        gentle = _by_pooling(lined, gap, deadline, quick)
         if full.sizes[0, _served(gentle)].sum() * FITS >= full.sizes[0, served].sum():
             return lined, gentle
     return full, replicas
@@ -37,22 +46,31 @@ def _served(replicas: list[pooling.Replica]) -> list[int]:
     return [gnb for replica in replicas for gnb in replica.gnbs]
 
 
-def _by_nearest_site(model: Model) -> list[pooling.Replica]:
-    """The gNBs with the least choice come first. There are no replicas if one of them finds no room."""
+def _packed(model: Model, sites: Sites) -> list[pooling.Replica]:
+    """There are no replicas unless every gNB that reaches a site is at one of those, and all pack."""
+    own, reach = numbered(sites), np.isfinite(model.latency_ms)
+    gnbs = np.flatnonzero(reach.any(axis=1))
+    if (own[gnbs] < 0).any() or not reach[gnbs, own[gnbs]].all():
+        return []
+    replicas, failed = model.pack_all(gnbs, own[gnbs])
+    return [] if failed else replicas
+
+
+def _nearest_sites(model: Model) -> Sites:
+    """The nearest with room. The gNBs with the least choice come first."""
     choices = np.isfinite(model.latency_ms).sum(axis=1)
     nearest, free = np.argsort(model.latency_ms, axis=1, kind="stable").tolist(), model.limits.copy()
-    members: list[list[int]] = [[] for _ in model.shapes]
+    sites: list[int | None] = [None] * len(choices)
     for gnb in np.lexsort((-model.sizes[0], choices))[(choices == 0).sum() :].tolist():
         fits = (free - model.sizes[:, gnb, None]).min(axis=0) >= 0
         if (site := next((site for site in nearest[gnb][: choices[gnb]] if fits[site]), None)) is None:
-            return []
-        members[site].append(gnb)
+            break
+        sites[gnb] = site
         free[:, site] -= model.sizes[:, gnb]
-    packings = [model.pack(site, gnbs) for site, gnbs in enumerate(members)]
-    return [] if None in packings else [replica for packing in packings for replica in packing or ()]
+    return sites
 
 
-def _by_pooling(model: Model, gap: float, deadline: float) -> list[pooling.Replica]:
+def _by_pooling(model: Model, gap: float, deadline: float, quick: bool) -> list[pooling.Replica]:
     if not (shapes := [(site, shape) for site, own in enumerate(model.shapes) for shape in own]):
         return []
     barred = np.isinf(model.latency_ms[:, [site for site, _ in shapes]])
@@ -72,7 +90,7 @@ def _by_pooling(model: Model, gap: float, deadline: float) -> list[pooling.Repli
     # Any packing will do. The tight gap is needed only to choose the gNBs that are left out.
     for wanted in dict.fromkeys((_ANY_PACKING, gap)):
         seconds = max(_SHARE_OF_TIME * (deadline - time.monotonic()), 1e-3)
-        solution = pooling.solve(problem, gap=wanted, time_limit=seconds)
-        if len(solution.unserved) == barred.all(axis=1).sum():
+        solution = pooling.solve(problem, gap=wanted, time_limit=seconds, quick=quick)
+        if quick or len(solution.unserved) == barred.all(axis=1).sum():
             break
     return [replace(replica, pool=shapes[replica.pool][1].pool) for replica in solution.replicas]

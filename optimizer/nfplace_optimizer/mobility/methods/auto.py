@@ -88,7 +88,7 @@ class Auto:
         for attempt in range(_PACKING_TRIES):
             if graph.edges.cut(sites) > self._frontier.upper(level):
                 return
-            replicas, failed = self._frontier.pack(sites)
+            replicas, failed = self._frontier.model.pack_all(self._frontier.gnbs, sites)
             if not failed:
                 self._frontier.offer(replicas)
                 return

@@ -35,7 +35,7 @@ class Milp:
             frontier.prove(level, bound)
             if values is None:
                 return
-            replicas, failed = frontier.pack(formulation.sites(values))
+            replicas, failed = frontier.model.pack_all(frontier.gnbs, formulation.sites(values))
             if fresh := set(failed) - self._by_replica:
                 self._by_replica |= fresh
                 continue

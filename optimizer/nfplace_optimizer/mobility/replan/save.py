@@ -14,17 +14,16 @@ from nfplace_optimizer.mobility.replan.steps import step
 from nfplace_optimizer.mobility.search.graph import Edges, numbered, total
 from nfplace_optimizer.mobility.search.model import Model
 from nfplace_optimizer.mobility.solution import Sites, Solution
-from nfplace_optimizer.mobility.solve import solve
 from nfplace_optimizer.stability import NOISE
 
 
 def save(start: Start, repaired: Sites) -> Sites | None:
     """A step from `repaired` towards sites that are worth their moves, or None."""
     most_moves, min_saving = start.rules.most_moves(len(repaired)), start.rules.min_saving
-    if not most_moves or not worthwhile(start.problem, repaired, start.optimum, min_saving):
+    if not most_moves or (start.optimum and not worthwhile(start.problem, repaired, start.optimum, min_saving)):
         return None
     calm = calmed(start.problem, repaired, start.pinned)
-    target = solve(calm, time_limit=start.time_limit, gap=start.gap, start=repaired)
+    target = start.solver(calm, time_limit=start.time_limit, gap=start.gap, start=repaired)
     if target.uses_headroom or not worthwhile(calm, repaired, target, min_saving):
         return None
     return step(calm, repaired, target, most_moves)

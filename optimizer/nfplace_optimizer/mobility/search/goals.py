@@ -1,6 +1,7 @@
 """For each goal: the best known plan, and the levels that must be worked on to prove it."""
 
 import math
+from collections.abc import Callable
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -29,6 +30,9 @@ class Verdict(NamedTuple):
     questions: list[Question]
     threat: Point | None = None
     product_bound: float = 0.0
+
+
+Judge = Callable[[Frontier], Verdict]
 
 
 def fewest_relocations(frontier: Frontier) -> Verdict:
@@ -93,7 +97,7 @@ def fair(frontier: Frontier) -> Verdict:
 VERDICTS = {Goal.FAIR: fair, Goal.FEWEST_RELOCATIONS: fewest_relocations, Goal.SHORTEST_PATH: shortest_path}
 
 
-def front_questions(frontier: Frontier) -> list[Question]:
+def whole_front(frontier: Frontier) -> Verdict:
     """The stretch between two known plans that leaves most in doubt, for the work spent on it."""
     limit, doubts = frontier.model.problem.most_relocations, []
     plans = [plan for plan in frontier.plans if plan.relocations <= limit]
@@ -104,7 +108,8 @@ def front_questions(frontier: Frontier) -> list[Question]:
             doubt = (plan.relocations - frontier.lower[end - 1]) * (high - low + 1) / (1 + frontier.turns[end - 1])
             doubts.append((doubt, (low + high) // 2 if high - low > 8 else end - 1))
     widest = [Question(max(doubts)[1])] * 3 if doubts else []
-    return widest + shortest_path(frontier).questions
+    quickest = shortest_path(frontier)
+    return quickest._replace(questions=widest + quickest.questions)
 
 
 def front(frontier: Frontier, chosen: Plan) -> tuple[FrontPoint, ...]:

@@ -84,6 +84,10 @@ class Graph:
             self.edges.between(node_of), allowed, np.add.reduceat(self.sizes[:, order], starts, 1), self.limits
         )
 
+    def unavoidable(self) -> float:
+        """The relocations between nodes that have no site in common."""
+        return float((self.edges.rate * ~self.shared().any(axis=1)).sum())
+
     def shared(self) -> Mask:
         """By edge and site: whether both ends may use it."""
         return self.allowed[self.edges.first] & self.allowed[self.edges.second]

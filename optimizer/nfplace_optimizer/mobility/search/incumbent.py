@@ -76,12 +76,6 @@ class Frontier:
             self.plans = [*quicker, plan, *fewer]
         return plan
 
-    def pack(self, sites: Ints) -> tuple[list[Replica], list[int]]:
-        """The replicas of the sites whose gNBs pack, and the other sites."""
-        packings = [self.model.pack(site, self.gnbs[sites == site].tolist()) for site in range(len(self.model.shapes))]
-        replicas = [replica for packing in packings for replica in packing or ()]
-        return replicas, [site for site, packing in enumerate(packings) if packing is None]
-
     def prove(self, level: int, bound: float, *, exact: bool = False) -> None:
         """No plan at the level has fewer relocations. Unless it is exact, the bound may hold rounding errors."""
         if not exact:

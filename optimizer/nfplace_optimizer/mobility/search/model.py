@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nfplace_optimizer.arrays import Floats
+from nfplace_optimizer.arrays import Floats, Ints
 from nfplace_optimizer.mobility.problem import Problem
 from nfplace_optimizer.pool import FIT_TOLERANCE, Replica
 
@@ -49,6 +49,12 @@ class Model:
         self.limits: Floats = np.array(
             [[sum(both[n] for both in site) for site in held] for n in range(resources)], float
         )
+
+    def pack_all(self, gnbs: Ints, sites: Ints) -> tuple[list[Replica], list[int]]:
+        """The replicas of the sites whose gNBs pack, and the other sites."""
+        packings = [self.pack(site, gnbs[sites == site].tolist()) for site in range(len(self.shapes))]
+        replicas = [replica for packing in packings for replica in packing or ()]
+        return replicas, [site for site, packing in enumerate(packings) if packing is None]
 
     def pack(self, site: int, gnbs: Sequence[int]) -> list[Replica] | None:
         """The replicas, or None if neither best fit nor worst fit finds a packing, though there may be one."""

@@ -15,7 +15,7 @@ from nfplace.planning.strategies.mobility import validation, view
 from nfplace.planning.strategies.mobility.figures import figures_of
 from nfplace.planning.strategies.mobility.neighbours import gather_neighbours
 from nfplace.planning.strategies.mobility.pooler import Pooled, Pooler
-from nfplace.planning.strategies.mobility.saving import save
+from nfplace.planning.strategies.mobility.saving import save, saving_ruled_out
 from nfplace.planning.strategies.pooling import problem as pooling
 from nfplace.planning.strategy import Draft, Search, Task
 from nfplace_optimizer import mobility
@@ -37,7 +37,7 @@ class Mobility(Strategy):
         if task.fleet.owners:
             pooled, optimum, due = _from_running(task, pooler)
         else:
-            (pooled, optimum), due = _afresh(pooler, unbarred.optional), None
+            (pooled, optimum), due = _afresh(pooler), None
 
         judged = replan.judge(pooler.problem, pooled.replicas, optimum, search.gap)
         drafted = pooling.draft_of(task, pooled.problem, pooled.placement, due)
@@ -46,6 +46,7 @@ class Mobility(Strategy):
             status=mobility.Status.OPTIMAL if judged.proven else mobility.Status.FEASIBLE,
             objective=judged.objective,
             bound=judged.bound,
+            saving_ruled_out=saving_ruled_out(pooler, pooled, judged, informed=model.informed(task)),
             check=lambda: drafted.check() + mobility.check(pooler.problem, judged),
             figures=figures_of(task, pooler.problem, judged, optimum),
         )
@@ -57,11 +58,11 @@ class Mobility(Strategy):
         return view.view(plan)
 
 
-def _afresh(pooler: Pooler, optional: frozenset[int]) -> tuple[Pooled, mobility.Solution]:
+def _afresh(pooler: Pooler) -> tuple[Pooled, mobility.Solution]:
     """The weights decide which optional units are served, and the sites are then the best for those."""
-    problem, share = pooler.problem, 0.3 if optional else 0.8
-    optimum = _solve(pooler, share, pooler.sites(pooler.pool(None)) if optional else None)
-    pooled = pooler.pool(replan.mend(problem, optimum.sites, optional=optional, adrift=set()), optimum.replicas)
+    optimum = _solve(pooler, 0.3, pooler.sites(pooler.pool(None))) if pooler.optional else _solve(pooler, 0.8, None)
+    start = mobility.Start(problem=pooler.problem, running=optimum.sites, optional=pooler.optional)
+    pooled = pooler.pool(mobility.repair(start), optimum.replicas)
     if pooled.placement.solution.unserved != optimum.unserved:
         optimum = _solve(pooler, 0.3, pooler.sites(pooled))
         again = pooler.pool(optimum.sites, optimum.replicas)
@@ -73,9 +74,7 @@ def _from_running(task: Task, pooler: Pooler) -> tuple[Pooled, mobility.Solution
     mended = gather_neighbours(pooler, _mend(task, pooler))
     sites = pooler.sites(mended)
     optimum = _solve(pooler, 0.4, sites, start=sites)
-    located = all(map(task.demand.latencies.site_of, task.fleet.owners))
-    informed = located and not model.groups_without_handovers(task.snapshot)
-    saving = partial(save, pooler, mended, model.serving(pooler.problem, sites), optimum, informed=informed)
+    saving = partial(save, pooler, mended, optimum, informed=model.informed(task))
     pooled, due = task.when_due(mended, saving, grew=None in mended.placement.origins)
     if pooled.placement.solution.unserved != optimum.unserved:
         optimum = _solve(pooler, 0.2, pooler.sites(pooled))
@@ -84,10 +83,11 @@ def _from_running(task: Task, pooler: Pooler) -> tuple[Pooled, mobility.Solution
 
 def _mend(task: Task, pooler: Pooler) -> Pooled:
     """Units keep their sites, unless leaving them serves more, or spares most of an upheaval."""
-    units = task.demand.units
-    adrift = set(range(len(units))).difference(*(replica.gnbs for replica in pooler.running))
-    optional = {position for position, unit in enumerate(units) if unit.optional}
-    held = pooler.pool(replan.mend(pooler.problem, model.running_sites(task), optional=optional, adrift=adrift))
+    adrift = frozenset(range(len(task.demand.units))).difference(*(replica.gnbs for replica in pooler.running))
+    start = mobility.Start(
+        problem=pooler.problem, running=model.running_sites(task), optional=pooler.optional, adrift=adrift
+    )
+    held = pooler.pool(mobility.repair(start))
     if not any(pooler.distress(held)) and len(pooler.moved(held)) <= max(pooler.most_moves, 2):
         return held
     free = pooler.pool(None)

@@ -7,13 +7,13 @@ from dataclasses import replace
 from nfplace.planning.strategies.mobility.pooler import SHARE_OF_TIME, Pooled, Pooler, with_replicas
 from nfplace_optimizer import pooling
 from nfplace_optimizer.mobility.replan import Grouping, gather
-from nfplace_optimizer.pooling import replan
-from nfplace_optimizer.stability import NOISE
+from nfplace_optimizer.stability import NOISE, State
 
 
 def gather_neighbours(pooler: Pooler, pooled: Pooled, *, as_saving: bool = False) -> Pooled:
     """The units that move anyway join their handover neighbours. As a saving, any may, within the cap."""
-    moving = None if as_saving else frozenset(range(len(pooler.problem.loads_mbps))) - pooler.staying(pooled)
+    placed = frozenset(unit for replica in pooled.replicas for unit in replica.gnbs)
+    moving = None if as_saving else placed - pooler.staying(pooled)
     if not pooler.problem.handovers or not (pooler.most_moves if as_saving else moving):
         return pooled
     # Pools of one site may differ in their cost per Mbps, and then each is gathered by itself.
@@ -28,18 +28,25 @@ def gather_neighbours(pooler: Pooler, pooled: Pooled, *, as_saving: bool = False
             most_moves=pooler.most_moves,
             min_saving=pooler.rules.min_saving,
         )
-        seconds = SHARE_OF_TIME * pooler.search.time_limit
+        seconds = math.inf if pooler.search.quick else SHARE_OF_TIME * pooler.search.time_limit
         replicas = pooler.search.run(gather, grouping, {"time_limit": seconds}) if groups else pooled.replicas
         if replicas == pooled.replicas:
             break
         solution = with_replicas(pooled.problem, pooled.placement.solution, replicas)
-        gathered = pooled._replace(placement=replace(pooled.placement, solution=solution))
+        gathered = pooled._replace(placement=replace(pooled.placement, solution=solution, saving_ruled_out=False))
         before = pooled.placement.solution.objective
         if solution.objective <= before + (pooler.rules.min_saving / 4 + 1e-9) * abs(before) and _holds_spare(
             pooler, gathered
         ):
             return gathered
     return pooled
+
+
+def parts_neighbours(pooler: Pooler, pooled: Pooled) -> bool:
+    """Whether there are handovers between two replicas of one site."""
+    sites = pooler.sites(pooled)
+    owners = {unit: position for position, replica in enumerate(pooled.replicas) for unit in replica.gnbs}
+    return any(sites[a] == sites[b] and owners.get(a) != owners.get(b) for a, b, _ in pooler.problem.handovers)
 
 
 def _groups(
@@ -53,15 +60,15 @@ def _groups(
         taken = _taken_mbps(pooled, replica, was) if was else 0.0
         ceilings.append(usable * share - taken)
         load = math.fsum(pooled.problem.loads_mbps[unit] for unit in replica.gnbs)
-        state = was.state if was else replan.State.STARTING
-        fixed = state == replan.State.DOWN or (as_saving and was and was.pinned)
+        state = was.state if was else State.STARTING
+        fixed = state == State.DOWN or (as_saving and was and was.pinned)
         if replica.gnbs and load + taken <= usable * line * (1 + pooling.FIT_TOLERANCE / 2) and not fixed:
             site = pooler.problem.pool_sites[replica.pool]
             groups[site, state, None if across_pools else replica.pool].append(position)
     return tuple(ceilings), tuple(tuple(group) for group in groups.values() if len(group) > 1)
 
 
-def _taken_mbps(pooled: Pooled, replica: pooling.Replica, was: replan.Running) -> float:
+def _taken_mbps(pooled: Pooled, replica: pooling.Replica, was: pooling.Running) -> float:
     """What the replica carries beyond the gNBs that it is given."""
     staying = set(was.gnbs).intersection(pooled.placement.solution.unserved) - pooled.problem.optional
     behind = (mbps for unit, mbps in was.left_behind_mbps.items() if unit not in replica.gnbs)
@@ -73,8 +80,8 @@ def _holds_spare(pooler: Pooler, pooled: Pooled) -> bool:
     if not pooled.placement.spare_held:
         return True
     running = [
-        replace(was, gnbs=replica.gnbs) if was else replan.Running(pool=replica.pool, gnbs=replica.gnbs)
+        replace(was, gnbs=replica.gnbs) if was else pooling.Running(pool=replica.pool, gnbs=replica.gnbs)
         for replica, was in pooler.with_origins(pooled)
     ]
-    again = replan.repair(pooled.problem, running, pooler.rules, pooled.optimum)
+    again = pooling.repair(replace(pooler.start(pooled.problem, pooled.optimum), running=running))
     return again.spare_held and None not in again.origins

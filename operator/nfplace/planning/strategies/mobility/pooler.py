@@ -9,7 +9,7 @@ from typing import NamedTuple
 from nfplace.planning.strategies.pooling.problem import rules_of, running_of
 from nfplace.planning.strategy import Search, Task
 from nfplace_optimizer import mobility, pooling
-from nfplace_optimizer.pooling import replan
+from nfplace_optimizer.stability import State
 
 SHARE_OF_TIME = 0.1  # for each pooling, and for each gathering of neighbours
 
@@ -19,7 +19,7 @@ class Pooled(NamedTuple):
 
     problem: pooling.Problem
     optimum: pooling.Solution
-    placement: replan.Placement
+    placement: pooling.Placement
 
     @property
     def replicas(self) -> tuple[pooling.Replica, ...]:
@@ -32,8 +32,7 @@ class Pooler:
     def __init__(self, task: Task, search: Search, problem: mobility.Problem, unbarred: pooling.Problem) -> None:
         self.search, self.problem, self._unbarred = search, problem, unbarred
         self.running, self.rules = running_of(task), rules_of(task)
-        units, share = len(problem.loads_mbps), self.rules.max_moves
-        self.most_moves = max(1, math.floor(share * units + 1e-9)) if share else 0
+        self.optional, self.most_moves = unbarred.optional, self.rules.most_moves(len(problem.loads_mbps))
         self._owners = {unit: position for position, replica in enumerate(self.running) for unit in replica.gnbs}
 
     def pool(self, sites: mobility.Sites | None, witness: Sequence[pooling.Replica] = ()) -> Pooled:
@@ -42,21 +41,23 @@ class Pooler:
         if witness and optimum.status == pooling.Status.SHORT:
             optimum = min(optimum, _witnessed(problem, optimum, witness), key=self._short_mbps)
         if self.running or self.rules.spare:
-            return Pooled(problem, optimum, replan.repair(problem, self.running, self.rules, optimum))
-        fresh = replan.Placement(solution=optimum, origins=(None,) * len(optimum.replicas), spare_held=False)
+            return Pooled(problem, optimum, pooling.repair(self.start(problem, optimum)))
+        fresh = pooling.Placement(solution=optimum, origins=(None,) * len(optimum.replicas), spare_held=False)
         return Pooled(problem, optimum, fresh)
 
     def held_to_its_sites(self, pooled: Pooled) -> Pooled:
         """The same placement, such that no saving of Pooling takes a unit to another site."""
         problem, optimum = self._solve(self.sites(pooled))
-        return Pooled(
-            problem, optimum, replace(pooled.placement, solution=with_replicas(problem, optimum, pooled.replicas))
-        )
+        solution = with_replicas(problem, optimum, pooled.replicas)
+        return Pooled(problem, optimum, replace(pooled.placement, solution=solution, saving_ruled_out=False))
+
+    def start(self, problem: pooling.Problem, optimum: pooling.Solution) -> pooling.Start:
+        return pooling.Start(problem=problem, optimum=optimum, running=self.running, rules=self.rules)
 
     def save(self, pooled: Pooled, *, only_empty_replicas: bool = False) -> Pooled | None:
         """A saving of Pooling, within the sites."""
         rules = replace(self.rules, min_saving=1e9) if only_empty_replicas else self.rules
-        saved = replan.save(pooled.problem, self.running, rules, pooled.optimum, pooled.placement)
+        saved = pooling.save(replace(self.start(pooled.problem, pooled.optimum), rules=rules), pooled.placement)
         return pooled._replace(placement=saved) if saved else None
 
     def sites(self, pooled: Pooled) -> mobility.Sites:
@@ -64,7 +65,7 @@ class Pooler:
 
     def distress(self, pooled: Pooled) -> tuple[float, int]:
         """The required Mbps that are unserved, and how many required units have no replica or one that is down."""
-        down = [r for r, was in self.with_origins(pooled) if was and was.state == replan.State.DOWN]
+        down = [r for r, was in self.with_origins(pooled) if was and was.state == State.DOWN]
         stranded = {*pooled.placement.solution.unserved, *(unit for replica in down for unit in replica.gnbs)}
         return self._short_mbps(pooled.placement.solution), len(stranded - pooled.problem.optional)
 
@@ -72,7 +73,7 @@ class Pooler:
         """The units that leave a running replica, for another or for none."""
         return self._owners.keys() - self.staying(pooled)
 
-    def with_origins(self, pooled: Pooled) -> list[tuple[pooling.Replica, replan.Running | None]]:
+    def with_origins(self, pooled: Pooled) -> list[tuple[pooling.Replica, pooling.Running | None]]:
         """Each replica, and what runs there now."""
         origins = (None if origin is None else self.running[origin] for origin in pooled.placement.origins)
         return list(zip(pooled.replicas, origins, strict=True))

@@ -49,6 +49,8 @@ def problem_of(task: Task, pooled: pooling.Problem) -> mobility.Problem:
 
 def serving(problem: mobility.Problem, sites: mobility.Sites) -> mobility.Problem:
     """The problem of only the units that have a site there."""
+    if None not in sites:
+        return problem
     nowhere = (math.inf,) * problem.site_count
     rows = (nowhere if site is None else row for row, site in zip(problem.latency_ms, sites, strict=True))
     return replace(problem, latency_ms=tuple(rows))
@@ -73,6 +75,11 @@ def groups_without_handovers(snapshot: Snapshot) -> list[str]:
     return (
         [] if snapshot.handovers else [name for name, own in stated.items() if own and own.prometheus and not own.pairs]
     )
+
+
+def informed(task: Task) -> bool:
+    """Whether all handovers are known, and the own site of every served gNB. If not, none moves for mobility."""
+    return all(map(task.demand.latencies.site_of, task.fleet.owners)) and not groups_without_handovers(task.snapshot)
 
 
 def _handovers(snapshot: Snapshot) -> Iterator[tuple[str, str, float]]:

@@ -1,18 +1,21 @@
 """The improvements that can wait: better sites first, then fewer replicas, then neighbours on one replica."""
 
-from nfplace.planning.strategies.mobility.neighbours import gather_neighbours
+from dataclasses import replace
+from functools import cache
+from typing import Any
+
+from nfplace.planning.strategies.mobility.neighbours import gather_neighbours, parts_neighbours
 from nfplace.planning.strategies.mobility.pooler import Pooled, Pooler
+from nfplace.planning.strategies.mobility.problem import serving
 from nfplace_optimizer import mobility
-from nfplace_optimizer.mobility import replan
+from nfplace_optimizer.mobility.replan import calmed
 
 _SHARE_OF_TIME = 0.3
 
 
-def save(
-    pooler: Pooler, mended: Pooled, problem: mobility.Problem, optimum: mobility.Solution, *, informed: bool
-) -> Pooled | None:
-    """`problem` is that of the served units. Unless `informed` of all handovers and sites, none moves for mobility."""
-    if informed and (better := _change_sites(pooler, mended, problem, optimum)):
+def save(pooler: Pooler, mended: Pooled, optimum: mobility.Solution, *, informed: bool) -> Pooled | None:
+    """`optimum` is that of the served units. Unless `informed` of all handovers and sites, none moves for mobility."""
+    if informed and (better := _change_sites(pooler, mended, optimum)):
         return gather_neighbours(pooler, better)
     if cheaper := pooler.save(mended):
         return gather_neighbours(pooler, cheaper)
@@ -21,30 +24,43 @@ def save(
     return None
 
 
-def _change_sites(
-    pooler: Pooler, mended: Pooled, problem: mobility.Problem, optimum: mobility.Solution
-) -> Pooled | None:
-    sites, search, least = pooler.sites(mended), pooler.search, pooler.rules.min_saving
-    if not pooler.most_moves or not replan.worthwhile(problem, sites, optimum, least):
-        return None
+def saving_ruled_out(pooler: Pooler, pooled: Pooled, judged: mobility.Solution, *, informed: bool) -> bool:
+    """Whether the bounds leave room for none of the three."""
+    unbeatable = judged.proven and not judged.gap and judged.relocations_bound == judged.point.relocations_per_hour
+    stays = not informed or not pooler.most_moves or (unbeatable and not parts_neighbours(pooler, pooled))
+    return stays and pooled.placement.saving_ruled_out
+
+
+def _change_sites(pooler: Pooler, mended: Pooled, optimum: mobility.Solution) -> Pooled | None:
+    sites, search = pooler.sites(mended), pooler.search
+    problem = serving(pooler.problem, sites)
     pinned = {unit for replica, was in pooler.with_origins(mended) if was and was.pinned for unit in replica.gnbs}
 
-    def aim(staying: set[int]) -> tuple[mobility.Problem, mobility.Solution]:
-        calm = replan.calmed(problem, sites, staying)
-        return calm, search.solve(mobility.solve, calm, time_limit=_SHARE_OF_TIME * search.time_limit, start=sites)
+    @cache
+    def aim(calm: mobility.Problem, **options: Any) -> mobility.Solution:
+        """An optional unit must not go where the weights would drop it: it would be taken back, and move again."""
+        target = search.solve(mobility.solve, calm, **options)
+        leaving = {unit for unit in pooler.optional if target.sites[unit] != sites[unit]}
+        if leaving and leaving.intersection(pooler.pool(target.sites).optimum.unserved):
+            return search.solve(mobility.solve, calmed(problem, sites, pinned | pooler.optional), **options)
+        return target
 
-    calm, target = aim(pinned)
-    # An optional unit must not go where the weights would drop it: it would be taken back here, and move again.
-    leaving = {unit for unit in mended.problem.optional if target.sites[unit] != sites[unit]}
-    if leaving and leaving.intersection(pooler.pool(target.sites).optimum.unserved):
-        calm, target = aim(pinned | mended.problem.optional)
-    if target.uses_headroom or not replan.worthwhile(calm, sites, target, least):
-        return None
-
+    start = mobility.Start(
+        problem=problem,
+        optimum=optimum,
+        gap=search.gap,
+        running=sites,
+        pinned=frozenset(pinned),
+        time_limit=_SHARE_OF_TIME * search.time_limit,
+        solver=aim,
+    )
     # To make room at a site, pooling may have to shift others. Then a shorter step is tried.
     forced, most_moves = pooler.moved(mended), pooler.most_moves
     while most_moves:
-        stepped = pooler.pool(replan.step(calm, sites, target, most_moves))
+        rules = replace(pooler.rules, max_moves=most_moves / max(1, len(sites)))
+        if (better := mobility.save(replace(start, rules=rules), sites)) is None:
+            break
+        stepped = pooler.pool(better)
         moved = pooler.moved(stepped) - forced
         harmless = pooler.distress(stepped) <= pooler.distress(mended) and not moved & pinned
         if harmless and moved and (len(moved) <= pooler.most_moves or most_moves == 1):
