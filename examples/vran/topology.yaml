@@ -21,4 +21,5 @@ spec:
     - {from: campus, to: west, delayMs: 0.07, capacityMbps: 3500}
     - {from: docks, to: east, delayMs: 0.06, capacityMbps: 1000}
     - {from: valley, to: west, delayMs: 2.5, capacityMbps: 1000}
-    - {from: island, to: west, delayMs: 32, capacityMbps: 200}
+    # A leased line, which is paid by the Gbps and not by its length.
+    - {from: island, to: west, delayMs: 32, capacityMbps: 200, routingPricePerGbpsHour: 0.4}

@@ -60,6 +60,11 @@ class Link(Model):
     """Its length, for the cost of routing. The default is the great circle between the sites, or else what light in
     glass covers in delayMs."""
 
+    routing_price_per_gbps_hour: Amount | None = None
+    """What it costs to carry a Gbps over this link for an hour, in either direction, as on a leased line. For the VRAN
+    strategy it replaces vran.routingPricePerGbpsKmHour times the length, and 0 makes the link free. The other
+    strategies do not price routing."""
+
 
 class TopologySpec(Model):
     """The sites and their links."""
@@ -92,6 +97,20 @@ class TopologySpec(Model):
                     raise refusal(f"no site {site}; {suggestion(site, positions)}", "links", number, field)
                 if link.delay_ms is None and link.length_km is None and positions[site] is None:
                     raise refusal(f"give this link a delayMs, or the site {site} its coordinates", "links", number)
+        return self
+
+    @model_validator(mode="after")
+    def _parallel_links_agree_in_price(self) -> Self:
+        """A route names only sites, so it could not say which of two prices it pays."""
+        prices: dict[frozenset[str], float | None] = {}
+        for number, link in enumerate(self.links or ()):
+            price = link.routing_price_per_gbps_hour
+            if prices.setdefault(frozenset((link.origin, link.to)), price) != price:
+                message = (
+                    f"the links between {link.origin} and {link.to} count as one, so give them the same "
+                    "routingPricePerGbpsHour; to price them apart, lead one through a site of its own"
+                )
+                raise refusal(message, "links", number)
         return self
 
 

@@ -30,7 +30,7 @@ class VRAN(Model):
     cores_per_gbps: CoresPerGbps = CoresPerGbps()
 
     routing_price_per_gbps_km_hour: Amount = 0.0005
-    """What it costs to carry a Gbps over a km for an hour."""
+    """What it costs to carry a Gbps over a km for an hour, on the links that have no routingPricePerGbpsHour."""
 
     paths: Annotated[int, Field(ge=1, le=16)] = 3
     """A DU's flow may be spread over so many of its quickest paths."""

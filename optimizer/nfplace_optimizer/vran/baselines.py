@@ -35,6 +35,7 @@ class Baseline:
     feasible_draws: int = 0
     stranded: tuple[int, ...] = ()  # the DUs that it could not serve even alone
     obstacle: Obstacle | None = None  # of the first of them
+    takes_headroom: bool = False  # in any draw
 
 
 def baselines(problem: Problem, *, plan: Solution, time_limit: float = 10.0, gap: float = 1e-4) -> dict[str, Baseline]:
@@ -81,8 +82,14 @@ def _cheapest(problem: Problem, plan: Solution, gap: float, deadline: float) -> 
         search = pursue(model.serving(served), auto, gap, deadline)
         if search.best:
             found = solution_of(options, search.best, model.opened(search.best.choices), bound=search.bound, gap=gap)
-            cost, share, opened = found.objective, found.centralisation, len(found.open_cus)
-            return Baseline(feasible=True, cost=cost, centralisation=share, open_cus=opened, feasible_draws=1)
+            return Baseline(
+                feasible=True,
+                cost=found.objective,
+                centralisation=found.centralisation,
+                open_cus=len(found.open_cus),
+                feasible_draws=1,
+                takes_headroom=model is full and problem.headroom > 0,
+            )
     return Baseline(feasible=False if search.closed else None)
 
 
@@ -98,4 +105,5 @@ def _mean(tries: Sequence[Baseline]) -> Baseline:
         open_cus=fmean(each.open_cus or 0 for each in found),
         draws=len(tries),
         feasible_draws=len(found),
+        takes_headroom=any(each.takes_headroom for each in found),
     )

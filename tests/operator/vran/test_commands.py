@@ -3,6 +3,7 @@ from pathlib import Path
 
 import pytest
 
+from tests import manifests
 from tests.operator.vran import scenario
 
 EXAMPLE = str(Path(__file__).parents[3] / "examples" / "vran")
@@ -34,3 +35,18 @@ def test_the_table_shows_the_figures_and_names_stay_text(nfplace, method):
     shown = nfplace(f"plan in.yaml --method {method}", *documents).out
     assert all(text in shown for text in ("Centralisation 55.6%", "[/red] to edge", "infeasible", "Cores at DUs"))
     assert ("Lower bound" in shown) == (method == "benders")
+
+
+def test_a_shortage_does_not_fill_a_cu_to_save_money_nor_claim_a_saving_over_one_cu(nfplace):
+    big = {"site": "cell", "loadMbps": 60, "du": {"cores": 0}}
+    plan = nfplace(
+        "plan in.yaml -o json",
+        manifests.group({"big-1": big, "big-2": dict(big), "small": {"site": "hub", "loadMbps": 38}}),
+        manifests.pool(mbps=100, price=0, most=1, size={"cpu": 4}, function="CU", site="hub"),
+        manifests.topology(["hub", "cell"], ("cell", "hub", 0.1)),
+        manifests.policy(strategy="VRAN", topology="metro", headroomPercent=10),
+    ).json()
+    baselines = {each["name"]: each for each in plan["baselines"]}
+    assert (plan["status"], [replica["loadMbps"] for replica in plan["replicas"]]) == ("Short", [60])
+    assert (baselines["OneCU"]["costPerHour"], baselines["OneCU"]["note"]) == (pytest.approx(plan["costPerHour"]), "")
+    assert baselines["AllAtCU"]["note"] == "it takes the headroom"

@@ -235,7 +235,7 @@ spec:
                     default: {}
                   routingPricePerGbpsKmHour:
                     default: 0.0005
-                    description: What it costs to carry a Gbps over a km for an hour.
+                    description: What it costs to carry a Gbps over a km for an hour, on the links that have no routingPricePerGbpsHour.
                     maximum: 1000000000.0
                     minimum: 0
                     type: number

@@ -142,6 +142,13 @@ spec:
                       type: number
                       description: Its length, for the cost of routing. The default is the great circle between the sites,
                         or else what light in glass covers in delayMs.
+                    routingPricePerGbpsHour:
+                      maximum: 1000000000.0
+                      minimum: 0
+                      type: number
+                      description: What it costs to carry a Gbps over this link for an hour, in either direction, as on a
+                        leased line. For the VRAN strategy it replaces vran.routingPricePerGbpsKmHour times the length, and
+                        0 makes the link free. The other strategies do not price routing.
                   required:
                   - from
                   - to

@@ -11,14 +11,14 @@ from nfplace_optimizer.network import FIBRE_MS_PER_KM, Position, great_circle_km
 
 
 def topology_spec(graph: Graph) -> tuple[Json, list[str]]:
-    """Parallel edges become one link, with the least delay and the sum of the capacities."""
+    """Parallel edges become one link, with the least delay, the sum of the capacities and the highest price."""
     names, positions = _names(graph), _estimated_positions(graph)
     parallel: dict[tuple[str, ...], list[GraphEdge]] = defaultdict(list)
     for edge in graph.edges:
         if edge.ends[0] != edge.ends[1]:
             parallel[tuple(sorted(edge.ends))].append(edge)
 
-    links, estimated = [], 0
+    links, estimated, disputed = [], 0, []
     for edges in parallel.values():
         first, second = edges[0].ends
         link: Json = {"from": names[first], "to": names[second]}
@@ -33,6 +33,11 @@ def topology_spec(graph: Graph) -> tuple[Json, list[str]]:
             estimated += 1
         if lengths := [edge.length_km for edge in edges if edge.length_km is not None]:
             link["lengthKm"] = round(min(lengths), 6)
+        prices = {edge.price_per_gbps_hour for edge in edges}
+        if stated := [price for price in prices if price is not None]:
+            link["routingPricePerGbpsHour"] = max(stated)
+        if len(prices) > 1:
+            disputed.append(f"{link['from']} to {link['to']}")
         # A directed graph has each link twice, once for each way.
         one_way = [edge for edge in edges if not graph.directed or edge.ends == edges[0].ends]
         if capacity := sum(edge.capacity_mbps or 0 for edge in one_way):
@@ -44,7 +49,10 @@ def topology_spec(graph: Graph) -> tuple[Json, list[str]]:
         | (dict(zip(("latitude", "longitude"), node.position, strict=True)) if node.position else {})
         for key, node in graph.nodes.items()
     ]
-    return {"sites": sites, "links": links}, _notes(graph, names, links, estimated)
+    notes = _notes(graph, names, links, estimated)
+    if disputed:
+        notes.append(f"edges that become one link differ in price, and the highest is taken: {some(disputed)}")
+    return {"sites": sites, "links": links}, notes
 
 
 def _names(graph: Graph) -> dict[str, str]:

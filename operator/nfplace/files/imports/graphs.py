@@ -38,6 +38,7 @@ class GraphEdge:
     delay_ms: float | None
     capacity_mbps: float | None
     length_km: float | None
+    price_per_gbps_hour: float | None = None
 
 
 @dataclass(frozen=True)
@@ -154,4 +155,4 @@ def _node(key: str, values: Mapping[str, Any], where: str) -> GraphNode:
 def _edge(ends: tuple[str, str], figures: Mapping[Figure, float]) -> GraphEdge:
     length = figures.get(Figure.LENGTH)
     delay = figures.get(Figure.DELAY, None if length is None else length * FIBRE_MS_PER_KM)
-    return GraphEdge(ends, delay, figures.get(Figure.CAPACITY) or None, length)
+    return GraphEdge(ends, delay, figures.get(Figure.CAPACITY) or None, length, figures.get(Figure.PRICE))

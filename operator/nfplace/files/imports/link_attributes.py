@@ -1,4 +1,4 @@
-"""A link's delay, capacity and length, from attributes that each tool names in its own way."""
+"""A link's delay, capacity, length and price, from attributes that each tool names in its own way."""
 
 import math
 import re
@@ -13,11 +13,12 @@ from nfplace.files.tables.units import Kind, Unit, seconds_of, unit_in, unit_of,
 
 
 class Figure(StrEnum):
-    """What an attribute may give, in ms, Mbps and km."""
+    """What an attribute may give, in ms, Mbps, km, and money for a Gbps and hour."""
 
     DELAY = "delay"
     CAPACITY = "capacity"
     LENGTH = "length"
+    PRICE = "price"
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,8 @@ _EXACT = {
     "dist": (Figure.LENGTH, 1),
     "distancekm": (Figure.LENGTH, 1),
     "lengthkm": (Figure.LENGTH, 1),
+    "routingpricepergbpshour": (Figure.PRICE, 1),
+    "pricepergbpshour": (Figure.PRICE, 1),
 }
 _NAMES = {
     Figure.DELAY: "delay|latency",
@@ -46,6 +49,8 @@ _NAMES = {
 _QUALIFIER = "(?:link|edge|prop|propagation|oneway|max|fib(?:re|er))*"
 _ALIKE = re.compile("delay|latenc|rtt|capacit|bandwi|speed|throughput|bitrate|datarate|bps|dist|length")
 _ALIKE_WORDS = {"bw", "cap", "rate", "lat", "ms", "km", "ping", "len"}
+# A cost is as often a routing metric, and a price as often for the whole line or for a month.
+_MONEY = re.compile("price|cost|tariff")
 _KM = {"km": 1, "kms": 1, "m": 1e-3, "meters": 1e-3, "metres": 1e-3, "mi": 1.609344, "miles": 1.609344}
 _AMOUNT = re.compile(r"((?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(\D*)")
 _ZOO_SPEED = {"linkspeed", "linkspeedunits"}
@@ -66,7 +71,11 @@ def link_figures(values: Mapping[str, Any], units: LinkUnits, where: str) -> tup
 
     notes = []
     for name, value in others.items():
-        if _ALIKE.search(heading(name)) or _ALIKE_WORDS.intersection(words_of(name)):
+        if _MONEY.search(heading(name)):
+            notes.append(
+                f"{name} is not read; if it is the price of a Gbps for an hour, call it routingPricePerGbpsHour"
+            )
+        elif _ALIKE.search(heading(name)) or _ALIKE_WORDS.intersection(words_of(name)):
             notes += _read(name, str(value).strip(), units, figures)
     if Figure.CAPACITY not in figures:
         rates = (name for name, value in others.items() if (unit := unit_in(str(value))) and unit.kind == Kind.RATE)

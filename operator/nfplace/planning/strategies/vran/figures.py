@@ -46,7 +46,7 @@ def baselines_of(posed: Posed, baselines: Mapping[str, vran.Baseline]) -> list[J
 def _note(posed: Posed, baseline: vran.Baseline) -> str:
     if baseline.feasible:
         mean = f"the mean of {baseline.feasible_draws} feasible draws in {baseline.draws}"
-        return mean if baseline.draws > 1 else ""
+        return "; ".join([mean] * (baseline.draws > 1) + ["it takes the headroom"] * baseline.takes_headroom)
     if baseline.feasible is None:
         return "no plan was found within the time limit"
     if not (gnbs := [posed.gnbs[du] for du in baseline.stranded]):
@@ -58,9 +58,11 @@ def _note(posed: Posed, baseline: vran.Baseline) -> str:
 def _links(problem: vran.Problem, solution: vran.Solution) -> list[Json]:
     """Each direction in use, the fullest first."""
     network = vran.network_of(problem)
+    own = {frozenset(ends): {"routingPricePerGbpsHour": _tidy(1000 * cost)} for *ends, cost in problem.link_costs}
     used = [(hop, mbps, network.link(*hop).capacity_mbps) for hop, mbps in solution.link_mbps().items()]
     return [
         {"from": hop[0], "to": hop[1], "mbps": round(mbps, 6), "capacityMbps": _tidy(capacity)}
+        | own.get(frozenset(hop), {})
         for hop, mbps, capacity in sorted(used, key=lambda link: (-round(link[1] / link[2], 6), -link[1], link[0]))
     ]
 

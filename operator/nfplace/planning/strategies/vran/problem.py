@@ -53,6 +53,7 @@ def pose(task: Task) -> Posed:
         cus=tuple(_cu(task, name, at_pool.get(name)) for name in pools),
         work=vran.Work(cores.phy / 1000, cores.mac / 1000, cores.pdcp / 1000),
         routing_cost=settings.routing_price_per_gbps_km_hour / 1000,
+        link_costs=_link_costs(bundle),
         paths=settings.paths,
         max_delay_ms=task.demand.latencies.limit_ms,
         max_open=settings.max_open_cus,
@@ -155,3 +156,12 @@ def _servers(bundle: Bundle) -> tuple[dict[str, dict[str, float]], dict[str, dic
 def _network(bundle: Bundle) -> tuple[tuple[str, ...], tuple[Link, ...]]:
     assert bundle.topology is not None
     return tuple(site.name for site in bundle.topology.spec.sites), links_of(bundle.topology)
+
+
+@per_bundle
+def _link_costs(bundle: Bundle) -> tuple[tuple[str, str, float], ...]:
+    """Parallel links have one price, and are named once."""
+    assert bundle.topology is not None
+    links = {frozenset((link.origin, link.to)): link for link in bundle.topology.spec.links or ()}.values()
+    prices = ((link.origin, link.to, link.routing_price_per_gbps_hour) for link in links)
+    return tuple((origin, to, price / 1000) for origin, to, price in prices if price is not None)

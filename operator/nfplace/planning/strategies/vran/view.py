@@ -23,7 +23,7 @@ _BASELINES = {"AllAtDU": "All at the DU", "AllAtCU": "All at the CU", "OneCU": "
 
 
 def view(plan: Json) -> Iterator[RenderableType]:
-    """The splits, the cost by part, the fullest links, and the baselines."""
+    """The splits, the cost by part, the fullest and the dearest links, and the baselines."""
     yield from (f"Centralisation {plan['centralisation']:.1%}", "", _splits(plan), "")
     parts = table("Part", ">Cost/h")
     for key, title in _PARTS.items():
@@ -31,6 +31,8 @@ def view(plan: Json) -> Iterator[RenderableType]:
     yield from (parts, "")
     if plan["links"]:
         yield from (_links(plan["links"]), "")
+    if priced := [link for link in plan["links"] if "routingPricePerGbpsHour" in link]:
+        yield from (_priced_links(priced), "")
     if "baselines" in plan:
         yield from (_baselines(plan), "")
     if turns := plan.get("bendersIterations"):
@@ -58,8 +60,21 @@ def _links(links: list[Json]) -> RenderableType:
     for link in links[:_MOST_LINKS]:
         capacity = link["capacityMbps"]
         fill = (f"{capacity:,.0f}", f"{link['mbps'] / capacity:.0%}") if capacity else ("-", "-")
-        rows.add_row(plain(f"{link['from']} to {link['to']}"), f"{link['mbps']:,.1f}", *fill)
+        rows.add_row(_ends(link), f"{link['mbps']:,.1f}", *fill)
     return rows
+
+
+def _priced_links(links: list[Json]) -> RenderableType:
+    title = f"Dearest of {counted(len(links), 'link')} with a price"
+    rows = table(title, ">Mbps", ">Per Gbps/h", ">Cost/h")
+    for link in sorted(links, key=lambda link: -link["mbps"] * link["routingPricePerGbpsHour"])[:_MOST_LINKS]:
+        mbps, price = link["mbps"], link["routingPricePerGbpsHour"]
+        rows.add_row(_ends(link), f"{mbps:,.1f}", f"{price:g}", f"{mbps * price / 1000:,.4f}")
+    return rows
+
+
+def _ends(link: Json) -> RenderableType:
+    return plain(f"{link['from']} to {link['to']}")
 
 
 def _baselines(plan: Json) -> RenderableType:
