@@ -8,12 +8,13 @@ from __future__ import annotations
 import argparse
 import csv
 import json
+import os
 import subprocess
 import sys
 import tempfile
-import time
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import yaml
@@ -26,10 +27,18 @@ from nfplace_optimizer.pooling import fixed as pooling_fixed
 
 _ONE_POOL, _TWO_POOLS = {1000: 1.0}, {1000: 1.0, 4000: 3.5}
 _HEADROOM = 0.1  # a policy's default
+_TURNS = 3
 
 
-def replay(trace: Trace, pools: dict[float, float], *options: str) -> tuple[dict[str, Json], float]:
-    """The runs by kind, and the seconds of the whole command. `pools` gives the price of each size in Mbps."""
+class Seconds(NamedTuple):
+    """Those of a whole command."""
+
+    wall: float
+    cpu: float  # of all its processes
+
+
+def replay(trace: Trace, pools: dict[float, float], *options: str) -> tuple[dict[str, Json], Seconds]:
+    """The runs by kind, and how long they took. `pools` gives the price of each size in Mbps."""
 
     def resource(kind: str, name: str, spec: Json) -> Json:
         return {"apiVersion": "nfplace.dev/v1alpha1", "kind": kind, "metadata": {"name": name}, "spec": spec}
@@ -49,21 +58,27 @@ def replay(trace: Trace, pools: dict[float, float], *options: str) -> tuple[dict
         csv.writer(file).writerows((int(at), *cell) for at, row in rows for cell in zip(trace.gnbs, row, strict=True))
         file.flush()
         command = [sys.executable, "-m", "nfplace", "replay", "-", "--trace", file.name, "-o", "json", *options]
-        started = time.perf_counter()
+        before = os.times()
         done = subprocess.run(command, input=yaml.safe_dump_all(resources), capture_output=True, text=True, check=False)
+        after = os.times()
     if not done.stdout:
         raise SystemExit(done.stderr)
-    return {run["kind"]: run for run in json.loads(done.stdout)["runs"]}, time.perf_counter() - started
+    cpu = after.children_user + after.children_system - before.children_user - before.children_system
+    return {run["kind"]: run for run in json.loads(done.stdout)["runs"]}, Seconds(after.elapsed - before.elapsed, cpu)
 
 
 def speed(_: Path) -> None:
-    """A week of 1,000 gNBs at steps of 15 minutes."""
-    week = traces.generated(750, 250, days=7, step_minutes=15)
-    print("| pools | seconds | policy | fixed | always on | one type | HPA | even HPA | optimum |\n|---|" + "--:|" * 8)
-    for pools in (_ONE_POOL, _TWO_POOLS):
-        runs, seconds = replay(week, pools)
+    """A week of 1,000 gNBs at steps of 15 minutes, with one pool and with two in turn. Times are medians."""
+    week, cases = traces.generated(750, 250, days=7, step_minutes=15), (_ONE_POOL, _TWO_POOLS)
+    turns = [[replay(week, pools) for pools in cases] for _ in range(_TURNS)]
+    seconds = np.array([[taken for _, taken in turn] for turn in turns])  # by turn, case and clock
+    print("| pools | seconds | CPU seconds | policy | fixed | always on | one type | HPA | even HPA | optimum |")
+    print("|---|" + "--:|" * 9)
+    for pools, (runs, _), (wall, cpu) in zip(cases, turns[0], np.median(seconds, axis=0), strict=True):
         costs = " | ".join(f"{run['cost']:,.0f}" for run in runs.values())
-        print(f"| {' and '.join(f'{mbps:,}' for mbps in pools)} Mbps | {seconds:.1f} | {costs} |", flush=True)
+        print(f"| {' and '.join(f'{mbps:,}' for mbps in pools)} Mbps | {wall:.1f} | {cpu:.1f} | {costs} |")
+    least, median, most = np.quantile(seconds[:, 1, 0] / seconds[:, 0, 0], [0, 0.5, 1])
+    print(f"\nTwo pools take {median:.2f} times as long as one ({least:.2f} to {most:.2f} in {_TURNS} turns).")
 
 
 def fixed(data: Path) -> None:

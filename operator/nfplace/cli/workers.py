@@ -8,7 +8,6 @@ import threading
 from collections import deque
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from itertools import chain
 from multiprocessing import resource_tracker
 from multiprocessing.connection import Connection
 
@@ -22,9 +21,9 @@ _PLANNING = ("Standard", "Scheme", "NoForecast", "Optimum")  # they plan in ever
 
 @contextmanager
 def spare_cores(comparison: Comparison) -> Iterator[None]:
-    """Other processes play the other runs meanwhile, and this one the short ones that are left afterwards."""
+    """Other processes play the other runs meanwhile, the long ones first, and this one joins them afterwards."""
     others = [run for run in comparison.runs if run.entrant]
-    long, short = (deque(run for run in others if (run.kind in _PLANNING) == plans) for plans in (True, False))
+    waiting = deque(sorted(others, key=lambda run: run.kind not in _PLANNING))
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     count = min(cores - 1, len(others), _MOST_WORKERS) if comparison.feed.trace.mbps.size >= LEAST_LOADS else 0
     # Pickled here, since a thread would find the feed changing as the policy fills its caches.
@@ -33,7 +32,7 @@ def spare_cores(comparison: Comparison) -> Iterator[None]:
     def feed(worker: Connection) -> None:
         with worker, suppress(EOFError, OSError):
             worker.send_bytes(entrants)
-            for run in chain(_taken(long), _taken(short)):
+            for run in _taken(waiting):
                 worker.send(others.index(run))
                 run.outcome = worker.recv()
 
@@ -42,7 +41,7 @@ def spare_cores(comparison: Comparison) -> Iterator[None]:
         for feeder in feeders:
             feeder.start()
         yield
-        for run in _taken(short):
+        for run in _taken(waiting):
             _play(run)
         for feeder in feeders:
             feeder.join()

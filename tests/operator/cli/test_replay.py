@@ -1,12 +1,15 @@
 import csv
 import io
 import json
+import time
 from pathlib import Path
+from unittest.mock import MagicMock
 
 import pytest
 
 from nfplace.cli import workers
 from nfplace.replay.baselines import Optimum
+from nfplace.replay.comparison import Comparison
 from tests.manifests import group, policy, pool
 from tests.operator.builders import DISCOVERING
 
@@ -143,6 +146,13 @@ def test_a_name_is_no_formula_in_csv(nfplace):
     assert rows[1:] == [["007", "yes", "edge-0"], ["'=1+1", "yes", "edge-0"], ['a,"b', "no", ""]]
 
 
+def wait_until(condition):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.01)
+
+
 @pytest.mark.slow
 def test_other_processes_give_the_same_figures(nfplace, monkeypatch):
     resources = DISCOVERING, pool(), pool("core", 400, 1.5), policy(["edge", "core"])
@@ -150,8 +160,26 @@ def test_other_processes_give_the_same_figures(nfplace, monkeypatch):
     alone = nfplace(command, *resources, load=HUMP).json()
     monkeypatch.setattr(workers, "LEAST_LOADS", 0)
     monkeypatch.setattr("os.sched_getaffinity", lambda _: {0, 1, 2}, raising=False)
-    monkeypatch.setattr(Optimum, "live", None)  # only in this process, which must leave it to the others
+    steps = Comparison.steps
+
+    def steps_that_outlast_the_others(comparison):
+        yield from steps(comparison)
+        wait_until(lambda: all(run.outcome for run in comparison.runs))
+
+    monkeypatch.setattr(Comparison, "steps", steps_that_outlast_the_others)
     assert nfplace(command, *resources, load=HUMP).json() == alone
+
+
+def test_the_command_takes_a_long_run_that_no_worker_is_free_for(nfplace, monkeypatch):
+    played, waited, live = [], [], Optimum.live
+    worker = MagicMock(recv=MagicMock(side_effect=EOFError))
+    worker.send_bytes = lambda _: waited.append(wait_until(lambda: len(played) == 3))
+    monkeypatch.setattr(workers, "_start", lambda _: worker)
+    monkeypatch.setattr(workers, "LEAST_LOADS", 0)
+    monkeypatch.setattr("os.sched_getaffinity", lambda _: {0, 1}, raising=False)
+    monkeypatch.setattr(Optimum, "live", lambda *step: played.append(live(*step)))
+    assert runs(nfplace("replay in.yaml --trace load -o json", *RESOURCES, load=HUMP))["Optimum"]["cost"] == 4
+    assert waited
 
 
 @pytest.mark.slow
