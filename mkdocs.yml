@@ -13,26 +13,32 @@ nav:
       - Overview: index.md
       - tutorial.md
   - Tasks:
-      - tasks/estimate-savings.md
-      - tasks/try-a-change.md
-      - tasks/import-prices.md
-      - tasks/import-sites.md
-      - tasks/install.md
-      - tasks/measure-load.md
-      - tasks/read-load.md
-      - tasks/connect-a-core.md
-      - tasks/give-addresses.md
-      - tasks/wait-for-sessions.md
-      - tasks/steer-without-the-router.md
-      - tasks/steer-by-webhook.md
-      - tasks/scale-nwdaf.md
-      - tasks/forecast.md
-      - tasks/watch-a-policy.md
-      - tasks/drain-a-node.md
-      - tasks/restart-replicas.md
-      - tasks/back-up.md
-      - tasks/gitops.md
-      - tasks/upgrade.md
+      - With no cluster:
+          - tasks/estimate-savings.md
+          - tasks/try-a-change.md
+          - tasks/import-prices.md
+          - tasks/import-sites.md
+          - tasks/import-a-graph.md
+      - Set up:
+          - tasks/install.md
+          - tasks/measure-load.md
+          - tasks/read-load.md
+          - tasks/connect-a-core.md
+          - tasks/give-addresses.md
+          - tasks/wait-for-sessions.md
+          - tasks/forecast.md
+      - Without the router:
+          - tasks/steer-open5gs.md
+          - tasks/scale-free5gc.md
+          - tasks/scale-nwdaf.md
+          - tasks/steer-by-webhook.md
+      - Operate:
+          - tasks/watch-a-policy.md
+          - tasks/drain-a-node.md
+          - tasks/restart-replicas.md
+          - tasks/back-up.md
+          - tasks/gitops.md
+          - tasks/upgrade.md
   - Concepts:
       - concepts/plans.md
       - concepts/replicas.md
