@@ -1,5 +1,7 @@
 """The arrays that the models work on."""
 
+from collections.abc import Iterable, Sequence
+from itertools import chain, pairwise
 from typing import TypeAlias
 
 import numpy as np
@@ -8,3 +10,18 @@ from numpy.typing import NDArray
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
 Mask: TypeAlias = NDArray[np.bool_]
+
+
+def members_of(group: Ints, groups: int) -> list[tuple[int, ...]]:
+    """The ascending positions in each group. Those whose group is -1 are in none."""
+    ordered = np.argsort(group.astype(np.min_scalar_type(-groups - 1)), kind="stable")  # small integers sort fastest
+    edges = np.cumsum(np.bincount(group + 1, minlength=groups + 1)).tolist()
+    return [tuple(ordered[start:end].tolist()) for start, end in pairwise(edges)]
+
+
+def group_of(groups: Iterable[Sequence[int]], positions: int) -> Ints:
+    """For each position, the first of the groups that names it, or -1."""
+    backwards, found = list(groups)[::-1], np.full(positions, -1)
+    numbers = np.repeat(np.arange(len(backwards))[::-1], list(map(len, backwards)))
+    found[np.fromiter(chain.from_iterable(backwards), np.int64)] = numbers  # the last value written stays
+    return found

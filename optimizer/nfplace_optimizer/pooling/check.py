@@ -3,8 +3,11 @@
 import math
 from collections import Counter
 from collections.abc import Iterator
-from itertools import chain
+from itertools import accumulate, chain, pairwise
 
+import numpy as np
+
+from nfplace_optimizer.arrays import Ints
 from nfplace_optimizer.pool import FIT_TOLERANCE, Replica
 from nfplace_optimizer.pooling.problem import Normalization, Problem
 from nfplace_optimizer.pooling.solution import Solution
@@ -20,11 +23,14 @@ def check(problem: Problem, solution: Solution, *, fresh: bool = True) -> list[s
     A fresh placement keeps the headroom free, except on replicas that hold required gNBs only.
     A running one (`fresh=False`) may have grown into it.
     """
-    if unknown := list(_unknown_positions(problem, solution)):
+    groups = [replica.gnbs for replica in solution.replicas]
+    listed = np.fromiter(chain(*groups, solution.unserved), np.int64)
+    if unknown := list(_unknown_positions(problem, solution, listed)):
         return unknown
-    loads = [math.fsum(map(problem.loads_mbps.__getitem__, replica.gnbs)) for replica in solution.replicas]
+    mbps = np.asarray(problem.loads_mbps, np.float64)[listed]
+    loads = [math.fsum(mbps[start:end].tolist()) for start, end in pairwise(accumulate(map(len, groups), initial=0))]
     return [
-        *_accounting(problem, solution),
+        *_accounting(problem, solution, listed),
         *_replica_counts(problem, solution),
         *(
             f"replica {number} (pool {problem.pools[replica.pool].name}) {violation}"
@@ -35,27 +41,18 @@ def check(problem: Problem, solution: Solution, *, fresh: bool = True) -> list[s
     ]
 
 
-def _unknown_positions(problem: Problem, solution: Solution) -> Iterator[str]:
+def _unknown_positions(problem: Problem, solution: Solution, listed: Ints) -> Iterator[str]:
     for pool in sorted({replica.pool for replica in solution.replicas}):
         if not 0 <= pool < len(problem.pools):
             yield f"pool {pool} does not exist"
-    count = len(problem.loads_mbps)
-    for gnb in _listed(solution):
-        if not 0 <= gnb < count:
-            yield f"gNB {gnb} does not exist"
+    for gnb in listed[(listed < 0) | (listed >= len(problem.loads_mbps))]:
+        yield f"gNB {gnb} does not exist"
 
 
-def _listed(solution: Solution) -> Iterator[int]:
-    return chain(solution.unserved, *(replica.gnbs for replica in solution.replicas))
-
-
-def _accounting(problem: Problem, solution: Solution) -> Iterator[str]:
-    listings = [0] * len(problem.loads_mbps)
-    for gnb in _listed(solution):
-        listings[gnb] += 1
-    for gnb, times in enumerate(listings):
-        if times != 1:
-            yield f"gNB {gnb} is listed {times} times" if times else f"gNB {gnb} is neither served nor unserved"
+def _accounting(problem: Problem, solution: Solution, listed: Ints) -> Iterator[str]:
+    times = np.bincount(listed, minlength=len(problem.loads_mbps))
+    for gnb in np.flatnonzero(times != 1):
+        yield f"gNB {gnb} is listed {times[gnb]} times" if times[gnb] else f"gNB {gnb} is neither served nor unserved"
     missed = [gnb for gnb in solution.unserved if gnb not in problem.optional]
     if missed and solution.status != Status.SHORT:
         yield f"required gNB {missed[0]} is unserved, but the status is {solution.status}"

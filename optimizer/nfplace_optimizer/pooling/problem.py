@@ -7,7 +7,10 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
 
+import numpy as np
+
 from nfplace_optimizer.arguments import require_amount, require_headroom
+from nfplace_optimizer.arrays import Floats, Mask
 from nfplace_optimizer.pool import Pool
 
 
@@ -78,3 +81,15 @@ class Problem:
         if self.normalization not in tuple(Normalization):
             raise ValueError(f"normalization must be {' or '.join(Normalization)}, not {self.normalization!r}")
         require_headroom(self.headroom)
+
+    def arrays(self) -> tuple[Floats, Mask, Mask]:
+        """By gNB: its load, whether it is optional, and for each pool whether it is free to use it."""
+        optional = np.zeros(len(self.loads_mbps), np.bool_)
+        optional[list(self.optional)] = True
+        permitted = np.ones((len(optional), len(self.pools)), np.bool_)
+        alike: dict[frozenset[int], list[int]] = {}
+        for gnb, pools in self.forbidden.items():
+            alike.setdefault(frozenset(pools), []).append(gnb)
+        for pools, gnbs in alike.items():
+            permitted[np.ix_(gnbs, list(pools))] = False
+        return np.array(self.loads_mbps, np.float64), optional, permitted

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nfplace_optimizer.arrays import Floats, Ints
+from nfplace_optimizer.arrays import Floats, Ints, group_of, members_of
 from nfplace_optimizer.pool import FITS, Replica
 from nfplace_optimizer.pooling.fixed.problem import Problem
 
@@ -20,7 +20,7 @@ class Assignment(NamedTuple):
 
     def replicas(self) -> tuple[Replica, ...]:
         """By pool and then by first gNB; the empty replicas of a pool come last."""
-        found = (Replica(int(p), tuple(np.flatnonzero(self.hosts == n).tolist())) for n, p in enumerate(self.pools))
+        found = map(Replica, self.pools.tolist(), members_of(self.hosts, len(self.pools)))
         return tuple(sorted(found, key=lambda replica: (replica.pool, not replica.gnbs, replica.gnbs)))
 
 
@@ -39,15 +39,11 @@ class Model:
         self.max_units = np.array([min(pool.max_units or self.gnbs, self.gnbs) for pool in pools], np.int64)
         self.least = np.array([pool.min_replicas for pool in pools], np.int64)
         self.most = np.maximum(self.least, [min(pool.max_replicas, self.gnbs) for pool in pools]).astype(np.int64)
-        self.allowed = (self.peaks[:, None] <= self.lines) & (self.most > 0)
-        for gnb, forbidden in problem.forbidden.items():
-            self.allowed[gnb, list(forbidden)] = False
+        self.allowed = problem.at(self.peaks).arrays()[2] & (self.peaks[:, None] <= self.lines) & (self.most > 0)
 
     def assignment(self, replicas: Sequence[Replica]) -> Assignment:
         """The gNBs that are on none of those replicas are NOWHERE."""
-        hosts = np.full(self.gnbs, NOWHERE)
-        for number, replica in enumerate(replicas):
-            hosts[list(replica.gnbs)] = number
+        hosts = group_of((replica.gnbs for replica in replicas), self.gnbs)
         return Assignment(np.array([replica.pool for replica in replicas], np.int64), hosts)
 
     def counts(self, assignment: Assignment) -> Ints:

@@ -13,6 +13,7 @@ _WINDOW = 18
 _STEPS_BEFORE_MEETING = 40
 _DENSE = 1000  # among so many loads, depth first soon finds one that closes a gap
 _PATIENCE = 30
+_SEARCHED = 16  # a search hardly ever goes back on more than its last so many choices
 
 
 class Stock:
@@ -45,7 +46,10 @@ class Stock:
         if lead is not None and (fitting := bisect_right(loads, room)):
             position = int(lead * fitting)
             taken, load = [self._gnbs.pop(position)], loads.pop(position)
-            units = range(units.start - 1, units.stop - 1)
+        while units.start <= 0 and (sure := _sure_to_fit(loads, room - load, units.stop - 1 - len(taken))):
+            taken, load = taken + self._gnbs[-sure:], load + sum(loads[-sure:])
+            del self._gnbs[-sure:], loads[-sure:]
+        units = range(units.start - len(taken), units.stop - len(taken))
         # Where search keeps failing, as among loads that are all alike, only every tenth replica is searched for.
         hopeless = self._misses > _PATIENCE and self._misses % 10
         for position in fullest_subset(loads, room - load, units, slack, 0 if hopeless else steps):
@@ -61,6 +65,12 @@ class Stock:
             gnbs = np.sort(np.concatenate([np.array(self._gnbs, np.int64), self._batches.pop()]))[::-1]
             loads = self._all_loads[gnbs]
             self._gnbs, self._loads, self._mbps = gnbs.tolist(), loads.tolist(), float(loads.sum())
+
+
+def _sure_to_fit(loads: list[float], room: float, units: int) -> int:
+    """How many of the largest loads are worth taking at once, with no search."""
+    fitting = int(min(len(loads), units, room / loads[-1])) if loads and loads[-1] else 0
+    return fitting - _SEARCHED if fitting > 2 * _SEARCHED else 0
 
 
 def fullest_subset(loads: list[float], room: float, units: range, slack: float, steps: int) -> list[int]:

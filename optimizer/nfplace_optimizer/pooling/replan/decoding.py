@@ -1,12 +1,12 @@
 """Between a layout and the placement that the caller sees."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
+from nfplace_optimizer.arrays import group_of
 from nfplace_optimizer.pool import Replica
-from nfplace_optimizer.pooling.replan.layout import Layout
+from nfplace_optimizer.pooling.replan.layout import UNSERVED, Layout
 from nfplace_optimizer.pooling.replan.model import Model
 from nfplace_optimizer.pooling.replan.spare import stranded
 from nfplace_optimizer.pooling.replan.start import Placement, Running
@@ -36,9 +36,10 @@ def placement_of(layout: Layout, rules: Rules, gap: float) -> Placement:
 
 def layout_of(model: Model, running: Sequence[Running], placement: Placement) -> Layout:
     """The layout that a placement of these running replicas came from."""
-    layout = Layout(model, [replace(replica, gnbs=()) for replica in running])
-    for replica, origin in zip(placement.solution.replicas, placement.origins, strict=True):
-        layout.add(layout.open(replica.pool) if origin is None else origin, replica.gnbs)
+    layout, replicas = Layout(model, running), placement.solution.replicas
+    origins = zip(replicas, placement.origins, strict=True)
+    hosts = [layout.open(replica.pool) if origin is None else origin for replica, origin in origins]
+    layout.place(np.array([*hosts, UNSERVED])[group_of((replica.gnbs for replica in replicas), len(model.loads))])
     for removed in set(range(len(running))).difference(placement.origins):
         layout.close(removed)
     return layout

@@ -1,26 +1,17 @@
 """Required gNBs that have no place, and stay on their replica all the same."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
-from nfplace_optimizer.arrays import Ints, Mask
+from nfplace_optimizer.arrays import Mask
 from nfplace_optimizer.pooling.replan.layout import UNSERVED, Fill, Layout
-from nfplace_optimizer.pooling.replan.start import Running
 from nfplace_optimizer.stability import Rules
 
 
 class Homes:
     """The replica that each required gNB started from. Without `keep_served`, no gNB has one."""
 
-    def __init__(self, layout: Layout, running: Sequence[Running], rules: Rules) -> None:
-        model = layout.model
-        self._home: Ints = np.full(len(model.loads), UNSERVED, dtype=np.int64)
-        for position in reversed(range(len(running) if rules.keep_served else 0)):
-            gnbs = np.array(running[position].gnbs, dtype=np.int64)
-            if layout.active[position]:
-                self._home[gnbs[model.allowed[gnbs, running[position].pool] & ~model.optional[gnbs]]] = position
-        self.housed: Mask = self._home != UNSERVED
+    def __init__(self, layout: Layout, rules: Rules) -> None:
+        self.housed: Mask = np.append(layout.active, False)[layout.named] & ~layout.model.optional & rules.keep_served
 
     def set_aside_oversize(self, layout: Layout) -> None:
         """Take off those that no replica could hold, so that no other gNB moves for their sake."""
@@ -32,7 +23,7 @@ class Homes:
     def reserve(self, layout: Layout) -> Layout:
         """The layout, in which those that have no place now take up their room at home."""
         staying = self.housed & ~layout.served
-        reserved = np.bincount(self._home[staying], layout.model.loads[staying], layout.pool.size)
+        reserved = np.bincount(layout.named[staying], layout.model.loads[staying], layout.pool.size)
         layout.reserved = reserved.astype(np.float64)
         return layout
 

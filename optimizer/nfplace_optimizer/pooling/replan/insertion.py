@@ -51,19 +51,16 @@ def displace(layout: Layout, gnb: int, fill: int, health: Health, movable: Mask)
     model = layout.model
     hosts = (layout.health <= int(health)) & model.allowed[gnb][layout.pool]
     lack = np.where(hosts, model.mbps[gnb] - layout.room(fill), np.inf)
-    guests = np.flatnonzero(movable & layout.served)
-    homes, loads = layout.where[guests], model.loads[guests]
-
-    enough = loads >= lack[homes]
-    if enough.any():
-        leaving = [int(guests[enough][loads[enough].argmin()])]
+    enough = np.flatnonzero(movable & (model.loads >= np.append(lack, np.inf).take(layout.where)))
+    if enough.size:
+        leaving = [int(enough[model.loads[enough].argmin()])]
     else:
-        freed = np.bincount(homes, weights=loads, minlength=lack.size)
+        freed = np.bincount(layout.where + 1, model.loads * movable, lack.size + 1)[1:]
         possible = layout.replicas((freed >= lack) & (freed > 0))
         if not possible:
             return None
         host = min(possible, key=lack.__getitem__)
-        leaving = cover(layout, guests[homes == host].tolist(), lack[host])
+        leaving = cover(layout, (guest for guest in layout.gnbs[host] if movable[guest]), lack[host])
 
     host = int(layout.where[leaving[0]])
     layout.lift(host, leaving)

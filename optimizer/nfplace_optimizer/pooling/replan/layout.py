@@ -9,7 +9,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from nfplace_optimizer.arrays import Floats, Ints, Mask
+from nfplace_optimizer.arrays import Floats, Ints, Mask, group_of, members_of
 from nfplace_optimizer.pooling.replan.model import TIE, Model
 from nfplace_optimizer.pooling.replan.start import Running
 from nfplace_optimizer.stability import State
@@ -52,15 +52,15 @@ class Layout:
         self.behind: Floats = np.zeros(len(running))  # the sum of that, less the gNBs that have come back
         self.reserved: Floats = np.zeros(len(running))  # for required gNBs that stay though they have no place
 
-        self.where: Ints = np.full(len(model.loads), UNSERVED, dtype=np.int64)
         self.gnbs: list[tuple[int, ...]] = [()] * len(running)
         self.load: Floats = np.zeros(len(running))
         self.size: Ints = np.zeros(len(running), dtype=np.int64)
         # The lowest gNB of each replica breaks ties, so that no choice hangs on the order of `running`.
         self.first: Ints = np.zeros(len(running), dtype=np.int64)
-        for position, replica in enumerate(running):
-            gnbs = np.array(sorted(set(replica.gnbs)), dtype=np.int64)
-            self.add(position, gnbs[(self.where[gnbs] == UNSERVED) & model.allowed[gnbs, replica.pool]].tolist())
+        self.named = group_of((replica.gnbs for replica in running), len(model.loads))  # each gNB's replica at first
+        if running and model.problem.forbidden:
+            self.named[~model.allowed[np.arange(len(model.loads)), self.pool[self.named]]] = UNSERVED
+        self.place(self.named)
 
     def copy(self) -> Layout:
         """A layout that changes on its own. The other arrays are replaced, never written to."""
@@ -69,6 +69,12 @@ class Layout:
         twin.load, twin.size, twin.first = self.load.copy(), self.size.copy(), self.first.copy()
         twin.behind = self.behind.copy()
         return twin
+
+    def place(self, where: Ints) -> None:
+        """Give every gNB its replica, or none."""
+        self.where: Ints = where.copy()
+        for replica, gnbs in enumerate(members_of(where, len(self.gnbs))):
+            self._hold(replica, gnbs)
 
     def add(self, replica: int, gnbs: Sequence[int]) -> None:
         """Give unserved gNBs to a replica."""
@@ -168,7 +174,7 @@ class Layout:
     @property
     def movable(self) -> Mask:
         """Which gNBs are on a replica that is not pinned."""
-        return np.append(~self.pinned, False)[self.where]  # UNSERVED picks the last
+        return self.served & ~self.pinned[self.where] if self.pinned.any() else self.served
 
     @property
     def missing(self) -> Mask:
@@ -181,6 +187,12 @@ class Layout:
         return ~self.served & self.model.optional
 
     @property
+    def optional_mbps(self) -> Floats:
+        """The load of the optional gNBs on each replica."""
+        gnbs = self.model.optional_gnbs
+        return np.bincount(self.where[gnbs] + 1, self.model.loads[gnbs], self.pool.size + 1)[1:].astype(np.float64)
+
+    @property
     def spend(self) -> float:
         """The power and cost terms of the objective."""
         return float(self.model.fixed @ self.mix + self.model.rate[self.pool] @ self.load)
@@ -188,7 +200,7 @@ class Layout:
     @property
     def earned(self) -> float:
         """The coverage term of the objective."""
-        return self.model.reward * float(self.model.loads[self.model.optional & self.served].sum())
+        return self.model.reward * float(self.optional_mbps.sum())
 
     @property
     def objective(self) -> float:

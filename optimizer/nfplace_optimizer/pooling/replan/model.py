@@ -1,10 +1,11 @@
 """The problem as arrays, with the objective reduced to a cost per replica and per Mbps."""
 
+from array import array
 from collections.abc import Iterable
 
 import numpy as np
 
-from nfplace_optimizer.arrays import Floats, Ints, Mask
+from nfplace_optimizer.arrays import Floats, Ints
 from nfplace_optimizer.pool import FIT_TOLERANCE
 from nfplace_optimizer.pooling.objective import objective_goal
 from nfplace_optimizer.pooling.problem import Problem
@@ -23,15 +24,9 @@ class Model:
         self.optimum = optimum
         pools = problem.pools
 
-        self.loads: Floats = np.array(problem.loads_mbps, dtype=np.float64)
-        self.mbps: list[float] = self.loads.tolist()  # a list is faster to index one gNB at a time
-        self.optional: Mask = np.zeros(len(self.loads), dtype=np.bool_)
-        self.optional[list(problem.optional)] = True
-        self.allowed: Mask = np.ones((len(self.loads), len(pools)), dtype=np.bool_)
-        for gnb, barred in problem.forbidden.items():
-            self.allowed[gnb, list(barred)] = False
-        self.restricted: Mask = np.zeros(len(self.loads), dtype=np.bool_)
-        self.restricted[list(problem.forbidden)] = True
+        self.loads, self.optional, self.allowed = problem.arrays()
+        self.mbps = array("d", self.loads.tobytes())  # faster to index one gNB at a time
+        self.optional_gnbs: Ints = np.flatnonzero(self.optional)
 
         goal = objective_goal(problem, optimum.divisors)
         self.fixed: Floats = goal.per_replica

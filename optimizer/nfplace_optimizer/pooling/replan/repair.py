@@ -30,7 +30,7 @@ def repair(start: Start) -> Placement:
         for replica in start.optimum.replicas:
             layout.add(layout.open(replica.pool), replica.gnbs)
     _keep_pool_limits(layout)
-    homes = Homes(layout, running, rules)
+    homes = Homes(layout, rules)
     homes.set_aside_oversize(layout)
 
     # One step may make room for an earlier one. Going round until nothing changes leaves the next call nothing to do.

@@ -19,7 +19,7 @@ def save(start: Start, repaired: Placement) -> Placement | None:
     may be the first part of a trade, and cost more than `repaired` until the next calls finish that trade.
     """
     layout = layout_of(Model(start.problem, start.optimum), start.running, repaired)
-    layout = Homes(layout, start.running, start.rules).pin(layout)
+    layout = Homes(layout, start.rules).pin(layout)
     descent = Descent(start.rules, len(start.problem.loads_mbps))
     saved = _take_saving(layout, descent, start.rules) or descent.tidy(layout)
     return None if saved is None else placement_of(saved, start.rules, start.gap)

@@ -26,7 +26,7 @@ def stranded(layout: Layout, *, noisy: bool = False) -> int:
     heaviest = np.zeros(layout.pool.size)
     np.maximum.at(heaviest, layout.where[served], model.loads[served])
     welcome = np.ones((layout.pool.size, model.max.size), dtype=np.bool_)
-    restricted = served[model.restricted[served]]
+    restricted = served[~model.allowed[served].all(axis=1)]
     np.logical_and.at(welcome, layout.where[restricted], model.allowed[restricted])
     takes = welcome[:, layout.pool[hosts]] & (units[hosts] >= layout.size[:, None])
     takes[hosts, np.arange(len(hosts))] = False

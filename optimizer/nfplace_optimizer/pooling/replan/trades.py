@@ -50,6 +50,8 @@ def emptyings(layout: Layout, pool: int, quota: Ints, *, alone: bool = True) -> 
                 trial = closed.copy()
                 if pack(trial, gnbs, Fill.LINE, own_quota, shifts=max(SHIFTS, len(gnbs)), crowd=crowd):
                     yield trial
+                    if len(gnbs) > CROWDED and not others and trial.beats(layout):
+                        return
                     break
 
 
@@ -64,8 +66,7 @@ def _cheapest_to_empty(layout: Layout, pool: int) -> list[int]:
 
 
 def _required_mbps(layout: Layout) -> Floats:
-    required = layout.served & ~layout.model.optional
-    return np.bincount(layout.where[required], layout.model.loads[required], layout.pool.size).astype(np.float64)
+    return layout.load - layout.optional_mbps
 
 
 def _reclaimable_mbps(layout: Layout) -> float:

@@ -16,15 +16,8 @@ class Models:
 
     def __init__(self, problem: Problem) -> None:
         pools, count = problem.pools, len(problem.loads_mbps)
-        loads = np.asarray(problem.loads_mbps, np.float64)
-        optional = np.zeros(count, np.bool_)
-        optional[list(problem.optional)] = True
-        permitted = np.tile(np.array([pool.max_replicas > 0 for pool in pools], np.bool_), (count, 1))
-        barred: dict[frozenset[int], list[int]] = {}
-        for gnb, forbidden in problem.forbidden.items():
-            barred.setdefault(frozenset(forbidden), []).append(gnb)
-        for forbidden, gnbs in barred.items():
-            permitted[np.ix_(gnbs, list(forbidden))] = False
+        loads, optional, permitted = problem.arrays()
+        permitted[:, [not pool.max_replicas for pool in pools]] = False
 
         self.gnbs = np.argsort(-loads, kind="stable")
         loads, optional, self._permitted = loads[self.gnbs], optional[self.gnbs], permitted[self.gnbs]

@@ -14,12 +14,12 @@ from nfplace_optimizer.pooling import replan
 
 def draft_of(task: Task, problem: pooling.Problem, placement: replan.Placement, due: float | None) -> Draft:
     """The optimizer's placement, in the names of the resources."""
-    pools, units, solution = list(task.snapshot.bundle.pools), task.demand.units, placement.solution
+    pools, solution = list(task.snapshot.bundle.pools), placement.solution
     return Draft(
         slots=tuple(
             Slot(
                 pool=pools[replica.pool],
-                gnbs=tuple(sorted([gnb for unit in replica.gnbs for gnb in units[unit].gnbs])),
+                gnbs=task.demand.gnbs_of(replica.gnbs),
                 replica=None if origin is None else task.fleet.running[origin],
             )
             for replica, origin in zip(solution.replicas, placement.origins, strict=True)
@@ -37,14 +37,14 @@ def draft_of(task: Task, problem: pooling.Problem, placement: replan.Placement, 
 
 def problem_of(task: Task) -> pooling.Problem:
     """Pools are in the policy's order, and the problem's gNBs are the units of the demand."""
-    bundle, units = task.snapshot.bundle, task.demand.units
+    bundle = task.snapshot.bundle
     spec = bundle.policy.spec
     return pooling.Problem(
         pools=tuple(
             model_pool(pool, task.most_replicas(name), bundle.max_units(name)) for name, pool in bundle.pools.items()
         ),
-        loads_mbps=tuple(unit.load_mbps for unit in units),
-        optional=frozenset(position for position, unit in enumerate(units) if unit.optional),
+        loads_mbps=task.demand.loads_mbps,
+        optional=task.demand.optional_units,
         forbidden=_out_of_reach(task),
         weights=(
             pooling.Weights(spec.weights.power, spec.weights.cost, spec.weights.coverage)
@@ -69,23 +69,19 @@ def rules_of(task: Task) -> replan.Rules:
 
 def running_of(task: Task) -> list[replan.Running]:
     """In the order of the fleet's running replicas."""
-    fleet, pools = task.fleet, list(task.snapshot.bundle.pools)
+    fleet, demand, pools = task.fleet, task.demand, list(task.snapshot.bundle.pools)
     still_old = fleet.outdated - fleet.idle_outdated
-    gnbs: dict[str | None, list[int]] = defaultdict(list)
-    for position, unit in enumerate(task.demand.units if fleet.owners else ()):
-        gnbs[task.owner(unit)].append(position)
-    carried = task.snapshot.carried or {}
-    unit_of = {gnb: position for position, unit in enumerate(task.demand.units if carried else ()) for gnb in unit.gnbs}
+    held, carried = demand.held_by(fleet.owners), task.snapshot.carried or {}
 
     def running(replica: Replica) -> replan.Running:
-        measured, own = carried.get(replica.name, Carried({})), set(gnbs[replica.name])
+        measured, own = carried.get(replica.name, Carried({})), tuple(held.get(replica.name, ()))
         behind: dict[int | None, float] = defaultdict(float)
-        for gnb, mbps in measured.gnbs.items():
-            if mbps and unit_of.get(gnb) not in own:
-                behind[unit_of.get(gnb)] += mbps
+        for gnb in sorted(measured.gnbs.keys() - demand.gnbs_of(own)) if measured.gnbs else ():
+            if measured.gnbs[gnb]:
+                behind[demand.position_of.get(gnb)] += measured.gnbs[gnb]
         return replan.Running(
             pool=pools.index(replica.pool),
-            gnbs=tuple(gnbs[replica.name]),
+            gnbs=own,
             state=_state(replica),
             pinned=replica.name in task.held_still,
             leaving=bool(replica.evicting),
@@ -98,10 +94,14 @@ def running_of(task: Task) -> list[replan.Running]:
 
 
 def _out_of_reach(task: Task) -> Mapping[int, frozenset[int]]:
-    pools, latencies, forbidden = list(enumerate(task.snapshot.bundle.pools)), task.demand.latencies, {}
-    for position, unit in enumerate(task.demand.units if latencies else ()):
-        if too_far := frozenset(number for number, pool in pools if not latencies.reach(unit.gnbs, pool)):
-            forbidden[position] = too_far
+    pools, latencies = list(enumerate(task.snapshot.bundle.pools)), task.demand.latencies
+    from_site: dict[str | None, frozenset[int]] = {}
+    forbidden: dict[int, frozenset[int]] = {}
+    for gnb, unit in task.demand.position_of.items() if latencies else ():
+        if (site := latencies.site_of(gnb)) not in from_site:
+            from_site[site] = frozenset(number for number, pool in pools if not latencies.reach((gnb,), pool))
+        if too_far := from_site[site]:
+            forbidden[unit] = forbidden[unit] | too_far if unit in forbidden else too_far
     return forbidden
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from nfplace_optimizer.arrays import Floats, Ints, Mask
+from nfplace_optimizer.arrays import Floats, Ints, Mask, members_of
 from nfplace_optimizer.pooling.search.model import UNSERVED, Goal, Model, Placement
 
 Cut: TypeAlias = tuple[int, int, int]
@@ -149,13 +149,9 @@ class Catalogue:
         )
 
     def patterns(self, placement: Placement) -> list[Pattern]:
-        held: list[list[int]] = [[] for _ in placement.shapes]
-        for kind, replica in zip(self._kind_of.tolist(), placement.replica_of.tolist(), strict=True):
-            if replica != UNSERVED:
-                held[replica].append(kind)
-        return [
-            Pattern(shape, tuple(sorted(kinds))) for shape, kinds in zip(placement.shapes.tolist(), held, strict=True)
-        ]
+        kinds, held = self._kind_of.tolist(), members_of(placement.replica_of, len(placement.shapes))
+        by_replica = (tuple(sorted(kinds[gnb] for gnb in gnbs)) for gnbs in held)
+        return list(map(Pattern, placement.shapes.tolist(), by_replica))
 
     def placement(self, node: Node) -> Placement:
         """The node's fixed replicas; all other gNBs are unserved."""
