@@ -1132,7 +1132,7 @@ spec:
                     default: {}
                   routingPricePerGbpsKmHour:
                     default: 0.0005
-                    description: What it costs to carry a Gbps over a km for an hour.
+                    description: What it costs to carry a Gbps over a km for an hour, on the links that have no routingPricePerGbpsHour.
                     maximum: 1000000000.0
                     minimum: 0
                     type: number
@@ -2024,6 +2024,13 @@ spec:
                       type: number
                       description: Its length, for the cost of routing. The default is the great circle between the sites,
                         or else what light in glass covers in delayMs.
+                    routingPricePerGbpsHour:
+                      maximum: 1000000000.0
+                      minimum: 0
+                      type: number
+                      description: What it costs to carry a Gbps over this link for an hour, in either direction, as on a
+                        leased line. For the VRAN strategy it replaces vran.routingPricePerGbpsKmHour times the length, and
+                        0 makes the link free. The other strategies do not price routing.
                   required:
                   - from
                   - to
@@ -2245,10 +2252,10 @@ spec:
             timeoutSeconds: 10
           resources:
             limits:
-              memory: 512Mi
+              memory: 1Gi
             requests:
               cpu: 100m
-              memory: 192Mi
+              memory: 256Mi
           volumeMounts:
             - {name: tmp, mountPath: /tmp}
       volumes:

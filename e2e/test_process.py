@@ -6,6 +6,7 @@ import os
 import signal
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 import yaml
@@ -25,10 +26,20 @@ def start_operator(kind, network, operator, tmp_path):
     (tmp_path / "kubeconfig").write_text(yaml.safe_dump(kubeconfig))
     started = []
 
-    def start(module):
+    def start(module, *options):
         with (tmp_path / "stdout").open("w") as stdout, (tmp_path / "stderr").open("w") as stderr:
             process = subprocess.Popen(
-                [sys.executable, "-m", module, "run", "--namespace", network.name, "--selector", OWN_OPERATOR],
+                [
+                    sys.executable,
+                    "-m",
+                    module,
+                    "run",
+                    "--namespace",
+                    network.name,
+                    "--selector",
+                    OWN_OPERATOR,
+                    *options,
+                ],
                 env=os.environ | {"KUBECONFIG": str(tmp_path / "kubeconfig"), "OPENBLAS_NUM_THREADS": "1"},
                 cwd=ROOT,
                 stdout=stdout,
@@ -84,6 +95,26 @@ def test_sigterm_ends_it_cleanly_and_kubernetes_keeps_the_replicas_running(netwo
 
     network.kubectl("delete", "pods", "--all")
     assert network.settled(edge=1) == {"edge-0": ["a"]}
+
+
+def test_a_hanging_worker_holds_up_no_repair_and_one_that_dies_no_saving(network, start_operator, tmp_path):
+    network.apply(group({"a": 40, "b": 40}), pool(), policy(own_operator=True))
+    process = start_operator("nfplace", "--workers=1")
+    network.settled(edge=1)
+    children = Path(f"/proc/{process.pid}/task").glob("*/children")
+    (worker,) = (int(pid) for listed in children for pid in listed.read_text().split())
+
+    os.kill(worker, signal.SIGSTOP)
+    network.apply(group({"a": 30, "b": 30}))  # which asks for a search
+    network.stays(network.assignment, seconds=3)
+    network.apply(group({"a": 70, "b": 70}))
+    network.settled(edge=2)
+
+    with contextlib.suppress(ProcessLookupError):  # on a slow day it has been given up already
+        os.kill(worker, signal.SIGKILL)
+    network.apply(group({"a": 10, "b": 10}))
+    network.settled(edge=1)
+    assert (tmp_path / "stderr").read_text().count("the search failed: its process") == 1
 
 
 @pytest.mark.long

@@ -112,3 +112,20 @@ def test_a_policy_past_the_limits_is_refused(network):
     network.apply(group({"a": 1}), pool(least=5000, most=5000), policy())
     assert "1,000" in network.condition("Ready", "False", "LimitExceeded")
     assert network.get(OWNED, "-l", "nfplace.dev/policy") == []
+
+
+def test_a_running_policy_past_the_limits_says_so_and_goes_on_repairing(network):
+    network.apply(group({"a": 40, "b": 40}), pool(), policy())
+    network.settled(edge=1)
+    network.apply(pool(least=5000, most=5000))
+    assert "5,000 replicas" in network.condition("Ready", "False", "LimitExceeded")
+
+    network.apply(group({"a": 70, "b": 70}))
+
+    def relieved():
+        assert sorted(network.assignment().values()) == [["a"], ["b"]]
+
+    eventually(relieved)
+    assert len(network.pods()) == 2
+    network.apply(pool())
+    network.settled(edge=2)

@@ -41,10 +41,10 @@ serviceAccount:
 
 # One acts, and the others stand by.
 replicaCount: 2
-# No CPU limit: a throttled solver would only run out of time.
+# As many searches run at once as the CPU limit has whole cores, or up to 4 without one. Each takes 80Mi or more.
 resources:
-  requests: {cpu: 100m, memory: 192Mi}
-  limits: {memory: 512Mi}
+  requests: {cpu: 100m, memory: 256Mi}
+  limits: {memory: 1Gi}
 podAnnotations: {}
 podLabels: {}
 nodeSelector: {}

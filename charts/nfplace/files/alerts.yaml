@@ -32,7 +32,7 @@ groups:
         annotations:
           summary: "{{ $labels.policy_namespace }}/{{ $labels.policy }} cannot start or replace replicas."
       - alert: NfplaceRoundsFailing
-        expr: sum by (policy_namespace, policy) (increase(nfplace_errors_total{kind=~"api|internal"}[5m])) > 0
+        expr: sum by (policy_namespace, policy) (increase(nfplace_errors_total{kind=~"api|internal|search"}[5m])) > 0
         for: 10m
         labels: {severity: warning}
         annotations:

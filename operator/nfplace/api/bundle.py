@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
+from nfplace.api.base import Resource
 from nfplace.api.gnb_group import GNBGroup
 from nfplace.api.nf_pool import NFPool
 from nfplace.api.policy import PlacementPolicy
@@ -20,6 +21,15 @@ class Bundle:
     groups: Mapping[str, GNBGroup]
     pools: Mapping[str, NFPool]
     topology: Topology | None = None
+
+    @property
+    def resources(self) -> list[Resource]:
+        return [self.policy, *self.groups.values(), *self.pools.values(), *filter(None, [self.topology])]
+
+    @property
+    def versions(self) -> list[tuple[str | None, int]]:
+        """In a cluster, they change whenever a spec does."""
+        return [(resource.metadata.uid, resource.metadata.generation) for resource in self.resources]
 
     @property
     def missing_pools(self) -> list[str]:

@@ -44,6 +44,9 @@ def run(
     ] = None,
     time_limit: TimeLimit = 10.0,
     gap: Gap = 1e-4,
+    workers: Annotated[
+        int | None, typer.Option(metavar="N", min=1, help="Searches at once. The default follows the CPU limit.")
+    ] = None,
     log_format: Annotated[LogFormat, typer.Option(help="The form of a log line.")] = LogFormat.JSON,
     verbose: Annotated[bool, typer.Option("--verbose", "-v", help="Log every round.")] = False,
 ) -> None:
@@ -70,6 +73,7 @@ def run(
         servers=Servers(prometheus_url, tuple(allow_url or ())),
         time_limit=time_limit,
         gap=gap,
+        workers=workers,
         lease=lease,
         listen=parse_address(listen) if listen else None,
         image=image,

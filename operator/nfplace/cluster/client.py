@@ -3,8 +3,10 @@
 import json
 import os
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from http import HTTPStatus
 from pathlib import Path
+from typing import Any
 
 import urllib3
 import yaml
@@ -17,6 +19,7 @@ from nfplace.errors import InputError
 
 FIELD_MANAGER = "nfplace"
 PAGE = 500
+_WATCH_SECONDS = 60
 
 KINDS: Mapping[str, tuple[str, str]] = {
     "ConfigMap": ("v1", "configmaps"),
@@ -101,15 +104,34 @@ class Cluster:
         self, kind: str, namespace: str | None, *, labels: str = "", fields: str = "", metadata_only: bool = False
     ) -> Iterator[Json]:
         """The matching objects, a page at a time. With no namespace, those of the whole cluster."""
-        query = {"labelSelector": labels, "fieldSelector": fields, "limit": str(PAGE)}
-        while True:
-            page = self._request("GET", kind, namespace, query=query, accept=_METADATA_ONLY if metadata_only else "")
+        for page in self.pages(kind, namespace, labels=labels, fields=fields, metadata_only=metadata_only):
             for item in page["items"] or ():
                 item["metadata"].pop("managedFields", None)
                 yield item | {"apiVersion": KINDS[kind][0], "kind": kind}
+
+    def pages(
+        self, kind: str, namespace: str | None, *, labels: str = "", fields: str = "", metadata_only: bool = False
+    ) -> Iterator[Json]:
+        """The same, as the API server sends them."""
+        query = {"labelSelector": labels, "fieldSelector": fields, "limit": str(PAGE)}
+        while True:
+            page = self._request("GET", kind, namespace, query=query, accept=_METADATA_ONLY if metadata_only else "")
+            yield page
             if not (token := page["metadata"].get("continue")):
                 return
             query["continue"] = token
+
+    def watch(self, kind: str, version: str, *, fields: str = "") -> Iterator[tuple[str, Json]]:
+        """The changes throughout the cluster since that resourceVersion, for about a minute, with their types."""
+        query = {"watch": "true", "allowWatchBookmarks": "true", "timeoutSeconds": str(_WATCH_SECONDS)}
+        query |= {"resourceVersion": version, "fieldSelector": fields}
+        with self._exchange("GET", kind, None, query=query, timeout=_WATCH_SECONDS + 30) as response:
+            if response.status != HTTPStatus.OK:
+                raise ApiError(response.status, f"cannot watch {KINDS[kind][1]}")
+            for event in map(json.loads, response):
+                if event["type"] == "ERROR":
+                    raise ApiError(event["object"].get("code", 0), event["object"].get("message", ""))
+                yield event["type"], event["object"]
 
     def apply(self, body: Json, *, subresource: str = "") -> Json:
         """Server-side apply, taking back any field of ours that someone else has changed."""
@@ -164,7 +186,19 @@ class Cluster:
             timeout=timeout,
         )
 
-    def _request(
+    def _request(self, method: str, kind: str, namespace: str | None, name: str = "", **options: Any) -> Json:
+        with self._exchange(method, kind, namespace, name, **options) as response:
+            data = response.data
+        try:
+            content: Json = json.loads(data)
+        except ValueError:
+            content = {"message": data[:200].decode(errors="replace").strip()}
+        if response.status >= HTTPStatus.MULTIPLE_CHOICES:
+            raise ApiError(response.status, str(content.get("message", response.reason)))
+        return content
+
+    @contextmanager
+    def _exchange(
         self,
         method: str,
         kind: str,
@@ -177,7 +211,7 @@ class Cluster:
         accept: str = "",
         patch_type: str = "apply-patch+yaml",
         timeout: float = 30,
-    ) -> Json:
+    ) -> Iterator[urllib3.HTTPResponse]:
         api_version, plural = KINDS[kind]
         parts = ["apis" if "/" in api_version else "api", api_version, namespace and "namespaces/{namespace}", plural]
         content_type = f"application/{patch_type}" if method == "PATCH" else "application/json"
@@ -191,15 +225,7 @@ class Cluster:
             auth_settings=["BearerToken"],
         )
         try:
-            response = self._api.call_api(*request, _request_timeout=timeout)
-            data = response.read()
+            yield self._api.call_api(*request, _request_timeout=timeout).response
         except (urllib3.exceptions.HTTPError, client.ApiException, OSError) as error:
             cause = type(getattr(error, "reason", None) or error).__name__
             raise ApiError(0, f"no answer from the API server at {self._api.configuration.host} ({cause})") from error
-        try:
-            content: Json = json.loads(data)
-        except ValueError:
-            content = {"message": data[:200].decode(errors="replace").strip()}
-        if response.status >= HTTPStatus.MULTIPLE_CHOICES:
-            raise ApiError(response.status, content.get("message", response.reason))
-        return content

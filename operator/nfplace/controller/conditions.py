@@ -44,6 +44,7 @@ def after_plan(
     refused: Mapping[str, str],
     steered: Outcome | None,
     lacking: HoldError | None = None,
+    past_limit: HoldError | None = None,
 ) -> dict[str, Finding]:
     """Ready and Progressing describe the cluster as the round found it; its writes start another round.
 
@@ -58,6 +59,9 @@ def after_plan(
         "Progressing": _progressing(snapshot, plan) if applying else recommending,
         "Stalled": _stalled(snapshot, plan, refused) if applying else recommending,
     }
+    if past_limit:
+        message = f"{past_limit}. It is still planned and repaired"
+        findings["Ready"] = Finding("False", past_limit.reason, message, alarming=True)
     if lacking:
         message = f"{lacking}. The other pools are planned, and its replicas are kept"
         findings["Ready"] = Finding("False", lacking.reason, message, alarming=True)

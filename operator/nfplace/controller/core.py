@@ -2,6 +2,7 @@
 
 import contextlib
 from dataclasses import replace
+from typing import Any
 
 from pydantic import ValidationError
 
@@ -28,6 +29,8 @@ class Core:
     def __init__(self, cluster: Cluster, remote: Remote, image: str = OWN_IMAGE) -> None:
         self._cluster, self._remote, self._image = cluster, remote, image
         self._steered_for: object = None
+        self._memo: dict[str, Any] = {}
+        self._memo_for: tuple[object, ...] = (None,)
         self._failures = 0
         self._steer_at = self._ask_at = 0.0
         self._asked: frozenset[str] = frozenset()
@@ -45,10 +48,11 @@ class Core:
             self.outcome = None
             self._follow_pods(snapshot.bundle.policy, snapshot.now)
         else:
+            if self._memo_for[0] is not running or self._memo_for[1:] != (snapshot.tacs, snapshot.groups):
+                self._memo, self._memo_for = {}, (running, snapshot.tacs, snapshot.groups)
+            cluster, remote, image, memo = self._cluster, self._remote, self._image, self._memo
             self._steer(
-                Situation(
-                    snapshot=snapshot, running=running, cluster=self._cluster, remote=self._remote, image=self._image
-                )
+                Situation(snapshot=snapshot, running=running, cluster=cluster, remote=remote, image=image, memo=memo)
             )
         in_use = self.outcome.in_use if self.outcome else frozenset()
         return replace(snapshot, in_use=in_use, busy=self._still_busy(snapshot))

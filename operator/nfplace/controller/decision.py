@@ -1,57 +1,98 @@
-"""Plan one round: reuse the last search where the inputs allow, and look for room only when it is needed."""
+"""Plan one round: repair at once, and leave the search for the optimum to a worker."""
 
-import time
-from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import NamedTuple
 
+from nfplace.controller import limits
 from nfplace.controller.hold import HoldError
-from nfplace.controller.metrics import Record
-from nfplace.controller.settings import MAX_GNBS, MAX_REPLICAS, Settings
+from nfplace.controller.search.searcher import Searcher, WithRoom
+from nfplace.controller.settings import Settings
+from nfplace.controller.signals import Signals
 from nfplace.planning.memo import RecentAnswers
 from nfplace.planning.plan import Plan, UnsafePlanError
 from nfplace.planning.planner import plan
+from nfplace.planning.searched import Searched, changes_placement, search_may_pay, starts_replicas
 from nfplace.planning.snapshot import Snapshot
 from nfplace.planning.strategy import Search
+
+_PATIENCE = 0.2  # of the time limit
+
+
+class Decision(NamedTuple):
+    """A plan, and the snapshot that it rests on."""
+
+    snapshot: Snapshot
+    plan: Plan
+    searched: bool  # its bound is that of a search
+    searching: bool = False  # a search has been asked to improve on it
+    past_limit: HoldError | None = None
 
 
 class Decider:
     """Decides for one policy."""
 
-    def __init__(self, settings: Settings, record: Record) -> None:
-        self._settings, self._record = settings, record
-        self._answers = RecentAnswers(self._solve)
+    def __init__(self, settings: Settings, searcher: Searcher, signals: Signals) -> None:
+        self._settings, self._searcher, self._signals = settings, searcher, signals
+        self._last: Searched | None = None
+        self._taken_at: float | None = None  # the time of the round that the last search's plan arrived in
 
-    def decide(self, snapshot: Snapshot, surveyed: Callable[[Snapshot], Snapshot]) -> tuple[Snapshot, Plan]:
-        """`surveyed` adds the nodes and the taken names. Returns the snapshot that the plan rests on."""
-        _within_limit("gNBs", len(snapshot.loads), MAX_GNBS)
-        _within_limit("replicas", sum(pool.spec.replicas.min for pool in snapshot.bundle.pools.values()), MAX_REPLICAS)
-        if snapshot.bundle.policy.spec.mode == "Recommend":
-            snapshot = replace(snapshot, next_saving_at=snapshot.now)
+    def decide(self, snapshot: Snapshot, survey: WithRoom) -> Decision:
+        """Raises HoldError if nothing may be carried out."""
+        spec = snapshot.bundle.policy.spec
+        time_limit = min(self._settings.time_limit, spec.interval.seconds / 2)
+        search = Search(time_limit=time_limit, gap=self._settings.gap, patience=max(time_limit * _PATIENCE, 1.0))
+        if spec.mode == "Apply" and (snapshot.replicas or snapshot.routes):
+            decision = self._from_running(limits.with_minimums_held(snapshot), search, survey)
+            return decision._replace(past_limit=limits.exceeded(snapshot, len(decision.plan.replicas)))
 
-        result = self._plan(snapshot)
-        existing = {replica.name for replica in snapshot.replicas}
-        if result.next_saving_at is not None or any(replica.name not in existing for replica in result.replicas):
-            snapshot = surveyed(snapshot)
-            result = self._plan(snapshot)
-        _within_limit("replicas", len(result.replicas), MAX_REPLICAS)
-        return snapshot, result
+        if past_limit := limits.exceeded(snapshot):
+            raise past_limit
+        if spec.mode == "Recommend":
+            snapshot = replace(snapshot, next_saving_at=0.0)  # no saving waits
+        decision = self._waited_for(snapshot, search, survey)
+        if past_limit := limits.exceeded(snapshot, len(decision.plan.replicas)):
+            raise past_limit
+        return decision
 
-    def _plan(self, snapshot: Snapshot) -> Plan:
-        time_limit = min(self._settings.time_limit, snapshot.bundle.policy.spec.interval.seconds / 2)
+    def _from_running(self, snapshot: Snapshot, search: Search, survey: WithRoom) -> Decision:
+        if known := self._known(snapshot):
+            return known
+        quick, last = self._quick(snapshot, search, survey), self._last
+        if changes_placement(snapshot, quick.plan):
+            return quick  # a search would start from a placement that is about to be gone
+        if last and self._taken_at == snapshot.now and last.nearly_answers(snapshot):
+            if changes_placement(snapshot, last.plan):  # it is published only as far as today's loads allow
+                return Decision(snapshot, last.plan, searched=False)
+            return quick._replace(plan=replace(quick.plan, next_saving_at=last.plan.next_saving_at))
+        if search_may_pay(last, snapshot, quick.plan):
+            self._searcher.ask(snapshot, search, survey, self._signals.woken.set)
+            return quick._replace(searching=True)
+        return quick
+
+    def _waited_for(self, snapshot: Snapshot, search: Search, survey: WithRoom) -> Decision:
+        """With nothing to repair, the optimum is worth its wait. If the search fails, the quick plan serves."""
+        self._searcher.wait(self._signals.beat)
+        if known := self._known(snapshot):
+            return known
+        self._searcher.ask(snapshot, search, survey)
+        self._searcher.wait(self._signals.beat)
+        return self._known(snapshot) or self._quick(snapshot, search, survey)
+
+    def _known(self, snapshot: Snapshot) -> Decision | None:
+        """The last search's plan, if it holds. One that rests on the nodes' room holds only as it arrives."""
+        if found := self._searcher.take():
+            self._last, self._taken_at = found, snapshot.now
+        last = self._last
+        if last and (last.surveyed is last.asked or self._taken_at == snapshot.now) and last.answers(snapshot):
+            return Decision(replace(last.surveyed, now=snapshot.now), last.plan, searched=True)
+        return None
+
+    def _quick(self, snapshot: Snapshot, search: Search, survey: WithRoom) -> Decision:
+        search = replace(search, quick=True, run=RecentAnswers(search.run, self._searcher.answers))
         try:
-            return plan(snapshot, Search(time_limit=time_limit, gap=self._settings.gap, run=self._answers))
+            if starts_replicas(snapshot, found := plan(snapshot, search)):
+                snapshot = survey(snapshot)
+                found = plan(snapshot, search)
         except UnsafePlanError as error:
             raise HoldError("UnsafePlan", f"the plan failed its check, which is a defect: {error}") from error
-
-    def _solve(self, solver: Callable[..., Any], problem: object, options: Mapping[str, Any]) -> Any:
-        started = time.monotonic()
-        solution = solver(problem, **options)
-        self._record.solves += 1
-        self._record.solve_seconds += time.monotonic() - started
-        return solution
-
-
-def _within_limit(what: str, count: int, most: int) -> None:
-    if count > most:
-        raise HoldError("LimitExceeded", f"{count:,} {what}, where a policy may have {most:,}; split it into several")
+        return Decision(snapshot, found, searched=False)

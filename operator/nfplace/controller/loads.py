@@ -8,7 +8,7 @@ from nfplace.load.past import ask_past
 from nfplace.load.prometheus import ask
 from nfplace.load.tally import Tally, tallied, unknown_peers
 from nfplace.planning.demand.forecast import expected_loads
-from nfplace.planning.snapshot import Replica
+from nfplace.planning.snapshot import Load, Replica
 from nfplace.remote.client import Remote
 
 
@@ -20,6 +20,8 @@ class Loads:
         self._read_tacs: dict[str, int] = {}
         self._read_for: object = None
         self.ledger = Ledger()
+        self.by_gnb: dict[str, Load] = {}
+        self.groups: dict[str, str] = {}
         self.tally = Tally()
         self.unknown_peers: list[str] = []
         self.expected: dict[str, float] = {}
@@ -38,12 +40,13 @@ class Loads:
         self.tally, answers = tallied(self.tally, bundle, answers, replicas, now)
         self._read_tacs = {gnb: tac for answer in answers.values() for gnb, tac in answer.tacs.items()}
         self.ledger = updated(self.ledger, bundle.groups, answers, placed, now)
+        self.by_gnb, self.groups = self.ledger.loads(), self.ledger.groups()
         self.unknown_peers = unknown_peers(self.tally, answers, self.ledger)
         self.expected = {}
         if forecast := bundle.policy.spec.forecast:
             answering = [source for name, source in sources.items() if not answers[name].failure]
             past = ask_past(self._remote, answering, forecast, now, bundle.gnb_at)
-            self.expected = expected_loads(self.ledger.loads(), past, forecast.ahead.seconds)
+            self.expected = expected_loads(self.by_gnb, past, forecast.ahead.seconds)
         self.due_at, self._read_for = now + bundle.policy.spec.interval.seconds, versions
         if not self.ledger.problems:
             self.fresh_at = now

@@ -1,10 +1,10 @@
-"""A thread for each policy, so that a slow or broken one delays no other and no solve blocks the watches."""
+"""A thread for each policy, so that a slow or broken one delays no other."""
 
 import contextlib
 import logging
 import threading
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 
 from nfplace.api.base import Json
 from nfplace.cluster.client import ApiError, Cluster
@@ -13,8 +13,8 @@ from nfplace.controller.metrics import Record
 from nfplace.controller.reporter import Reporter
 from nfplace.controller.resources import read_policy
 from nfplace.controller.round import Rounds
-from nfplace.controller.settings import Settings
-from nfplace.rollout.nodes import NodeState
+from nfplace.controller.shared import Shared
+from nfplace.controller.signals import Signals
 
 # A round beats with each write, so only one that is stuck stays silent for so long.
 SILENCE_SECONDS = 300
@@ -31,29 +31,19 @@ class NotLeadingError(Exception):
 class Loop:
     """Runs one policy's rounds: when one is due, and at once when woken."""
 
-    def __init__(
-        self,
-        cluster: Cluster,
-        settings: Settings,
-        record: Record,
-        leading: Callable[[], bool],
-        nodes: Mapping[str, NodeState] | None = None,
-    ) -> None:
-        self.record = record
-        self.woken = threading.Event()
+    def __init__(self, cluster: Cluster, shared: Shared, record: Record, leading: Callable[[], bool]) -> None:
+        self.record, self.signals = record, Signals()
         self._cluster = cluster.guarded(self._before_write)
-        self._settings, self._leading = settings, leading
-        self._nodes = {} if nodes is None else nodes
+        self._shared, self._settings, self._leading = shared, shared.settings, leading
         self._context = {"namespace": record.namespace, "policy": record.name}
         self._policy: Json | None = None
         self._rounds: Rounds | None = None
         self._failures = 0
-        self._beat = time.monotonic()
 
     @property
     def silent(self) -> bool:
         """Whether the thread is stuck, or dead."""
-        return time.monotonic() - self._beat > SILENCE_SECONDS + 4 * self._settings.time_limit
+        return time.monotonic() - self.signals.beat_at > SILENCE_SECONDS + 4 * self._settings.time_limit
 
     def uses(self, kind: str, name: str) -> bool:
         """Whether a change of that resource concerns this policy."""
@@ -68,10 +58,10 @@ class Loop:
         """Until the process stops, or the policy is gone and `may_end` agrees."""
         due_at: float | None = 0.0
         while not stopping.is_set() and (due_at is not None or not may_end()):
-            self._beat = time.monotonic()
-            if self.woken.wait(min(max((due_at or 0) - time.time(), 0), 10)) or time.time() >= (due_at or 0):
+            self.signals.beat()
+            if self.signals.woken.wait(min(max((due_at or 0) - time.time(), 0), 10)) or time.time() >= (due_at or 0):
                 stopping.wait(_GATHER_SECONDS)  # one `kubectl apply` is several events
-                self.woken.clear()
+                self.signals.woken.clear()
                 due_at = self._round() if self._leading() else time.time() + 1
 
     def _round(self) -> float | None:
@@ -82,11 +72,13 @@ class Loop:
             if self._policy is None:
                 return None
             if self._rounds is None or self._rounds.uid != self._policy["metadata"]["uid"]:
-                self._rounds = Rounds(self._cluster, self._settings, self._policy, self.record, self._nodes)
+                self._rounds = Rounds(self._cluster, self._shared, self._policy, self.record, self.signals)
             due_at = self._rounds.run(self._policy, now)
         except NotLeadingError:
+            self.signals.changed.set()
             return now + 1
         except Exception as error:
+            self.signals.changed.set()  # the round may have written, or the watches may be down
             self._failed(error, now)
             return time.time() + float(min(2 ** (self._failures - 1), _LONGEST_RETRY_SECONDS))
         finally:
@@ -111,5 +103,5 @@ class Loop:
     def _before_write(self) -> None:
         if not self._leading():
             raise NotLeadingError
-        self._beat = time.monotonic()
+        self.signals.beat()
         self.record.writes += 1

@@ -12,7 +12,7 @@ from nfplace.planning.plan import Plan
 
 # Not `namespace`: a scrape sets that to the operator's own.
 _POLICY = ["policy_namespace", "policy"]
-ERROR_KINDS = ("api", "hold", "internal", "load", "refused", "steering")
+ERROR_KINDS = ("api", "hold", "internal", "load", "refused", "search", "steering")
 
 
 @dataclass
@@ -38,7 +38,7 @@ class Record:
 _COUNTERS: dict[str, tuple[str, Callable[[Record], float]]] = {
     "rounds": ("Rounds run.", lambda record: record.rounds),
     "round_seconds": ("Time spent in rounds.", lambda record: record.round_seconds),
-    "solves": ("Searches for the optimum; a round with the same inputs needs none.", lambda record: record.solves),
+    "solves": ("Searches for the optimum; most rounds need none.", lambda record: record.solves),
     "solve_seconds": ("Time spent in those searches.", lambda record: record.solve_seconds),
     "moves": ("gNBs that a published assignment moved between replicas.", lambda record: record.moves),
     "writes": ("Write requests to the API server.", lambda record: record.writes),

@@ -53,7 +53,7 @@ def run(settings: Settings) -> None:
     # A round makes many short-lived objects and hardly a cycle, so the default would search for cycles in vain.
     gc.freeze()
     gc.set_threshold(50_000)
-    sys.setswitchinterval(0.001)  # or each read of another policy waits 5 ms for one that is solving
+    sys.setswitchinterval(0.001)  # or each read of another policy waits 5 ms for one that is planning
     log.info("watching %s", ", ".join(settings.namespaces) or "all namespaces")
     try:
         watch(loops, settings, started, unused, nodes=sees_nodes)

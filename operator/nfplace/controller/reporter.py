@@ -21,7 +21,7 @@ class Reporter:
     def __init__(self, cluster: Cluster, policy: Json, now: float) -> None:
         self._cluster, self._policy, self._now = cluster, policy, now
         self.last = PolicyStatus.model_validate(policy.get("status", {}))
-        self.wrote_status = False
+        self.wrote_status = self.acknowledged = False
 
     def status(self, figures: PolicyStatus, findings: Mapping[str, Finding], *, exact: bool = True) -> PolicyStatus:
         """Written only if it differs from the last, and by more than noise unless it is to be `exact`."""
@@ -58,6 +58,7 @@ class Reporter:
         status = {"observedGeneration": resource.metadata.generation} | figures
         head = resource.model_dump(by_alias=True, include={"api_version", "kind", "metadata", "status"})
         if status != head["status"]:
+            self.acknowledged = True
             self._write_status(head, {key: value for key, value in status.items() if value is not None})
 
     def _write_status(self, body: Json, status: Json) -> None:

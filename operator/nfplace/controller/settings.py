@@ -4,10 +4,6 @@ from dataclasses import dataclass, field
 
 from nfplace.remote.client import Servers
 
-# One policy's limits. A round reads all of a policy's objects, and its status names every replica.
-MAX_GNBS = 50_000
-MAX_REPLICAS = 1_000
-
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
@@ -18,6 +14,7 @@ class Settings:
     servers: Servers = field(default_factory=Servers)
     time_limit: float = 10.0
     gap: float = 1e-4
+    workers: int | None = None  # None: by the CPU limit
     lease: str | None = None
     listen: tuple[str, int] | None = None
     image: str | None = None  # of nfplace itself, for routers and meters

@@ -1,52 +1,102 @@
 """Where a new replica could start: the room on the nodes, and the names that are not free.
 
-This reads every pod of the cluster, so a round does it only when its plan would start something.
+The cluster's nodes and pods are listed when a plan first needs them, and followed by a watch from then on.
 """
 
 import math
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from decimal import Decimal
+from functools import lru_cache
 from http import HTTPStatus
+from typing import NamedTuple
 
-from nfplace.api import NFPool, names
+from nfplace.api import NFPool, PlacementPolicy, names
 from nfplace.api.base import Json
 from nfplace.api.units import quantity_value
 from nfplace.cluster.client import ApiError, Cluster
+from nfplace.cluster.mirror import Mirror
 from nfplace.cluster.owned import is_owned
 from nfplace.planning.room import Amounts, Node, requests
+from nfplace.planning.snapshot import Snapshot
 from nfplace.rollout.nodes import CORDON
 
 _HOLDS_ROOM = "spec.nodeName!=,status.phase!=Succeeded,status.phase!=Failed"
+Requests = tuple[tuple[str, Decimal], ...]
 
 
-def read_nodes(cluster: Cluster) -> tuple[Node, ...] | None:
-    """None if the operator may not look beyond its namespaces: then the scheduler's refusal is the only sign."""
-    try:
-        return nodes_with_room(cluster.list("Node", None), cluster.list("Pod", None, fields=_HOLDS_ROOM))
-    except ApiError as error:
-        if error.status == HTTPStatus.FORBIDDEN:
-            return None
-        raise
+class Claim(NamedTuple):
+    """What a pod takes of its node."""
+
+    node: str
+    priority: int | None  # None for a replica: to preempt one for another would serve no more
+    requests: Requests
 
 
-def nodes_with_room(nodes: Iterable[Json], pods: Iterable[Json]) -> tuple[Node, ...]:
-    """Each node's allocatable resources, less what its pods request."""
-    found, free, others = [], {}, dict[str, dict[int, Amounts]]()
-    for node in nodes:
-        name, spec = node["metadata"]["name"], node.get("spec", {})
-        free[name] = {key: quantity_value(amount) for key, amount in node["status"].get("allocatable", {}).items()}
-        taints, others[name] = (*spec.get("taints", ()), *[CORDON] * spec.get("unschedulable", 0)), {}
-        labels = node["metadata"].get("labels", {})
-        found.append(Node(name=name, labels=labels, taints=taints, free=free[name], preemptible=others[name]))
-    for pod in pods:
-        if (left := free.get(pod["spec"]["nodeName"])) is not None:
-            # To preempt one replica for another would serve no more.
-            is_ours = names.POLICY_LABEL in pod.get("metadata", {}).get("labels", {})
-            held = {} if is_ours else others[pod["spec"]["nodeName"]].setdefault(pod["spec"].get("priority", 0), {})
-            for resource, amount in requests(pod["spec"]).items():
-                left[resource] = left.get(resource, Decimal(0)) - amount
-                held[resource] = held.get(resource, Decimal(0)) + amount
-    return tuple(found)
+class Survey:
+    """One serves all policies."""
+
+    def __init__(self, cluster: Cluster) -> None:
+        self._cluster = cluster
+        self._nodes = Mirror(cluster, "Node", empty_node)
+        self._claims = Mirror(cluster, "Pod", claim_of, _HOLDS_ROOM)
+
+    def with_room(self, snapshot: Snapshot, foreign: frozenset[str]) -> Snapshot:
+        """`foreign` are the names of other people's objects that have the policy's label."""
+        policy, taken = snapshot.bundle.policy, snapshot.taken_names
+        if policy.spec.mode == "Apply":
+            taken |= foreign | read_taken_names(self._cluster, policy)
+        nodes = self._read_nodes()
+        priorities = read_priorities(self._cluster, snapshot.bundle.pools) if nodes else {}
+        return replace(snapshot, nodes=nodes, priorities=priorities, taken_names=taken)
+
+    def _read_nodes(self) -> tuple[Node, ...] | None:
+        """None if the operator may not look beyond its namespaces: then the scheduler's refusal is the only sign."""
+        try:
+            return nodes_with_room(self._nodes.values(), self._claims.values())
+        except ApiError as error:
+            if error.status == HTTPStatus.FORBIDDEN:
+                return None
+            raise
+
+
+def empty_node(node: Json) -> Node:
+    """With all of its allocatable resources free."""
+    spec = node.get("spec", {})
+    return Node(
+        name=node["metadata"]["name"],
+        labels=node["metadata"].get("labels", {}),
+        taints=(*spec.get("taints", ()), *[CORDON] * spec.get("unschedulable", 0)),
+        free={key: quantity_value(amount) for key, amount in node["status"].get("allocatable", {}).items()},
+    )
+
+
+def claim_of(pod: Json) -> Claim:
+    """Of a pod that has a node."""
+    is_ours = names.POLICY_LABEL in pod.get("metadata", {}).get("labels", {})
+    priority = None if is_ours else pod["spec"].get("priority", 0)
+    return Claim(pod["spec"]["nodeName"], priority, _shared(tuple(requests(pod["spec"]).items())))
+
+
+@lru_cache(maxsize=4096)
+def _shared(amounts: Requests) -> Requests:
+    """Most pods request what many others do, and one copy is enough."""
+    return amounts
+
+
+def nodes_with_room(nodes: Iterable[Node], claims: Iterable[Claim]) -> tuple[Node, ...]:
+    """Each empty node, less what its pods request."""
+    by_name = {node.name: node for node in sorted(nodes, key=lambda node: node.name)}
+    free = {name: dict(node.free) for name, node in by_name.items()}
+    others: dict[str, dict[int, Amounts]] = {name: {} for name in by_name}
+    for claim, count in Counter(claims).items():
+        if (left := free.get(claim.node)) is not None:
+            held = {} if claim.priority is None else others[claim.node].setdefault(claim.priority, {})
+            for resource, amount in claim.requests:
+                left[resource] = left.get(resource, Decimal(0)) - count * amount
+                held[resource] = held.get(resource, Decimal(0)) + count * amount
+    return tuple(replace(node, free=free[name], preemptible=others[name]) for name, node in by_name.items())
 
 
 def read_priorities(cluster: Cluster, pools: Mapping[str, NFPool]) -> dict[str, float]:
@@ -71,11 +121,12 @@ def priorities_of(pools: Mapping[str, NFPool], classes: Sequence[Json]) -> dict[
     return priorities
 
 
-def read_taken_names(cluster: Cluster, policy: Json) -> frozenset[str]:
-    """The names of other people's objects, of the kinds that a replica has."""
+def read_taken_names(cluster: Cluster, policy: PlacementPolicy) -> frozenset[str]:
+    """The names of other people's objects without the policy's label, of the kinds that a replica has."""
+    unlabelled = f"{names.POLICY_LABEL}!={policy.name}"
     return frozenset(
         body["metadata"]["name"]
         for kind in ("ConfigMap", "Service", "Deployment")
-        for body in cluster.list(kind, policy["metadata"]["namespace"], metadata_only=True)
-        if not is_owned(body, policy["metadata"]["uid"])
+        for body in cluster.list(kind, policy.metadata.namespace, labels=unlabelled, metadata_only=True)
+        if not is_owned(body, policy.metadata.uid)
     )

@@ -91,6 +91,9 @@ def updated(
                     troubled[name, "no loadMbps"].append(gnb.id)
 
     for name, source in discovering.items():
+        if _is_faultless(answers[name]) and records.keys().isdisjoint(answers[name].mbps):  # as nearly always
+            records |= {gnb: _Record(name, mbps, True) for gnb, mbps in answers[name].mbps.items()}
+            continue
         for found in (*answers[name].mbps, *answers[name].unusable):
             if (first := records.get(found)) is None:
                 read(found, name, source)
@@ -116,6 +119,10 @@ def updated(
         records[absent] = _Record(record.group, records[absent].mbps, records[absent].fresh, absent_for)
 
     return Ledger(records, tuple(_problems(groups, answers, troubled)), frozenset(placed - records.keys()), now)
+
+
+def _is_faultless(answer: Answer) -> bool:
+    return not (answer.failure or answer.partial or answer.unusable or answer.unheard)
 
 
 def _is_empty(answer: Answer) -> bool:

@@ -3,10 +3,10 @@
 from datetime import UTC
 from email.utils import parsedate_to_datetime
 
-from nfplace.remote.client import MAX_ANSWER_BYTES, BusyError, RemoteError
+from nfplace.remote.client import BusyError, RemoteError
 
 _MOST_STEPS = 10_000  # Prometheus refuses more than 11,000
-_MOST_POINTS = MAX_ANSWER_BYTES // 100  # a point takes up to 45 bytes, which leaves room for labels and new series
+_MOST_POINTS = 2**24 // 100  # at up to 45 bytes a point, an answer stays light, and far below the most that is read
 _FIRST_STEPS = 16  # before the number of series is known
 _FACTOR = 4
 _MOST_REFUSALS = 8

@@ -1,6 +1,5 @@
 """What the planner asks of a strategy, and what it gets back."""
 
-from collections import Counter
 from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
@@ -35,6 +34,7 @@ class Search:
     milp: Mapping[str, Any] = field(default_factory=dict)  # `solver` and `write_model`, where the user gave them
     baselines: bool = False  # also work out what the plan is compared with
     pareto: bool = False
+    patience: float | None = None  # the seconds after which a search that has stopped improving ends
     quick: bool = False  # only repair, by each model's first answer and its cheapest bound
     run: Runner = run_solver  # may give the last answer to an equal problem
     timed: Callable[[], AbstractContextManager[object]] = nullcontext  # entered around all of a strategy's work
@@ -42,6 +42,8 @@ class Search:
     def solve(self, solver: Callable[..., T], problem: object, /, **options: Any) -> T:
         """The solver's answer, with this search's method, time limit and gap unless `options` has others."""
         own = {"method": self.method, "time_limit": self.time_limit, "gap": self.gap}
+        if self.patience is not None:
+            own |= {"patience": self.patience}
         if self.quick:
             own |= {"quick": True}
         answer: T = self.run(solver, problem, own | options)
@@ -65,17 +67,14 @@ class Task:
 
     def owner(self, unit: Unit) -> str | None:
         """The replica that the unit is on. An area that is spread over several belongs to the one with most of it."""
-        owners = self.fleet.owners
-        if len(unit.gnbs) == 1:
-            return owners.get(unit.gnbs[0])
-        held = Counter(owners[gnb] for gnb in unit.gnbs if gnb in owners)
-        return held.most_common(1)[0][0] if held else None
+        return unit.owner(self.fleet.owners)
 
     @cached_property
     def held_still(self) -> frozenset[str]:
         """The replicas that no saving may touch: pinned, about to leave their node, or with an oversize gNB."""
         largest = max(pool.spec.replica.usable_mbps for pool in self.snapshot.bundle.pools.values())
-        oversize = (self.owner(unit) for unit in self.demand.units if unit.load_mbps > largest and not unit.optional)
+        large = (self.demand.unit(n) for n, mbps in enumerate(self.demand.loads_mbps) if mbps > largest)
+        oversize = (self.owner(unit) for unit in large if not unit.optional)
         return frozenset(filter(None, oversize)) | {r.name for r in self.fleet.running if r.pinned or r.evicting}
 
     def when_due(self, repaired: T, save: Callable[[], T | None], *, grew: bool) -> tuple[T, float | None]:

@@ -13,7 +13,7 @@ import httpx
 from nfplace.api.endpoint import Endpoint
 from nfplace.remote.credentials import Credentials, CredentialsError, credentials_of
 
-MAX_ANSWER_BYTES = 16 * 2**20
+MAX_ANSWER_BYTES = 64 * 2**20  # a series takes 60 bytes, or 300 with all of a scrape's labels
 
 
 class RemoteError(Exception):

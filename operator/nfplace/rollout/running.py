@@ -1,8 +1,9 @@
 """Rebuild the running placement from the objects that a policy owns. The cluster is the only store."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from nfplace.api import NFPool, names
 from nfplace.api.base import Json
@@ -27,6 +28,7 @@ class Running:
     """What a policy has in the cluster."""
 
     objects: Mapping[Key, Json] = field(default_factory=dict)
+    pods: Sequence[Json] = ()  # its routers' too
     replicas: tuple[Replica, ...] = ()
     published: Published = field(default_factory=Published)
     routes: Routes = field(default_factory=dict)  # the published ones, with those of any lost shard
@@ -34,6 +36,11 @@ class Running:
     with_pods: frozenset[str] = frozenset()  # the replicas, removed or not, that still have a pod
     ending: Mapping[str, str] = field(default_factory=dict)  # the removed ones among them, with their addresses
     review_at: float | None = None  # when time alone will change a replica's health
+
+    @cached_property
+    def placed(self) -> frozenset[str]:
+        """The gNBs that have a replica or a route, or are on their way to one."""
+        return frozenset(self.routes).union(*((*(r.published or ()), *r.incoming) for r in self.replicas))
 
 
 def read_published(objects: Iterable[Json]) -> Published:
@@ -64,7 +71,7 @@ def read_running(
         on_file = ((g, route, file) for file in files.values() for g, route in read_routes(file).items())
         routes = {gnb: route for gnb, route, file in on_file if gnb not in file["incoming"]} | dict(routes)
 
-    pods_of = defaultdict(list)
+    pods, pods_of = tuple(pods), defaultdict(list)
     for pod in pods:
         if replica := pod["metadata"]["labels"].get(names.REPLICA_LABEL):  # a router's pod has none
             pods_of[replica].append(pod)
@@ -121,6 +128,7 @@ def read_running(
         )
     return Running(
         objects=by_key,
+        pods=pods,
         replicas=tuple(replicas),
         published=published,
         routes=routes,

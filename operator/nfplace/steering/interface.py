@@ -1,7 +1,8 @@
 """What a steering module is given, and what it answers."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 from nfplace.api.base import Json
 from nfplace.cluster.client import Cluster
@@ -33,6 +34,8 @@ class Situation:
     cluster: Cluster
     remote: Remote
     image: str = OWN_IMAGE  # the operator's
+    # For what the module works out. It is emptied when the resources, the objects or the gNBs' identities change.
+    memo: dict[str, Any] = field(default_factory=dict)
 
     def failed(self, reason: str, message: str) -> Outcome:
         """Nobody knows what the core uses now, so any replica may be in use."""

@@ -30,15 +30,10 @@ def steer(situation: Situation, config: Router) -> Outcome:
     if config.nrf and not situation.remote.servers.permits(config.nrf.url):
         return situation.failed("RequestFailed", f"{config.nrf.url} is not one of the operator's --allow-url")
     live = situation.running.objects.get(("ConfigMap", table_name(policy)))
-    last, generation, pods = stored(live or {}), situation.running.published.generation, _pods(cluster, policy)
-    table, without_id = mapped(snapshot, config, with_sessions(snapshot, last), generation)
-    text = as_text(addressed(table, config, policy.metadata.namespace, pods))
-    wanted = table_object(policy, text)
-
-    # Written here, since the round's own writes would cost it another round on its way to the routers.
-    if live and (last is None or as_text(last) != text):
-        _overwrite(cluster, live, wanted)
-    routers, digest = _routers(pods), _digest(text)
+    if "table" not in situation.memo:
+        situation.memo["table"] = _delivered(situation, config, live)
+    wanted, digest, without_id = situation.memo["table"]
+    routers, generation = _routers(situation.running.pods), situation.running.published.generation
     reports = _ask([pod for pod in routers if is_serving(pod, ending_too=True)], situation.remote)
     nudged = bool(live) and _nudge(cluster, routers, reports, digest, snapshot.now)
 
@@ -54,12 +49,25 @@ def steer(situation: Situation, config: Router) -> Outcome:
     )
 
 
+def _delivered(situation: Situation, config: Router, live: Json | None) -> tuple[Json, str, list[str]]:
+    """The table's ConfigMap, its digest, and the gNBs that it has no ID for."""
+    snapshot, running, policy = situation.snapshot, situation.running, situation.snapshot.bundle.policy
+    last = stored(live or {})
+    table, without_id = mapped(snapshot, config, with_sessions(snapshot, last), running.published.generation)
+    text = as_text(addressed(table, config, policy.metadata.namespace, running.pods))
+    wanted = table_object(policy, text)
+    # Written here, since the round's own writes would cost it another round on its way to the routers.
+    if live and (last is None or as_text(last) != text):
+        _overwrite(situation.cluster, live, wanted)
+    return wanted, _digest(text), without_id
+
+
 def follow_pods(cluster: Cluster, policy: PlacementPolicy, config: Router, now: float) -> None:
     """While nothing is planned the mapping stands still, but a replica's next pod must be found all the same."""
     live = cluster.get("ConfigMap", policy.metadata.namespace or "", table_name(policy))
     if not (live and is_owned(live, policy.metadata.uid) and (last := stored(live))):
         return
-    pods = _pods(cluster, policy)
+    pods = list(cluster.list("Pod", policy.metadata.namespace, labels=f"{names.POLICY_LABEL}={policy.name}"))
     if (text := as_text(addressed(last, config, policy.metadata.namespace, pods))) != as_text(last):
         _overwrite(cluster, live, table_object(policy, text))
         _nudge(cluster, _routers(pods), {}, _digest(text), now)
@@ -67,10 +75,6 @@ def follow_pods(cluster: Cluster, policy: PlacementPolicy, config: Router, now: 
 
 def _overwrite(cluster: Cluster, live: Json, wanted: Json) -> None:
     cluster.apply(wanted | {"metadata": wanted["metadata"] | {"uid": live["metadata"]["uid"]}})
-
-
-def _pods(cluster: Cluster, policy: PlacementPolicy) -> list[Json]:
-    return list(cluster.list("Pod", policy.metadata.namespace, labels=f"{names.POLICY_LABEL}={policy.name}"))
 
 
 def _routers(pods: Sequence[Json]) -> list[Json]:

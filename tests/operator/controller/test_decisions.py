@@ -8,13 +8,10 @@ from nfplace.api import RESOURCES
 from nfplace.api.policy_status import PolicyStatus
 from nfplace.api.schema import structural_schema
 from nfplace.controller import conditions, events, status
-from nfplace.controller.decision import Decider
-from nfplace.controller.hold import HoldError
 from nfplace.controller.metrics import Metrics, Record
 from nfplace.controller.noise import only_noise
 from nfplace.controller.resources import pool_conflicts
-from nfplace.controller.settings import MAX_GNBS, Settings
-from nfplace.controller.survey import nodes_with_room, priorities_of
+from nfplace.controller.survey import claim_of, empty_node, nodes_with_room, priorities_of
 from nfplace.controller.writer import matches
 from nfplace.planning.planner import plan
 from nfplace.planning.room import admits
@@ -53,21 +50,6 @@ def test_a_policy_is_ready_only_when_the_plan_is_published():
     ]
 
 
-def test_a_quiet_round_neither_solves_again_nor_surveys_the_cluster():
-    record, surveys = Record("ran", "upf"), []
-    decider = Decider(Settings(), record)
-    for _ in range(2):
-        decider.decide(snapshot(bundle(), {"a": 60}, replica("edge-0", "a")), surveys.append)
-    assert (record.solves, surveys) == (1, [])
-
-
-def test_too_many_gnbs_are_refused_before_any_solve():
-    record = Record("ran", "upf")
-    with pytest.raises(HoldError, match="50,001 gNBs"):
-        Decider(Settings(), record).decide(snapshot(bundle(), dict.fromkeys(map(str, range(MAX_GNBS + 1)), 1)), None)
-    assert record.solves == 0
-
-
 def test_a_pool_stays_with_the_policy_that_runs_it_or_else_the_older_one():
     def claimant(name, created, runs=False, mode="Apply"):
         return {
@@ -91,7 +73,7 @@ def test_room_is_allocatable_less_other_pods_and_a_cordon_repels():
         "status": {"allocatable": {"cpu": "2", "pods": "9"}},
     }
     pod = {"spec": {"nodeName": "n", "containers": [{"resources": {"requests": {"cpu": "500m"}}}]}}
-    (found,) = nodes_with_room([node], [pod, pod])
+    (found,) = nodes_with_room([empty_node(node)], map(claim_of, [pod, pod]))
     assert found.free == {"cpu": 1, "pods": 7}
     assert not admits(found, {})
 
@@ -154,7 +136,7 @@ def test_room_includes_what_the_scheduler_would_preempt():
             bundle(pool(template=pod)),
             [{"metadata": {"name": "high"}, "value": 9} | c for c in classes],
         )
-        nodes = nodes_with_room([node], [{"metadata": {"labels": labels or {}}, "spec": spec}])
+        nodes = nodes_with_room([empty_node(node)], [claim_of({"metadata": {"labels": labels or {}}, "spec": spec})])
         return len(
             plan(
                 snapshot(resources, {"a": 1}, nodes=nodes, priorities=priorities_of(resources.pools, classes))

@@ -53,7 +53,7 @@ def test_an_answer_that_drips_runs_into_the_timeout(server):
 
 def test_an_answer_that_unpacks_too_large_is_cut_off(server):
     server.reply(200, gzip.compress(b" " * MAX_ANSWER_BYTES + b"{}", 1), Content_Encoding="gzip")
-    with pytest.raises(RemoteError, match="larger than 16 MiB"):
+    with pytest.raises(RemoteError, match="larger than 64 MiB"):
         get(server.url)
 
 

@@ -1,0 +1,1 @@
+"""The search for the optimum, which runs beside a policy's rounds and in other processes."""

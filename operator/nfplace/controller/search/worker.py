@@ -1,0 +1,40 @@
+"""A worker's process: it answers the calls on its standard input until that ends."""
+
+import gc
+import os
+import pickle
+import signal
+import sys
+import traceback
+from contextlib import suppress
+from pathlib import Path
+from typing import BinaryIO
+
+_NICENESS = 10
+
+
+def main() -> None:
+    """Where the CPU or the memory runs short, the operator goes first."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the operator, which ends its workers
+    os.nice(_NICENESS)
+    with suppress(OSError):
+        Path("/proc/self/oom_score_adj").write_text("1000")
+    gc.set_threshold(50_000)
+    with suppress(EOFError, BrokenPipeError), os.fdopen(os.dup(sys.stdout.fileno()), "wb") as answers:
+        os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # what a solver prints is no answer
+        while True:
+            _answer(sys.stdin.buffer, answers)
+
+
+def _answer(calls: BinaryIO, answers: BinaryIO) -> None:
+    function, arguments = pickle.load(calls)
+    try:
+        answer = pickle.dumps((None, function(*arguments)), pickle.HIGHEST_PROTOCOL)
+    except Exception:
+        answer = pickle.dumps((traceback.format_exc(), None))
+    answers.write(answer)
+    answers.flush()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,110 @@
+"""Processes that each run one call at a time, and are replaced when they die or hang.
+
+The standard library's pools cannot end one call, and break as a whole when one process dies.
+"""
+
+import os
+import pickle
+import queue
+import subprocess
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from typing import TypeVar, TypeVarTuple
+
+T = TypeVar("T")
+Arguments = TypeVarTuple("Arguments")
+
+
+class WorkerError(Exception):
+    """The call failed, or its process died or hung."""
+
+
+class Worker:
+    """Its process starts with the first call, and stays for the next."""
+
+    def __init__(self) -> None:
+        self._process: subprocess.Popen[bytes] | None = None
+        self._stopped = False
+
+    def call(self, timeout: float, function: Callable[[*Arguments], T], *arguments: *Arguments) -> T:
+        """The function's result, or WorkerError."""
+        request = pickle.dumps((function, arguments), pickle.HIGHEST_PROTOCOL)
+        process, hung = self._started(), threading.Event()
+        assert process.stdin
+        assert process.stdout
+
+        def give_up() -> None:
+            hung.set()
+            process.kill()
+
+        watchdog = threading.Timer(timeout, give_up)
+        watchdog.daemon = True
+        watchdog.start()
+        try:
+            process.stdin.write(request)
+            process.stdin.flush()
+            failure, result = pickle.load(process.stdout)
+        except (OSError, EOFError, ValueError, pickle.UnpicklingError):
+            self._end()
+            ending = f"hung for {timeout:g} s" if hung.is_set() else f"died with code {process.returncode}"
+            raise WorkerError(f"its process {ending}") from None
+        finally:
+            watchdog.cancel()
+        if failure:
+            raise WorkerError(failure)
+        answer: T = result
+        return answer
+
+    def stop(self) -> None:
+        """End the process for good. A call that is under way fails."""
+        self._stopped = True
+        self._end()
+
+    def _end(self) -> None:
+        process, self._process = self._process, None
+        if process:
+            process.kill()
+            with suppress(OSError), process:  # which closes its pipes
+                process.wait()
+
+    def _started(self) -> subprocess.Popen[bytes]:
+        if self._process and self._process.poll() is None:
+            return self._process
+        self._end()
+        if self._stopped:
+            raise WorkerError("the operator is stopping")
+        environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path), "OPENBLAS_NUM_THREADS": "1"}
+        command = [sys.executable, "-P", "-m", f"{__package__}.worker"]
+        try:
+            self._process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=environment)
+        except OSError as error:
+            raise WorkerError(f"its process did not start: {error}") from None
+        return self._process
+
+
+class Workers:
+    """So many workers, lent in the order of asking. The one that was used last goes first, so few ever start."""
+
+    def __init__(self, count: int) -> None:
+        self._all = [Worker() for _ in range(count)]
+        self._idle: queue.LifoQueue[Worker] = queue.LifoQueue()
+        self.stopped = False
+        for worker in self._all:
+            self._idle.put(worker)
+
+    @contextmanager
+    def lent(self) -> Iterator[Worker]:
+        """Waits for one."""
+        worker = self._idle.get()
+        try:
+            yield worker
+        finally:
+            self._idle.put(worker)
+
+    def stop(self) -> None:
+        """End every process."""
+        self.stopped = True
+        for worker in self._all:
+            worker.stop()
