@@ -4,7 +4,9 @@ PYTHON ?= python3
 WAY ?=
 # More options for the end-to-end tests, such as E2E="-k scale --cluster dev".
 E2E ?=
-# How many of them run side by side; 0 runs them one by one in one process.
+# More options for the benchmarks of scale, such as SCALE="--only large".
+SCALE ?=
+# How many end-to-end tests run side by side; 0 runs them one by one in one process.
 AT_ONCE ?= 6
 
 BIN := .venv/bin
@@ -78,9 +80,9 @@ e2e: install ## The tests on kind
 	@$(WITH_SMF) $(BIN)/pytest --verbose --durations 10 --numprocesses $(AT_ONCE) --dist loadgroup \
 		e2e --ignore e2e/installation --ignore e2e/browser $(E2E)
 
-scale: install ## The benchmark of one large policy on simulated nodes; needs Go
+scale: install ## The benchmarks of a large policy, of many, and of a crowded cluster; needs Go
 	@e2e/get-kwok
-	@$(ON_KIND) $(BIN)/python -m benchmarks.scale
+	@$(ON_KIND) $(BIN)/python -m benchmarks.scale $(SCALE)
 
 generate: install ## Write crds/, the chart's CRDs, the generated pages of docs/reference/ and deploy/nfplace.yaml
 	$(BIN)/python -m tools.generate

@@ -2,9 +2,11 @@
 
 POST /NETWORK with {"loads": {gnb: Mbps}} sets that network's loads, and with {"daySeconds": n} plays a day in so long.
 With {"ues": {gnb: Mbps}} it exports them as a real gNB's telemetry has them.
+With "wobble" beside "loads", each differs by up to that share at every scrape, and a great many are cheap to export.
 """
 
 import json
+import random
 import time
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
@@ -20,7 +22,7 @@ class Loads:
         family = GaugeMetricFamily("gnb_load_mbps", "The traffic of a gNB.", labels=["network", "gnb"])
         down, up = (GaugeMetricFamily(f"ue_{way}_brate", "Bit/s.", labels=["gnb_id"]) for way in ("dl", "ul"))
         for network, order in list(networks.items()):
-            loads = order.get("loads", {})
+            loads = {} if "wobble" in order else order.get("loads", {})
             if "daySeconds" in order:
                 loads = loads_at(24 * min((time.monotonic() - order["since"]) / order["daySeconds"], 1))
             for gnb, mbps in loads.items():
@@ -28,12 +30,20 @@ class Loads:
             for gnb, mbps in order.get("ues", {}).items():
                 down.add_metric([gnb], 800_000 * mbps)
                 up.add_metric([gnb], 200_000 * mbps)
-        yield from (family, down, up)
+        yield from (down, up, family)
+
+
+def wobbling():
+    """More samples of the page's last family."""
+    for network, order in list(networks.items()):
+        for gnb, mbps in order["loads"].items() if "wobble" in order else ():
+            mbps *= 1 + order["wobble"] * (2 * random.random() - 1)
+            yield f'gnb_load_mbps{{gnb="{gnb}",network="{network}"}} {mbps:.3f}\n'
 
 
 class Handler(BaseHTTPRequestHandler):
     def do_GET(self):
-        self.answer(generate_latest(registry))
+        self.answer(generate_latest(registry) + "".join(wobbling()).encode())
 
     def do_POST(self):
         body = self.rfile.read(int(self.headers["Content-Length"]))

@@ -64,9 +64,10 @@ class Kind:
     def api(self):
         return config.new_client_from_config(self.environment["KUBECONFIG"])
 
-    def request(self, path, body=None):
-        """GET a path of the API server, or POST JSON to it. For what is polled: kubectl costs far more CPU."""
-        method, headers = ("GET", {}) if body is None else ("POST", {"Content-Type": "application/json"})
+    def request(self, path, body=None, method="POST"):
+        """GET a path of the API server, or send JSON to it. For what is polled: kubectl costs far more CPU."""
+        content_type = "application/merge-patch+json" if method == "PATCH" else "application/json"
+        method, headers = ("GET", {}) if body is None else (method, {"Content-Type": content_type})
         try:
             answer = self.api.call_api(method, self.api.configuration.host + path, headers, body, None, (5, 60))
             text = answer.read().decode()
