@@ -1,20 +1,21 @@
 """Time the optimizer's share of a plan, since planning reads no clock."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 
 class Stopwatch:
     """It runs only inside `running`."""
 
-    _seconds = 0.0
+    def __init__(self, clock: Callable[[], float] = time.perf_counter) -> None:
+        self._clock, self._seconds = clock, 0.0
 
     @contextmanager
     def running(self) -> Iterator[None]:
-        started = time.perf_counter()
+        started = self._clock()
         yield
-        self._seconds += time.perf_counter() - started
+        self._seconds += self._clock() - started
 
     def lap(self) -> float:
         """The seconds since the last lap."""
