@@ -2,9 +2,8 @@
 
 import io
 import sys
-from collections.abc import Iterable
+from collections.abc import Container
 from importlib import import_module
-from importlib.metadata import version
 from typing import Annotated
 
 import typer
@@ -13,24 +12,33 @@ from nfplace.errors import InputError
 
 _MOST_PROBLEMS = 50
 
-# Each is the module of its name, which has a function of that name, or an `app` of subcommands.
-_COMMANDS = (
-    "run",
-    "router",
-    "meter",
-    "plan",
-    "replay",
-    "sweep",
-    "get",
-    "validate",
-    "topology",
-    "pools",
-    "sites",
-)
+# Each is the module of its name, which has a function of that name, or an `app` of subcommands. The summaries are
+# theirs, so that --help can list them with none imported. A module imports what does its work only once it runs.
+_COMMANDS = {
+    "run": "Run the operator, in a pod or from a kubeconfig.",
+    "router": "Pose as the SMF, and give each new PDU session to the replica of its gNB.",
+    "meter": "Count the GTP-U traffic of this network namespace by peer.",
+    "plan": "Print the placement that the operator would choose.",
+    "render": "Print the Kubernetes objects of that placement, as YAML. Needs no cluster.",
+    "replay": "Show what a policy would have cost on recorded load, beside other ways to run the network.",
+    "sweep": "Print a Latency policy's delay for each number of sites, and the best number.",
+    "get": "Print the live placement of a policy.",
+    "validate": "Check manifests, and what each policy names.",
+}
+_GROUPS = {
+    "topology": "Make Topology resources.",
+    "pools": "Make NFPool resources.",
+    "sites": "Make the resources of a Mobility policy.",
+}
+
+# Where --help is not given, typer would import pydantic to read that as False.
+_NO_HELP = {"help": False} | {name: {"help": False} for name in _GROUPS}
 
 
 def _show_version(wanted: bool) -> None:
     if wanted:
+        from importlib.metadata import version
+
         print(f"nfplace {version('nfplace')}")
         raise typer.Exit
 
@@ -43,18 +51,20 @@ def _root(
     """Map gNBs to replicas of 5G network functions at the least cost, and run those replicas on Kubernetes."""
 
 
-def _application(commands: Iterable[str]) -> typer.Typer:
+def _application(imported: Container[str]) -> typer.Typer:
+    """The other commands are only listed."""
     app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
     app.callback()(_root)
-    for name in commands:
-        module = import_module(f"{__name__}.{name}")
-        if hasattr(module, "app"):
-            app.add_typer(module.app, name=name)
+    for name, summary in _COMMANDS.items():
+        if name not in imported:
+            app.command(name, help=summary)(lambda: None)
+        elif name == "render":
+            app.command(name, help=summary)(import_module(f"{__name__}.plan").plan)
         else:
-            app.command()(getattr(module, name))
-        if name == "plan":
-            summary = "Print the Kubernetes objects of that placement, as YAML. Needs no cluster."
-            app.command("render", help=summary)(module.plan)
+            app.command()(getattr(import_module(f"{__name__}.{name}"), name))
+    for name, summary in _GROUPS.items():
+        group = import_module(f"{__name__}.{name}").app if name in imported else typer.Typer(help=summary)
+        app.add_typer(group, name=name)
     return app
 
 
@@ -62,7 +72,7 @@ def __getattr__(name: str) -> typer.Typer:
     """`app` has every command, and is made only when asked for."""
     if name != "app":
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return _application(_COMMANDS)
+    return _application(_COMMANDS | _GROUPS)
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -70,9 +80,9 @@ def main(arguments: list[str] | None = None) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name that the terminal cannot show is no reason to crash
         sys.stdout.reconfigure(errors="backslashreplace")
     # Only the command that is asked for is imported: a sidecar should not hold the solvers in its memory.
-    first = (sys.argv[1:] if arguments is None else arguments)[:1]
+    words = [word for word in (sys.argv[1:] if arguments is None else arguments) if not word.startswith("-")]
     try:
-        _application([name for name in first if name in _COMMANDS] or _COMMANDS)(arguments, prog_name="nfplace")
+        _application(words[:1])(arguments, prog_name="nfplace", default_map=_NO_HELP)
     except KeyboardInterrupt:  # during the imports; typer sees to a later one
         sys.exit(130)
     except InputError as error:

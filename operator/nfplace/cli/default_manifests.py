@@ -18,11 +18,11 @@ from nfplace.api.problems import explain
 from nfplace.cli import options
 from nfplace.cli.output import show_yaml
 from nfplace.errors import InputError
-from nfplace.files.imports.prices import Period, PriceChoice, read_prices
+from nfplace.files.imports.assumptions import MBPS_PER_VCPU, Period
+from nfplace.files.imports.prices import PriceChoice, read_prices
 from nfplace.files.imports.prices_to_pools import (
     FULL_WATTS_PER_VCPU,
     IDLE_WATTS_PER_VCPU,
-    MBPS_PER_VCPU,
     Sizing,
     cheapest_of_each_size,
     pools_of,

@@ -5,13 +5,8 @@ from typing import Annotated
 
 import typer
 
-from nfplace.api.problems import suggestion
 from nfplace.cli.output import Format, FormatOption, complain, show
 from nfplace.errors import InputError
-from nfplace.report.documents import live_document
-from nfplace.report.spreadsheet import placement_rows
-from nfplace.report.terminal import live_view
-from nfplace.rollout.running import read_published
 
 
 def get(
@@ -22,9 +17,13 @@ def get(
     output: FormatOption = Format.TABLE,
 ) -> None:
     """Print the live placement of a policy."""
-    # Imported here, since the Kubernetes client takes longer to import than most plans to solve.
+    from nfplace.api.problems import suggestion
     from nfplace.cluster.client import ApiError, Cluster
     from nfplace.cluster.owned import list_owned
+    from nfplace.report.documents import live_document
+    from nfplace.report.spreadsheet import placement_rows
+    from nfplace.report.terminal import live_view
+    from nfplace.rollout.running import read_published
 
     cluster = Cluster.connect()
     namespace = namespace or cluster.namespace

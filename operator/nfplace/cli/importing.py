@@ -3,13 +3,14 @@
 import math
 import re
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import typer
-from pydantic import ValidationError
 
-from nfplace.api.base import Json, Resource
-from nfplace.api.problems import explain
 from nfplace.errors import InputError
+
+if TYPE_CHECKING:
+    from nfplace.api.base import Json, Resource
 
 
 def mbps_above_zero(value: float | None) -> float | None:
@@ -25,8 +26,12 @@ def name_from(file: Path) -> str:
     return re.sub("[^a-z0-9]+", "-", stem.lower())[:63].strip("-") or "imported"
 
 
-def require_valid(kind: type[Resource], body: Json, subject: str) -> None:
+def require_valid(kind: type["Resource"], body: "Json", subject: str) -> None:
     """Nothing is printed that `validate` would refuse."""
+    from pydantic import ValidationError
+
+    from nfplace.api.problems import explain
+
     try:
         kind.model_validate(body)
     except ValidationError as error:

@@ -3,16 +3,22 @@
 import math
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from nfplace.api import PlacementPolicy
-from nfplace.api.problems import suggestion
 from nfplace.cli.output import complain
 from nfplace.errors import InputError
-from nfplace.files.resources.manifests import Amend, Manifests, read_manifests
-from nfplace.planning.strategies import STRATEGIES, strategy_of
+
+if TYPE_CHECKING:
+    from nfplace.api import PlacementPolicy
+    from nfplace.files.resources.manifests import Amend, Manifests
+
+# As the strategies give them, which help would otherwise have to import.
+METHODS = (
+    "Pooling: auto, bcp, milp. Mobility: auto, milp. Latency: auto, exact, bnb, bnb-sa, bnb-sd, sa-short, sa-long. "
+    "VRAN: auto, benders, milp."
+)
 
 
 def _seconds(value: float) -> float:
@@ -37,19 +43,23 @@ TimeLimit = Annotated[
     float, typer.Option(metavar="SECONDS", callback=_seconds, help="Take the best plan found by then.")
 ]
 Gap = Annotated[float, typer.Option(metavar="FRACTION", callback=_fraction, help="Stop once this close to the bound.")]
-_METHODS = " ".join(f"{name}: {', '.join(strategy.methods)}." for name, strategy in STRATEGIES.items())
-Method = Annotated[str, typer.Option(metavar="NAME", help=f"By the policy's strategy. {_METHODS}")]
+Method = Annotated[str, typer.Option(metavar="NAME", help=f"By the policy's strategy. {METHODS}")]
 
 
-def manifests_at(paths: Sequence[Path], *, amend: Amend = lambda content: content) -> Manifests:
+def manifests_at(paths: Sequence[Path], *, amend: "Amend" = lambda content: content) -> "Manifests":
     """Read them, and warn of their slips."""
+    from nfplace.files.resources.manifests import read_manifests
+
     manifests = read_manifests(paths, amend=amend)
     for warning in manifests.warnings():
         complain(f"warning: {warning}")
     return manifests
 
 
-def require_method(method: str, policy: PlacementPolicy) -> None:
+def require_method(method: str, policy: "PlacementPolicy") -> None:
     """Refuse a method that the policy's strategy does not have."""
+    from nfplace.api.problems import suggestion
+    from nfplace.planning.strategies import strategy_of
+
     if method not in (methods := strategy_of(policy).methods):
         raise InputError(f"--method: got {method!r}; {suggestion(method, methods)}")

@@ -1,24 +1,22 @@
 """Results go to standard output, and everything else to standard error."""
 
-import json
-import re
 import shutil
 import sys
-import tempfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, TextIO
+from typing import TYPE_CHECKING, Annotated, TextIO
 
 import typer
-import yaml
-from rich.console import Console, RenderableType
 
-from nfplace.api.base import Json
 from nfplace.errors import InputError
-from nfplace.report.spreadsheet import csv_text
-from nfplace.terminal import printable
+from nfplace.report.json_text import json_text
+
+if TYPE_CHECKING:
+    from rich.console import RenderableType
+
+    from nfplace.api.base import Json
 
 
 class Format(StrEnum):
@@ -33,50 +31,47 @@ class Format(StrEnum):
 FormatOption = Annotated[Format, typer.Option("--output", "-o", help="The form of the output.")]
 
 
-class _Dumper(yaml.SafeDumper):
-    def ignore_aliases(self, data: object) -> bool:
-        return True
-
-
-# kubectl reads more words as numbers or truth values than PyYAML does, so those need quotes too.
-_Dumper.add_implicit_resolver(
-    "tag:yaml.org,2002:float", re.compile(r"^([-+.\d][-+.\w]*|[yYnN])$"), list("-+.0123456789yYnN")
-)
-
-
 def show(
-    document: Json,
+    document: "Json",
     form: Format,
-    view: Callable[[], RenderableType],
-    rows: Callable[[Json], Iterable[Sequence[object]]] | None = None,
+    view: Callable[[], "RenderableType"],
+    rows: Callable[["Json"], Iterable[Sequence[object]]] | None = None,
 ) -> None:
     """Print the document, its view for people, or its rows for a spreadsheet."""
     if form == Format.JSON:
-        print(json.dumps(document, indent=2))
+        print(json_text(document))
     elif form == Format.CSV:
+        from nfplace.report.spreadsheet import csv_text
+
         if rows is None:
             raise InputError("--output: this command has no CSV; take table, json or yaml")
         print(csv_text(rows(document)), end="")
     elif form == Format.YAML:
         show_yaml([document])
     else:
+        from rich.console import Console
+
         Console(highlight=False, width=None if sys.stdout.isatty() else 110).print(view())
 
 
-def show_yaml(documents: Iterable[Json], *, compact: bool = False) -> None:
+def show_yaml(documents: Iterable["Json"], *, compact: bool = False) -> None:
     """Print a YAML stream. With `compact`, a mapping or list of plain values takes one line."""
-    flow = None if compact else False
-    print(yaml.dump_all(documents, Dumper=_Dumper, sort_keys=False, width=120, default_flow_style=flow), end="")
+    from nfplace.report.yaml_text import yaml_text
+
+    print(yaml_text(documents, compact=compact), end="")
 
 
 def complain(message: str) -> None:
     """One line on standard error."""
+    from nfplace.terminal import printable
+
     print(printable(message), file=sys.stderr)
 
 
 @contextmanager
 def progress_bar(task: str) -> Iterator[Callable[[float], None]]:
     """Gives a function to tell the share that is done. The bar shows only on a terminal, and leaves no trace."""
+    from rich.console import Console
     from rich.progress import Progress
 
     with Progress(console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty()) as progress:
@@ -90,6 +85,8 @@ def output_file(path: Path | None, inputs: Iterable[Path]) -> Iterator[TextIO | 
     if path is None:
         yield None
         return
+    import tempfile
+
     if path.is_dir() or not path.parent.is_dir():
         raise InputError(f"{path}: cannot be written; name a file in a folder that exists")
     if any(path.resolve() == other.resolve() for other in inputs):

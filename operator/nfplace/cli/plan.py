@@ -1,35 +1,24 @@
 """`nfplace plan` and `nfplace render`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from nfplace.cli import options
-from nfplace.cli.output import Format, FormatOption, complain, output_file, show, show_yaml
+from nfplace.cli.output import Format, FormatOption, complain, output_file, show
 from nfplace.cli.stopwatch import Stopwatch
 from nfplace.cli.table_options import LOADS, table_options
-from nfplace.cli.what_if import snapshot_of
 from nfplace.errors import InputError
+from nfplace.files.collector import collect_rarely
 from nfplace.files.tables.table_format import TableFormat
-from nfplace.planning import planner
-from nfplace.planning.demand.reach import Latencies
-from nfplace.planning.meter import OWN_IMAGE
-from nfplace.planning.plan import Plan
-from nfplace.planning.snapshot import Snapshot
-from nfplace.planning.strategies import names_of, strategy_of
-from nfplace.planning.strategy import Search
-from nfplace.report.documents import plan_document
-from nfplace.report.html import plan_page
-from nfplace.report.spreadsheet import placement_rows
-from nfplace.report.terminal import plan_view
-from nfplace.rollout.objects import objects_of
-from nfplace.rollout.router_objects import router_objects, table_object
-from nfplace.rollout.router_table import addressed, as_text, mapped
-from nfplace.rollout.running import Running
-from nfplace.rollout.smf_config import smf_config
-from nfplace.rollout.step import finished
 from nfplace.wording import some
+
+if TYPE_CHECKING:
+    from rich.console import RenderableType
+
+    from nfplace.api.base import Json
+    from nfplace.api.bundle import Bundle
 
 LoadTable = Annotated[Path | None, typer.Option(metavar="FILE", help="A table of gNB id and Mbps.")]
 Previous = Annotated[
@@ -59,6 +48,16 @@ def plan(
     form: TableFormat,
 ) -> None:
     """Print the placement that the operator would choose. Needs no cluster."""
+    collect_rarely()
+    from nfplace.cli.what_if import snapshot_of
+    from nfplace.planning import planner
+    from nfplace.planning.demand.reach import Latencies
+    from nfplace.planning.strategies import names_of, strategy_of
+    from nfplace.planning.strategy import Search
+    from nfplace.report.documents import plan_document
+    from nfplace.report.html import plan_page
+    from nfplace.report.spreadsheet import placement_rows
+
     manifests = options.manifests_at(paths)
     bundle = manifests.bundle(manifests.policy(policy))
     rendering = context.command.name == "render"
@@ -94,25 +93,17 @@ def plan(
             page.write(plan_page(document, bundle, {gnb: site for gnb in snapshot.loads if (site := site_of(gnb))}))
 
     if rendering:
-        _show_objects(snapshot, result, output)
+        from nfplace.cli.rendering import show_objects
+
+        show_objects(snapshot, result, output)
     else:
-        usable = {name: pool.spec.replica.usable_mbps for name, pool in bundle.pools.items()}
-        show(document, output, lambda: plan_view(document, usable), placement_rows)
+        show(document, output, lambda: _view(document, bundle), placement_rows)
     if required := [gnb for gnb in result.unserved if gnb.required]:
         complain(f"unserved: {some([gnb.id for gnb in required], 10)}. {required[0].id}: {required[0].reason}")
         raise typer.Exit(1)
 
 
-def _show_objects(snapshot: Snapshot, result: Plan, output: Format) -> None:
-    made, policy = objects_of(snapshot, Running(), finished(result)), snapshot.bundle.policy
-    objects = made.in_order()
-    if policy.spec.steering and policy.spec.steering.open5gs:
-        objects.append(smf_config(policy, policy.spec.steering.open5gs, made.entries, snapshot.tacs))
-    if policy.spec.steering and (router := policy.spec.steering.router):
-        table = mapped(snapshot, router, {entry.name: entry.gnbs for entry in made.entries}, made.generation).table
-        objects.append(table_object(policy, as_text(addressed(table, router, policy.metadata.namespace, ()))))
-        objects += router_objects(policy, router, OWN_IMAGE)
-    if output in (Format.JSON, Format.CSV):
-        show({"apiVersion": "v1", "kind": "List", "items": objects}, output, str)
-    else:
-        show_yaml(objects)
+def _view(document: "Json", bundle: "Bundle") -> "RenderableType":
+    from nfplace.report.terminal import plan_view
+
+    return plan_view(document, {name: pool.spec.replica.usable_mbps for name, pool in bundle.pools.items()})

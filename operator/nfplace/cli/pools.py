@@ -6,12 +6,10 @@ from typing import Annotated
 
 import typer
 
-from nfplace.api import NFPool
 from nfplace.cli.importing import mbps_above_zero, require_valid
 from nfplace.cli.output import complain, show_yaml
 from nfplace.cli.table_options import FILE, table_options
-from nfplace.files.imports.prices import Period, PriceChoice, read_prices
-from nfplace.files.imports.prices_to_pools import MBPS_PER_VCPU, Sizing, cheapest_of_each_size, pools_of
+from nfplace.files.imports.assumptions import MBPS_PER_VCPU, Period
 from nfplace.files.tables.table_format import TableFormat
 
 app = typer.Typer(no_args_is_help=True, help="Make NFPool resources.")
@@ -67,6 +65,10 @@ def import_prices(
     form: TableFormat,
 ) -> None:
     """Print the machine types of a price table as NFPools, and say what is assumed."""
+    from nfplace.api import NFPool
+    from nfplace.files.imports.prices import PriceChoice, read_prices
+    from nfplace.files.imports.prices_to_pools import Sizing, cheapest_of_each_size, pools_of
+
     choice = PriceChoice(
         region=region,
         machine_types=machine_type or (),

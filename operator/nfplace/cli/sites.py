@@ -8,16 +8,12 @@ from typing import Annotated
 
 import typer
 
-from nfplace.api import RESOURCES
-from nfplace.api.topology import MAX_SITES
 from nfplace.cli.importing import mbps_above_zero, name_from, require_valid
 from nfplace.cli.output import complain, show_yaml
 from nfplace.cli.table_options import LOADS, period_seconds, table_options
 from nfplace.errors import InputError
-from nfplace.files.imports.sites_to_mobility import LOAD_MBPS, NEIGHBOURS, UPLINKS, Settings, mobility_resources
-from nfplace.files.imports.stations import StationColumns, read_data_centres, read_stations
+from nfplace.files.imports.assumptions import LOAD_MBPS, NEIGHBOURS, UPLINKS
 from nfplace.files.tables.table_format import DateOrder, TableFormat
-from nfplace.files.traffic.handovers import HandoverColumns, read_handovers
 
 app = typer.Typer(no_args_is_help=True, help="Make the resources of a Mobility policy.")
 
@@ -93,6 +89,12 @@ def import_sites(
     form: TableFormat,
 ) -> None:
     """Print stations and data centres as a Mobility policy with all that it names, and say what is assumed."""
+    from nfplace.api import RESOURCES
+    from nfplace.api.topology import MAX_SITES
+    from nfplace.files.imports.sites_to_mobility import Settings, mobility_resources
+    from nfplace.files.imports.stations import StationColumns, read_data_centres, read_stations
+    from nfplace.files.traffic.handovers import HandoverColumns, read_handovers
+
     named = StationColumns(
         latitude=latitude_column,
         longitude=longitude_column,

@@ -1,18 +1,19 @@
 """`nfplace sweep`."""
 
 from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
 
 import typer
 
-from nfplace.api.base import Json
 from nfplace.cli import options
 from nfplace.cli.output import Format, FormatOption, complain, show
 from nfplace.cli.plan import LoadTable
 from nfplace.cli.table_options import LOADS, table_options
-from nfplace.cli.what_if import snapshot_of
 from nfplace.errors import InputError
 from nfplace.files.tables.table_format import TableFormat
-from nfplace.planning.strategies import names_of, strategy_of
+
+if TYPE_CHECKING:
+    from nfplace.api.base import Json
 
 
 @table_options(LOADS)
@@ -27,6 +28,9 @@ def sweep(
     form: TableFormat,
 ) -> None:
     """Print a Latency policy's delay for each number of sites, and the best number. Needs no cluster."""
+    from nfplace.cli.what_if import snapshot_of
+    from nfplace.planning.strategies import names_of, strategy_of
+
     manifests = options.manifests_at(paths)
     bundle = manifests.bundle(manifests.policy(policy))
     if (own := strategy_of(bundle.policy).sweep) is None:
@@ -43,7 +47,7 @@ def sweep(
         raise typer.Exit(1)
 
 
-def _rows(document: Json) -> Iterator[Sequence[object]]:
+def _rows(document: "Json") -> Iterator[Sequence[object]]:
     yield list(document["curve"][0])
     for point in document["curve"]:
         yield list((point | {"sites": " ".join(point["sites"])}).values())

@@ -6,14 +6,10 @@ import math
 from collections.abc import Callable, Mapping
 from datetime import tzinfo
 from typing import Annotated, Any
-from zoneinfo import ZoneInfo, available_timezones
 
 import typer
 
-from nfplace.api.problems import nearest
-from nfplace.files.cells.dates import fixed_zone
-from nfplace.files.cells.times import SECONDS_IN, SPREADSHEET_DAYS
-from nfplace.files.tables.table_format import DateOrder, DecimalMark, TableFormat
+from nfplace.files.tables.table_format import SECONDS_IN, SPREADSHEET_DAYS, DateOrder, DecimalMark, TableFormat
 from nfplace.files.tables.units import Unit, seconds_of, unit_of
 
 Command = Callable[..., None]
@@ -46,6 +42,11 @@ def period_seconds(text: str) -> float:
 
 
 def _zone(text: str) -> tzinfo:
+    from zoneinfo import ZoneInfo, available_timezones
+
+    from nfplace.api.problems import nearest
+    from nfplace.files.cells.dates import fixed_zone
+
     try:
         return fixed_zone(text) or ZoneInfo(text)
     except (KeyError, ValueError, OSError):

@@ -5,14 +5,9 @@ from typing import Annotated
 
 import typer
 
-from nfplace.api import Topology
-from nfplace.api.names import API_VERSION
 from nfplace.cli.importing import name_from, require_valid
 from nfplace.cli.output import complain, show_yaml
 from nfplace.cli.table_options import FILE, table_options
-from nfplace.files.imports.graph_to_topology import topology_spec
-from nfplace.files.imports.graphs import read_graph
-from nfplace.files.imports.link_attributes import LinkUnits
 from nfplace.files.tables.table_format import TableFormat
 from nfplace.files.tables.units import Kind, Unit, seconds_of, unit_of
 
@@ -54,6 +49,12 @@ def import_graph(
     form: TableFormat,
 ) -> None:
     """Print a graph as a Topology, and say what the file lacks."""
+    from nfplace.api import Topology
+    from nfplace.api.names import API_VERSION
+    from nfplace.files.imports.graph_to_topology import topology_spec
+    from nfplace.files.imports.graphs import read_graph
+    from nfplace.files.imports.link_attributes import LinkUnits
+
     graph = read_graph(file, form, LinkUnits(delay_unit, capacity_unit))
     spec, notes = topology_spec(graph)
     body = {"apiVersion": API_VERSION, "kind": "Topology", "metadata": {"name": name or name_from(file)}, "spec": spec}

@@ -1,15 +1,19 @@
 """`nfplace validate`."""
 
-from nfplace.api import RESOURCES, PlacementPolicy
-from nfplace.api.problems import Problem
+from typing import TYPE_CHECKING
+
 from nfplace.cli.options import Paths, manifests_at
 from nfplace.cli.output import complain
 from nfplace.errors import InputError
-from nfplace.files.resources.manifests import Manifests
+
+if TYPE_CHECKING:
+    from nfplace.files.resources.manifests import Manifests
 
 
 def validate(paths: Paths) -> None:
     """Check manifests, and what each policy names. Needs no cluster."""
+    from nfplace.api import RESOURCES, PlacementPolicy
+
     manifests = manifests_at(paths)
     policies = manifests.of_kind(PlacementPolicy)
     problems = _shared_pools(manifests)
@@ -28,7 +32,10 @@ def validate(paths: Paths) -> None:
     print("Valid:", ", ".join(f"{kind} ({count})" for kind, count in counts.items() if count))
 
 
-def _shared_pools(manifests: Manifests) -> list[str]:
+def _shared_pools(manifests: "Manifests") -> list[str]:
+    from nfplace.api import PlacementPolicy
+    from nfplace.api.problems import Problem
+
     owners: dict[tuple[str | None, str], str] = {}
     problems = []
     for policy in manifests.of_kind(PlacementPolicy):

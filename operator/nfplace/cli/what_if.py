@@ -1,6 +1,7 @@
 """A Snapshot from files alone: the nodes have room, and every wait has passed."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable
+from itertools import chain, filterfalse
 from pathlib import Path
 
 from nfplace.api.bundle import Bundle
@@ -11,8 +12,10 @@ from nfplace.files.resources.saved_plan import read_previous
 from nfplace.files.tables.table_format import TableFormat
 from nfplace.files.text import source_name
 from nfplace.files.traffic.loads import read_loads
-from nfplace.planning.snapshot import Load, Snapshot
+from nfplace.planning.snapshot import Snapshot, loads_of
 from nfplace.wording import some
+
+Readings = dict[str, float | None]
 
 
 def snapshot_of(
@@ -21,36 +24,25 @@ def snapshot_of(
     """`load` overrides each gNB's loadMbps, and its other rows are what the groups' queries would discover."""
     table = read_loads(load, form, lambda text: complain(f"warning: {source_name(load)}: {text}")) if load else {}
     replicas, routes = read_previous(previous, bundle) if previous else ((), {})
-    placed = {gnb for replica in replicas for gnb in replica.published or ()} | routes.keys()
+    placed = [*routes, *chain.from_iterable(replica.published or () for replica in replicas)]
 
-    loads: dict[str, Load] = {}
-    for group in bundle.groups.values():
-        problems = []
-        if not group.spec.gnbs and load is None:
-            problems.append(Problem(("spec", "load"), "its gNBs are found in Prometheus; here, give them with --load"))
-        for position, gnb in enumerate(group.spec.gnbs or ()):
-            mbps = table.get(gnb.id, gnb.load_mbps)
-            loads[gnb.id] = Load(mbps, fresh=mbps is not None)
-            if mbps is None and gnb.load_mbps is None and gnb.id not in placed:
-                advice = "give it a loadMbps, or a value in --load"
-                problems.append(Problem(("spec", "gnbs", position), f"the load of {gnb.id} is unknown; {advice}"))
-        manifests.refuse(group, problems)
-
-    unlisted = {gnb: mbps for gnb, mbps in table.items() if gnb not in loads}
+    listed = _listed_readings(manifests, bundle, table if load else None, placed)
     if discovering := [name for name, group in bundle.groups.items() if not group.spec.gnbs]:
-        unlisted = dict.fromkeys(placed - loads.keys()) | unlisted
-        loads |= {gnb: Load(mbps, fresh=mbps is not None) for gnb, mbps in unlisted.items()}
-    elif unlisted:
-        complain(f"warning: {load}: no group lists {some(list(unlisted))}; those rows are not used")
+        readings = listed | table
+        readings |= dict.fromkeys(sorted(filterfalse(readings.__contains__, placed)))
+    else:
+        readings = listed
+        if unlisted := list(filterfalse(listed.__contains__, table)):
+            complain(f"warning: {load}: no group lists {some(unlisted)}; those rows are not used")
     if len(discovering) > 1 and bundle.topology:
         unclear = f"--load cannot say which of {some(discovering)} a gNB is in, nor its site; list their gNBs"
         manifests.refuse(bundle.policy, [Problem(("spec", "gnbGroups"), unclear)])
-    _warn_of_gaps(loads, table if load else None)
-    groups = dict.fromkeys(loads, discovering[0]) if len(discovering) == 1 else {}
+    _warn_of_gaps(readings, table if load else None)
+    groups = dict.fromkeys(readings, discovering[0]) if len(discovering) == 1 else {}
     groups |= {gnb.id: name for name, group in bundle.groups.items() for gnb in group.spec.gnbs or ()}
     return Snapshot(
         bundle=bundle,
-        loads=loads,
+        loads=loads_of(readings),
         tacs=bundle.listed_tacs(),
         groups=groups,
         replicas=replicas,
@@ -59,8 +51,33 @@ def snapshot_of(
     )
 
 
-def _warn_of_gaps(loads: Mapping[str, Load], table: Mapping[str, float | None] | None) -> None:
-    if unknown := [gnb for gnb, load in loads.items() if not load.fresh]:
+def _listed_readings(manifests: Manifests, bundle: Bundle, table: Readings | None, placed: Iterable[str]) -> Readings:
+    """Those of the gNBs that the groups list. One with none must have a loadMbps or a place, to estimate it by."""
+    readings: Readings = {}
+    unknown = set[str]()
+    for group in bundle.groups.values():
+        for gnb in group.spec.gnbs or ():
+            readings[gnb.id] = table.get(gnb.id, gnb.load_mbps) if table else gnb.load_mbps
+            if gnb.load_mbps is None and readings[gnb.id] is None:
+                unknown.add(gnb.id)
+    if unknown:
+        unknown.difference_update(placed)
+
+    for group in bundle.groups.values():
+        problems = []
+        if not group.spec.gnbs and table is None:
+            problems.append(Problem(("spec", "load"), "its gNBs are found in Prometheus; here, give them with --load"))
+        for position, gnb in enumerate((unknown and group.spec.gnbs) or ()):
+            if gnb.id in unknown:
+                advice = "give it a loadMbps, or a value in --load"
+                problems.append(Problem(("spec", "gnbs", position), f"the load of {gnb.id} is unknown; {advice}"))
+        manifests.refuse(group, problems)
+    return readings
+
+
+def _warn_of_gaps(readings: Readings, table: Readings | None) -> None:
+    if unknown := [gnb for gnb, mbps in readings.items() if mbps is None]:
         complain(f"warning: the load of {some(unknown)} is unknown; it is estimated, and nothing is scaled in")
-    if table is not None and (absent := [gnb for gnb, load in loads.items() if load.fresh and gnb not in table]):
+    without_row = () if table is None else filterfalse(table.__contains__, readings)
+    if absent := [gnb for gnb in without_row if readings[gnb] is not None]:
         complain(f"warning: --load has no row for {some(absent)}; loadMbps is used")

@@ -1,6 +1,7 @@
 """`plan`: the one decision that the operator and the command line share."""
 
 from collections.abc import Sequence
+from contextlib import nullcontext
 from dataclasses import replace
 
 from nfplace.planning.collector import collector_paused
@@ -27,13 +28,13 @@ from nfplace.planning.supply.fleet import Fleet, fleet_of
 from nfplace_optimizer.pooling import Status
 
 
-@collector_paused()
 def plan(snapshot: Snapshot, search: Search = Search()) -> Plan:  # noqa: B008 - Search is frozen
     """Decide. A plan that fails either independent check is raised as UnsafePlanError, never returned."""
-    if snapshot.bundle.missing_pools:
-        orphans = orphans_of(snapshot)
-        return with_orphans(snapshot, _plan_ahead(without_orphans(snapshot, orphans), search), orphans)
-    return _plan_ahead(snapshot, search)
+    with collector_paused() if search.quick else nullcontext():  # a search may run too long to go without it
+        if snapshot.bundle.missing_pools:
+            orphans = orphans_of(snapshot)
+            return with_orphans(snapshot, _plan_ahead(without_orphans(snapshot, orphans), search), orphans)
+        return _plan_ahead(snapshot, search)
 
 
 def _plan_ahead(snapshot: Snapshot, search: Search) -> Plan:

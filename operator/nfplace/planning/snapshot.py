@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 from nfplace.api.bundle import Bundle
@@ -13,12 +13,20 @@ from nfplace.api.policy_status import Backoff
 from nfplace.planning.room import Node
 from nfplace.planning.routes import Routes
 
+UP_TO_DATE = "up to date"  # for the revision of a replica that runs whatever its pool describes
+
 
 class Load(NamedTuple):
     """The last reading of a gNB: None if there has been none. One that is not fresh never lets the fleet shrink."""
 
     mbps: float | None
     fresh: bool = True
+
+
+def loads_of(readings: Mapping[str, float | None]) -> dict[str, Load]:
+    """Each that is known is fresh. Going round the constructor, which is Python, takes a third of the time."""
+    fields = zip(readings.values(), [mbps is not None for mbps in readings.values()], strict=True)
+    return dict(zip(readings, map(partial(tuple.__new__, Load), fields), strict=True))
 
 
 class Carried(NamedTuple):

@@ -1,10 +1,14 @@
 """The JSON form of a plan and of a live placement. Its keys are a public contract."""
 
+from typing import TYPE_CHECKING
+
 from nfplace.api.base import Json
 from nfplace.api.policy_status import PolicyStatus
 from nfplace.planning.plan import Plan
 from nfplace.planning.routes import routes_json
-from nfplace.rollout.assignment import Published
+
+if TYPE_CHECKING:
+    from nfplace.rollout.assignment import Published
 
 _FURTHER_FIGURES = ("worstLatencyMs", "relocationsPerHour", "meanDelayMs", "centralisation", "carriedMbps")
 
@@ -51,7 +55,7 @@ def plan_document(plan: Plan, solve_seconds: float) -> Json:
     }
 
 
-def live_document(policy: Json, published: Published) -> Json:
+def live_document(policy: Json, published: "Published") -> Json:
     """What `nfplace get` prints: the published replicas, with the figures of the latest plan."""
     status = PolicyStatus.model_validate(policy.get("status", {}))  # its spec may be invalid, which is why one asks
     planned = {replica.name: replica for replica in status.placement or ()}

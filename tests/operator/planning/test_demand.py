@@ -39,7 +39,7 @@ def test_a_gnb_that_turns_back_to_its_published_replica_counts_as_a_move():
     assert (placed(result), result.moves) == ({"edge-0": "ab", "edge-1": "c"}, 1)
 
 
-def test_the_collector_rests_during_a_plan_and_resumes_after_one_that_fails():
+def test_the_collector_rests_during_a_quick_plan_and_resumes_after_one_that_fails():
     collecting = []
 
     def run(*question):
@@ -48,7 +48,7 @@ def test_the_collector_rests_during_a_plan_and_resumes_after_one_that_fails():
         raise RuntimeError
 
     with pytest.raises(RuntimeError):
-        plan(snapshot(bundle(), LOADS), Search(run=run))
+        plan(snapshot(bundle(), LOADS), Search(quick=True, run=run))
     assert collecting == [False]
     assert gc.isenabled()
 

@@ -59,7 +59,8 @@ def to_numbers(cells: Sequence[str], mark: DecimalMark) -> list[float]:
         run = cells[start : start + _RUN]
         if "".join(run).replace(point, "").isdecimal():
             with suppress(ValueError):
-                values += [float(cell.replace(point, ".") or "nan") for cell in run]
+                plain = run if point == "." and all(run) else [cell.replace(point, ".") or "nan" for cell in run]
+                values += list(map(float, plain))
                 continue
         values += [math.nan if (value := to_number(cell, mark)) is None else value for cell in run]
     return values

@@ -10,10 +10,7 @@ from numpy.typing import NDArray
 from nfplace.files.cells.dates import is_date, read_dates
 from nfplace.files.cells.numbers import is_number, to_number
 from nfplace.files.tables.table import Column
-from nfplace.files.tables.table_format import DecimalMark, TableFormat
-
-SECONDS_IN = {"seconds": 1.0, "milliseconds": 0.001, "minutes": 60.0, "hours": 3600.0}
-SPREADSHEET_DAYS = "excel"
+from nfplace.files.tables.table_format import SECONDS_IN, SPREADSHEET_DAYS, DecimalMark, TableFormat
 
 _LATEST = 5e9  # Unix time from 1985 to 2128 has its own order of magnitude in s, ms, µs and ns
 _SPREADSHEET_DAYS_TO_1970 = 25569

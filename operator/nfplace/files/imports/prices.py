@@ -3,7 +3,6 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from enum import StrEnum
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +10,7 @@ import numpy as np
 from nfplace.api.problems import suggestion
 from nfplace.files.cells.columns import Wanted, below_header, header_position
 from nfplace.files.cells.numbers import decimal_mark, to_number
+from nfplace.files.imports.assumptions import Period
 from nfplace.files.imports.price_cells import CURRENCY, memory_cell, price_cell, vcpu_cell
 from nfplace.files.tables.table import Column, Table, heading, read_table
 from nfplace.files.tables.table_format import TableFormat
@@ -37,14 +37,6 @@ _PLAIN_OFFER = {
     "preinstalledsw": "NA",
     "capacitystatus": "Used",
 }
-
-
-class Period(StrEnum):
-    """What a price pays for."""
-
-    HOUR = "hour"
-    MONTH = "month"
-    YEAR = "year"
 
 
 _HOURS = {Period.HOUR: 1, Period.MONTH: 730, Period.YEAR: 8760}

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 
 from nfplace.api.base import Json
 from nfplace.api.names import API_VERSION
+from nfplace.files.imports.assumptions import MBPS_PER_VCPU
 from nfplace.files.imports.prices import Machine
 from nfplace.wording import counted, some
 
-MBPS_PER_VCPU = 112.5  # the pooling papers' 225 Mbps on two vCPUs
 IDLE_WATTS_PER_VCPU, FULL_WATTS_PER_VCPU = 0.71, 4.26  # Cloud Carbon Footprint's medians for Google Cloud
 GIB_PER_VCPU = 2
 

@@ -10,14 +10,12 @@ from nfplace.api.base import Json
 from nfplace.api.names import API_VERSION
 from nfplace.api.topology import MAX_LINKS
 from nfplace.files.cells.numbers import Values
+from nfplace.files.imports.assumptions import CAPACITY_MBPS, LOAD_MBPS, NEIGHBOURS, PRICE_PER_HOUR, UPLINKS
 from nfplace.files.imports.prices_to_pools import pool_names
 from nfplace.files.imports.stations import DataCentre, Station
 from nfplace.files.traffic.handovers import ASSUMED_PER_HOUR, Pairs
 from nfplace.wording import counted, some
 from nfplace_optimizer.network import Position, great_circle_km
-
-LOAD_MBPS, CAPACITY_MBPS, PRICE_PER_HOUR = 50, 1000, 1
-NEIGHBOURS, UPLINKS = 3, 3
 
 _LEAST_REPLICAS = 100
 _FAR_KM = 1000

@@ -1,18 +1,22 @@
 """A plan that `plan` or `get` printed, as the running placement of the next one."""
 
-from collections import Counter
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
 from pathlib import Path
 
 from pydantic import BaseModel, Field, ValidationError
 
+from nfplace.api.base import Json
 from nfplace.api.bundle import Bundle
 from nfplace.api.names import split_replica_name
 from nfplace.errors import InputError
-from nfplace.files.resources.documents import parse
+from nfplace.files.resources.documents import Document, parse
+from nfplace.files.resources.plain_json import plain_json
 from nfplace.files.text import read_text, source_name
-from nfplace.planning.pods import blueprint, has_index
+from nfplace.planning.pods import has_index
 from nfplace.planning.routes import Routes, read_routes
-from nfplace.planning.snapshot import Replica
+from nfplace.planning.snapshot import UP_TO_DATE, Replica
 
 _EXPECTED = "expected the output of `nfplace plan -o json` or `nfplace get -o json`"
 
@@ -41,32 +45,52 @@ class _SavedPlan(BaseModel):
 
 def read_previous(path: Path, bundle: Bundle) -> tuple[tuple[Replica, ...], Routes]:
     """The replicas and the routes. Each replica is taken to be Ready and up to date."""
-    documents = list(parse(read_text(path), source_name(path)))
-    if len(documents) != 1:
-        raise InputError(f"{source_name(path)}: {_EXPECTED}")
-    document = documents[0]
+    text, source = read_text(path), source_name(path)
+
+    @cache
+    def document() -> Document:
+        """Slow to make, and needed in plain JSON only for the line of a fault."""
+        documents = list(parse(text, source))
+        if len(documents) != 1:
+            raise InputError(f"{source}: {_EXPECTED}")
+        return documents[0]
+
+    saved = _saved_plan(plain_json(text), document)
+    replicas, names, gnbs = [], set[str](), set[str]()
+    for position, entry in enumerate(saved.replicas):
+        pool_name, index = split_replica_name(entry.name) or (None, 0)
+        problem = None
+        if pool_name != entry.pool:
+            problem = f"replica {entry.name}: expected a name such as {entry.pool}-0"
+        elif twice := _add("replica", [entry.name], names) or _add("gNB", entry.gnbs, gnbs):
+            problem = f"{twice} is in the plan twice; keep one"
+        if problem:
+            raise InputError(f"{document().where(('replicas', position))}: {problem}")
+        pool = bundle.pools.get(entry.pool)
+        revision = UP_TO_DATE if pool and has_index(pool, index) else None
+        published = tuple(sorted(entry.gnbs))
+        replicas.append(
+            Replica(pool=entry.pool, index=index, published=published, revision=revision, cpu_millis=entry.cpu_millis)
+        )
+    return tuple(replicas), read_routes(saved.model_dump(include={"routes"}))
+
+
+def _saved_plan(content: Json | None, document: Callable[[], Document]) -> _SavedPlan:
+    if content is not None:
+        with suppress(ValidationError):
+            return _SavedPlan.model_validate(content)
     try:
-        saved = _SavedPlan.model_validate(document.content())
+        return _SavedPlan.model_validate(document().content())
     except ValidationError as error:
         first = error.errors()[0]
         field = ".".join(map(str, first["loc"]))
-        raise InputError(f"{document.where(first['loc'])}: {field}: {first['msg'].lower()}; {_EXPECTED}") from None
+        raise InputError(f"{document().where(first['loc'])}: {field}: {first['msg'].lower()}; {_EXPECTED}") from None
 
-    replicas = []
-    seen: Counter[tuple[str, str]] = Counter()
-    for position, entry in enumerate(saved.replicas):
-        where = document.where(("replicas", position))
-        pool_name, index = split_replica_name(entry.name) or (None, 0)
-        if pool_name != entry.pool:
-            raise InputError(f"{where}: replica {entry.name}: expected a name such as {entry.pool}-0")
-        for mention in (("replica", entry.name), *(("gNB", gnb) for gnb in entry.gnbs)):
-            seen[mention] += 1
-            if seen[mention] > 1:
-                raise InputError(f"{where}: {' '.join(mention)} is in the plan twice; keep one")
-        pool = bundle.pools.get(entry.pool)
-        revision = blueprint(bundle.policy, pool, index).revision if pool and has_index(pool, index) else None
-        gnbs = tuple(sorted(entry.gnbs))
-        replicas.append(
-            Replica(pool=entry.pool, index=index, published=gnbs, revision=revision, cpu_millis=entry.cpu_millis)
-        )
-    return tuple(replicas), read_routes(saved.model_dump(include={"routes"}))
+
+def _add(kind: str, names: list[str], seen: set[str]) -> str | None:
+    """Add them to those seen, and say which is the first that was seen before."""
+    for name in names:
+        if name in seen:
+            return f"{kind} {name}"
+        seen.add(name)
+    return None

@@ -24,6 +24,7 @@ MAX_CELLS = 10_000_000
 Row = tuple[str, ...]
 
 _UNDECODED = re.compile(r"\\udc([89a-f][0-9a-f])")
+_NOT_ALPHANUMERIC = bytes(code for code in range(128) if not chr(code).isalnum())
 _CODE_PAGE = "name the file's code page, such as --encoding cp1252"
 
 
@@ -118,6 +119,8 @@ class Column:
 
     def positions_in(self, values: Sequence[str]) -> NDArray[np.int64]:
         """For each row, where its cell stands among `values`."""
+        if self.cells == values and len(self.distinct) == len(values):
+            return np.arange(len(values), dtype=np.int64)
         position = {value: n for n, value in enumerate(values)}
         return np.fromiter(map(position.__getitem__, self.cells), np.int64, len(self.cells))
 
@@ -154,6 +157,8 @@ def made_table(source: str, header: Row, rows: list[Row], places: Sequence[str])
 
 def heading(cell: str) -> str:
     """A column's name with case, spaces and punctuation taken out."""
+    if cell.isascii():
+        return cell.encode().translate(None, _NOT_ALPHANUMERIC).decode().lower()
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", cell)).casefold()
 
 

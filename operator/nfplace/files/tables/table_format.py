@@ -7,6 +7,10 @@ from enum import StrEnum
 
 from nfplace.files.tables.units import Unit
 
+# What the numbers in a column of times may count.
+SECONDS_IN = {"seconds": 1.0, "milliseconds": 0.001, "minutes": 60.0, "hours": 3600.0}
+SPREADSHEET_DAYS = "excel"
+
 
 class DecimalMark(StrEnum):
     """What stands before the fraction."""

@@ -1,6 +1,5 @@
 """The `--load` table: a gNB's id and its Mbps."""
 
-import math
 from collections.abc import Callable
 from pathlib import Path
 
@@ -24,10 +23,12 @@ def read_loads(path: Path, form: TableFormat, warn: Callable[[str], None] = lamb
     table = table if table.header else _below_header(table, form)
     ids, loads = _columns(table, form)
     samples = read_samples(table, ids, form)
-    (sums,) = samples.sums(samples.mbps(loads, form)[0], np.zeros_like(samples.gnb), form)[0].tolist()
+    (sums,) = samples.sums(samples.mbps(loads, form)[0], np.zeros_like(samples.gnb), form)[0]
     for warning in table.warnings:
         warn(warning)
-    return {gnb: None if math.isnan(mbps) else mbps for gnb, mbps in zip(samples.gnbs, sums, strict=True)}
+    mbps: dict[str, float | None] = dict(zip(samples.gnbs, sums.tolist(), strict=True))
+    mbps.update((samples.gnbs[unknown], None) for unknown in np.flatnonzero(np.isnan(sums)))
+    return mbps
 
 
 def _below_header(table: Table, form: TableFormat) -> Table:

@@ -173,10 +173,10 @@ def warn_of_running_totals(table: Table, changes: Values) -> None:
 
 def chosen_ids(ids: Sequence[str], form: TableFormat, error: Callable[[str, str], InputError]) -> list[str]:
     """Those that --only keeps, sorted."""
-    chosen = [gnb for gnb in ids if not form.only or matches(gnb, form.only)]
+    chosen = [gnb for gnb in ids if matches(gnb, form.only)] if form.only else ids
     if not chosen:
         raise error(ids[0], f"--only {' '.join(form.only)} matches none of {some([gnb[:40] for gnb in ids])}")
-    for gnb in chosen:
+    for gnb in () if _plainly_ids(chosen) else chosen:
         if not gnb:
             raise error(gnb, "expected a gNB id; fill it in, or remove what holds units or totals")
         if len(gnb) > MAX_ID_LENGTH or _UNPRINTABLE.search(gnb):
@@ -184,6 +184,15 @@ def chosen_ids(ids: Sequence[str], form: TableFormat, error: Callable[[str, str]
         if heading(gnb) in TOTALS and gnb not in form.only:
             raise error(gnb, f"{gnb} looks like a sum and not a gNB; remove it, or choose the gNBs with --only")
     return sorted(chosen)
+
+
+def _plainly_ids(ids: Sequence[str]) -> bool:
+    """A short cut that treats them all as one text. It may say no where nothing is wrong."""
+    text = " ".join(ids)
+    if not (all(ids) and max(map(len, ids)) <= MAX_ID_LENGTH and text.isprintable()):
+        return False
+    letters = heading(text)
+    return not any(total in letters for total in TOTALS)
 
 
 def matches(name: str, patterns: Iterable[str]) -> bool:

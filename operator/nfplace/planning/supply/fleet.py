@@ -6,7 +6,7 @@ from itertools import filterfalse
 
 from nfplace.planning.pods import blueprint_of, has_index
 from nfplace.planning.routes import Routes, owners_of
-from nfplace.planning.snapshot import Health, Replica, Snapshot
+from nfplace.planning.snapshot import UP_TO_DATE, Health, Replica, Snapshot
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,7 +36,7 @@ def fleet_of(snapshot: Snapshot) -> Fleet:
     outdated = {
         replica.name
         for replica in described
-        if replica.revision is not None
+        if replica.revision not in (None, UP_TO_DATE)
         and replica.revision != blueprint_of(snapshot.bundle, replica.pool, replica.index).revision
     }
     idle_outdated = {
