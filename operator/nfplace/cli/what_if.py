@@ -12,12 +12,14 @@ from nfplace.files.resources.saved_plan import read_previous
 from nfplace.files.tables.table_format import TableFormat
 from nfplace.files.text import source_name
 from nfplace.files.traffic.loads import read_loads
+from nfplace.planning.collector import collector_paused
 from nfplace.planning.snapshot import Snapshot, loads_of
 from nfplace.wording import some
 
 Readings = dict[str, float | None]
 
 
+@collector_paused()
 def snapshot_of(
     manifests: Manifests, bundle: Bundle, load: Path | None, form: TableFormat, previous: Path | None
 ) -> Snapshot:
@@ -37,7 +39,7 @@ def snapshot_of(
     if len(discovering) > 1 and bundle.topology:
         unclear = f"--load cannot say which of {some(discovering)} a gNB is in, nor its site; list their gNBs"
         manifests.refuse(bundle.policy, [Problem(("spec", "gnbGroups"), unclear)])
-    _warn_of_gaps(readings, table if load else None)
+    _warn_of_gaps(readings, filterfalse(table.__contains__, listed) if load else ())
     groups = dict.fromkeys(readings, discovering[0]) if len(discovering) == 1 else {}
     groups |= {gnb.id: name for name, group in bundle.groups.items() for gnb in group.spec.gnbs or ()}
     return Snapshot(
@@ -75,9 +77,8 @@ def _listed_readings(manifests: Manifests, bundle: Bundle, table: Readings | Non
     return readings
 
 
-def _warn_of_gaps(readings: Readings, table: Readings | None) -> None:
+def _warn_of_gaps(readings: Readings, without_row: Iterable[str]) -> None:
     if unknown := [gnb for gnb, mbps in readings.items() if mbps is None]:
         complain(f"warning: the load of {some(unknown)} is unknown; it is estimated, and nothing is scaled in")
-    without_row = () if table is None else filterfalse(table.__contains__, readings)
     if absent := [gnb for gnb in without_row if readings[gnb] is not None]:
         complain(f"warning: --load has no row for {some(absent)}; loadMbps is used")

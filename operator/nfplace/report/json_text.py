@@ -1,6 +1,7 @@
 """Indented JSON. With an indent, the standard library leaves its C encoder aside and writes each value in Python."""
 
 import json
+import math
 from collections.abc import Callable
 from functools import cache
 
@@ -9,9 +10,11 @@ _SCALARS = {str, int, float, bool, type(None)}
 
 def json_text(value: object, margin: str = "\n") -> str:
     """What `json.dumps(value, indent=2)` gives. `margin` is the line break and indent before its closing bracket."""
-    inner = margin + "  "
+    if type(value) is int or (type(value) is float and math.isfinite(value)):
+        return repr(value)
     if type(value) in _SCALARS:
-        return _encoder(inner)(value)
+        return _encoder(margin)(value)
+    inner = margin + "  "
     if type(value) is list and value:
         if _SCALARS.issuperset(map(type, value)):
             return f"[{inner}{_encoder(inner)(value)[1:-1]}{margin}]"

@@ -3,6 +3,7 @@
 import csv
 import io
 from collections.abc import Iterable, Iterator, Sequence
+from functools import cache
 
 from nfplace.api.base import Json
 from nfplace.terminal import printable
@@ -10,8 +11,9 @@ from nfplace.terminal import printable
 
 def csv_text(rows: Iterable[Sequence[object]]) -> str:
     """Text that a spreadsheet would run as a formula gets an apostrophe before it."""
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC).writerows(map(_cell, row) for row in rows)
+    text, as_text = io.StringIO(), cache(_as_text)
+    cells = ([as_text(cell) if isinstance(cell, str) else cell for cell in row] for row in rows)
+    csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC).writerows(cells)
     return text.getvalue()
 
 
@@ -24,7 +26,5 @@ def placement_rows(document: Json) -> Iterator[Sequence[object]]:
         yield gnb, "no" if gnb in unserved else "yes", *hosts.get(gnb, ("", "")), routes.get(gnb, {}).get("split", "")
 
 
-def _cell(value: object) -> object:
-    if not isinstance(value, str):
-        return value
+def _as_text(value: str) -> str:
     return ("'" if value.lstrip().startswith(("=", "+", "-", "@")) else "") + printable(value)

@@ -57,9 +57,9 @@ def names(chance):
     return ["".join(chance.choices(LETTERS, k=chance.randrange(4))) for _ in range(chance.randint(1, 4))]
 
 
-def slipped(chance, text, slips):
+def slipped(chance, text, slips, after):
     for _ in range(chance.randrange(3)):
-        places = [found.end() for found in re.finditer(chance.choice([".", '"', "[{,]"]), text)]
+        places = [found.end() for found in re.finditer(chance.choice(after), text)]
         at = chance.choice(places)
         text = text[:at] + chance.choice(["", *slips]) + text[at + (chance.random() < 0.2) :]
     return text
@@ -69,7 +69,7 @@ def test_a_saved_plan_reads_alike_with_and_without_the_yaml_parser(monkeypatch, 
     chance, resources, quick = random.Random(1), bundle(), 0
     for _ in range(3000):
         text = json.dumps(PLAN, indent=chance.choice([None, 2]), ensure_ascii=chance.random() < 0.5)
-        text = slipped(chance, chance.choice([text, text.replace(": ", ":")]), SLIPS)
+        text = slipped(chance, chance.choice([text, text.replace(": ", ":")]), SLIPS, [".", '"', "[{,]"])
         if plain_json(text) is None:
             continue
         quick += 1
@@ -79,6 +79,77 @@ def test_a_saved_plan_reads_alike_with_and_without_the_yaml_parser(monkeypatch, 
         monkeypatch.setattr(saved_plan, "plain_json", lambda _: None)
         assert read == outcome(saved_plan.read_previous, tmp_path, resources), text
     assert 1200 < quick < 2400
+
+
+GROUP = """\
+kind: GNBGroup
+spec:
+  site: a
+  gnbs:
+  - {id: a-1, loadMbps: 1.20, tac: 7}
+  - { id: '007', required: false }
+  - id: 007
+    site: No
+    gnbId: 10
+  - loadMbps: 0
+    id: nul
+  load: {}
+---
+spec:
+  gnbs:
+    - id: "b"
+      loadMbps: 12.5
+"""
+YAML_SLIPS = [
+    *" \n\t:,'\"#&*!|>-._0 0lxe{}[]é\x85",
+    *(
+        "  ",
+        "\n\n",
+        "\n  ",
+        "\n    ",
+        "- ",
+        ": ",
+        ", id: z",
+        "\n  - x",
+        "\n# c",
+        "\n  id: z",
+        "\n    du: {}",
+        "\n---",
+        "\n...",
+    ),
+    *(" |", " >", " &a", "\nx: *a", " !!str", "\n  gnbs:\n  - id: z", "\nnote: |\n  gnbs:\n  - id: z", "9" * 5000),
+]
+
+
+def read_with_lines(text):
+    paths = [("spec", "gnbs", *rest) for rest in [(), (0,), (2, "site"), (3, "id"), (9,)]] + [("spec", "load")]
+    return [
+        (repr(document.content()), list(map(document.where, paths)), list(document.builder.warnings))
+        for document in documents.parse(text, "in.yaml")
+    ]
+
+
+def test_a_plain_list_of_gnbs_reads_as_its_nodes_do(monkeypatch):
+    chance, quick = random.Random(1), 0
+    for _ in range(3000):
+        text = slipped(chance, GROUP, YAML_SLIPS, ["(?s).", "(?m)$", r"\w\b"])
+        monkeypatch.setattr(documents, "_SHORT_TEXT", 0)
+        if documents._compose_around_lists(text, "in.yaml"):
+            quick += 1
+            read = outcome(read_with_lines, text)
+            monkeypatch.setattr(documents, "_SHORT_TEXT", math.inf)
+            assert read == outcome(read_with_lines, text), text
+    assert 1200 < quick < 2400
+
+
+def test_a_long_plain_list_of_gnbs_needs_no_nodes_and_counts_against_the_limit(monkeypatch):
+    text = "spec:\n  gnbs:\n" + "".join(f"  - id: gnb-{number}\n" for number in range(2000))
+    (document,) = documents.parse(text, "in.yaml")
+    assert document.content() == {"spec": {"gnbs": [{"id": f"gnb-{number}"} for number in range(2000)]}}
+    assert len(document.builder._seen) < 10
+    monkeypatch.setattr(documents, "MAX_VALUES", 6004)
+    with pytest.raises(InputError, match="more keys and values than the limit"):
+        next(documents.parse(text, "in.yaml"))
 
 
 @pytest.mark.parametrize(("limit", "least"), [("MAX_VALUES", 8), ("MAX_DEPTH", 3)])

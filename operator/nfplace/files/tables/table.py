@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import compress, count
+from operator import itemgetter
 from pathlib import Path
 
 import numpy as np
@@ -70,10 +71,16 @@ class Table:
 
     def column(self, *numbers: int, joint: str = " ") -> "Column":
         """One column, or several as one."""
-        columns = [[row[n] if n < len(row) else "" for row in self.rows] for n in numbers]
+        columns = list(map(self._cells, numbers))
         if len(columns) == 1:
             return Column(self, columns[0])
         return Column(self, [joint.join(filter(None, parts)) for parts in zip(*columns, strict=True)])
+
+    def _cells(self, number: int) -> list[str]:
+        try:
+            return list(map(itemgetter(number), self.rows))
+        except IndexError:
+            return [row[number] if number < len(row) else "" for row in self.rows]
 
     def headings(self, numbers: Iterable[int]) -> str:
         """What messages call those columns."""
