@@ -1,6 +1,5 @@
 """`nfplace replay`."""
 
-import json
 import math
 import re
 import time
@@ -8,37 +7,20 @@ from contextlib import ExitStack
 from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
-from typing import Annotated, TextIO, get_args
+from typing import Annotated, TextIO
 
 import typer
 
-from nfplace.api.bundle import Bundle
-from nfplace.api.fields import MAX_MBPS
-from nfplace.api.policy import Forecast, Scheme
-from nfplace.api.problems import suggestion
-from nfplace.api.units import Duration
 from nfplace.cli import options, pools
-from nfplace.cli.default_manifests import DEFAULT_MBPS, Sizes, default_manifests, manifests_for_a_trace, manifests_text
 from nfplace.cli.output import Format, FormatOption, complain, output_file, progress_bar, show
-from nfplace.cli.recording import feed_from_file, feed_from_history, feed_from_trace, recorded_in
-from nfplace.cli.stopwatch import Stopwatch
 from nfplace.cli.table_options import TRACE, table_options
-from nfplace.cli.workers import spare_cores
 from nfplace.errors import InputError
-from nfplace.files.collector import collect_rarely
-from nfplace.files.resources.manifests import Manifests
 from nfplace.files.tables.table_format import TableFormat
-from nfplace.planning.strategies import strategy_of
-from nfplace.planning.strategy import Search
-from nfplace.replay.comparison import Assumptions, Comparison
-from nfplace.replay.feed import Feed
-from nfplace.replay.variants import with_settings
-from nfplace.report.documents import plan_document
-from nfplace.report.html import replay_page
-from nfplace.report.replay import iso_time, replay_document, replay_rows, replay_view
 
 
 def _seconds(text: str) -> float:
+    from nfplace.api.units import Duration
+
     if (days := re.fullmatch(r"([0-9]{1,4})d", text)) is not None:
         return int(days[1]) * 86400
     if not re.fullmatch(Duration.pattern, text):
@@ -62,6 +44,8 @@ def _percent(value: float) -> float:
 
 
 def _capacity(value: float | None) -> float | None:
+    from nfplace.api.fields import MAX_MBPS
+
     if value is not None and not 0 < value <= MAX_MBPS:
         raise typer.BadParameter(f"expected Mbps above 0 and up to {MAX_MBPS:g}, such as 1000")
     return value
@@ -120,7 +104,7 @@ def replay(
         typer.Option(
             metavar="MBPS",
             callback=_capacity,
-            help=f"With no manifests: what a replica carries. Default: {DEFAULT_MBPS}.",
+            help="With no manifests: what a replica carries. Default: 1000.",
         ),
     ] = None,
     price_per_hour: Annotated[
@@ -140,6 +124,17 @@ def replay(
     form: TableFormat,
 ) -> None:
     """Show what a policy would have cost on recorded load, beside other ways to run the network. Needs no cluster."""
+    from nfplace.api.bundle import Bundle
+    from nfplace.cli.default_manifests import Sizes, default_manifests, manifests_for_a_trace, manifests_text
+    from nfplace.cli.recording import feed_from_file, feed_from_history, feed_from_trace, recorded_in
+    from nfplace.cli.replaying import compare, require_known, with_forecast
+    from nfplace.files.resources.manifests import Manifests
+    from nfplace.planning.strategies import strategy_of
+    from nfplace.planning.strategy import Search
+    from nfplace.replay.comparison import Assumptions
+    from nfplace.report.html import replay_page
+    from nfplace.report.replay import iso_time, replay_document, replay_rows, replay_view
+
     if (trace is None) == (last is None):
         raise InputError("give either --trace FILE, or --last DURATION to read the history of the groups' queries")
     if trace and (until or step or prometheus_url):
@@ -162,11 +157,11 @@ def replay(
     def bundle_in(manifests: Manifests) -> Bundle:
         bundle = manifests.bundle(manifests.policy(policy))
         options.require_method(method, bundle.policy)
-        _require_known(bundle, assumed)
+        require_known(bundle, assumed)
         if session_life and not strategy_of(bundle.policy).plans_load_left_behind:
             strategy = bundle.policy.spec.strategy
             raise InputError(f"--session-life: the {strategy} strategy does not plan for sessions that stay behind")
-        return _with_forecast(bundle, assumed.start_seconds, session_life or 0.0, asked=forecast)
+        return with_forecast(bundle, assumed.start_seconds, session_life or 0.0, asked=forecast)
 
     with ExitStack() as files:
         used = [*(paths or ()), *filter(None, (trace, prices))]
@@ -188,7 +183,7 @@ def replay(
             if written:
                 written.write(manifests_text(feed.bundle))
         feed = replace(feed, ramp=ramp, session_life=session_life or 0.0)
-        comparison = _compare(feed, Search(method=method, time_limit=time_limit, gap=gap), assumed, plan_lines)
+        comparison = compare(feed, Search(method=method, time_limit=time_limit, gap=gap), assumed, plan_lines)
         document = replay_document(comparison)
         if page:
             page.write(replay_page(document))
@@ -203,44 +198,3 @@ def _output(files: ExitStack, path: Path | None, used: list[Path]) -> TextIO | N
     file = files.enter_context(output_file(path, used))
     used.extend(filter(None, [path]))
     return file
-
-
-def _compare(feed: Feed, search: Search, assumed: Assumptions, plan_lines: TextIO | None) -> Comparison:
-    stopwatch = Stopwatch()
-    comparison = Comparison(feed, replace(search, timed=stopwatch.running), assumed)
-    collect_rarely()
-    with progress_bar("Replaying") as advance, spare_cores(comparison):
-        for done, moment in enumerate(comparison.steps(), start=1):
-            advance(done / len(feed.ends))
-            if plan_lines:
-                document = plan_document(comparison.policy.plan, stopwatch.lap())
-                plan_lines.write(json.dumps({"time": iso_time(moment.start)} | document) + "\n")
-    return comparison
-
-
-def _require_known(bundle: Bundle, assumed: Assumptions) -> None:
-    if assumed.schemes and not strategy_of(bundle.policy).has_weights:
-        raise InputError(f"--scheme: the {bundle.policy.spec.strategy} strategy has no weights")
-    for name in assumed.schemes:
-        if name not in get_args(Scheme):
-            raise InputError(f"--scheme: got {name!r}; {suggestion(name, get_args(Scheme))}")
-    if assumed.standard_pool not in (None, *bundle.pools):
-        raise InputError(
-            f"--standard-pool: got {assumed.standard_pool!r}; {suggestion(assumed.standard_pool or '', bundle.pools)}"
-        )
-
-
-def _with_forecast(bundle: Bundle, start_seconds: float, session_life: float, *, asked: bool) -> Bundle:
-    """The forecast that --forecast adds, or the policy's own, which sessions lengthen unless it states its ahead."""
-    own = bundle.policy.spec.forecast
-    if not (asked if own is None else session_life and (asked or "ahead" not in own.model_fields_set)):
-        return bundle
-    proving = max(pool.spec.min_ready.seconds for pool in bundle.pools.values())
-    # Under a steady rise, a replica that gives up gNBs lags by exactly the life of a session.
-    ahead = math.ceil(start_seconds + proving + bundle.policy.spec.interval.seconds + session_life)
-    if own and own.ahead.seconds >= ahead:
-        return bundle
-    if ahead >= (period := (own or Forecast()).period).seconds:
-        raise InputError(f"--forecast: --start-time, --session-life and the interval must add up to less than {period}")
-    longer = (own or Forecast()).model_copy(update={"ahead": Duration(f"{ahead}s")})
-    return with_settings(bundle, forecast=longer)

@@ -8,6 +8,7 @@ from unittest.mock import MagicMock
 import pytest
 
 from nfplace.cli import workers
+from nfplace.cli.default_manifests import DEFAULT_MBPS
 from nfplace.replay.baselines import Optimum
 from nfplace.replay.comparison import Comparison
 from tests.manifests import group, policy, pool
@@ -189,3 +190,7 @@ def test_the_runs_of_a_worker_that_dies_are_played_by_the_command(nfplace, monke
     monkeypatch.setattr("os.sched_getaffinity", lambda _: {0, 1}, raising=False)
     monkeypatch.setattr(workers, "_work", bool)  # which returns at once
     assert nfplace("replay in.yaml --trace load -o json", *RESOURCES, load=HUMP).json() == alone
+
+
+def test_help_names_the_default_capacity(nfplace):
+    assert f"a replica carries. Default: {DEFAULT_MBPS}." in " ".join(nfplace("replay --help").out.split())

@@ -11,7 +11,18 @@ from nfplace.cli import options
 from nfplace.planning.strategies import STRATEGIES
 
 HEAVY = {"highspy", "httpx", "kopf", "kubernetes", "nfplace_optimizer", "numpy", "pydantic", "rich", "yaml"}
-LIGHT = ["meter", "plan", "render", "sweep", "get", "validate", "topology import", "pools import", "sites import"]
+LIGHT = [
+    "meter",
+    "plan",
+    "render",
+    "replay",
+    "sweep",
+    "get",
+    "validate",
+    "topology import",
+    "pools import",
+    "sites import",
+]
 PROGRAM = """
 import sys
 from nfplace.cli import main
