@@ -57,15 +57,5 @@ def unserved_goal(pools: int, *, required: bool, optional: bool, total_mbps: flo
     return Goal(np.zeros(pools), np.zeros(pools), share * required, share * optional)
 
 
-def replicas_goal(pools: int) -> Goal:
-    """The number of replicas."""
-    return Goal(np.ones(pools), np.zeros(pools))
-
-
-def unserved_gnbs_goal(pools: int) -> Goal:
-    """The number of unserved gNBs."""
-    return Goal(np.zeros(pools), np.zeros(pools), per_unserved_gnb=1.0)
-
-
 def _share(amount: float, divisor: float) -> float:
     return amount / divisor if divisor else 0.0

@@ -130,9 +130,9 @@ def _break_ties(search: Search, run: Method) -> Placement | None:
     # While a lower objective may exist there is no tie to speak of, unless replicas cost nothing at all.
     if search.exact or not search.goal.per_replica.all():
         for goal in (
-            objective.replicas_goal(pools),
+            Goal(per_replica=np.ones(pools), per_mbps=np.zeros(pools)),
             objective.unserved_goal(pools, required=True, optional=True, total_mbps=float(model.loads.sum())),
-            objective.unserved_gnbs_goal(pools),
+            Goal(np.zeros(pools), np.zeros(pools), per_unserved_gnb=1.0),
         ):
             if seconds_until(search.deadline):
                 search = _next_search(search, model, goal, search.deadline, breaks_tie=True)

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from nfplace_optimizer.arrays import Floats, Ints
-from nfplace_optimizer.highs import SmallMilp
 from nfplace_optimizer.pooling.search.incumbent import Search
 from nfplace_optimizer.pooling.search.model import Goal, Limit, Model
 
@@ -88,6 +87,8 @@ class _Formulation:
     """gNBs that the shapes treat alike form a class. Of each class, a shape carries some load and some gNBs."""
 
     def __init__(self, model: Model, whole_gnbs: bool) -> None:
+        from nfplace_optimizer.highs import SmallMilp  # it takes longer to import than most problems to solve
+
         self.model = model
         self.milp = milp = SmallMilp()
         self.unit = float(model.capacity.max()) / 1e3  # the model is the same in any unit of load

@@ -17,12 +17,12 @@ class Construction(NamedTuple):
     effort: Effort
 
 
-def construct(search: Search) -> Construction | None:
+def construct(search: Search, *, quick: bool = False) -> Construction | None:
     """Give the search a bound and a placement. None if that closed it."""
     if search.closed:
         return None
     model, goals = search.model, search.goals
-    bound, replicas = capacity_bound(model, search.goal, gap=search.gap / 10)
+    bound, replicas = capacity_bound(model, search.goal, gap=search.gap / 10, nodes=40 if quick else 400)
     search.prove(bound)
     if search.closed:
         return None

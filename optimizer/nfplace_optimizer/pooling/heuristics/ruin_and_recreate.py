@@ -1,6 +1,6 @@
 """Ruin and recreate: empty a few replicas, place their gNBs afresh, and keep the result unless it is worse."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from random import Random
 
 import numpy as np
@@ -12,30 +12,17 @@ from nfplace_optimizer.pooling.search.incumbent import Search, Work, tie_width
 from nfplace_optimizer.pooling.search.model import UNSERVED, Model, Placement
 
 _UNSERVED_AT_ONCE = 30
-
-
-@dataclass(frozen=True, slots=True, eq=False)
-class Part:
-    """Some replicas and some unserved gNBs, as a model of their own, and how they are placed now."""
-
-    model: Model
-    placement: Placement
-    gnbs: Ints  # their positions in the whole
-    whole: Placement
+_PATIENCE = 10  # refills in a row that gain nothing
 
 
 class LocalSearch:
     """Walks from a placement, which need not yet serve every gNB that it must. It follows the search's best one."""
 
-    def __init__(self, search: Search, start: Placement) -> None:
-        self.rng = Random(0)
-        self._search, self._followed = search, start
+    def __init__(self, search: Search, start: Placement, effort: Effort) -> None:
+        self._rng = Random(0)
+        self._search, self._followed, self._effort = search, start, effort
         self._current = start.compacted()
         self._rank = self._rank_of(search.model, self._current)
-
-    @property
-    def replicas(self) -> int:
-        return len(self._current.shapes)
 
     def consider(self, placement: Placement) -> None:
         """Offer a placement to the search, and continue from it if it is better."""
@@ -45,12 +32,33 @@ class LocalSearch:
         if _compare(rank, self._rank) < 0:
             self._current, self._rank = placement, rank
 
-    def free(self, replicas: int) -> Part:
-        """Choose so many replicas to rebuild."""
-        best = self._search.best
-        if best and best is not self._followed:
-            self._followed = best
-            self.consider(best)
+    def descend(self) -> None:
+        """Refill for as long as that gains a good part of the gap."""
+        search = self._search
+        stalls, target = 0, search.value
+        for _ in self.refills():
+            stalls += 1
+            if search.value < target:
+                stalls, target = 0, search.value - 0.1 * (search.value - search.bound)
+            if stalls == _PATIENCE:
+                return
+
+    def refills(self) -> Work:
+        """A handful of replicas at a time."""
+        search = self._search
+        while not search.over:
+            if search.best and search.best is not self._followed:
+                self._followed = search.best
+                self.consider(search.best)
+            gnbs, part, before = self._ruin(self._rng.randint(2, 8))
+            after = self._recreate(part, before).compacted()
+            change = self._rank_of(part, after) - self._rank_of(part, before)
+            if _compare(change, np.zeros_like(change)) <= 0:
+                self._put_back(gnbs, after)
+            yield 0.7 + 2e-5 * len(search.model.loads)
+
+    def _ruin(self, replicas: int) -> tuple[Ints, Model, Placement]:
+        """The gNBs of so many replicas and some unserved ones, as a model of their own, and how they are placed now."""
         model, current = self._search.model, self._current
         chosen = np.zeros(len(current.shapes), np.bool_)
         chosen[self._choose(replicas)] = True
@@ -60,22 +68,26 @@ class LocalSearch:
         staying = model.per_pool(current.shapes[~chosen])
         least, most = np.maximum(model.min_replicas - staying, 0), model.max_replicas - staying
         renumbered = np.append(np.cumsum(chosen) - 1, UNSERVED)
-        return Part(
-            replace(model.only(gnbs), min_replicas=least, max_replicas=most),
-            Placement(current.shapes[chosen], renumbered[current.replica_of[gnbs]]),
-            gnbs,
-            current,
-        )
+        part = replace(model.only(gnbs), min_replicas=least, max_replicas=most)
+        return gnbs, part, Placement(current.shapes[chosen], renumbered[current.replica_of[gnbs]])
 
-    def put_back(self, part: Part, rebuilt: Placement) -> None:
-        """Continue from the whole that the part came from, with the part rebuilt, unless that is worse."""
-        rebuilt = rebuilt.compacted()
-        change = self._rank_of(part.model, rebuilt) - self._rank_of(part.model, part.placement)
-        if _compare(change, np.zeros_like(change)) > 0:
-            return
-        replica_of = part.whole.replica_of.copy()
-        replica_of[part.gnbs] = np.where(rebuilt.served, rebuilt.replica_of + len(part.whole.shapes), UNSERVED)
-        whole = Placement(np.concatenate([part.whole.shapes, rebuilt.shapes]), replica_of).compacted()
+    def _recreate(self, part: Model, before: Placement) -> Placement:
+        """By a randomised exact fill."""
+        search, rng = self._search, self._rng
+        if search.limits:  # the earlier goals asked for these gNBs, whatever this one thinks of them
+            part = replace(part, needed=part.needed | before.served)
+        replicas = capacity_bound(part, search.goal, gap=search.gap, nodes=20)[1] if rng.random() < 0.5 else None
+        if replicas is None:
+            replicas = np.bincount(before.shapes, minlength=len(part.pool))
+        slack = self._effort.slack if rng.random() < 0.5 else 10 ** rng.uniform(-4, -1.5)
+        varied = replace(self._effort, slack=slack, rng=rng)
+        return fill_replicas(part, search.goals, replicas, varied, mixed=rng.random() < 0.5)
+
+    def _put_back(self, gnbs: Ints, rebuilt: Placement) -> None:
+        """Continue with those gNBs so placed, unless the whole is then worse."""
+        replica_of, shapes = self._current.replica_of.copy(), self._current.shapes
+        replica_of[gnbs] = np.where(rebuilt.served, rebuilt.replica_of + len(shapes), UNSERVED)
+        whole = Placement(np.concatenate([shapes, rebuilt.shapes]), replica_of).compacted()
         rank = self._rank_of(self._search.model, whole)
         if _compare(rank[:-1], self._rank[:-1]) < 0:
             self._search.offer(whole)
@@ -84,7 +96,7 @@ class LocalSearch:
 
     def _choose(self, count: int) -> list[int]:
         """Replicas to empty: about half for their spare room, the others at random for their gNBs."""
-        model, current, rng = self._search.model, self._current, self.rng
+        model, current, rng = self._search.model, self._current, self._rng
         if count >= len(current.shapes):
             return list(range(len(current.shapes)))
         spare = np.maximum(model.capacity[current.shapes] - current.carried(model.loads), 0.0)
@@ -102,7 +114,7 @@ class LocalSearch:
         waiting = model.servable & ~self._current.served
         gnbs = np.flatnonzero(waiting & model.needed if (waiting & model.needed).any() else waiting)
         if len(gnbs) > _UNSERVED_AT_ONCE:
-            return gnbs[self.rng.sample(range(len(gnbs)), _UNSERVED_AT_ONCE)]
+            return gnbs[self._rng.sample(range(len(gnbs)), _UNSERVED_AT_ONCE)]
         return gnbs
 
     def _rank_of(self, model: Model, placement: Placement) -> Floats:
@@ -122,20 +134,3 @@ def _compare(one: Floats, other: Floats) -> int:
         if abs(mine - theirs) > tie_width(theirs):
             return -1 if mine < theirs else 1
     return 0
-
-
-def refills(search: Search, walk: LocalSearch, effort: Effort) -> Work:
-    """A handful of replicas at a time, by a randomised exact fill."""
-    rng = walk.rng
-    while not search.over:
-        part = walk.free(rng.randint(2, 8))
-        wanted = part.model
-        if search.limits:  # the earlier goals asked for these gNBs, whatever this one thinks of them
-            wanted = replace(wanted, needed=wanted.needed | part.placement.served)
-        replicas = capacity_bound(wanted, search.goal, gap=search.gap, nodes=20)[1] if rng.random() < 0.5 else None
-        if replicas is None:
-            replicas = np.bincount(part.placement.shapes, minlength=len(wanted.pool))
-        slack = effort.slack if rng.random() < 0.5 else 10 ** rng.uniform(-4, -1.5)
-        varied = replace(effort, slack=slack, rng=rng)
-        walk.put_back(part, fill_replicas(wanted, search.goals, replicas, varied, mixed=rng.random() < 0.5))
-        yield 0.7 + 2e-5 * len(search.model.loads)

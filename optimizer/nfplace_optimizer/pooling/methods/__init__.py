@@ -6,7 +6,6 @@ from pathlib import Path
 
 from nfplace_optimizer.arguments import model_file, require_method
 from nfplace_optimizer.pooling.methods.auto import auto
-from nfplace_optimizer.pooling.methods.bcp.method import bcp
 from nfplace_optimizer.pooling.search.incumbent import Method
 
 METHODS = ("auto", "bcp", "milp")
@@ -20,9 +19,13 @@ def method_named(
     write_model = model_file(name, solver, write_model)
     if quick:
         return partial(auto, quick=True)
-    if name != "milp":
-        return partial(auto, patience=patience or math.inf) if name == "auto" else bcp
-    # PuLP takes longer to import than most problems to solve.
+    if name == "auto":
+        return partial(auto, patience=patience or math.inf)
+    # HiGHS and PuLP take longer to import than most problems to solve.
+    if name == "bcp":
+        from nfplace_optimizer.pooling.methods.bcp.method import bcp
+
+        return bcp
     from nfplace_optimizer.general_solver import GeneralSolver
     from nfplace_optimizer.pooling.methods.milp import milp
 

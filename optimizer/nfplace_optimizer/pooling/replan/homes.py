@@ -3,7 +3,7 @@
 import numpy as np
 
 from nfplace_optimizer.arrays import Mask
-from nfplace_optimizer.pooling.replan.layout import UNSERVED, Fill, Layout
+from nfplace_optimizer.pooling.replan.layout import Layout
 from nfplace_optimizer.stability import Rules
 
 
@@ -12,13 +12,6 @@ class Homes:
 
     def __init__(self, layout: Layout, rules: Rules) -> None:
         self.housed: Mask = np.append(layout.active, False)[layout.named] & ~layout.model.optional & rules.keep_served
-
-    def set_aside_oversize(self, layout: Layout) -> None:
-        """Take off those that no replica could hold, so that no other gNB moves for their sake."""
-        model = layout.model
-        holds = model.allowed & (model.loads[:, None] <= model.ceilings[Fill.USABLE]) & (model.max > 0)
-        for gnb in np.flatnonzero(self.housed & ~holds.any(axis=1)).tolist():
-            layout.move(gnb, UNSERVED)
 
     def reserve(self, layout: Layout) -> Layout:
         """The layout, in which those that have no place now take up their room at home."""

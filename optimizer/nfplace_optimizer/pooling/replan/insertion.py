@@ -38,7 +38,7 @@ def open_for(layout: Layout, gnb: int, fill: int, quota: Ints, pending_mbps: flo
     """
     model, mix = layout.model, layout.mix
     ceiling = model.ceilings[fill]
-    pools = np.flatnonzero((mix < quota) & model.allowed[gnb] & (ceiling >= model.mbps[gnb]) & (model.units > 0))
+    pools = np.flatnonzero((mix < quota) & model.allowed[gnb] & (ceiling >= model.mbps[gnb]))
     if not pools.size:
         return None
     needed = np.maximum(1, np.ceil(pending_mbps / ceiling[pools])) if pending_mbps > 0 else np.ones(pools.size)

@@ -41,12 +41,11 @@ class Model:
         self.max: Ints = np.array([pool.max_replicas for pool in pools], dtype=np.int64)
         self.target: Ints = self.mix_of([replica.pool for replica in optimum.replicas])
 
-        # The network is full if even the optimum leaves out a required gNB that some replica could hold.
+        fits = self.allowed & (self.loads[:, None] <= self.ceilings[-1]) & (self.max > 0)
+        self.oversize = ~fits.any(axis=1)  # no replica could hold them
         unserved = np.array(optimum.unserved, dtype=np.int64)
-        missing = unserved[~self.optional[unserved]]
-        holds = self.allowed[missing] & (self.loads[missing, None] <= self.ceilings[-1])
-        self.full = bool((holds & (self.max > 0) & (self.units > 0)).any())
-        self.missing: Ints = missing
+        self.missing: Ints = unserved[~self.optional[unserved]]
+        self.full = not self.oversize[self.missing].all()  # even the optimum leaves out one that a replica could hold
 
         # The order in which gNBs claim room: required before optional, then by fewest pools, then by load.
         span = float(self.loads.max(initial=0.0)) + 1

@@ -7,7 +7,7 @@ import numpy as np
 from nfplace_optimizer.pooling.replan.coverage import admit
 from nfplace_optimizer.pooling.replan.decoding import placement_of
 from nfplace_optimizer.pooling.replan.homes import Homes
-from nfplace_optimizer.pooling.replan.layout import Fill, Layout
+from nfplace_optimizer.pooling.replan.layout import UNSERVED, Fill, Layout
 from nfplace_optimizer.pooling.replan.matching import adopt_optimum
 from nfplace_optimizer.pooling.replan.model import Model
 from nfplace_optimizer.pooling.replan.overload import relieve
@@ -31,7 +31,8 @@ def repair(start: Start) -> Placement:
             layout.add(layout.open(replica.pool), replica.gnbs)
     _keep_pool_limits(layout)
     homes = Homes(layout, rules)
-    homes.set_aside_oversize(layout)
+    for gnb in np.flatnonzero(homes.housed & layout.model.oversize).tolist():
+        layout.move(gnb, UNSERVED)  # so that no other gNB moves for its sake
 
     # One step may make room for an earlier one. Going round until nothing changes leaves the next call nothing to do.
     while True:

@@ -1,15 +1,15 @@
 """The master LP: how many replicas of each known pattern to run. It stays in HiGHS, so each solve starts warm."""
 
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import chain
 
 import highspy
 import numpy as np
-from numpy.typing import ArrayLike
 
-from nfplace_optimizer.arrays import Floats, Ints
-from nfplace_optimizer.highs import new_solver
+from nfplace_optimizer.arrays import Floats, Ints, Mask
+from nfplace_optimizer.highs import Program
 from nfplace_optimizer.pooling.methods.bcp.node import Cut, Node, Pattern
 from nfplace_optimizer.pooling.search.incumbent import Search
 from nfplace_optimizer.pooling.search.model import Goal
@@ -61,7 +61,6 @@ class Master:
         self.work = 0.0  # of solving and pricing, since it was last collected
         self.cut_members = node.cut_members(())
         self._known: set[Pattern] = set()
-        self._entries = np.zeros((3, 0), np.int64)  # the pattern, kind and count of each entry in a demand row
 
         kinds, limits = len(node.demand), len(search.limits)
         self._pool_rows = kinds
@@ -75,9 +74,14 @@ class Master:
         self._artificial = np.concatenate([np.flatnonzero(node.kinds.needed), kinds + np.arange(limits)])
         self._artificial_cost = 200.0
 
-        self._lp = new_solver(presolve="off", simplex_strategy=0, simplex_scale_strategy=0)
-        self._lp.addRows(self._cut_rows, *self._row_bounds(), 0, [], [], [])
-        self._add_slack_columns()
+        self._lp = Program(presolve="off", simplex_strategy=0, simplex_scale_strategy=0)
+        for least, most in self._row_bounds():
+            self._lp.row(least=least, most=most)
+        for kind, (*charges, cost) in enumerate((self.penalties.T * self._scales).tolist()):
+            terms = {kind: 1.0} | dict(enumerate(charges, self._limit_rows))
+            self._lp.column(self._artificial_cost if node.kinds.needed[kind] else cost, terms)
+        for row in range(self._limit_rows, self._cut_rows):
+            self._lp.column(self._artificial_cost, {row: -1.0})
         self.add_cuts(node.cuts)
         self.add_patterns([*(Pattern(shape, ()) for shape in range(len(node.kinds.pool))), *patterns])
 
@@ -97,47 +101,33 @@ class Master:
         new = [pattern for pattern in dict.fromkeys(patterns) if pattern not in self._known]
         if not new:
             return 0
-        count, kinds = len(new), len(self.node.demand)
-        columns = np.arange(count)
-        held = np.fromiter(chain.from_iterable(pattern.kinds for pattern in new), np.int64)
-        cells, copies = np.unique(np.repeat(columns, [len(p.kinds) for p in new]) * kinds + held, return_counts=True)
-        entries = np.array([*np.divmod(cells, kinds), copies])
-        charges = self.node.charges(self.search.goals, new) * self._scales[:, None]
-        pools = self.node.kinds.pool[[pattern.shape for pattern in new]]
-        in_cuts = _cut_coefficients(entries, self.cut_members, count)
-        cut_columns, cuts = np.nonzero(in_cuts)
-        self._add_columns(
-            charges[-1],
-            [
-                (entries[0], entries[1], entries[2]),
-                (columns, self._pool_rows + pools, np.ones(count)),
-                (columns, np.full(count, self._limit_rows - 1), np.ones(count)),
-                *((columns, np.full(count, self._limit_rows + row), charge) for row, charge in enumerate(charges[:-1])),
-                (cut_columns, self._cut_rows + cuts, in_cuts[cut_columns, cuts]),
-            ],
-        )
-        entries[0] += len(self.patterns)
-        self._entries = np.hstack([self._entries, entries])
+        charges = (self.node.charges(self.search.goals, new).T * self._scales).tolist()
+        pools, columns = self.node.kinds.pool.tolist(), [dict[int, float](Counter(pattern.kinds)) for pattern in new]
+        for index, cut in np.argwhere(_in_cuts(new, self.cut_members)).tolist():
+            columns[index][self._cut_rows + cut] = 1.0
+        for pattern, terms, (*earlier, cost) in zip(new, columns, charges, strict=True):
+            terms[self._pool_rows + pools[pattern.shape]] = terms[self._limit_rows - 1] = 1.0
+            terms.update(enumerate(earlier, self._limit_rows))
+            self._lp.column(cost, terms)
+        self._lp.flush()
         self.patterns += new
         self._known.update(new)
-        return count
+        return len(new)
 
     def add_cuts(self, cuts: Sequence[Cut]) -> None:
         members = self.node.cut_members(cuts)
-        for coefficients in _cut_coefficients(self._entries, members, len(self.patterns)).T:
-            columns = np.flatnonzero(coefficients)
-            self._lp.addRow(-np.inf, 1.0, len(columns), columns + self._first_pattern, coefficients[columns])
+        for holding in _in_cuts(self.patterns, members).T:
+            self._lp.row(dict.fromkeys((np.flatnonzero(holding) + self._first_pattern).tolist(), 1.0), most=1.0)
         self.cuts += cuts
         self.cut_members = np.hstack([self.cut_members, members])
 
     def narrow(self, node: Node) -> None:
         """Move to a node that differs only in its fixed replicas."""
-        self.node = node
-        self._lp.changeRowsBounds(self._cut_rows, np.arange(self._cut_rows), *self._row_bounds())
-        count = len(self.patterns)
-        most = np.full(count, np.inf)
-        most[self._entries[0, self._entries[2] > node.demand[self._entries[1]]]] = 0.0
-        self._lp.changeColsBounds(count, self._first_pattern + np.arange(count), np.zeros(count), most)
+        self.node, highs, count = node, self._lp.highs, len(self.patterns)
+        highs.changeRowsBounds(self._cut_rows, np.arange(self._cut_rows), *np.transpose(self._row_bounds()).copy())
+        admitted = set(node.admits(self.patterns))
+        most = np.array([np.inf if pattern in admitted else 0.0 for pattern in self.patterns])
+        highs.changeColsBounds(count, self._first_pattern + np.arange(count), np.zeros(count), most)
 
     def raise_artificial_cost(self) -> bool:
         """False if it is already so high that the LP would lose its precision."""
@@ -145,25 +135,21 @@ class Master:
             return False
         self._artificial_cost *= 30
         count = len(self._artificial)
-        self._lp.changeColsCost(count, self._artificial, np.full(count, self._artificial_cost))
+        self._lp.highs.changeColsCost(count, self._artificial, np.full(count, self._artificial_cost))
         return True
 
     def solve(self) -> Relaxation | None:
         """None if time ran out, or HiGHS failed."""
         lp = self._lp
-        lp.setOptionValue("time_limit", lp.getRunTime() + self.search.seconds_left)  # its clock spans all runs
-        lp.run()
-        if lp.getModelStatus() != highspy.HighsModelStatus.kOptimal and self.search.seconds_left:
-            lp.clearSolver()
-            lp.run()
-        if lp.getModelStatus() != highspy.HighsModelStatus.kOptimal:
-            return None
-        self.work += 0.5 + 3e-4 * lp.getInfo().simplex_iteration_count * self._cut_rows
-        solution = lp.getSolution()
-        values, prices = np.array(solution.col_value), np.array(solution.row_dual) / self._scales[-1]
+        if not lp.solve_lp(self.search.seconds_left):
+            lp.highs.clearSolver()
+            if not self.search.seconds_left or not lp.solve_lp(self.search.seconds_left):
+                return None
+        self.work += 0.5 + 3e-4 * lp.highs.getInfo().simplex_iteration_count * self._cut_rows
+        values, prices = lp.values(), -lp.prices() / self._scales[-1]
         counts = values[self._first_pattern :]
         return Relaxation(
-            value=lp.getObjectiveValue() / self._scales[-1] + self.constant,
+            value=lp.objective / self._scales[-1] + self.constant,
             duals=Duals(
                 kinds=np.maximum(prices[: self._pool_rows], 0.0),
                 pools=prices[self._pool_rows : self._limit_rows - 1] + prices[self._limit_rows - 1],
@@ -177,12 +163,12 @@ class Master:
 
     def promising(self, count: int) -> list[Pattern]:
         """So many patterns, of the least reduced cost in the last solve."""
-        reduced = np.array(self._lp.getSolution().col_dual)[self._first_pattern :]
+        reduced = self._lp.reduced_costs()[self._first_pattern :]
         return [self.patterns[index] for index in np.argsort(np.abs(reduced), kind="stable")[:count]]
 
     def basis(self) -> Basis:
         """The basis of the last solve."""
-        basic = self._lp.getBasicVariables()[1]
+        basic = self._lp.highs.getBasicVariables()[1]
         rows, columns = -1 - basic[basic < 0], basic[basic >= 0]
         return Basis(
             patterns=[self.patterns[index] for index in columns[columns >= self._first_pattern] - self._first_pattern],
@@ -202,55 +188,25 @@ class Master:
             rows[row] = status.kBasic
         start = highspy.HighsBasis()
         start.col_status, start.row_status, start.alien = columns, rows + [status.kUpper] * len(self.cuts), True
-        self._lp.setBasis(start)
+        self._lp.highs.setBasis(start)
 
-    def _row_bounds(self) -> tuple[Floats, Floats]:
-        node, allowance = self.node, self.allowance * self._scales[:-1]
-        least: list[ArrayLike] = [
-            node.demand,
-            node.kinds.min_replicas,
-            [node.min_total],
-            np.full(len(allowance), -np.inf),
+    def _row_bounds(self) -> list[tuple[float, float]]:
+        node = self.node
+        return [
+            *((demand, np.inf) for demand in node.demand.tolist()),
+            *zip(node.kinds.min_replicas, node.kinds.max_replicas, strict=True),
+            (node.min_total, node.max_total),
+            *((-np.inf, most) for most in self.allowance * self._scales[:-1]),
         ]
-        most: list[ArrayLike] = [
-            np.full(len(node.demand), np.inf),
-            node.kinds.max_replicas,
-            [node.max_total],
-            allowance,
-        ]
-        return np.hstack(least, dtype=np.float64), np.hstack(most, dtype=np.float64)
-
-    def _add_slack_columns(self) -> None:
-        kinds, limits = np.arange(len(self.node.demand)), np.arange(len(self.search.limits))
-        penalties = self.penalties * self._scales[:, None]
-        costs = np.append(penalties[-1], np.zeros(len(limits)))
-        costs[self._artificial] = self._artificial_cost
-        self._add_columns(
-            costs,
-            [
-                (kinds, kinds, np.ones(len(kinds))),
-                *((kinds, np.full(len(kinds), self._limit_rows + row), penalties[row]) for row in limits),
-                (len(kinds) + limits, self._limit_rows + limits, np.full(len(limits), -1.0)),
-            ],
-        )
-
-    def _add_columns(self, costs: Floats, blocks: list[tuple[Ints, Ints, Floats | Ints]]) -> None:
-        """Each block lists entries as columns, rows and values."""
-        columns, rows, values = (np.concatenate(part) for part in zip(*blocks, strict=True))
-        order = np.argsort(columns, kind="stable")
-        count = len(costs)
-        starts = np.searchsorted(columns[order], np.arange(count))
-        self._lp.addCols(
-            count, costs, np.zeros(count), np.full(count, np.inf), len(order), starts, rows[order], values[order]
-        )
 
 
-def _cut_coefficients(entries: Ints, members: Ints, patterns: int) -> Floats:
-    """Pattern by cut: 1 where the pattern holds two or more of the cut's gNBs."""
-    held = np.zeros((patterns, members.shape[1]), np.int64)
-    touching = entries[:, members.sum(axis=1)[entries[1]] > 0]
-    np.add.at(held, touching[0], members[touching[1]] * touching[2, :, None])
-    return (held // 2).astype(np.float64)
+def _in_cuts(patterns: Sequence[Pattern], members: Ints) -> Mask:
+    """Pattern by cut: whether it holds two or more of the cut's gNBs."""
+    held = np.zeros((len(patterns), members.shape[1]), np.int64)
+    if held.size:
+        kinds = np.fromiter(chain.from_iterable(pattern.kinds for pattern in patterns), np.int64)
+        np.add.at(held, np.repeat(np.arange(len(patterns)), [len(each.kinds) for each in patterns]), members[kinds])
+    return held >= 2
 
 
 def _typical_charge(node: Node, goal: Goal) -> float:
