@@ -7,12 +7,14 @@ import argparse
 import json
 import os
 import random
+import resource
 import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 from statistics import median
 
@@ -44,27 +46,34 @@ class Bench:
         for name in ("PYTHONDONTWRITEBYTECODE", "PYTHONUNBUFFERED"):
             self._environment.pop(name, None)
 
-    def run(self, command: Sequence[str], output: str = "out", status: int = 0) -> float:
-        """Its seconds. What it prints goes to that file."""
+    def run(self, command: Sequence[str], output: str = "out", status: int = 0) -> tuple[float, float]:
+        """Its seconds, by the clock and of CPU. What it prints goes to that file."""
         with (self.folder / output).open("w") as file:
-            started = time.perf_counter()
+            started, used = time.perf_counter(), _cpu_of_children()
             done = subprocess.run(
                 command, cwd=self.folder, env=self._environment, stdout=file, stderr=subprocess.PIPE, check=False
             )
         if done.returncode != status:
             raise WrongAnswerError(f"{' '.join(command)} ended with {done.returncode}: {done.stderr.decode()}")
-        return time.perf_counter() - started
+        return time.perf_counter() - started, _cpu_of_children() - used
 
     def beside(self, floor: str, program: str, commands: Mapping[str, tuple[str, int]], times: int) -> Iterator[str]:
         """A table of medians. `commands` gives the arguments and the exit status. The floor runs before each."""
-        floors, seconds = [], {name: list[float]() for name in commands}
+        floors, seconds = [], {name: list[tuple[float, float]]() for name in commands}
         for _ in range(self._runs * times):
             for name, (arguments, status) in commands.items():
                 floors.append(self.run([sys.executable, "-c", program]))
                 seconds[name].append(self.run([*_NFPLACE, *arguments.split()], status=status))
-        yield from header("command", "seconds", "times the floor")
+        yield from header("command", "seconds", "times the floor", "CPU seconds", "times the floor")
+        least, least_cpu = map(median, zip(*floors, strict=True))
         for name, taken in {f"floor: {floor}": floors, **seconds}.items():
-            yield row(name, f"{median(taken):.3f}", f"{median(taken) / median(floors):.1f}")
+            wall, cpu = map(median, zip(*taken, strict=True))
+            yield row(name, f"{wall:.3f}", f"{wall / least:.1f}", f"{cpu:.3f}", f"{cpu / least_cpu:.1f}")
+
+
+def _cpu_of_children() -> float:
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return usage.ru_utime + usage.ru_stime
 
 
 def start(bench: Bench) -> Iterator[str]:
@@ -121,6 +130,7 @@ def quiet_round(bench: Bench, gnbs: int) -> Iterator[str]:
         yield row(name, f"{median(taken):.3f}", f"{median(taken) / median(floors):.1f}")
 
 
+@cache
 def _write_network(folder: Path, gnbs: int) -> dict[str, float]:
     """The manifests and the tables of a made-up network, and its first loads."""
     chance = random.Random(1)
@@ -130,19 +140,19 @@ def _write_network(folder: Path, gnbs: int) -> dict[str, float]:
         (folder / name).write_text("gnb,mbps\n" + "".join(f"{gnb},{mbps}\n" for gnb, mbps in loads.items()))
     (folder / "commas.csv").write_text((folder / "later.csv").read_text().replace(",", ";").replace(".", ","))
 
-    def resource(kind: str, name: str, spec: Json) -> Json:
+    def manifest(kind: str, name: str, spec: Json) -> Json:
         return {"apiVersion": "nfplace.dev/v1alpha1", "kind": kind, "metadata": {"name": name}, "spec": spec}
 
     size = {"cpu": 4, "memory": "4Gi", "capacityMbps": 10_100, "pricePerHour": 0.2}
-    pool = resource("NFPool", "upf", {"replicas": {"max": 1000}, "replica": size})
+    pool = manifest("NFPool", "upf", {"replicas": {"max": 1000}, "replica": size})
     listed = [{"id": gnb, "loadMbps": mbps} for gnb, mbps in first.items()]
     files = {
         "found.yaml": {"all": {"load": {"prometheus": {"query": "load"}}}},
         "listed.yaml": {f"part-{n}": {"gnbs": listed[n : n + 5000]} for n in range(0, gnbs, 5000)},
     }
     for name, groups in files.items():
-        policy = resource("PlacementPolicy", "national", {"gnbGroups": list(groups), "pools": ["upf"]})
-        documents = [*(resource("GNBGroup", group, spec) for group, spec in groups.items()), pool, policy]
+        policy = manifest("PlacementPolicy", "national", {"gnbGroups": list(groups), "pools": ["upf"]})
+        documents = [*(manifest("GNBGroup", group, spec) for group, spec in groups.items()), pool, policy]
         (folder / name).write_text(yaml.dump_all(documents, Dumper=yaml.CSafeDumper, default_flow_style=None))
     return first
 
