@@ -1,8 +1,13 @@
 """What all resources share: strict camelCase models, and rules that hold in Python and in the API server alike."""
 
+import ast
+import inspect
+import textwrap
 from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import cache
+from itertools import pairwise
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
@@ -40,7 +45,24 @@ def refuse_repeats(values: Iterable[str], *, field: str | None = None) -> None:
             raise refusal(f"{value!r} is listed twice; list it once", position, *([field] if field else []))
 
 
-def _describe_rules(schema: Json, model: type["Model"]) -> None:
+@cache
+def _field_docstrings(model: type) -> dict[str, str]:
+    """Read only for a schema. With use_attribute_docstrings, every start of the program would parse the sources."""
+    (definition,) = ast.parse(textwrap.dedent(inspect.getsource(model))).body
+    assert isinstance(definition, ast.ClassDef)
+    docstrings = {}
+    for statements in pairwise(definition.body):
+        match statements:
+            case ast.AnnAssign(target=ast.Name(id=name)), ast.Expr(value=ast.Constant(value=str(text))):
+                docstrings[name] = inspect.cleandoc(text)
+    return docstrings
+
+
+def _describe(schema: Json, model: type["Model"]) -> None:
+    for ancestor in model.__mro__[: model.__mro__.index(Model)]:
+        for name, text in _field_docstrings(ancestor).items():
+            if name in model.model_fields:
+                schema["properties"][model.model_fields[name].alias].setdefault("description", text)
     if model.rules:
         schema["x-kubernetes-validations"] = [
             {"rule": rule.cel, "message": rule.message, "fieldPath": f".{rule.field}"} for rule in model.rules
@@ -55,9 +77,8 @@ class Model(BaseModel):
         allow_inf_nan=False,
         extra="forbid",
         frozen=True,
-        json_schema_extra=_describe_rules,
+        json_schema_extra=_describe,
         strict=True,
-        use_attribute_docstrings=True,
     )
     rules: ClassVar[tuple[Rule, ...]] = ()
 

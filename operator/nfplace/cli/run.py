@@ -6,7 +6,6 @@ from typing import Annotated
 
 import typer
 
-from nfplace.api.base import DNS_LABEL, DNS_SUBDOMAIN
 from nfplace.cli.options import Gap, PrometheusUrl, TimeLimit
 from nfplace.errors import InputError
 from nfplace.listening import parse_address
@@ -52,6 +51,7 @@ def run(
 ) -> None:
     """Run the operator, in a pod or from a kubeconfig."""
     # Imported here, since kopf and the Kubernetes client take longer to import than most plans to solve.
+    from nfplace.api.base import DNS_LABEL, DNS_SUBDOMAIN
     from nfplace.controller import logs, process
     from nfplace.controller.settings import Settings
     from nfplace.remote.client import Servers

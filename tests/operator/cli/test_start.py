@@ -5,24 +5,16 @@ import sys
 
 import pytest
 import typer
+import yaml
 
 from nfplace import cli
 from nfplace.cli import options
 from nfplace.planning.strategies import STRATEGIES
+from tests.manifests import group, policy, pool
 
 HEAVY = {"highspy", "httpx", "kopf", "kubernetes", "nfplace_optimizer", "numpy", "pydantic", "rich", "yaml"}
-LIGHT = [
-    "meter",
-    "plan",
-    "render",
-    "replay",
-    "sweep",
-    "get",
-    "validate",
-    "topology import",
-    "pools import",
-    "sites import",
-]
+LIGHT = ["run", "router", "meter", "plan", "render", "replay", "sweep", "get", "validate"]
+LIGHT += ["topology import", "pools import", "sites import"]
 PROGRAM = """
 import sys
 from nfplace.cli import main
@@ -53,6 +45,18 @@ def test_the_help_and_the_usage_errors_of_a_command_import_nothing_heavy():
     statuses, modules = started(*(f"{name} {option}" for name in LIGHT for option in ("--help", "--no-such-option")))
     assert statuses == [0, 2] * len(LIGHT)
     assert not modules & HEAVY
+
+
+def test_a_plan_imports_no_other_model_and_no_other_output(tmp_path):
+    resources = [group(gnbs=[{"id": "a", "loadMbps": 10}]), pool(), policy()]
+    (tmp_path / "in.yaml").write_text(yaml.safe_dump_all(resources))
+    statuses, modules = started("plan in.yaml -o json", folder=tmp_path)
+    assert statuses == [0]
+    assert not modules & {
+        "rich",
+        "nfplace.rollout",
+        *(f"nfplace_optimizer.{m}" for m in ("mobility", "latency", "vran")),
+    }
 
 
 def test_the_list_of_commands_says_what_the_commands_say_of_themselves():

@@ -3,9 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import ClassVar
-
-from rich.console import RenderableType
+from typing import TYPE_CHECKING, ClassVar
 
 from nfplace.api import NFPool
 from nfplace.api.base import Json
@@ -18,13 +16,16 @@ from nfplace.planning.strategy import Draft, Search, Task
 from nfplace.planning.supply.capacity import Capacity
 from nfplace.planning.supply.fleet import fleet_of
 
+if TYPE_CHECKING:
+    from rich.console import RenderableType
+
 
 @dataclass(frozen=True)
 class Sweep:
     """What `nfplace sweep` prints: the document for a snapshot, a method and a time limit, and its view."""
 
     document: Callable[[Snapshot, str, float], Json]
-    view: Callable[[Json], RenderableType]
+    view: Callable[[Json], "RenderableType"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -74,7 +75,7 @@ class Strategy(UnknownLoad, ABC):
         """The load that a route was planned for, if the route tells that."""
         return None
 
-    def view(self, plan: Json) -> Iterable[RenderableType]:
+    def view(self, plan: Json) -> Iterable["RenderableType"]:
         """Its part of a plan's document, in a terminal."""
         return ()
 
