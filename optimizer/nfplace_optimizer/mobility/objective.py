@@ -18,14 +18,10 @@ def sites_of(problem: Problem, replicas: Iterable[Replica]) -> tuple[int | None,
 
 def point_of(problem: Problem, sites: Sites) -> Point:
     """The handovers of an unserved gNB relocate nobody."""
-    relocations = math.fsum(rate for a, b, rate in problem.handovers if _crosses(sites[a], sites[b]))
+    ends = ((sites[a], sites[b], rate) for a, b, rate in problem.handovers if sites[a] != sites[b])
+    relocations = math.fsum(rate for ours, theirs, rate in ends if None not in (ours, theirs))
     latencies = (row[site] for row, site in zip(problem.latency_ms, sites, strict=True) if site is not None)
     return Point(relocations, float(max(latencies, default=0.0)))
-
-
-def _crosses(first: int | None, second: int | None) -> bool:
-    """Whether a handover between gNBs at those sites is a relocation."""
-    return first != second and first is not None and second is not None
 
 
 def product(point: Point, threat: Point) -> float:

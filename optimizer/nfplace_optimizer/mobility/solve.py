@@ -10,7 +10,9 @@ from nfplace_optimizer.clock import TimedSearch, part_way
 from nfplace_optimizer.mobility.bounds.transport import refute_low_levels
 from nfplace_optimizer.mobility.check import check
 from nfplace_optimizer.mobility.heuristics.construction import construct
-from nfplace_optimizer.mobility.methods import METHODS, Method, method_named
+from nfplace_optimizer.mobility.methods import METHODS
+from nfplace_optimizer.mobility.methods.auto import Auto
+from nfplace_optimizer.mobility.methods.milp import Milp
 from nfplace_optimizer.mobility.problem import Goal, Problem
 from nfplace_optimizer.mobility.search import goals
 from nfplace_optimizer.mobility.search.decoding import solution_of
@@ -51,11 +53,11 @@ def solve(
     else:
         if problem.goal != Goal.FEWEST_RELOCATIONS or pareto:
             refute_low_levels(frontier, part_way(deadline, 0.25))
-        turn, waits = method_named(method, frontier, start), patience if patience and method == "auto" else math.inf
+        worker, waits = (Auto(frontier, start), patience) if method == "auto" else (Milp(frontier), None)
         if pareto:
-            _Search(frontier, verdict, part_way(deadline, 0.5), waits).run(turn)
-            _Search(frontier, goals.whole_front, deadline, math.inf).run(turn)
-        _Search(frontier, verdict, deadline, waits).run(turn)
+            _Search(frontier, verdict, part_way(deadline, 0.5), waits).run(worker)
+            _Search(frontier, goals.whole_front, deadline, None).run(worker)
+        _Search(frontier, verdict, deadline, waits).run(worker)
 
     solution = solution_of(frontier, verdict(frontier), pareto)
     if violations := check(problem, solution):
@@ -66,8 +68,8 @@ def solve(
 class _Search(TimedSearch[Plan]):
     """The open questions of a goal take turns."""
 
-    def __init__(self, frontier: Frontier, goal: goals.Judge, deadline: float, patience: float) -> None:
-        super().__init__(deadline, deadline, patience)
+    def __init__(self, frontier: Frontier, goal: goals.Judge, deadline: float, patience: float | None) -> None:
+        super().__init__(deadline, deadline, patience or math.inf)
         self._frontier, self._goal, self._verdict = frontier, goal, goal(frontier)
         self.best = self._verdict.plan
 
@@ -75,11 +77,11 @@ class _Search(TimedSearch[Plan]):
     def closed(self) -> bool:
         return not self._verdict.questions
 
-    def run(self, turn: Method) -> None:
+    def run(self, method: Auto | Milp) -> None:
         frontier, marked = self._frontier, self._figures()
         while not self.over:
             question = self._verdict.questions[frontier.turns.total() % len(self._verdict.questions)]
-            turn(question, self.stop)
+            method.turn(question, self.stop)
             frontier.turns[question.level] += 1
             self._verdict = self._goal(frontier)
             if not np.allclose(figures := self._figures(), marked, rtol=_PROGRESS):

@@ -5,6 +5,10 @@ from itertools import pairwise
 import pytest
 
 from nfplace_optimizer.mobility import METHODS, Goal, Pool, Problem, Status, check, solve
+from nfplace_optimizer.mobility.heuristics.construction import construct
+from nfplace_optimizer.mobility.methods.auto import Auto
+from nfplace_optimizer.mobility.search.goals import Question
+from nfplace_optimizer.mobility.search.incumbent import Frontier
 from tests.optimizer.mobility.builders import two_sites
 from tests.optimizer.mobility.enumeration import random_problem
 
@@ -89,3 +93,24 @@ def test_a_bad_field_is_named(field):
 def test_a_bad_option_is_named(option):
     with pytest.raises(ValueError, match=next(iter(option)).replace("_", " ")):
         solve(two_sites((1, 1)), **option)
+
+
+def test_a_latency_at_which_the_sites_are_too_small_is_ruled_out_with_no_search(monkeypatch):
+    monkeypatch.setattr(Auto, "turn", lambda *_: pytest.fail("it searched"))
+    solution = solve(two_sites((60, 60), goal=Goal.SHORTEST_PATH))
+    assert (solution.status, solution.bound) == (Status.OPTIMAL, 2000)
+
+
+def test_towns_are_kept_whole_on_few_sites_where_any_site_will_do():
+    """Six towns of 40 gNBs in a row. Two fit each large site, and one each small one."""
+    problem = Problem(
+        pools=tuple(Pool(name=str(site), capacity_mbps=44, max_replicas=1 + site % 2) for site in range(7)),
+        pool_sites=range(7),
+        loads_mbps=[1] * 240,
+        latency_ms=[[1] * 7] * 240,
+        handovers=[(a, b, 50 if b % 40 else 1) for a, b in pairwise(range(240))],
+        goal=Goal.FEWEST_RELOCATIONS,
+    )
+    frontier = Frontier(*construct(problem, 0, math.inf), 0)
+    Auto(frontier, None).turn(Question(0), math.inf)
+    assert (frontier.upper(0), set(frontier.plans[0].sites)) == (2, {1, 3, 5})

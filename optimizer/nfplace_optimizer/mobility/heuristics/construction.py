@@ -1,11 +1,12 @@
 """The first plan. It settles which gNBs are served, and whether that takes the headroom."""
 
-import time
 from dataclasses import replace
 
 import numpy as np
 
 from nfplace_optimizer import pooling
+from nfplace_optimizer.arrays import Ints
+from nfplace_optimizer.clock import seconds_until
 from nfplace_optimizer.mobility.problem import Problem
 from nfplace_optimizer.mobility.search.graph import numbered
 from nfplace_optimizer.mobility.search.model import Model
@@ -22,7 +23,7 @@ def construct(
     """The most load; within the headroom line, unless the headroom serves more. A quick plan may be the start."""
 
     def first(model: Model, gap: float) -> list[pooling.Replica]:
-        given = _packed(model, start) if quick and start else []
+        given = _packed(model, numbered(start)) if quick and start else []
         return given or _packed(model, _nearest_sites(model)) or _by_pooling(model, gap, deadline, quick)
 
     lined = Model(problem, uses_headroom=False)
@@ -46,21 +47,21 @@ def _served(replicas: list[pooling.Replica]) -> list[int]:
     return [gnb for replica in replicas for gnb in replica.gnbs]
 
 
-def _packed(model: Model, sites: Sites) -> list[pooling.Replica]:
+def _packed(model: Model, sites: Ints) -> list[pooling.Replica]:
     """There are no replicas unless every gNB that reaches a site is at one of those, and all pack."""
-    own, reach = numbered(sites), np.isfinite(model.latency_ms)
+    reach = np.isfinite(model.latency_ms)
     gnbs = np.flatnonzero(reach.any(axis=1))
-    if (own[gnbs] < 0).any() or not reach[gnbs, own[gnbs]].all():
+    if (sites[gnbs] < 0).any() or not reach[gnbs, sites[gnbs]].all():
         return []
-    replicas, failed = model.pack_all(gnbs, own[gnbs])
+    replicas, failed = model.pack(gnbs, sites[gnbs])
     return [] if failed else replicas
 
 
-def _nearest_sites(model: Model) -> Sites:
+def _nearest_sites(model: Model) -> Ints:
     """The nearest with room. The gNBs with the least choice come first."""
     choices = np.isfinite(model.latency_ms).sum(axis=1)
     nearest, free = np.argsort(model.latency_ms, axis=1, kind="stable").tolist(), model.limits.copy()
-    sites: list[int | None] = [None] * len(choices)
+    sites = np.full(len(choices), -1)
     for gnb in np.lexsort((-model.sizes[0], choices))[(choices == 0).sum() :].tolist():
         fits = (free - model.sizes[:, gnb, None]).min(axis=0) >= 0
         if (site := next((site for site in nearest[gnb][: choices[gnb]] if fits[site]), None)) is None:
@@ -89,7 +90,7 @@ def _by_pooling(model: Model, gap: float, deadline: float, quick: bool) -> list[
     )
     # Any packing will do. The tight gap is needed only to choose the gNBs that are left out.
     for wanted in dict.fromkeys((_ANY_PACKING, gap)):
-        seconds = max(_SHARE_OF_TIME * (deadline - time.monotonic()), 1e-3)
+        seconds = max(_SHARE_OF_TIME * seconds_until(deadline), 1e-3)
         solution = pooling.solve(problem, gap=wanted, time_limit=seconds, quick=quick)
         if quick or len(solution.unserved) == barred.all(axis=1).sum():
             break

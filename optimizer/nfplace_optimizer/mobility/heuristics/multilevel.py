@@ -1,57 +1,58 @@
 """Multilevel search: neighbours are merged again and again, so that one move shifts a whole district."""
 
-from dataclasses import replace
+from collections.abc import Sequence
 
 import numpy as np
 
-from nfplace_optimizer.arrays import Ints
-from nfplace_optimizer.mobility.heuristics.tabu import tabu_search
+from nfplace_optimizer.arrays import Ints, Mask
+from nfplace_optimizer.mobility.heuristics.tabu import SWAP_NODES, tabu_search
 from nfplace_optimizer.mobility.search.graph import Graph
 
-_LARGEST_SHARE = 0.3  # of a site, that a merged node may take
-_LEAST_SHRINK = 0.9
+_LARGEST_SHARE = 0.8  # of the largest site, that a merged node may take
+_LEAST_SHRINK = 0.96
+_BEST_EDGES = 0.16  # only this share of the edges is merged at a time, so that the quiet borders last
+_SHUFFLE = 1.3  # the most by which chance raises an edge's merit
 _MATCHING_ROUNDS = 4
 
 
-class Multilevel:
-    """`slack` is the share by which merged nodes may overload a site; the finer levels must then mend that."""
+def multilevel(
+    graph: Graph,
+    start: Ints | None,
+    plans: Sequence[Ints],
+    rng: np.random.Generator,
+    patience: int,
+    deadline: float,
+    refine: bool = True,
+) -> Ints:
+    """From `start`, or from nothing. No border of it or of `plans` is merged away, so the best of each can be taken."""
+    inside = np.ones(len(graph.edges.rate), np.bool_)
+    for sites in plans if start is None else (start, *plans):
+        inside &= sites[graph.edges.first] == sites[graph.edges.second]
+    members, node_of = np.unique(_partners(graph, inside, rng), return_inverse=True)
+    if len(members) < _LEAST_SHRINK * len(node_of):
+        start, plans = None if start is None else start[members], [sites[members] for sites in plans]
+        start = multilevel(graph.contracted(node_of), start, plans, rng, patience, deadline, not refine)[node_of]
+    elif start is None:
+        start = (rng.random(graph.allowed.shape) + graph.allowed).argmax(axis=1)
+    # One size differs little from the next, so a large graph is searched at every other.
+    return tabu_search(graph, start, rng, patience, deadline) if refine or len(start) <= SWAP_NODES else start
 
-    def __init__(self, rng: np.random.Generator, patience: int, deadline: float, slack: float = 0.0) -> None:
-        self._rng, self._patience, self._deadline, self._slack = rng, patience, deadline, slack
 
-    def improve(self, graph: Graph, sites: Ints, other: Ints | None = None) -> Ints:
-        """No border of `sites` or `other` is merged away, so the search can take the best parts of both."""
-        districts = sites if other is None else sites * graph.allowed.shape[1] + other
-        return self._descend(graph, sites, districts, self._slack)
-
-    def build(self, graph: Graph) -> Ints:
-        """Sites found from nothing."""
-        return self._descend(graph, None, np.zeros(len(graph.allowed), np.int64), self._slack)
-
-    def _descend(self, graph: Graph, sites: Ints | None, districts: Ints, slack: float) -> Ints:
-        members, node_of = np.unique(self._partners(graph, districts), return_inverse=True)
-        if len(members) < _LEAST_SHRINK * len(node_of):
-            coarse = replace(graph.contracted(node_of), limits=graph.limits * (1 + slack))
-            sites = self._descend(coarse, None if sites is None else sites[members], districts[members], 0.0)[node_of]
-        elif sites is None:
-            sites = (self._rng.random(graph.allowed.shape) + graph.allowed).argmax(axis=1)
-        return tabu_search(graph, sites, self._rng, self._patience, self._deadline)
-
-    def _partners(self, graph: Graph, districts: Ints) -> Ints:
-        """For each node the lower of itself and its partner. Light nodes with many handovers pair up first."""
-        first, second, rate = graph.edges
-        share = (graph.sizes / graph.limits.max(axis=1, keepdims=True).clip(min=1e-12)).max(axis=0)
-        joint = share[first] + share[second]
-        fit = (districts[first] == districts[second]) & (joint <= _LARGEST_SHARE) & graph.shared().any(axis=1)
-        merit = rate / (joint + share.mean() + 1e-12) * self._rng.uniform(1, 2, len(rate))
-        queue = np.flatnonzero(fit)[np.argsort(-merit[fit])]
-        partners, free = np.arange(len(share)), np.ones(len(share), np.bool_)
-        for _ in range(_MATCHING_ROUNDS):
-            place, favourite = np.arange(len(queue)), np.full(len(share), len(queue))
-            np.minimum.at(favourite, first[queue], place)
-            np.minimum.at(favourite, second[queue], place)
-            mutual = queue[(favourite[first[queue]] == place) & (favourite[second[queue]] == place)]
-            partners[second[mutual]] = first[mutual]
-            free[first[mutual]] = free[second[mutual]] = False
-            queue = queue[free[first[queue]] & free[second[queue]]]
-        return partners
+def _partners(graph: Graph, inside: Mask, rng: np.random.Generator) -> Ints:
+    """For each node the lower of itself and its partner. Light nodes with many handovers pair up first."""
+    first, second, rate = graph.edges
+    share = (graph.sizes / graph.limits.max(axis=1, keepdims=True).clip(min=1e-12)).max(axis=0)
+    fit = inside & (share[first] + share[second] <= _LARGEST_SHARE) & graph.shared().any(axis=1)
+    lightness = (share + share.mean() / 100 + 1e-12) ** -0.5
+    merit = rate * (lightness[first] + lightness[second]) * rng.uniform(1, _SHUFFLE, len(rate))
+    queue = np.flatnonzero(fit)[np.argsort(-merit[fit])][: 1 + int(_BEST_EDGES * len(rate))]
+    partners, free = np.arange(len(share)), np.ones(len(share), np.bool_)
+    for _ in range(_MATCHING_ROUNDS):
+        place, favourite = np.arange(len(queue)), np.full(len(share), len(queue))
+        np.minimum.at(favourite, first[queue], place)
+        np.minimum.at(favourite, second[queue], place)
+        mutual = queue[(favourite[first[queue]] == place) & (favourite[second[queue]] == place)]
+        partners[second[mutual]] = first[mutual]
+        free[first[mutual]] = free[second[mutual]] = False
+        queue = queue[free[first[queue]] & free[second[queue]]]
+    return partners

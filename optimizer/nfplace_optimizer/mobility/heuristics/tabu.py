@@ -3,11 +3,12 @@
 import math
 import time
 from collections import defaultdict
+from dataclasses import replace
 
 import numpy as np
 
 from nfplace_optimizer.arrays import Floats, Ints
-from nfplace_optimizer.mobility.search.graph import Graph
+from nfplace_optimizer.mobility.search.graph import Assignment, Graph
 
 SWAP_NODES = 110  # up to so many nodes every move and swap is weighed; above, only the moves at a border
 _REFRESH = 12  # steps between two looks for the border
@@ -35,18 +36,14 @@ def tabu_search(graph: Graph, start: Ints, rng: np.random.Generator, patience: i
     return best
 
 
-class _Walk:
+class _Walk(Assignment):
     def __init__(self, graph: Graph, start: Ints, rng: np.random.Generator) -> None:
-        nodes, self._width = graph.allowed.shape
-        edges, self._allowed, self._nodes = graph.edges, graph.allowed, np.arange(nodes)
-        self.sites, self.cut = start.copy(), edges.cut(start)
-        self.noise = 1e-11 * float(edges.rate.sum())
-        self._starts, self._others, self._rates = edges.neighbours(nodes)
-        self._pull = edges.pull(start, self._width)
-
         # Sizes are in mean nodes, so that one price serves each resource.
         scale = graph.sizes.mean(axis=1, keepdims=True).clip(min=1e-12)
-        self._sizes, self._excess = graph.sizes / scale, (graph.used(start) - graph.limits) / scale
+        super().__init__(replace(graph, sizes=graph.sizes / scale, limits=graph.limits / scale), start)
+        (nodes, self._width), edges = graph.allowed.shape, graph.edges
+        self._nodes, self._excess = np.arange(nodes), self.used - self.graph.limits
+        self.cut, self.noise = edges.cut(start), 1e-11 * float(edges.rate.sum())
         self._price = self._usual_price = float(edges.rate.sum()) / nodes or 1.0
 
         # What a move pays on top of its relocations: a tiny amount that breaks ties, or infinity if it is barred.
@@ -59,7 +56,7 @@ class _Walk:
         if nodes <= SWAP_NODES:
             self._between = np.zeros((nodes, nodes))
             self._between[edges.first, edges.second] = self._between[edges.second, edges.first] = 2 * edges.rate
-            self._growth = self._sizes[:, None, :] - self._sizes[:, :, None]
+            self._growth = self.graph.sizes[:, None, :] - self.graph.sizes[:, :, None]
 
     @property
     def overload(self) -> float:
@@ -73,14 +70,9 @@ class _Walk:
 
     def move(self, node: int, site: int) -> None:
         """The way back stays barred until it is released."""
-        old, stretch = self.sites[node], slice(self._starts[node], self._starts[node + 1])
-        self.cut += self._pull[node, old] - self._pull[node, site]
-        others, rates = self._others[stretch], self._rates[stretch]
-        self._pull[:, old][others] -= rates
-        self._pull[:, site][others] += rates
-        self._excess[:, old] -= self._sizes[:, node]
-        self._excess[:, site] += self._sizes[:, node]
-        self.sites[node], self._toll[node, site] = site, math.inf
+        self.cut += self.pull[node, self.sites[node]] - self.pull[node, site]
+        super().move(node, site)
+        self._excess, self._toll[node, site] = self.used - self.graph.limits, math.inf
 
     def best_change(self, *, refresh: bool) -> list[tuple[int, int]]:
         """The nodes to move, with their new sites. There are none if all is barred."""
@@ -89,8 +81,8 @@ class _Walk:
         if not len(self._cells):
             return []
         node, site, home = self._node, self._site, self.sites.take(self._node)
-        costs = self._toll.take(self._cells) - self._pull.take(self._cells) + self._pull.take(self._cells - site + home)
-        for size, excess in zip(self._sizes, self._excess, strict=True):
+        costs = self._toll.take(self._cells) - self.pull.take(self._cells) + self.pull.take(self._cells - site + home)
+        for size, excess in zip(self.graph.sizes, self._excess, strict=True):
             moved, over = size.take(node), np.maximum(excess, 0)
             added = np.maximum(moved + (excess - over).take(site), 0)
             costs += self._price * (added - np.minimum(moved, over.take(home)))
@@ -104,7 +96,7 @@ class _Walk:
 
     def _swap_costs(self) -> Floats:
         """Without the handovers between the two nodes, which stay cut."""
-        half = (self._toll - self._pull).take(self.sites, axis=1) + self._pull[self._nodes, self.sites][:, None]
+        half = (self._toll - self.pull).take(self.sites, axis=1) + self.pull[self._nodes, self.sites][:, None]
         for growth, excess in zip(self._growth, self._excess, strict=True):
             own = excess.take(self.sites)[:, None]
             half += self._price * (np.maximum(own + growth, 0) - np.maximum(own, 0))
@@ -112,8 +104,8 @@ class _Walk:
         return costs
 
     def _find_border(self) -> None:
-        near = self._pull > self.noise
-        near[(self._excess > 0).any(axis=0)[self.sites]] = True
+        near = self.pull > self.noise
+        near[(self._excess[:, self.sites] > 0).any(axis=0)] = True
         near[self._nodes, self.sites] = False
-        self._cells = np.flatnonzero(near & self._allowed)
+        self._cells = np.flatnonzero(near & self.graph.allowed)
         self._node, self._site = np.divmod(self._cells, self._width)

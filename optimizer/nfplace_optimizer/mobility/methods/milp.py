@@ -9,7 +9,9 @@ import numpy as np
 from nfplace_optimizer.arrays import Floats, Ints
 from nfplace_optimizer.clock import seconds_until
 from nfplace_optimizer.highs import NO_JUMP, Program
-from nfplace_optimizer.mobility.search.graph import Graph, total
+from nfplace_optimizer.mobility.bounds.transport import add_transport
+from nfplace_optimizer.mobility.search.goals import Question
+from nfplace_optimizer.mobility.search.graph import Graph
 from nfplace_optimizer.mobility.search.incumbent import Frontier
 from nfplace_optimizer.mobility.search.model import Shape
 from nfplace_optimizer.pool import Replica
@@ -25,17 +27,17 @@ class Milp:
         self._by_replica: set[int] = set()
         self._solved: set[int] = set()
 
-    def turn(self, level: int, deadline: float) -> None:
+    def turn(self, question: Question, deadline: float) -> None:
         """Solve the level within the gap; and with none if it is asked again."""
-        frontier, graph = self._frontier, self._frontier.graph(level)
+        frontier, level = self._frontier, question.level
         gap = 0.0 if level in self._solved else frontier.gap
         while time.monotonic() < deadline:
-            formulation = _Formulation(frontier, graph, sorted(self._by_replica))
+            formulation = _Formulation(frontier, frontier.graph(level), sorted(self._by_replica))
             bound, finished, values = formulation.solve(frontier, level, gap, deadline)
             frontier.prove(level, bound)
             if values is None:
                 return
-            replicas, failed = frontier.model.pack_all(frontier.gnbs, formulation.sites(values))
+            replicas, failed = frontier.model.pack(frontier.gnbs, formulation.sites(values))
             if fresh := set(failed) - self._by_replica:
                 self._by_replica |= fresh
                 continue
@@ -53,32 +55,28 @@ class _Formulation:
     def __init__(self, frontier: Frontier, graph: Graph, by_replica: Sequence[int]) -> None:
         # In HiGHS 1.16, presolve can cut off the optimum of this model.
         self._graph, self._program = graph, Program(presolve="off", mip_feasibility_tolerance=1e-9, **NO_JUMP)
-        self._scale = float(graph.edges.rate.mean()) if len(graph.edges.rate) else 1.0
-        first, second, rate = graph.edges
-        node, site = np.nonzero(graph.allowed)
-        self._cell = np.cumsum(graph.allowed).reshape(graph.allowed.shape) - 1
+        self._scale = graph.edges.mean_rate()
+        first, second, rate = graph.edges.first, graph.edges.second, graph.edges.rate / self._scale
+        alone = np.zeros(graph.allowed.shape)  # a node pays in full for an edge whose other end cannot follow
+        np.add.at(alone, first, rate[:, None] * ~graph.allowed[second])
+        self._cell = add_transport(self._program, graph, alone, whole=True)
         edge, common = np.nonzero(graph.shared())
         ours, theirs = self._cell[first[edge], common], self._cell[second[edge], common]
-
-        alone = total(first, rate, len(graph.allowed))[node] - total(ours, rate[edge], len(node))
-        cells = self._columns(alone.clip(min=0) / self._scale, whole=True)
         if graph.allowed.all():
             # The LP is then 0 in any form, and a binary for each edge is far better to branch on.
-            leaving = np.tile(self._columns(rate / self._scale, whole=True)[edge], 2)
+            leaving = np.tile(self._columns(rate, whole=True)[edge], 2)
             ours, theirs = np.append(ours, theirs), np.append(theirs, ours)
         else:
-            leaving = self._columns(rate[edge] / self._scale, whole=False)
-        self._rows(node, cells, np.ones(len(node)), 1, np.ones(len(graph.allowed)))
-        columns, signs = np.concatenate([ours, theirs, leaving]), np.repeat([1.0, -1.0, -1.0], len(ours))
-        self._rows(np.tile(np.arange(len(ours)), 3), columns, signs, -math.inf, np.zeros(len(ours)))
-        for sizes, limits in zip(graph.sizes, graph.limits, strict=True):
-            self._rows(site, cells, sizes[node] / limits[site], -math.inf, np.ones(len(limits)))
+            leaving = self._columns(rate[edge], whole=False)
+        for here, there, leaves in zip(ours.tolist(), theirs.tolist(), leaving.tolist(), strict=True):
+            self._program.row({here: 1.0, there: -1.0, leaves: -1.0}, most=0)
         self._holds = {site: self._add_replicas(frontier, site) for site in by_replica}
 
     def solve(self, frontier: Frontier, level: int, gap: float, deadline: float) -> tuple[float, bool, Floats | None]:
         """The bound, whether the search came to its end, and the best values."""
         if (known := frontier.best(level)) and not self._holds:
             chosen = np.eye(self._graph.allowed.shape[1])[known.sites][self._graph.allowed]
+            self._program.flush()
             self._program.highs.setSolution(len(chosen), np.arange(len(chosen), dtype=np.int32), chosen)
         answer = self._program.solve_milp(_SHARE_OF_TIME * seconds_until(deadline), mip_rel_gap=gap, mip_abs_gap=0.0)
         return answer.bound * self._scale, self._program.optimal, answer.values
@@ -102,21 +100,13 @@ class _Formulation:
         """The nodes that may use the site, its replicas, and the column of each pair of those."""
         nodes = np.flatnonzero(self._graph.allowed[:, site])
         shapes = [shape for shape in frontier.model.shapes[site] for _ in range(min(shape.replicas, len(nodes)))]
-        holds = self._columns(np.zeros(len(nodes) * len(shapes)), whole=True)
-        held, replica = np.divmod(np.arange(len(holds)), max(len(shapes), 1))
-        rows, columns = np.append(held, np.arange(len(nodes))), np.append(holds, self._cell[nodes, site])
-        self._rows(rows, columns, np.repeat([1.0, -1.0], [len(holds), len(nodes)]), 0, np.zeros(len(nodes)))
-        mbps, units = np.array([(shape.mbps, shape.units) for shape in shapes]).reshape(-1, 2).T
-        self._rows(replica, holds, self._graph.sizes[0, nodes[held]] / mbps[replica], -math.inf, np.ones(len(mbps)))
-        self._rows(replica, holds, np.ones(len(holds)), -math.inf, units)
-        return nodes, shapes, holds.reshape(len(nodes), len(shapes))
+        holds = self._columns(np.zeros(len(nodes) * len(shapes)), whole=True).reshape(len(nodes), len(shapes))
+        for cell, choices in zip(self._cell[nodes, site], holds, strict=True):
+            self._program.row(dict.fromkeys(choices, 1.0) | {cell: -1.0}, least=0, most=0)
+        for shape, held in zip(shapes, holds.T, strict=True):
+            self._program.row(dict(zip(held, self._graph.sizes[0, nodes] / shape.mbps, strict=True)), most=1)
+            self._program.row(dict.fromkeys(held, 1.0), most=shape.units)
+        return nodes, shapes, holds
 
     def _columns(self, costs: Floats, *, whole: bool) -> Ints:
         return np.array([self._program.column(cost, most=1, whole=whole) for cost in costs.tolist()], np.int64)
-
-    def _rows(self, row: Ints, column: Ints, value: Floats, least: float, most: Floats) -> None:
-        order = np.argsort(row, kind="stable")
-        starts = np.searchsorted(row[order], np.arange(len(most))).astype(np.int32)
-        entries = len(order), starts, column[order].astype(np.int32), value[order]
-        self._program.flush()
-        self._program.highs.addRows(len(most), np.full(len(most), float(least)), most, *entries)

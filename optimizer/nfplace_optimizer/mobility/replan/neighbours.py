@@ -8,7 +8,7 @@ import numpy as np
 
 from nfplace_optimizer.arrays import Ints
 from nfplace_optimizer.clock import part_way
-from nfplace_optimizer.mobility.heuristics.multilevel import Multilevel
+from nfplace_optimizer.mobility.heuristics.multilevel import multilevel
 from nfplace_optimizer.mobility.heuristics.tabu import tabu_search
 from nfplace_optimizer.mobility.problem import Problem
 from nfplace_optimizer.mobility.replan.save import doubt
@@ -59,22 +59,21 @@ def gather(grouping: Grouping, *, time_limit: float) -> tuple[Replica, ...]:
 
 def _graph(grouping: Grouping, group: Sequence[int], gnbs: Ints, start: Ints, edges: Edges) -> Graph:
     problem = grouping.problem
-    node_of = np.full(len(problem.loads_mbps), -1)
-    node_of[gnbs] = np.arange(len(gnbs))
     allowed = np.eye(len(group), dtype=np.bool_)[start]
     allowed[[grouping.moving is None or gnb in grouping.moving for gnb in gnbs.tolist()]] = True
     units = [problem.pools[grouping.replicas[replica].pool].max_units for replica in group]
     sizes = np.array([[problem.loads_mbps[gnb] for gnb in gnbs.tolist()], np.ones(len(gnbs))])
     ceilings = np.maximum([grouping.ceilings_mbps[r] for r in group], np.bincount(start, sizes[0])) * (1 + 1e-14)
     limits, resources = np.array([ceilings, [most or len(gnbs) for most in units]]), 2 if any(units) else 1
-    return Graph(edges.between(node_of), allowed, sizes[:resources], limits[:resources])
+    return Graph(edges.among(gnbs), allowed, sizes[:resources], limits[:resources])
 
 
 def _search(graph: Graph, start: Ints, deadline: float) -> Ints:
     """Where all may move, a fresh partition is the better start, if it can be made to fit."""
     rng, best = np.random.default_rng(0), start
     if graph.allowed.all():
-        best = min(start, _relabelled(graph, Multilevel(rng, _PATIENCE, deadline).build(graph), start), key=graph.rank)
+        fresh = multilevel(graph, None, (), rng, _PATIENCE, deadline)
+        best = min(start, _relabelled(graph, fresh, start), key=graph.rank)
     return min(best, tabu_search(graph, best, rng, 2 * _PATIENCE, deadline), key=graph.rank)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from nfplace_optimizer.arrays import Floats, Ints, Mask
 from nfplace_optimizer.mobility.problem import Goal, Problem
 from nfplace_optimizer.mobility.replan.start import Start
-from nfplace_optimizer.mobility.search.graph import Edges, numbered, total
+from nfplace_optimizer.mobility.search.graph import Assignment, numbered
 from nfplace_optimizer.mobility.search.model import Model
 from nfplace_optimizer.mobility.solution import Sites
 from nfplace_optimizer.stability import NOISE
@@ -35,59 +35,46 @@ def mend(problem: Problem, running: Sites, *, optional: Set[int], adrift: Set[in
     return tuple(None if site < 0 else site for site in repairing.sites.tolist())
 
 
-class _Repair:
+class _Repair(Assignment):
     def __init__(self, problem: Problem, running: Sites) -> None:
         self._model, self._lines = Model(problem, uses_headroom=True), Model(problem, uses_headroom=False).limits
-        self._latency, self._sizes, gnbs = self._model.latency_ms, self._model.sizes, np.arange(len(running))
-        sites = numbered(running)
-        self.sites: Ints = np.where(np.isfinite(self._latency[gnbs, sites]), sites, -1)
-        edges, placed = Edges.of(problem.handovers, gnbs), self.sites >= 0
-        self._starts, self._others, self._rates = edges.neighbours(len(gnbs))
-        self._pull = edges.pull(self.sites, problem.site_count)
-        self._used = np.array([total(self.sites[placed], size[placed], problem.site_count) for size in self._sizes])
-        self._move_cost = float(edges.rate.mean()) if len(edges.rate) else 1.0
+        self._latency, gnbs, sites = self._model.latency_ms, np.arange(len(running)), numbered(running)
+        super().__init__(self._model.graph(gnbs), np.where(np.isfinite(self._latency[gnbs, sites]), sites, -1))
+        self._move_cost = self.graph.edges.mean_rate()
         # The worst latency after a move, if the goal cares.
-        worst = self._latency[gnbs, sites][placed].max(initial=0.0)
+        worst = self._latency[gnbs, sites][self.sites >= 0].max(initial=0.0)
         self._delay = self._latency.clip(min=math.inf if problem.goal == Goal.FEWEST_RELOCATIONS else worst)
 
     def shed(self, site: int, required: Mask, adrift: Mask) -> None:
         """A site of several replicas sheds a little more than its sum asks, since they are never filled exactly."""
-        usable = self._model.limits[:, site]
+        sizes, usable = self.graph.sizes, self.graph.limits[:, site]
         calm = usable * (1 - NOISE * (np.arange(len(usable)) == 0))
         enough = usable
-        while (self._sizes[:, (members := np.flatnonzero(required & (self.sites == site)))].sum(axis=1) > enough).any():
-            excess = (self._sizes[:, members].sum(axis=1) - calm).clip(min=0)
-            relief = (np.minimum(self._sizes[:, members].T, excess) / excess.clip(min=1e-12)).sum(axis=1)
-            fits = self._fits(members, self._model.limits) & (relief > 0)[:, None]
+        while (sizes[:, (members := np.flatnonzero(required & (self.sites == site)))].sum(axis=1) > enough).any():
+            excess = (sizes[:, members].sum(axis=1) - calm).clip(min=0)
+            relief = (np.minimum(sizes[:, members].T, excess) / excess.clip(min=1e-12)).sum(axis=1)
+            fits = self._fits(members, self.graph.limits) & (relief > 0)[:, None]
             fits[:, site] = False
             row, target = np.nonzero(fits)
             if not len(row):
                 return
             gnb = members[row]
-            cost = (self._pull[gnb, site] - self._pull[gnb, target]).clip(min=0) + self._move_cost
+            cost = (self.pull[gnb, site] - self.pull[gnb, target]).clip(min=0) + self._move_cost
             cramped = ~self._fits(members, self._lines)[row, target]
             best = np.lexsort((cost / relief[row], self._delay[gnb, target], cramped, ~adrift[gnb]))[0]
-            self._move(int(gnb[best]), int(target[best]))
+            self.move(int(gnb[best]), int(target[best]))
             enough = calm if sum(shape.replicas for shape in self._model.shapes[site]) > 1 else usable
 
     def assign(self, gnb: int, *, may_use_headroom: bool) -> None:
         """At the site that keeps the worst latency, and then has most of its handovers."""
-        for limits in (self._lines, self._model.limits)[: 1 + may_use_headroom]:
+        for limits in (self._lines, self.graph.limits)[: 1 + may_use_headroom]:
             if len(sites := np.flatnonzero(self._fits(np.array([gnb]), limits)[0])):
-                order = np.lexsort((self._latency[gnb, sites], -self._pull[gnb, sites], self._delay[gnb, sites]))
-                self._move(gnb, int(sites[order[0]]))
+                order = np.lexsort((self._latency[gnb, sites], -self.pull[gnb, sites], self._delay[gnb, sites]))
+                self.move(gnb, int(sites[order[0]]))
                 return
 
     def _fits(self, gnbs: Ints, limits: Floats) -> Mask:
         """By gNB and site."""
-        roomy = (self._sizes[:, gnbs, None] <= (limits - self._used)[:, None, :]).all(axis=0)
-        fits: Mask = roomy & np.isfinite(self._latency[gnbs])
+        roomy = (self.graph.sizes[:, gnbs, None] <= (limits - self.used)[:, None, :]).all(axis=0)
+        fits: Mask = roomy & self.graph.allowed[gnbs]
         return fits
-
-    def _move(self, gnb: int, target: int) -> None:
-        stretch = slice(self._starts[gnb], self._starts[gnb + 1])
-        for site, sign in ((self.sites[gnb], -1), (target, 1)):
-            if site >= 0:
-                self._pull[self._others[stretch], site] += sign * self._rates[stretch]
-                self._used[:, site] += sign * self._sizes[:, gnb]
-        self.sites[gnb] = target

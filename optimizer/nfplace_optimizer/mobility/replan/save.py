@@ -34,8 +34,9 @@ def worthwhile(problem: Problem, running: Sites, target: Solution, min_saving: f
     (relocations, latency), (fewer, quicker) = point_of(problem, running), target.point
     if target.unserved != tuple(gnb for gnb, site in enumerate(running) if site is None):
         return False
-    edges = Edges.of(problem.handovers, np.where(numbered(running) < 0, -1, np.arange(len(running))))
-    before, after = (edges.crossing(numbered(sites)) for sites in (running, target.sites))
+    served = np.flatnonzero(numbered(running) >= 0)
+    edges = Edges.of(problem.handovers, served)
+    before, after = (edges.crossing(numbered(sites)[served]) for sites in (running, target.sites))
     gain, limit = relocations - fewer - doubt(before - after), problem.most_relocations
     relocates_less = gain > 0 and gain >= min_saving * relocations
     is_quicker = quicker < latency and quicker <= latency * (1 - min_saving)

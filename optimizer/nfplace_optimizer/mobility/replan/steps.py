@@ -1,13 +1,14 @@
 """The way from the running sites to better ones, a few gNBs at a time."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from itertools import chain, takewhile, tee
 
 import numpy as np
 
 from nfplace_optimizer.arrays import Ints, Mask
 from nfplace_optimizer.mobility.problem import Problem
-from nfplace_optimizer.mobility.search.graph import Edges, Graph, numbered
+from nfplace_optimizer.mobility.search.graph import Assignment, Edges, Graph, numbered
 from nfplace_optimizer.mobility.search.model import Model
 from nfplace_optimizer.mobility.solution import Sites, Solution
 
@@ -17,16 +18,14 @@ def step(problem: Problem, running: Sites, target: Solution, most_moves: int) ->
 
     The target must serve the same gNBs as the running placement.
     """
-    model, node_of = Model(problem, uses_headroom=target.uses_headroom), numbered(running)
-    gnbs = np.flatnonzero(node_of >= 0)
-    start, end = node_of[gnbs], numbered(target.sites)[gnbs]
-    node_of[gnbs] = np.arange(len(gnbs))
+    model, gnbs = Model(problem, uses_headroom=target.uses_headroom), np.flatnonzero(numbered(running) >= 0)
+    start, end = numbered(running)[gnbs], numbered(target.sites)[gnbs]
     quick = model.latency_ms[gnbs] <= target.point.worst_latency_ms
-    graph = Graph(Edges.of(problem.handovers, node_of), quick, model.sizes[:, gnbs], model.limits)
+    graph = replace(model.graph(gnbs), allowed=quick)
 
     def packs(sites: Ints, since: Ints) -> bool:
-        receivers = np.unique(sites[sites != since]).tolist()
-        return all(model.pack(site, gnbs[sites == site].tolist()) is not None for site in receivers)
+        received = np.isin(sites, sites[sites != since])
+        return not model.pack(gnbs[received], sites[received])[1]
 
     for district in _districts(graph.edges, start != end):
         undone = np.where(district, start, end)
@@ -51,19 +50,15 @@ def _stops(graph: Graph, start: Ints, end: Ints) -> Iterator[tuple[int, Ints]]:
 
     First come moves that relieve an overload, then those that fit, that leave a site too far away, and that gain.
     """
-    sites, used, pull = start.copy(), graph.used(start), graph.edges.pull(start, graph.allowed.shape[1])
-    limits, (starts, others, rates) = np.maximum(graph.limits, used) * (1 + 1e-12), graph.edges.neighbours(len(start))
+    way = Assignment(graph, start)
+    sites, used, pull, limits = way.sites, way.used, way.pull, np.maximum(graph.limits, way.used) * (1 + 1e-12)
     for moves in range(1, int((start != end).sum()) + 1):
         nodes = np.flatnonzero(sites != end)
         old, new = sites[nodes], end[nodes]
         cramped = (used[:, new] + graph.sizes[:, nodes] > limits[:, new]).any(axis=0)
         calm = (used[:, old] <= limits[:, old]).all(axis=0)
         node = nodes[np.lexsort((pull[nodes, old] - pull[nodes, new], graph.allowed[nodes, old], cramped, calm))[0]]
-        stretch = slice(starts[node], starts[node + 1])
-        for site, sign in ((sites[node], -1), (end[node], 1)):
-            pull[others[stretch], site] += sign * rates[stretch]
-            used[:, site] += sign * graph.sizes[:, node]
-        sites[node] = end[node]
+        way.move(node, end[node])
         if (used <= limits).all():
             yield moves, sites.copy()
 

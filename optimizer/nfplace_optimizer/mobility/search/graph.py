@@ -19,13 +19,19 @@ class Edges(NamedTuple):
     rate: Floats
 
     @classmethod
-    def of(cls, handovers: Sequence[tuple[int, int, float]], node_of: Ints) -> Edges:
-        """`node_of` gives each gNB's node, or -1 if it has none."""
+    def of(cls, handovers: Sequence[tuple[int, int, float]], gnbs: Ints) -> Edges:
+        """The nodes are those gNBs."""
         first, second, rate = np.array(handovers, np.float64).reshape(-1, 3).T
-        return cls(first.astype(np.int64), second.astype(np.int64), rate).between(node_of)
+        return cls(first.astype(np.int64), second.astype(np.int64), rate).among(gnbs)
+
+    def among(self, nodes: Ints) -> Edges:
+        """The edges among those nodes, which are numbered anew."""
+        node_of = np.full(1 + np.concatenate([self.first, self.second, nodes]).max(initial=0), -1)
+        node_of[nodes] = np.arange(len(nodes))
+        return self.between(node_of)
 
     def between(self, node_of: Ints) -> Edges:
-        """The edges between the nodes that these ends belong to."""
+        """The edges between the nodes that these ends belong to; -1 is none."""
         ends, base = (node_of[self.first], node_of[self.second]), len(node_of)
         low, high = np.minimum(*ends), np.maximum(*ends)
         kept = (low >= 0) & (low != high) & (self.rate > 0)
@@ -41,21 +47,11 @@ class Edges(NamedTuple):
         crossing: Floats = self.rate * (sites[self.first] != sites[self.second])
         return crossing
 
+    def mean_rate(self) -> float:
+        return float(self.rate.mean()) if len(self.rate) else 1.0
+
     def both_ways(self) -> Edges:
         return Edges(np.append(self.first, self.second), np.append(self.second, self.first), np.tile(self.rate, 2))
-
-    def pull(self, sites: Ints, site_count: int) -> Floats:
-        """For each node and site, its handovers with the nodes there. A site of -1 is none."""
-        node, other, rate = self.both_ways()
-        placed = sites[other] >= 0
-        cells = node[placed] * site_count + sites[other[placed]]
-        return total(cells, rate[placed], len(sites) * site_count).reshape(len(sites), site_count)
-
-    def neighbours(self, node_count: int) -> tuple[list[int], Ints, Floats]:
-        """Where each node's stretch begins, and all stretches of neighbours and of rates."""
-        node, other, rate = self.both_ways()
-        order = np.argsort(node, kind="stable")
-        return np.searchsorted(node[order], np.arange(node_count + 1)).tolist(), other[order], rate[order]
 
 
 @dataclass(frozen=True)
@@ -68,8 +64,8 @@ class Graph:
     limits: Floats  # by resource and site
 
     def used(self, sites: Ints) -> Floats:
-        """By resource and site."""
-        return np.array([total(sites, size, self.allowed.shape[1]) for size in self.sizes])
+        """By resource and site. A site of -1 is none."""
+        return np.array([total(sites + 1, size, self.allowed.shape[1] + 1)[1:] for size in self.sizes])
 
     def rank(self, sites: Ints) -> tuple[float, float]:
         """Lower is better: the overload, and then the relocations."""
@@ -91,6 +87,30 @@ class Graph:
     def shared(self) -> Mask:
         """By edge and site: whether both ends may use it."""
         return self.allowed[self.edges.first] & self.allowed[self.edges.second]
+
+
+class Assignment:
+    """The site of each node, or -1, as it changes move by move."""
+
+    def __init__(self, graph: Graph, sites: Ints) -> None:
+        self.graph, self.sites, self.used = graph, sites.copy(), graph.used(sites)
+        (nodes, width), (node, other, rate) = graph.allowed.shape, graph.edges.both_ways()
+        # For each node and site, its handovers with the nodes there.
+        cells = node * width + sites[other].clip(min=0)
+        self.pull = total(cells, rate * (sites[other] >= 0), nodes * width).reshape(nodes, width)
+        order = np.argsort(node, kind="stable")
+        self._starts = np.searchsorted(node[order], np.arange(nodes + 1)).tolist()
+        self._others, self._rates = other[order], rate[order]
+
+    def move(self, node: int, site: int) -> None:
+        stretch = slice(self._starts[node], self._starts[node + 1])
+        others, rates, size = self._others[stretch], self._rates[stretch], self.graph.sizes[:, node]
+        if (old := self.sites[node]) >= 0:
+            self.pull[:, old][others] -= rates
+            self.used[:, old] -= size
+        self.pull[:, site][others] += rates
+        self.used[:, site] += size
+        self.sites[node] = site
 
 
 def numbered(sites: Sequence[int | None]) -> Ints:

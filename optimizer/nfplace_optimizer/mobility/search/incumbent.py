@@ -7,12 +7,12 @@ The least relocations never rise with the level, so a plan counts for all levels
 import math
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from nfplace_optimizer.arrays import Floats, Ints
-from nfplace_optimizer.mobility.search.graph import Edges, Graph
+from nfplace_optimizer.mobility.search.graph import Graph
 from nfplace_optimizer.mobility.search.model import Model
 from nfplace_optimizer.mobility.solution import Point
 from nfplace_optimizer.pool import Replica
@@ -34,11 +34,9 @@ class Frontier:
     def __init__(self, model: Model, first: Sequence[Replica], gap: float) -> None:
         self.model, self.gap = model, gap
         self.gnbs: Ints = np.sort(np.array([gnb for replica in first for gnb in replica.gnbs], np.int64))
-        self._node_of = np.full(len(model.mbps), -1)
-        self._node_of[self.gnbs] = np.arange(len(self.gnbs))
-        self._edges, self._latency = Edges.of(model.problem.handovers, self._node_of), model.latency_ms[self.gnbs]
-        self._whole = bool((self._edges.rate % 1 == 0).all())
-        self._noise = 1e-9 * float(self._edges.rate.sum())
+        self._graph, self._latency = model.graph(self.gnbs), model.latency_ms[self.gnbs]
+        self._whole = bool((self._graph.edges.rate % 1 == 0).all())
+        self._noise = 1e-9 * float(self._graph.edges.rate.sum())
 
         least = self._latency.min(axis=1, initial=math.inf).max(initial=0.0)
         self.levels: Floats = np.union1d(self._latency[np.isfinite(self._latency) & (self._latency > least)], [least])
@@ -49,9 +47,7 @@ class Frontier:
         self.offer(first)
 
     def graph(self, level: int) -> Graph:
-        return Graph(
-            self._edges, self._latency <= self.levels[level], self.model.sizes[:, self.gnbs], self.model.limits
-        )
+        return replace(self._graph, allowed=self._latency <= self.levels[level])
 
     def point(self, plan: Plan) -> Point:
         return Point(plan.relocations, float(self.levels[plan.level]))
@@ -67,9 +63,9 @@ class Frontier:
         """Keep the plan unless a known one is as good."""
         sites = np.zeros(len(self.gnbs), np.int64)
         for replica in replicas:
-            sites[self._node_of[list(replica.gnbs)]] = self.model.problem.pool_sites[replica.pool]
+            sites[self.gnbs.searchsorted(replica.gnbs)] = self.model.problem.pool_sites[replica.pool]
         level = int(np.searchsorted(self.levels, self._latency[np.arange(len(sites)), sites].max(initial=0.0)))
-        plan = Plan(level, self._edges.cut(sites), sites, tuple(replicas))
+        plan = Plan(level, self._graph.edges.cut(sites), sites, tuple(replicas))
         if plan.relocations < self.upper(level) * (1 - 1e-12):
             quicker = [other for other in self.plans if other.level < level]
             fewer = [other for other in self.plans if other.relocations < plan.relocations * (1 - 1e-12)]

@@ -2,13 +2,13 @@
 
 import math
 from bisect import bisect_left, insort
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from nfplace_optimizer.arrays import Floats, Ints
 from nfplace_optimizer.mobility.problem import Problem
+from nfplace_optimizer.mobility.search.graph import Edges, Graph
 from nfplace_optimizer.pool import FIT_TOLERANCE, Replica
 
 
@@ -50,25 +50,28 @@ class Model:
             [[sum(both[n] for both in site) for site in held] for n in range(resources)], float
         )
 
-    def pack_all(self, gnbs: Ints, sites: Ints) -> tuple[list[Replica], list[int]]:
-        """The replicas of the sites whose gNBs pack, and the other sites."""
-        packings = [self.pack(site, gnbs[sites == site].tolist()) for site in range(len(self.shapes))]
-        replicas = [replica for packing in packings for replica in packing or ()]
-        return replicas, [site for site, packing in enumerate(packings) if packing is None]
+    def graph(self, gnbs: Ints) -> Graph:
+        """Of those gNBs, with every site in reach."""
+        edges = Edges.of(self.problem.handovers, gnbs)
+        return Graph(edges, np.isfinite(self.latency_ms[gnbs]), self.sizes[:, gnbs], self.limits)
 
-    def pack(self, site: int, gnbs: Sequence[int]) -> list[Replica] | None:
-        """The replicas, or None if neither best fit nor worst fit finds a packing, though there may be one."""
-        heaviest_first = sorted(gnbs, key=self.mbps.__getitem__, reverse=True)
-        tight = self._fit(site, heaviest_first, tightest=True)
-        return self._fit(site, heaviest_first, tightest=False) if tight is None else tight
+    def pack(self, gnbs: Ints, sites: Ints) -> tuple[list[Replica], list[int]]:
+        """The replicas of the sites that best fit or worst fit can pack; and the other sites, which may yet pack."""
+        replicas, failed = [], []
+        for site in np.unique(sites).tolist():
+            heaviest_first = sorted(gnbs[sites == site].tolist(), key=self.mbps.__getitem__, reverse=True)
+            packed = self._fit(site, heaviest_first, tightest=True) or self._fit(site, heaviest_first, tightest=False)
+            replicas += packed
+            failed += [] if packed else [site]
+        return replicas, failed
 
-    def _fit(self, site: int, gnbs: list[int], *, tightest: bool) -> list[Replica] | None:
+    def _fit(self, site: int, gnbs: list[int], *, tightest: bool) -> list[Replica]:
         shapes = [shape for shape in self.shapes[site] for _ in range(min(shape.replicas, len(gnbs)))]
         gaps = sorted((shape.mbps, replica) for replica, shape in enumerate(shapes))
         held: list[list[int]] = [[] for _ in shapes]
         for gnb in gnbs:
             if (first := bisect_left(gaps, (self.mbps[gnb],))) == len(gaps):
-                return None
+                return []
             gap, replica = gaps.pop(first if tightest else -1)
             held[replica].append(gnb)
             if len(held[replica]) < shapes[replica].units:
