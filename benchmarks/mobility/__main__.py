@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from benchmarks.mobility import cases
-from benchmarks.mobility.measure import TIME_LIMIT, compare, new_processes
+from benchmarks.mobility.measure import TIME_LIMIT, beside_partitioner, compare, new_processes
 from benchmarks.mobility.peer import Outcome
 from benchmarks.tables import WrongAnswerError, header, print_tables, row
 from nfplace_optimizer.mobility import Goal, Solution
@@ -16,6 +16,7 @@ from nfplace_optimizer.mobility.objective import product
 
 MILAN_GAP = 0.02
 CCPLIB_GAP, CCPLIB_PEER_SECONDS = 1e-4, 60.0
+KAHYPAR_SEEDS, KAHYPAR_BUDGETS = range(5), [1.0, 10.0]
 
 
 def milan(arguments: argparse.Namespace) -> Iterator[str]:
@@ -31,6 +32,21 @@ def milan(arguments: argparse.Namespace) -> Iterator[str]:
                 ours = *_point(solution), f"{solution.gap:.2%}{_product_gap(solution)}", f"{seconds:.1f} s"
                 theirs = (*_point(peer), _gap(peer), f"{peer.seconds:.1f} s") if peer else ("",) * 4
                 yield row(f"{reach}, {fill:.0%}", goal, *ours, *theirs)
+
+
+def kahypar(arguments: argparse.Namespace) -> Iterator[str]:
+    """Milan with no latency limit, beside Mt-KaHyPar"""
+    yield from header("seed", *(f"{name}, {s:g} s" for s in KAHYPAR_BUDGETS for name in ("nfplace", "Mt-KaHyPar")))
+    runs = []
+    with new_processes(1) as process:
+        for seed in KAHYPAR_SEEDS:
+            problem = cases.milan(arguments.data, Goal.FEWEST_RELOCATIONS, reach_km=math.inf, fill=0.8, seed=seed)
+            runs.append(process.submit(beside_partitioner, problem, KAHYPAR_BUDGETS).result())
+            yield row(seed, *(f"{relocations:,.0f}" for pair in runs[-1] for relocations in pair))
+    for seconds, pairs in zip(KAHYPAR_BUDGETS, zip(*runs, strict=True), strict=True):
+        ours, theirs = map(sum, zip(*pairs, strict=True))
+        wins = f"no more relocations on {sum(own <= peer for own, peer in pairs)} of {len(pairs)}"
+        yield f"\nIn {seconds:g} s nfplace has {wins}, and {ours / theirs:.1%} of Mt-KaHyPar's in all."
 
 
 def ccplib(arguments: argparse.Namespace) -> Iterator[str]:
@@ -74,7 +90,7 @@ def _result(result: Solution | Outcome, seconds: float) -> tuple[str, str, str]:
     return _point(result)[0], f"{result.bound:,.0f}", f"{seconds:.1f} s"
 
 
-SETS = {"milan": (milan, cases.STATIONS), "ccplib": (ccplib, cases.CCPLIB)}
+SETS = {"milan": (milan, cases.STATIONS), "kahypar": (kahypar, cases.STATIONS), "ccplib": (ccplib, cases.CCPLIB)}
 
 
 def main() -> None:
@@ -89,7 +105,8 @@ def main() -> None:
         if not file.is_file():
             parser.error(f"{file} is missing; docs/figures.md says where to get it")
     tables = (SETS[chosen][0] for chosen in arguments.only)
-    print_tables(((table.__doc__, table(arguments)) for table in tables), ("numpy", "highspy"))
+    packages = ["numpy", "highspy", *["mtkahypar"] * ("kahypar" in arguments.only)]
+    print_tables(((table.__doc__, table(arguments)) for table in tables), packages)
 
 
 if __name__ == "__main__":

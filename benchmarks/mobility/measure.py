@@ -37,3 +37,13 @@ def compare(problem: Problem, gap: float, peer_seconds: float) -> Run:
     if peer and max(peer.bound, solution.bound) > min(peer.objective, solution.objective) * (1 + 1e-6):
         raise WrongAnswerError(f"{peer} contradicts {solution.objective}, whose bound is {solution.bound}")
     return Run(seconds, solution, peer)
+
+
+def beside_partitioner(problem: Problem, budgets: list[float]) -> list[tuple[float, float]]:
+    """For each budget of seconds, the relocations of nfplace and of Mt-KaHyPar."""
+    from benchmarks.mobility.partitioner import fewest_relocations  # the other sets run without that package
+
+    solutions = [solve(problem, time_limit=seconds) for seconds in budgets]
+    if any(solution.unserved for solution in solutions):
+        raise WrongAnswerError("some gNBs are unserved")
+    return list(zip((solution.objective for solution in solutions), fewest_relocations(problem, budgets), strict=True))
