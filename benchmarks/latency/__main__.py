@@ -45,12 +45,17 @@ def sizes(data: Path) -> Iterator[str]:
 
 def shortage(data: Path) -> Iterator[str]:
     """Requests dropped of 10,000, and their Gbps"""
-    yield from header("demand over vCPUs", *(f"`{method}`" for method in ("auto", *ONLINE)), "time of `auto`")
+    names = (f"`{method}`" for method in ("auto", *ONLINE))
+    yield from header("demand over vCPUs", *names, "time of `auto`", "over that with no shortage")
+    ample = cases.metro(data, REQUESTS)
     for load, churn in ((0.9, False), (1.1, False), (1.3, False), (1.6, False), (2.0, False), (2.0, True)):
         problem = cases.metro(data, REQUESTS, load=load)
-        solution, seconds = _timed(cases.with_churn(problem) if churn else problem, time_limit=60)
-        dropped = (f"{each.unserved:,} ({each.unserved_mbps / 1000:.1f})" for each in solution.baselines)
-        yield row(f"{load:.0%}" + ", a third leave" * churn, *dropped, f"{seconds:.2f} s")
+        problem = cases.with_churn(problem) if churn else problem
+        # In turns, so that a slow spell of the machine falls on both.
+        runs = [[_timed(each, time_limit=60) for each in (problem, ample)] for _ in range(3)]
+        seconds, usual = (median(seconds for _, seconds in side) for side in zip(*runs, strict=True))
+        dropped = (f"{each.unserved:,} ({each.unserved_mbps / 1000:.1f})" for each in runs[0][0][0].baselines)
+        yield row(f"{load:.0%}" + ", a third leave" * churn, *dropped, f"{seconds:.2f} s", f"{seconds / usual:.1f}x")
 
 
 def exact(data: Path) -> Iterator[str]:

@@ -3,8 +3,7 @@
 from nfplace_optimizer.latency.check import check
 from nfplace_optimizer.latency.methods import METHODS
 from nfplace_optimizer.latency.migration import Migration
-from nfplace_optimizer.latency.paths import candidate_paths
-from nfplace_optimizer.latency.problem import Path, Pool, Problem, Request, Resources, Service, Site
+from nfplace_optimizer.latency.problem import Path, Pool, Problem, Request, Resources, Service, Site, candidate_paths
 from nfplace_optimizer.latency.replan.repair import repair
 from nfplace_optimizer.latency.replan.save import save, saving_ruled_out
 from nfplace_optimizer.latency.replan.start import Placement, Running, Start

@@ -69,9 +69,8 @@ def _replicas(problem: Problem, solution: Solution) -> Iterator[str]:
         if len(replica.requests) > (pool.max_units or math.inf):
             yield f"a replica of {pool.name} holds {len(replica.requests)} requests"
         for number in replica.requests:
-            service, mbps = problem.services[problem.requests[number].service], 0.0
-            for _, part in problem.requests[number].traffic:
-                mbps += part
+            request = problem.requests[number]
+            service, mbps = problem.services[request.service], sum(part for _, part in request.traffic)
             cpu, storage, network = service.per_mbps
             if number in degraded:
                 cpu, network = cpu * (1 - service.cpu_degradation), network * (1 - service.network_degradation)

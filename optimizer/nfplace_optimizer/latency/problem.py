@@ -1,15 +1,25 @@
 """What the latency model is asked: a site, a path and a replica for each request."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
 
 from nfplace_optimizer.arguments import require_headroom
-from nfplace_optimizer.network import Link
+from nfplace_optimizer.network import Link, Network
 from nfplace_optimizer.pool import FITS
 
 Path = tuple[str, ...]  # its sites, from the station to the one that serves it
+
+
+def candidate_paths(
+    links: Iterable[Link], stations: Iterable[str], sites: Iterable[str], count: int = 3
+) -> tuple[Path, ...]:
+    """Up to `count` paths from each station to each site, the quickest first."""
+    stations, sites = sorted(set(stations)), sorted(set(sites))
+    network = Network([*stations, *sites], links)
+    return tuple(path for start in stations for site in sites for path in network.shortest_paths(start, site, count))
 
 
 def _require(holds: bool, message: str) -> None:

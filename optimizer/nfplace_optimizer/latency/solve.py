@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from nfplace_optimizer.arguments import require_limits, require_method, require_patience
 from nfplace_optimizer.clock import part_way
-from nfplace_optimizer.latency.bounds.relaxation import Relaxation, mean_bound
+from nfplace_optimizer.latency.bounds.relaxation import Relaxation
 from nfplace_optimizer.latency.methods import METHODS
 from nfplace_optimizer.latency.methods.auto import Effort, lowest_level
 from nfplace_optimizer.latency.methods.online import ONLINE_METHODS, Online
@@ -42,27 +42,20 @@ def solve(
 
     attempt = lowest_level(model, effort)
     if quick:
-        return solution_of(
-            attempt.best, attempt.bound(attempt.best), gap, serves_most=attempt.serves_most(attempt.best)
-        )
+        return attempt.solution(attempt.best)
     attempt.finish()
-    best = attempt.best
     outcomes = [outcome_of(name, run.layout, run.migrations) for name, run in attempt.baselines.items()]
-    solution = solution_of(best, attempt.bound(best), gap, serves_most=attempt.serves_most(best))
-    return replace(solution, baselines=(outcome_of(method, best), *outcomes))
+    return replace(attempt.solution(attempt.best), baselines=(outcome_of(method, attempt.best), *outcomes))
 
 
 def _online(model: Model, method: str, effort: Effort) -> Solution:
     """The method is held to the level that `auto` needs, or it could beat that by using what `auto` keeps free."""
-    run, relaxation, ruled_out = Online(model, method, LINE), None, True
-    run.run()
-    if model.worth(run.layout.served)[0] < model.most_worth[0] and len(model.levels()) > 1:
+    (run := Online(model, method, LINE)).run()
+    if (worth := model.worth(run.layout.served))[0] < model.most_worth[0] and len(model.levels) > 1:
         attempt = lowest_level(model, replace(effort, deadline=part_way(effort.deadline, 0.8)))
-        relaxation, ruled_out = attempt.relaxation, attempt.ruled_out
-        if attempt.level != LINE:
-            run = Online(model, method, attempt.level)
-            run.run()
-    bound = mean_bound(relaxation or Relaxation(model, LINE), run.layout, effort.deadline)
-    serves_most = ruled_out and model.worth(run.layout.served) == model.most_worth
-    solution = solution_of(run.layout, bound, effort.gap, serves_most=serves_most)
+        (run := Online(model, method, attempt.level)).run()
+        solution = attempt.solution(run.layout)
+    else:
+        bound = Relaxation(model, LINE, effort.deadline).mean_bound(run.layout)
+        solution = solution_of(run.layout, bound, effort.gap, serves_most=worth == model.most_worth)
     return replace(solution, migrations=tuple(run.migrations))

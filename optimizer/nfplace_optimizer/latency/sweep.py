@@ -4,11 +4,11 @@ import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import pairwise
 from typing import NamedTuple
 
 from nfplace_optimizer.latency.migration import Migration
 from nfplace_optimizer.latency.problem import Problem
+from nfplace_optimizer.latency.search.model import Kind, Model
 from nfplace_optimizer.latency.solution import Solution
 from nfplace_optimizer.latency.solve import solve
 
@@ -54,27 +54,21 @@ def best_point(points: Sequence[Point]) -> Point:
 
 def sites_by_merit(problem: Problem) -> list[str]:
     """Each next site is the one that brings the most traffic within reach, and then the nearest to it."""
-    hops = {ends: link.delay_ms for link in problem.links for ends in (link[:2], link[1::-1])}
-    distances: dict[tuple[str, str], float] = {}
-    for path in problem.paths:
-        distances.setdefault((path[0], path[-1]), sum(hops[hop] for hop in pairwise(path)))
-    loads: dict[tuple[int, str], float] = defaultdict(float)
-    for request in problem.requests:
-        for station, mbps in request.traffic:
-            loads[request.service, station] += mbps
+    model, loads = Model(problem), defaultdict[Kind, float](float)
+    for kind, mbps in zip(model.kind_of, model.mbps, strict=True):
+        loads[kind] += mbps
 
-    def distance(source: tuple[int, str], site: str) -> float:
-        service, delay = problem.services[source[0]], distances.get((source[1], site), math.inf)
-        return delay if delay <= service.max_delay_ms and site in (service.sites or (site,)) else math.inf
+    def with_site(site: int) -> dict[Kind, float]:
+        return {k: min([ms, *(r.propagation_ms for r in k.routes if r.site == site)]) for k, ms in nearest.items()}
 
-    def merit(site: str) -> tuple[float, float]:
-        delays = [(mbps, min(nearest[source], distance(source, site))) for source, mbps in loads.items()]
+    def merit(site: int) -> tuple[float, float]:
+        delays = [(loads[kind], delay) for kind, delay in with_site(site).items()]
         return sum(m for m, delay in delays if delay == math.inf), sum(m * d for m, d in delays if d < math.inf)
 
     nearest, order = dict.fromkeys(loads, math.inf), []
-    left = list(dict.fromkeys(pool.site for pool in problem.pools if pool.max_replicas))
+    left = [site for site, pools in enumerate(model.pools_at) if pools]
     while left:
-        order.append(best := min(left, key=merit))
-        left.remove(best)
-        nearest = {source: min(delay, distance(source, best)) for source, delay in nearest.items()}
+        left.remove(best := min(left, key=merit))
+        order.append(model.sites[best].name)
+        nearest = with_site(best)
     return order

@@ -155,3 +155,7 @@ def test_a_rotation_that_no_exchange_begins_is_taken_whole_if_the_cap_allows(per
     )
     running = (replica(f"{ends[0]}-0", gnb) for gnb, ends in pairs.items())
     assert due(resources, dict.fromkeys("abc", 80), *running).moves == moves
+
+
+def test_a_replica_that_takes_the_whole_budget_moves_to_a_quicker_site():
+    assert placed(due(two_sites(latency={"budgetPerHour": 1}), LIGHT, replica("core-0", "abc"))) == {"edge-0": "abc"}

@@ -2,7 +2,7 @@ import math
 
 from nfplace_optimizer.latency import check
 from nfplace_optimizer.latency.heuristics.descent import Descent
-from nfplace_optimizer.latency.heuristics.insertion import serve_more_requests
+from nfplace_optimizer.latency.heuristics.insertion import trade
 from nfplace_optimizer.latency.heuristics.ruin_and_recreate import ruin_and_recreate
 from nfplace_optimizer.latency.methods.online import Online
 from nfplace_optimizer.latency.search.decoding import solution_of
@@ -34,6 +34,12 @@ def test_descent_gains_on_first_fit_and_repacking_on_descent():
 
 
 def test_bulky_requests_give_way_to_small_ones_only_until_few_enough_are_dropped():
-    layout = first_fit(problem([100, 99, *[20] * 10], [pool("edge", most=2)]))
-    serve_more_requests(layout, 6)
+    layout = first_fit(problem([100, 99, *[19] * 10], [pool("edge", most=2)]))
+    trade(layout, 6)
     assert written(layout).unserved == (0, 7, 8, 9, 10, 11)
+
+
+def test_a_request_gives_way_to_more_mbps():
+    layout = first_fit(problem([90, 50, 45], [pool("edge", most=1)]))
+    trade(layout, math.inf)
+    assert written(layout).unserved == (0,)

@@ -2,7 +2,8 @@ from dataclasses import replace
 
 import pytest
 
-from nfplace_optimizer.latency import METHODS, Resources
+from nfplace_optimizer.latency import METHODS, Request, Resources, Service
+from nfplace_optimizer.network import Link
 from tests.optimizer.latency.builders import crowd, placed, pool, problem, random_problem, served, solved
 from tests.optimizer.latency.enumeration import least_delays
 
@@ -103,3 +104,30 @@ def test_a_plan_made_with_no_time_is_valid_and_serves_what_fits():
 @pytest.mark.slow
 def test_the_same_problem_gives_the_same_solution():
     assert solved(crowd(200, 0.7)) == solved(crowd(200, 0.7))
+
+
+@pytest.mark.parametrize(
+    ("needs", "mbps", "degrades"), [((1, 0, 0), 3_750, True), ((0, 1, 0), 3_000, False)], ids=["cpu", "storage"]
+)
+def test_in_a_large_shortage_degradation_is_used_only_if_it_serves_more(needs, mbps, degrades):
+    case = replace(crowd(2_100, 1.4), services=(Service(per_mbps=Resources(*needs), cpu_degradation=0.2),) * 2)
+    case = replace(case, pools=tuple(replace(p, capacity=Resources(250, 250, 400)) for p in case.pools))
+    solution = solved(case)
+    assert served(case, solution)[0] == pytest.approx(mbps, rel=2e-3)
+    assert bool(solution.degraded) == (not solution.keeps_headroom) == degrades
+
+
+@pytest.mark.parametrize("method", ["auto", "exact"])
+def test_in_a_shortage_the_headroom_of_a_link_is_used_to_serve_more(method):
+    """Any two requests fit. The pair of 85.5 Mbps shares the link from b to y, whose line is at 81 Mbps."""
+    links = [
+        Link("x", "y", 0.137, 229),
+        Link("x", "a", 0.425, 217),
+        Link("y", "b", 0.08, 91),
+        Link("a", "b", 0.171, 161),
+    ]
+    requests = [Request(0, (traffic,)) for traffic in (("b", 64.4), ("b", 16.3), ("a", 21.1))]
+    pools = [pool("x", 129, most=1, max_units=2), pool("y", 85, most=1, max_units=2)]
+    case = problem(requests, pools, links, count=1, headroom=0.1)
+    solution = solved(case, method=method)
+    assert (served(case, solution), solution.keeps_headroom) == ((85.5, 0), False)

@@ -99,7 +99,7 @@ class Formulation(Program):
 
     def _add_group(self, requests: Sequence[int]) -> Group:
         model, kind, smallest = self.model, self.model.kind_of[requests[0]], requests[-1]
-        mbps, worth = math.fsum(model.mbps[request] for request in requests), sum(model.worth(requests))
+        mbps, worth = model.total_mbps(requests), sum(model.worth(requests))
         fewest_units = mbps / model.mbps[requests[0]] if mbps else len(requests)
         fitting = {site: tuple(model.fitting_pools(smallest, site, self.level)) for site in kind.sites}
         served, rates, columns = self.costs[Goal.OPTIONAL if kind.optional else Goal.REQUIRED], model.routes.rates, {}

@@ -6,11 +6,13 @@ from collections.abc import Iterator, Mapping, Sequence
 from nfplace_optimizer.highs import SmallMilp
 from nfplace_optimizer.latency.bounds.formulation import Fit, Formulation, Group
 from nfplace_optimizer.latency.search.layout import Assignment, Host, Layout
-from nfplace_optimizer.latency.search.model import LINE, Model, Shape
+from nfplace_optimizer.latency.search.model import Model, Shape
 from nfplace_optimizer.latency.search.routes import Route
 
 Quotas = dict[Shape, dict[int, float]]  # the Mbps that each pool is to take
 _TRACE = 1e-7
+# Whole requests fill no replica to the brim, so among equally cheap mixes, the one that leaves a margin is taken.
+_MARGIN, _MARGIN_WORTH = 0.05, 1e-4  # in replicas, and in the cheapest one's price for each
 
 
 def rounded(program: Formulation, values: Sequence[float]) -> Layout:
@@ -22,18 +24,11 @@ def rounded(program: Formulation, values: Sequence[float]) -> Layout:
     for site in range(len(model.sites)):
         here = {fit: mbps for fit, mbps in demands.items() if model.site_of[fit[1][0]] == site and mbps > _TRACE}
         counts, shares = _cheapest_mix(model, site, here, program.level)
-        start(layout, counts)
+        layout.grow(counts.items())
         for shape, taken in shares.items():
             quotas.setdefault(shape, {}).update(taken)
     pack(layout, routes, quotas)
     return layout
-
-
-def start(layout: Layout, counts: Mapping[int, int]) -> None:
-    """Bring pools up to so many replicas, as far as the limits allow."""
-    for pool, count in counts.items():
-        while layout.counts[pool] < count and layout.bar_to_opening(pool) is None:
-            layout.open(Host(layout.model, pool, layout.level))
 
 
 def pack(layout: Layout, routes: Mapping[int, Route], quotas: Quotas) -> None:
@@ -45,18 +40,19 @@ def pack(layout: Layout, routes: Mapping[int, Route], quotas: Quotas) -> None:
         if layout.carries(request, route, levels[-1]):
             quota = quotas.setdefault(kind.shape, {})
             pool = max(model.pools_at[route.site], key=lambda pool: quota.get(pool, -math.inf))
-            host = _roomiest(layout, by_pool[pool], request)
-            for level in levels:
-                if host := host or layout.host_for(request, route.site, level):
+            # A quota is made for the last level, and to leave it sooner would upset the mix on the other pools.
+            for level in levels[-1:] if pool in quota else levels:
+                if host := _roomiest(layout, by_pool[pool], request, level) or layout.host_for(
+                    request, route.site, level
+                ):
                     layout.put(request, Assignment(route, host))
                     if host.pool in quota:
                         quota[host.pool] -= model.mbps[request]
                     break
-                host = _roomiest(layout, by_pool[pool], request, levels[-1])
     layout.close_if_empty(*layout.all_hosts())
 
 
-def _roomiest(layout: Layout, hosts: list[Host], request: int, level: int = LINE) -> Host | None:
+def _roomiest(layout: Layout, hosts: list[Host], request: int, level: int) -> Host | None:
     """The replica that has the most left of what the request needs most, among those of one pool."""
     if not hosts:
         return None
@@ -98,19 +94,24 @@ def _cheapest_mix(model: Model, site: int, demands: Mapping[Fit, float], level: 
         return {pools[0]: math.ceil(fill - 1e-6)}, quotas
 
     milp = SmallMilp()
-    counts = {pool: milp.column(most=model.pools[pool].max_replicas, whole=True) for pool in pools}
+    counts = {
+        p: milp.column(least=model.pools[p].min_replicas, most=model.pools[p].max_replicas, whole=True) for p in pools
+    }
+    margins = {(pool, n): milp.column(most=_MARGIN) for pool in pools for n in range(3)}
     shares = {(fit, pool): milp.column(most=1.0) for fit in demands for pool in fit[1]}
     for fit in demands:
         milp.row({shares[fit, pool]: 1.0 for pool in fit[1]}, least=1 - 1e-6)
     for pool, count in counts.items():
-        milp.row({count: 1.0}, least=model.pools[pool].min_replicas)
         for n, most in enumerate(model.capacities[pool]):
             fills = {shares[f, pool]: demands[f] * f[0].per_mbps[level][n] / most for f in demands if pool in f[1]}
-            milp.row(fills | {count: -1.0}, most=0.0)
+            milp.row(fills | {margins[pool, n]: 1.0, count: -1.0}, most=0.0)
     for n, most in enumerate(model.sites[site].capacity):
         if most < math.inf:
             milp.row({count: model.pools[pool].capacity[n] / most for pool, count in counts.items()}, most=1.0)
-    values = milp.minimise({count: model.costs[pool] for pool, count in counts.items()}, gap=5e-5, nodes=200).values
+    costs = {count: model.costs[pool] for pool, count in counts.items()} | dict.fromkeys(
+        margins.values(), -_MARGIN_WORTH
+    )
+    values = milp.minimise(costs, gap=5e-5, nodes=200).values
     if values is None:
         return {}, quotas
     for (fit, pool), share in shares.items():

@@ -5,23 +5,26 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 from nfplace_optimizer.clock import TimedSearch, part_way
 from nfplace_optimizer.latency.bounds.formulation import Goal
-from nfplace_optimizer.latency.bounds.relaxation import Relaxation, mean_bound
+from nfplace_optimizer.latency.bounds.relaxation import Relaxation
 from nfplace_optimizer.latency.heuristics.descent import Descent
-from nfplace_optimizer.latency.heuristics.insertion import fill, serve_more_requests
+from nfplace_optimizer.latency.heuristics.insertion import fill, trade
 from nfplace_optimizer.latency.heuristics.local_search import Consolidation
 from nfplace_optimizer.latency.heuristics.rounding import rounded
 from nfplace_optimizer.latency.heuristics.ruin_and_recreate import ruin_and_recreate
 from nfplace_optimizer.latency.methods.exact import Exact, value_of
 from nfplace_optimizer.latency.methods.online import ONLINE_METHODS, Online
+from nfplace_optimizer.latency.search.decoding import solution_of
 from nfplace_optimizer.latency.search.layout import Assignment, Host, Layout, Rank
 from nfplace_optimizer.latency.search.model import LINE, Model
+from nfplace_optimizer.latency.solution import Solution
 
 _DESCENT_WORK, _CONSOLIDATION_WORK, _RECREATE_WORK = 5_000, 1_000, 30_000
-_DESCENT_GAP, _RECREATE_GAP, _MANY_REQUESTS = 0.001, 0.003, 2_000
+_DESCENT_GAP, _RECREATE_GAP, _MANY_REQUESTS = 0.01, 0.003, 2_000
+_NEAR_FLOW = 0.98
 _AUTO_CHOICES = 1_200  # `auto` tries the exact method on up to so many pairs of request and route
 _AUTO_WORK = 80_000  # those pairs times the nodes that it gives each goal
 _EXACT_CHOICES = 30_000  # beyond this, HiGHS would not keep to a time limit
@@ -44,17 +47,17 @@ class Attempt(TimedSearch[Layout]):
     best: Layout
     closed = False  # the last goal, the price, has no bound to end the search
 
-    def __init__(self, model: Model, level: int, effort: Effort, before: Attempt | None) -> None:
+    def __init__(self, relaxation: Relaxation, effort: Effort, before: Attempt | None) -> None:
         super().__init__(effort.deadline, effort.deadline, effort.patience)
-        self.model, self.level, self._effort = model, level, effort
-        self.ruled_out: bool = before is None or (before.ruled_out and before.must_be_short)  # the lower levels
-        self.relaxation = Relaxation(model, level)
-        values = self.relaxation.guide(part_way(effort.deadline, 0.5))
-        self._most = list(self.relaxation.most_worth)
-        self._most_dropped = math.inf
+        self.relaxation, self._effort = relaxation, effort
+        self.model, self.level = model, level = relaxation.model, relaxation.program.level
+        self._ruled_out: bool = before._ruled_out and before.must_be_short if before else level == LINE  # lower levels
+        self._most, self._most_dropped = relaxation.most_worth, math.inf
         self._exact_bounds: dict[tuple[float, float], float] = {}
-        self.best = fill(rounded(self.relaxation.program, values) if values else Layout(model, level).open_minimums())
-        if before:  # going past the line only where a request needs it is gentler, if it serves as much
+        values = relaxation.guide()
+        self.best = fill(rounded(relaxation.program, values) if values else Layout(model, level).open_minimums())
+        # Going past the line only where a request needs it is gentler, but cannot keep up in a large shortage.
+        if before and (not self.must_be_short or len(model.mbps) <= _MANY_REQUESTS):
             self.best = min(fill(_required_of(before.best, level)), self.best, key=lambda layout: layout.rank()[:2])
         self._standing = 0, 0.0
         self.progressed()
@@ -90,7 +93,7 @@ class Attempt(TimedSearch[Layout]):
         self._serve_more(Goal.OPTIONAL)
         self._ruin_and_recreate()
         if self._exact:
-            if self.bound(self.best) < self.best.mean_delay_ms() * (1 - effort.gap):
+            if self._bound(self.best) < self.best.mean_delay_ms() * (1 - effort.gap):
                 worth = self.model.worth(self.best.served)
                 self.best, self._exact_bounds[worth] = self._exact.improve(
                     self.best, Goal.DELAY, effort.gap, self._until(0.9)
@@ -99,17 +102,14 @@ class Attempt(TimedSearch[Layout]):
             if self.level == LINE and self.best.served:
                 self.best, _ = self._exact.improve(self.best, Goal.COST, 1e-7, self.stop)
 
-    def bound(self, layout: Layout) -> float:
-        """On the mean delay of the plans that serve as much as that one."""
-        return mean_bound(
-            self.relaxation, layout, self._effort.deadline, self._exact_bounds.get(self.model.worth(layout.served))
-        )
-
-    def serves_most(self, layout: Layout) -> bool:
-        """Whether it is proven that no plan serves more, or as much at a lower level."""
+    def solution(self, layout: Layout) -> Solution:
+        """Only if no plan serves more, or as much at a lower level, can it be optimal."""
         required, optional = self.model.worth(layout.served)
         most = required >= self.model.most_worth[0] and optional >= self._most[1] * (1 - self._effort.gap) - 1e-6
-        return most and self.ruled_out
+        return solution_of(layout, self._bound(layout), self._effort.gap, serves_most=most and self._ruled_out)
+
+    def _bound(self, layout: Layout) -> float:
+        return self.relaxation.mean_bound(layout, self._exact_bounds.get(self.model.worth(layout.served), 0.0))
 
     @cached_property
     def _exact(self) -> Exact | None:
@@ -133,8 +133,7 @@ class Attempt(TimedSearch[Layout]):
         self._most_dropped = count
         if self.best.dropped() > count:
             self.best = _required_of(self.best, self.level)
-            serve_more_requests(self.best, count)
-            fill(self.best)
+        trade(self.best, count)
         if self._exact:
             self._exact.drop_at_most(count)
 
@@ -149,8 +148,7 @@ class Attempt(TimedSearch[Layout]):
 
     def _target(self, gap: float) -> float:
         """The total delay that is within the gap of the bound."""
-        mbps = math.fsum(map(self.model.mbps.__getitem__, self.best.served))
-        return mbps * self.bound(self.best) * (1 + gap)
+        return self.model.total_mbps(self.best.served) * self._bound(self.best) * (1 + gap)
 
     def _ruin_and_recreate(self) -> None:
         effort, count = self._effort, len(self.best.served)
@@ -187,12 +185,19 @@ class Attempt(TimedSearch[Layout]):
 
 def lowest_level(model: Model, effort: Effort) -> Attempt:
     """A higher level is taken only if it serves more required load."""
-    best = latest = Attempt(model, LINE, effort, None)
-    for level in model.levels()[1:]:
-        if not best.short:
-            break
-        latest = Attempt(model, level, effort, latest)
-        best = min(best, latest, key=lambda attempt: attempt.best.rank().required)
+    relaxed, levels = cache(lambda level: Relaxation(model, level, effort.deadline)), model.levels
+
+    def flow(level: int) -> float:
+        return relaxed(level).fullest[0][0]
+
+    # Many requests round with little loss, so in a shortage a level whose flow is well behind needs no attempt.
+    if len(model.mbps) > _MANY_REQUESTS and all(flow(level) < model.most_worth[0] for level in (LINE, levels[-1])):
+        levels = [level for level in levels if flow(level) >= _NEAR_FLOW * flow(levels[-1])]
+    best = latest = Attempt(relaxed(levels[0]), effort, None)
+    for level in levels[1:]:
+        if best.short:
+            latest = Attempt(relaxed(level), effort, latest)
+            best = min(best, latest, key=lambda attempt: attempt.best.rank().required)
     return best
 
 

@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from nfplace_optimizer.clock import seconds_until
 from nfplace_optimizer.highs import NO_JUMP, NO_SUB_MIPS
 from nfplace_optimizer.latency.bounds.formulation import Formulation, Goal
-from nfplace_optimizer.latency.heuristics.rounding import pack, start
-from nfplace_optimizer.latency.search.layout import Assignment, Host, Layout
-from nfplace_optimizer.latency.search.model import Model
+from nfplace_optimizer.latency.heuristics.rounding import pack
+from nfplace_optimizer.latency.search.layout import Assignment, Layout
+from nfplace_optimizer.latency.search.model import LINE, Model
 from nfplace_optimizer.latency.search.routes import Leg
 
 _MOST_PLACINGS = 20_000  # variables that put a request on a replica, in one site
@@ -34,7 +34,8 @@ class Exact:
         self._model, self._nodes, self._most_dropped = model, nodes, math.inf
         self._program = program = Formulation(model, level, groups, _TANGENT_STEP, **_OPTIONS)
         self._whole = [*program.replicas, *(column for group in program.groups for column in group.columns.values())]
-        self._placings: dict[int, dict[int, tuple[int, int, int]]] = {}  # site -> column -> request, pool, replica
+        self._placings: dict[int, tuple[int, int, int]] = {}  # column -> request, pool, replica
+        self._crowded: set[int] = set()  # the sites that have been given those
         self._stretches: dict[int, int] = {}  # queue -> a column that is at least its delay over its delay when idle
         for group in program.groups:
             limit_ms = model.kind_of[group.requests[0]].limit_ms
@@ -77,11 +78,9 @@ class Exact:
             for queue, (load, rate) in enumerate(zip(best.traffic.loads, best.traffic.rates, strict=True)):
                 program.tangent(queue, load / rate)
         for group in program.groups if goal == Goal.COST else ():
-            assignment = best.served.get(group.requests[0])
+            taken, _ = best.served.get(group.requests[0], (None, None))
             for route, column in group.columns.items():
-                program.highs.changeColBounds(
-                    column, *[float(assignment is not None and assignment.route is route)] * 2
-                )
+                program.highs.changeColBounds(column, float(route is taken), float(route is taken))
 
     def _solve(
         self, goal: Goal, known: float, tolerance: float, nodes: int, deadline: float
@@ -100,17 +99,11 @@ class Exact:
     def _realise(self, values: Sequence[float]) -> tuple[Layout, set[int]]:
         """As much of the answer as is valid, and the sites where its replicas were not enough."""
         model, program = self._model, self._program
-        layout = Layout(model, program.level).open_minimums()
         counts = {pool: round(values[column]) for pool, column in enumerate(program.replicas)}
-        start(layout, counts)
+        layout = Layout(model, program.level).open_minimums().grow(counts.items())
         routes = {g.requests[0]: route for g in program.groups for route, c in g.columns.items() if values[c] > 0.5}
         hosts = [[host for host in layout.all_hosts() if host.pool == pool] for pool in counts]
-        placed = [
-            placing
-            for placings in self._placings.values()
-            for column, placing in placings.items()
-            if values[column] > 0.5
-        ]
+        placed = [placing for column, placing in self._placings.items() if values[column] > 0.5]
         for request, pool, number in sorted(placed, key=lambda placing: model.kind_of[placing[0]].optional):
             level, host = layout.levels_for(request)[-1], hosts[pool][number : number + 1]
             if host and layout.holds(host[0], request, level) and layout.carries(request, routes[request], level):
@@ -124,8 +117,9 @@ class Exact:
         program.refine(values, 1e-9)
         for queue in self._stretches:
             self._stretch_tangent(queue, min(values[program.used[queue]], program.most_used))
-        for site in sorted(crowded - self._placings.keys()):
-            self._placings[site] = self._add_placings(site)
+        for site in sorted(crowded - self._crowded):
+            self._placings |= self._add_placings(site)
+        self._crowded |= crowded
 
     def _limit_delay(self, leg: Leg, taken: int, limit_ms: float) -> None:
         """If the route is taken, the queues of the leg must be quick enough."""
@@ -157,7 +151,8 @@ class Exact:
             for group in sorted(program.groups, key=lambda group: -group.mbps)
             if (columns := {column: -1.0 for route, column in group.columns.items() if route.site == site})
         }
-        counts = {pool: self._most_replicas(pool, len(arriving)) for pool in model.pools_at[site]}
+        grown = {p: Layout(model, LINE).open_minimums().grow([(p, len(arriving))]) for p in model.pools_at[site]}
+        counts = {pool: min(layout.counts[pool], len(arriving)) for pool, layout in grown.items()}
         if len(arriving) * sum(counts.values()) > _MOST_PLACINGS:
             return {}
         placings = {}
@@ -178,18 +173,10 @@ class Exact:
         self._whole += placings
         return placings
 
-    def _most_replicas(self, pool: int, requests: int) -> int:
-        layout = Layout(self._model, 0).open_minimums()
-        while layout.counts[pool] < requests and layout.bar_to_opening(pool) is None:
-            layout.open(Host(self._model, pool, 0))
-        return min(layout.counts[pool], requests)
-
     def _limit_replica(self, pool: int, runs: int, columns: dict[int, int]) -> None:
         model, program = self._model, self._program
         for n, most in enumerate(model.capacities[pool]):
-            fills = {
-                c: model.mbps[r] * model.kind_of[r].shape.per_mbps[program.level][n] / most for r, c in columns.items()
-            }
+            fills = {column: model.need(request, program.level)[n] / most for request, column in columns.items()}
             if any(fills.values()):
                 program.row(fills | {runs: -1.0}, most=0.0)
         units = min(model.pools[pool].max_units or len(columns), len(columns))

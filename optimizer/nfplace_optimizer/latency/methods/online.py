@@ -16,6 +16,7 @@ ONLINE_METHODS = ("bnb", "bnb-sa", "bnb-sd", "sa-short", "sa-long")
 _ORDERS = {"bnb-sa": 1, "bnb-sd": -1}
 _DRAWS_PER_ROOT = {"sa-short": math.sqrt(1 / 5), "sa-long": 1.0}
 _REFRESHES = 25  # how often in a run the routes are sorted again by their delay
+_MOST_FAILURES = 10  # to make room, after which it is not tried until the next refresh
 _SPARE = attrgetter("spare")
 
 
@@ -28,10 +29,10 @@ class Online:
         self._model, self._order = model, _ORDERS.get(method, 0)
         self._draws = math.ceil(_DRAWS_PER_ROOT.get(method, 0) * math.sqrt(len(model.mbps)))
         self._random = random.Random(method).random
-        self._levels = range(level + 1), range(LINE + 1)  # of a required request, and of an optional one
         self._delays: dict[Route, float] = {}
         self._ranked: dict[Kind, list[Route]] = {}
-        self._refused: dict[Kind, float] = {}  # the least Mbps for which no room could be made, since anyone left
+        self._refused: dict[int, dict[Kind, float]] = defaultdict(dict)  # by level, the least Mbps that found no room
+        self._failures = 0
 
         self._scales = [self._order / amount for amount in model.largest]
         self.layout.opening = [sorted(pools, key=self._pool_order) for pools in model.pools_at]
@@ -58,19 +59,21 @@ class Online:
 
     def _arrive(self, request: int) -> bool:
         layout, kind, mbps = self.layout, self._model.kind_of[request], self._model.mbps[request]
-        for level in self._levels[kind.optional]:
-            if assignment := self._find(request, level):
-                layout.put(request, assignment)
-                self._reorder(assignment.host)
-                return True
-        if mbps < self._refused.get(kind, math.inf):
-            if hosts := make_room(layout, request, level, self._find):
-                left, entered = hosts
-                self.migrations += [(left.pool, entered.pool)] * (left is not entered)
-                self._reorder(left)
-                self._reorder(entered)
-                return True
-            self._refused[kind] = mbps
+        for level in layout.levels_for(request):
+            if mbps < self._refused[level].get(kind, math.inf):
+                if assignment := self._find(request, level):
+                    layout.put(request, assignment)
+                    self._reorder(assignment.host)
+                    return True
+                self._refused[level][kind] = mbps
+        if self._failures < _MOST_FAILURES and (hosts := make_room(layout, request, level, self._find)):
+            left, entered = hosts
+            self.migrations += [(left.pool, entered.pool)] * (left is not entered)
+            self._reorder(left)
+            self._reorder(entered)
+            self._refused.clear()
+            return True
+        self._failures += 1
         return False
 
     def _leave(self, request: int) -> None:
@@ -98,10 +101,9 @@ class Online:
         return feasible[int(depth * len(feasible))] if feasible else None
 
     def _refresh(self) -> None:
-        traffic = self.layout.traffic
-        queues = zip(traffic.weights, traffic.rates, traffic.loads, strict=True)
-        self._delays = self._model.routes.delays_ms([weight / (rate - load) for weight, rate, load in queues])
+        self._delays = self._model.routes.delays_ms(self.layout.traffic.waits_ms())
         self._ranked.clear()
+        self._failures = 0
 
     def _rank(self, kind: Kind) -> list[Route]:
         self._ranked[kind] = sorted(kind.routes, key=self._delays.__getitem__)

@@ -66,8 +66,7 @@ def _victims(layout: Layout, host: Host, level: int, fixed: Collection[int]) -> 
     def relief(request: int) -> float:
         if resource == 3:
             return 1 + model.mbps[request]
-        need = model.mbps[request] * model.kind_of[request].shape.per_mbps[level][resource]
-        return need / model.capacities[host.pool][resource]
+        return model.need(request, level)[resource] / model.capacities[host.pool][resource]
 
     return _in_order(filter(relief, host.members), relief, excess, fixed)
 

@@ -23,7 +23,7 @@ def repair(start: Start) -> Placement:
     _serve_required(start, layout, homes)
 
     served = model.worth(layout.served)[0]
-    possible = model.worth(request for replica in start.optimum.replicas for request in replica.requests)[0]
+    possible = start.worth(start.optimum)[0]
     # Where even the optimum is short, its choice changes with every wobble of the load.
     if possible > served * (1 if possible >= model.most_worth[0] else 1 + NOISE):
         layout = _optimum_on_running(start) or layout
@@ -43,9 +43,7 @@ def _as_it_runs(start: Start) -> Layout:
             layout.open(host)
     layout.open_minimums()
     for origin, host in hosts.items():
-        if host.runs or layout.bar_to_opening(host.pool) is None:
-            if not host.runs:
-                layout.open(host)
+        if layout.admit(host):
             for request in start.running[origin].requests:
                 if route := route_along(model, request, host.site, start.paths.get(request, ())):
                     layout.put(request, Assignment(route, host))
@@ -70,7 +68,7 @@ def _leave_replicas_that_are_down(start: Start, layout: Layout) -> None:
     _shut(layout, starting, True)
     for request in sorted(stranded, key=lambda r: (layout.model.kind_of[r].optional, -layout.model.mbps[r])):
         assignment = layout.lift(request)
-        if not insert(layout, request, layout.levels_for(request)[:DEGRADED]):
+        if not insert(layout, request, (level for level in layout.levels_for(request) if level < DEGRADED)):
             layout.put(request, assignment)
     layout.opening = layout.model.pools_at
     _shut(layout, starting, False)
@@ -99,8 +97,7 @@ def _serve_required(start: Start, layout: Layout, homes: dict[int, Host]) -> Non
             serve(DEGRADED)
             _shut(layout, down, True)
     for host in emptied:
-        if not host.runs and layout.bar_to_opening(host.pool) is None:
-            layout.open(host)
+        layout.admit(host)
     for request, (route, host) in evicted.items():
         shut, host.shut = host.shut, False
         if host.runs and layout.holds(host, request, HEADROOM) and layout.carries(request, route, HEADROOM):
@@ -128,7 +125,6 @@ def _optimum_on_running(start: Start) -> Layout | None:
             free.remove(origin)
     layout = start.layout_of(Placement(start.optimum, tuple(origins)), start.model)
     for origin in free:
-        if layout.bar_to_opening(running[origin].pool) is None:
-            layout.open(start.host(start.model, running[origin].pool, origin))
+        layout.admit(start.host(start.model, running[origin].pool, origin))
     # An older, smaller replica may not hold what the optimum gives it.
     return layout if all(min(host.rooms[DEGRADED]) >= 0 for host in layout.all_hosts()) else None

@@ -1,13 +1,14 @@
 """The changes that can wait, and whether they are worth their moves."""
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 from nfplace_optimizer.latency.heuristics.descent import Descent
-from nfplace_optimizer.latency.heuristics.local_search import Consolidation
+from nfplace_optimizer.latency.heuristics.local_search import Consolidation, LocalSearch
 from nfplace_optimizer.latency.replan.start import Placement, Start, route_along
-from nfplace_optimizer.latency.search.layout import Assignment, Layout
-from nfplace_optimizer.latency.search.model import LINE, Model
+from nfplace_optimizer.latency.search.layout import Layout
+from nfplace_optimizer.latency.search.model import Model
 from nfplace_optimizer.stability import NOISE, Rules
 
 _WORK = 10_000
@@ -30,12 +31,9 @@ def saving(start: Start, repaired: Placement, rules: Rules, *, begun: bool) -> P
 
 def saving_ruled_out(start: Start, repaired: Placement) -> bool:
     """Whether no better optimum would give `save` anything. It uses that only for delay, which the bound can settle."""
-    model, solution = start.model, repaired.solution
-    serves_all = (
-        model.worth(request for replica in solution.replicas for request in replica.requests) == model.most_worth
-    )
-    settled = serves_all and solution.bound >= solution.objective * (1 - start.rules.min_saving)
-    return settled and save(start, repaired) is None
+    solution = repaired.solution
+    settled = solution.bound >= solution.objective * (1 - start.rules.min_saving)
+    return settled and start.worth(solution) == start.model.most_worth and save(start, repaired) is None
 
 
 def _saved(start: Start, repaired: Placement, rules: Rules, model: Model) -> Layout | None:
@@ -60,30 +58,15 @@ def _saved(start: Start, repaired: Placement, rules: Rules, model: Model) -> Lay
 
 def _leap(start: Start, layout: Layout) -> Iterator[int]:
     """One step, for where small ones gain nothing: every request goes to its site and path in the optimum."""
-    model, optimum = layout.model, start.optimum
-    routes = {
-        request: route
-        for pool, requests in optimum.replicas
-        for request in requests
-        if (route := route_along(model, request, model.site_of[pool], optimum.paths[request]))
-        and route is not layout.served[request].route
-    }
-    if any(layout.served[request].host.pinned for request in routes):
-        return
-    mark, homes = layout.mark(), {request: layout.lift(request).host for request in routes}
-    layout.close_if_empty(
-        *(home for home in homes.values() if all(route.site != home.site for route in routes.values()))
-    )
-    for request in sorted(routes, key=lambda r: (routes[r].site != homes[r].site, -model.bulk(r))):
-        route, home = routes[request], homes[request]
-        stays = route.site == home.site and layout.holds(home, request, LINE)
-        host = home if stays else layout.host_for(request, route.site, LINE)
-        if host is None or not layout.carries(request, route, LINE):
-            layout.undo(mark)
-            return
-        layout.put(request, Assignment(route, host))
-    layout.close_if_empty(*homes.values())
-    yield sum(len(start.problem.requests[r].traffic) for r in routes if layout.served[r].host is not homes[r])
+    model, optimum, search = layout.model, start.optimum, LocalSearch(layout, math.inf)
+    for pool, requests in optimum.replicas:
+        for request in requests:
+            route = route_along(model, request, model.site_of[pool], optimum.paths[request])
+            if route and route is not layout.served[request].route:
+                search.routes[request] = [route]
+    sites = {request: route.site for request, [route] in search.routes.items()}
+    order = sorted(sites, key=lambda r: (sites[r] != layout.served[r].host.site, -model.bulk(r)))
+    yield from search.step(order, [host for host in layout.all_hosts() if host.site not in sites.values()])
 
 
 def _take(

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from nfplace_optimizer.latency.bounds.relaxation import Relaxation, mean_bound
+from nfplace_optimizer.latency.bounds.relaxation import Relaxation
 from nfplace_optimizer.latency.problem import Path, Problem
 from nfplace_optimizer.latency.search.decoding import hosts_in_order, solution_of
 from nfplace_optimizer.latency.search.layout import Assignment, Host, Layout
@@ -48,6 +48,9 @@ class Start(Round[Problem, Solution]):
     def model(self) -> Model:
         return Model(self.problem)
 
+    def worth(self, solution: Solution) -> tuple[float, float]:
+        return self.model.worth(request for replica in solution.replicas for request in replica.requests)
+
     def host(self, model: Model, pool: int, origin: int | None) -> Host:
         """A blank replica, in the state of the running one."""
         host = Host(model, pool, DEGRADED)
@@ -71,8 +74,8 @@ class Start(Round[Problem, Solution]):
     def placement_of(self, layout: Layout) -> Placement:
         """The bound is that of a fresh plan, unless the running one serves other load."""
         model, optimum = layout.model, self.optimum
-        as_much = model.worth(layout.served) == model.worth(r for each in optimum.replicas for r in each.requests)
-        bound = optimum.bound if as_much else mean_bound(Relaxation(model, DEGRADED), layout, math.inf)
+        as_much = model.worth(layout.served) == self.worth(optimum)
+        bound = optimum.bound if as_much else Relaxation(model, DEGRADED, math.inf).mean_bound(layout)
         serves_most = len(layout.served) == len(model.staying) or (as_much and optimum.status == Status.OPTIMAL)
         solution = solution_of(layout, bound, self.gap, serves_most=serves_most)
         return Placement(solution, tuple(host.origin for host in hosts_in_order(layout)))

@@ -1,14 +1,15 @@
 """From a layout to a solution, in the problem's own terms."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from functools import cache
 
 from nfplace_optimizer.latency.problem import Path
 from nfplace_optimizer.latency.search.layout import Host, Layout
 from nfplace_optimizer.latency.search.model import DEGRADED, HEADROOM, LINE
 from nfplace_optimizer.latency.search.routes import Route
 from nfplace_optimizer.latency.solution import Delay, Limit, Obstacle, Outcome, Replica, Solution
-from nfplace_optimizer.status import status_of
+from nfplace_optimizer.status import status_of, within_gap
 
 
 def hosts_in_order(layout: Layout) -> list[Host]:
@@ -21,17 +22,14 @@ def solution_of(layout: Layout, bound: float, gap: float, *, serves_most: bool) 
     model, requests, parts = layout.model, layout.model.problem.requests, _parts(layout)
     unserved = tuple(request for request in model.staying if request not in layout.served)
     objective = sum(parts)
-    closed = serves_most and objective - bound <= gap * max(1.0, objective) + 1e-8
+    closed = serves_most and within_gap(objective, bound + 1e-8, gap)
     short = any(not requests[request].optional for request in unserved)
 
     paths: list[tuple[Path, ...]] = [()] * len(requests)
     delays = [0.0] * len(requests)
-    slowest = {
-        route: max(layout.traffic.leg_ms(leg, {}) for leg in route.legs)
-        for route in {s.route for s in layout.served.values()}
-    }
+    slowest = cache(lambda route: max(layout.traffic.leg_ms(leg, {}) for leg in route.legs))
     for request, (route, _) in layout.served.items():
-        delays[request], traffic = slowest[route], requests[request].traffic
+        delays[request], traffic = slowest(route), requests[request].traffic
         if len(route.legs) == 1:
             paths[request] = (route.legs[0].path,) * len(traffic)
         else:
@@ -44,7 +42,7 @@ def solution_of(layout: Layout, bound: float, gap: float, *, serves_most: bool) 
         delays_ms=tuple(delays),
         unserved=unserved,
         obstacles=tuple(_obstacles(layout, request) for request in unserved),
-        degraded=tuple(sorted(_degraded(layout))),
+        degraded=tuple(sorted(request for host in layout.all_hosts() for request in _degraded(layout, host))),
         objective=objective,
         parts=parts,
         bound=min(bound, objective),
@@ -62,43 +60,40 @@ def outcome_of(method: str, layout: Layout, migrations: Sequence[tuple[int, int]
         mean_delay_ms=layout.mean_delay_ms(),
         replicas=sum(layout.counts),
         price_per_hour=math.fsum(model.pools[host.pool].price_per_hour for host in layout.all_hosts()),
-        degraded=sum(1 for _ in _degraded(layout)),
+        degraded=sum(len(_degraded(layout, host)) for host in layout.all_hosts()),
         migrations=tuple(migrations),
     )
 
 
 def _parts(layout: Layout) -> Delay:
     model, traffic = layout.model, layout.traffic
-    mbps = math.fsum(model.mbps[request] for request in layout.served)
+    mbps = model.total_mbps(layout.served)
     propagation = math.fsum(model.mbps[request] * route.propagation_ms for request, (route, _) in layout.served.items())
-    links = math.fsum(
-        model.mbps[r] * (route.fixed_ms - route.propagation_ms) for r, (route, _) in layout.served.items()
-    )
+    sending = math.fsum(model.mbps[r] * (each.fixed_ms - each.propagation_ms) for r, (each, _) in layout.served.items())
     waiting = {1: 0.0, 2: 0.0}  # by the length of the place: a site, or the ends of a link
-    for place, weight, rate, load in zip(
-        model.routes.places, traffic.weights, traffic.rates, traffic.loads, strict=True
-    ):
-        waiting[len(place)] += weight * max(load, 0.0) / (rate - load)
-    return Delay(*(total / mbps if mbps else 0.0 for total in (propagation, links + waiting[2], waiting[1])))
+    for place, delay, load in zip(model.routes.places, traffic.waits_ms(), traffic.loads, strict=True):
+        waiting[len(place)] += delay * max(load, 0.0)
+    return Delay(*(total / mbps if mbps else 0.0 for total in (propagation, sending + waiting[2], waiting[1])))
 
 
-def _degraded(layout: Layout) -> Iterator[int]:
-    """On each replica that cannot meet all demands in full, those who give up the most of what it lacks."""
-    model, level = layout.model, min(layout.level, HEADROOM)
-    for host in layout.all_hosts():
-        if min(host.rooms[level]) >= 0 and model.oversize.isdisjoint(host.members):
-            continue
-        room, savings = list(host.rooms[level]), {}
-        for request in host.members:
-            kind, mbps = model.kind_of[request], model.mbps[request]
-            for n in range(3):
-                room[n] += mbps * (kind.shape.per_mbps[level][n] - kind.service.per_mbps[n])
-            savings[request] = [mbps * (kind.service.per_mbps[n] - kind.shape.per_mbps[DEGRADED][n]) for n in range(3)]
-        for n in range(3):
-            for request in sorted(savings, key=lambda request: -savings[request][n]) if room[n] < 0 else ():
-                if room[n] < 0 < savings[request][n]:
-                    room = [left + saved for left, saved in zip(room, savings.pop(request), strict=True)]
-                    yield request
+def _degraded(layout: Layout, host: Host) -> set[int]:
+    """If the replica cannot meet all demands in full, those who give up the most of what it lacks."""
+    model, level, degraded = layout.model, min(layout.level, HEADROOM), set[int]()
+    oversize = model.oversize.intersection(host.members)
+
+    def given_up(request: int, at: int, n: int) -> float:
+        kind = model.kind_of[request]
+        return model.mbps[request] * (kind.service.per_mbps[n] - kind.shape.per_mbps[at][n])
+
+    for n, room in enumerate(host.rooms[level]):
+        room -= sum(given_up(request, level, n) for request in (host.members if oversize else ()))
+        if room < 0 and (room := room + sum(given_up(request, DEGRADED, n) for request in degraded)) < 0:
+            savings = {request: given_up(request, DEGRADED, n) for request in host.members if request not in degraded}
+            for request in sorted(savings, key=savings.__getitem__, reverse=True):
+                if room < 0 < savings[request]:
+                    room += savings[request]
+                    degraded.add(request)
+    return degraded
 
 
 def _obstacles(layout: Layout, request: int) -> tuple[Obstacle, ...]:

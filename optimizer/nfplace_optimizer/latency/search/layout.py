@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain
+from operator import sub
 from typing import NamedTuple
 
 from nfplace_optimizer.latency.search.model import LINE, Model, Shape, most_mbps
@@ -50,7 +52,9 @@ class Layout:
         self.served: dict[int, Assignment] = {}
         self.counts = [0] * len(model.pools)
         self.opening: Sequence[Sequence[int]] = model.pools_at  # by site, the pools that may grow, in order of choice
-        self._most: list[dict[tuple[Shape, int], float]] = [{} for _ in model.sites]  # no larger request has a host
+        self._levels = [each for each in model.levels if each <= level]
+        # By site and level, the least Mbps of each shape that has no host.
+        self._refused = [[dict[Shape, float]() for _ in range(level + 1)] for _ in model.sites]
         self._journal: list[tuple[int, Assignment | None] | Host] | None = None
 
     def all_hosts(self) -> Iterator[Host]:
@@ -60,7 +64,7 @@ class Layout:
         return sum(count * cost for count, cost in zip(self.counts, self.model.costs, strict=True))
 
     def mean_delay_ms(self) -> float:
-        mbps = math.fsum(map(self.model.mbps.__getitem__, self.served))
+        mbps = self.model.total_mbps(self.served)
         return self.traffic.total() / mbps if mbps else 0.0
 
     def rank(self) -> Rank:
@@ -83,18 +87,17 @@ class Layout:
 
     def holds(self, host: Host, request: int, level: int, without: Sequence[int] = ()) -> bool:
         """Whether the replica has room for the request, once those others have left it."""
-        model = self.model
-        cpu, storage, network = host.rooms[level]
-        for other, sign in ((request, -1), *((other, 1) for other in without)):
-            mbps, per_mbps = sign * model.mbps[other], model.kind_of[other].shape.per_mbps[level]
-            cpu, storage, network = cpu + mbps * per_mbps[0], storage + mbps * per_mbps[1], network + mbps * per_mbps[2]
+        cpu, storage, network = map(sub, host.rooms[level], self.model.need(request, level))
+        for other in without:
+            freed = self.model.need(other, level)
+            cpu, storage, network = cpu + freed[0], storage + freed[1], network + freed[2]
         return min(cpu, storage, network) >= 0 and len(host.members) - len(without) < host.most_units and not host.shut
 
     def host_for(self, request: int, site: int, level: int) -> Host | None:
         """The first replica at the site with room for the request, or else a blank one that may start."""
         model = self.model
-        mbps, shape, most = model.mbps[request], model.kind_of[request].shape, self._most[site]
-        if most and mbps > most.get((shape, level), math.inf):
+        mbps, shape, refused = model.mbps[request], model.kind_of[request].shape, self._refused[site][level]
+        if refused and mbps >= refused.get(shape, math.inf):
             return None
         per_mbps = shape.per_mbps[level]
         cpu, storage, network = mbps * per_mbps[0], mbps * per_mbps[1], mbps * per_mbps[2]
@@ -103,46 +106,50 @@ class Layout:
             if room[0] >= cpu and room[2] >= network and room[1] >= storage:  # noqa: SIM102 - the hottest loop
                 if len(host.members) < host.most_units and not host.shut:
                     return host
-        rooms: list[Sequence[float]] = [host.rooms[level] for host in self.hosts[site]]
         for pool in self.opening[site]:
-            if self.bar_to_opening(pool) is None:
-                if mbps <= most_mbps(model.capacities[pool], per_mbps):
-                    return Host(model, pool, self.level)
-                rooms.append(model.capacities[pool])
-        tightest = max(range(3), key=lambda n: per_mbps[n] / model.capacities[model.site_of.index(site)][n])
-        largest = max([room[tightest] for room in rooms], default=-1.0) / (per_mbps[tightest] or math.nan)
-        most[shape, level] = largest * FITS if largest < mbps else math.nextafter(mbps, -1)
+            if self.bar_to_opening(pool) is None and mbps <= most_mbps(model.capacities[pool], per_mbps):
+                return Host(model, pool, self.level)
+        if mbps > 0.95 * refused.get(
+            shape, math.inf
+        ):  # ever smaller requests are being tried, so find out where that ends
+            mbps = min(mbps, most_mbps(self.largest_room([site], level), per_mbps) * FITS + 1e-9)
+        refused[shape] = mbps
         return None
+
+    def largest_room(self, sites: Sequence[int], level: int) -> Iterator[float]:
+        """The most of each resource that a replica at those sites has left, or would have if it started."""
+        blank = [self.model.capacities[p] for s in sites for p in self.opening[s] if self.bar_to_opening(p) is None]
+        rooms = [host.rooms[level] for site in sites for host in self.hosts[site]]
+        return map(max, zip((0.0, 0.0, 0.0), *blank, *rooms, strict=True))
 
     def bar_to_opening(self, pool: int) -> Limit | None:
         """What keeps the pool from starting another replica."""
-        model, wanted = self.model, self.model.pools[pool]
-        if self.counts[pool] >= wanted.max_replicas:
-            return Limit.REPLICAS
-        site = model.site_of[pool]
-        for n, most in enumerate(model.sites[site].capacity):
-            used = sum(self.counts[other] * model.pools[other].capacity[n] for other in model.pools_at[site])
-            if used + wanted.capacity[n] > most * FITS:
-                return Limit.SITE_CAPACITY
-        price = sum(count * other.price_per_hour for count, other in zip(self.counts, model.pools, strict=True))
-        return Limit.BUDGET if price + wanted.price_per_hour > model.problem.budget_per_hour * FITS else None
-
-    def may_close(self, host: Host) -> bool:
-        return not host.pinned and self.counts[host.pool] > self.model.pools[host.pool].min_replicas
+        counts = self.counts.copy()
+        counts[pool] += 1
+        return self.model.limit_passed(tuple(counts), pool)
 
     def open(self, host: Host) -> Host:
         host.runs = True
         self.hosts[host.site].append(host)
         self.counts[host.pool] += 1
-        self._most[host.site].clear()
+        for refused in self._refused[host.site]:
+            refused.clear()
         if self._journal is not None:
             self._journal.append(host)
         return host
 
+    def admit(self, host: Host) -> bool:
+        """Open it if the limits allow, and say whether it runs."""
+        return host.runs or (self.bar_to_opening(host.pool) is None and self.open(host).runs)
+
     def open_minimums(self) -> Layout:
-        for pool, wanted in enumerate(self.model.pools):
-            while self.counts[pool] < wanted.min_replicas:
-                self.open(Host(self.model, pool, self.level))
+        return self.grow(enumerate(pool.min_replicas for pool in self.model.pools))
+
+    def grow(self, counts: Iterable[tuple[int, int]]) -> Layout:
+        """Bring pools up to so many replicas, as far as the limits allow."""
+        for pool, count in counts:
+            for _ in range(count - self.counts[pool]):
+                self.admit(Host(self.model, pool, self.level))
         return self
 
     def close(self, host: Host) -> None:
@@ -155,13 +162,14 @@ class Layout:
 
     def close_if_empty(self, *hosts: Host) -> None:
         for host in hosts:
-            if host.runs and not host.members and self.may_close(host):
+            spare = self.counts[host.pool] > self.model.pools[host.pool].min_replicas
+            if spare and host.runs and not (host.members or host.pinned):
                 self.close(host)
 
     def forget(self) -> None:
-        """To be called when room may have come free by other means than `lift` and `close`."""
-        for most in self._most:
-            most.clear()
+        """To be called when room may have come free by other means than `lift`, `open` and `close`."""
+        for refused in chain.from_iterable(self._refused):
+            refused.clear()
 
     def put(self, request: int, assignment: Assignment) -> None:
         route, host = self.served[request] = assignment
@@ -187,8 +195,9 @@ class Layout:
             room[0] += mbps * cpu
             room[1] += mbps * storage
             room[2] += mbps * network
+            if (refused := self._refused[host.site][level]) and min(room) >= 0:
+                refused.clear()
         self.traffic.remove(route, mbps, kind.limit_ms)
-        self._most[host.site].clear()
         if self._journal is not None:
             self._journal.append((request, assignment))
         return assignment
@@ -210,6 +219,6 @@ class Layout:
                 self.put(entry[0], entry[1])
         self._journal = journal
 
-    def levels_for(self, request: int) -> range:
+    def levels_for(self, request: int) -> list[int]:
         """An optional request never goes past the line."""
-        return range((LINE if self.model.kind_of[request].optional else self.level) + 1)
+        return [LINE] if self.model.kind_of[request].optional else self._levels

@@ -4,10 +4,12 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from functools import cache, partial
 
 from nfplace_optimizer.latency.problem import Problem, Request, Service, Site
 from nfplace_optimizer.latency.search.routes import Origin, Route, Routes
 from nfplace_optimizer.latency.search.traffic import Traffic
+from nfplace_optimizer.latency.solution import Limit
 from nfplace_optimizer.pool import FITS
 
 # How far a plan may go to serve a required request.
@@ -41,7 +43,8 @@ class Kind:
 
 def most_mbps(room: Iterable[float], per_mbps: Triple) -> float:
     """How much traffic fits in that room."""
-    return min((left / need for left, need in zip(room, per_mbps, strict=True) if need), default=math.inf)
+    (cpu, storage, network), (a, b, c) = room, per_mbps
+    return min(cpu / a if a else math.inf, storage / b if b else math.inf, network / c if c else math.inf)
 
 
 class Model:
@@ -65,13 +68,8 @@ class Model:
                 self.pools_at[self.site_of[pool]].append(pool)
 
         self.mbps = [r.traffic[0][1] if len(r.traffic) == 1 else sum(m for _, m in r.traffic) for r in problem.requests]
-        self._worths = [
-            [
-                max(mbps, LEAST_WORTH_MBPS) * (r.optional == kind)
-                for mbps, r in zip(self.mbps, problem.requests, strict=True)
-            ]
-            for kind in (False, True)
-        ]
+        self._worths = [max(mbps, LEAST_WORTH_MBPS) for mbps in self.mbps]
+        self._optional = {number for number, request in enumerate(problem.requests) if request.optional}
         self.staying = [number for number, request in enumerate(problem.requests) if request.stays is None]
         self._shapes: dict[tuple[Triple, ...], Shape] = {}
         self.kinds: list[Kind] = []
@@ -80,6 +78,9 @@ class Model:
         self.largest = [max((capacity[n] for capacity in self.capacities), default=1.0) for n in range(3)]
         self._bulk_per_mbps = {s: 1 / most_mbps(self.largest, s.per_mbps[LINE]) for s in self._shapes.values()}
         self.idle = self.new_traffic()
+        self.limit_passed = cache(partial(_limit_passed, problem))
+        degrades = any(shape.per_mbps[DEGRADED] != shape.per_mbps[HEADROOM] for shape in self._shapes.values())
+        self.levels = [LINE, *[HEADROOM] * (problem.headroom > 0), *[DEGRADED] * degrades]  # each allows more
         for kind in self.kinds:
             self._drop_the_hopeless(kind)
         self.most_worth = self.worth(request for kind in self.kinds for request in kind.wanted)
@@ -87,16 +88,20 @@ class Model:
     def new_traffic(self) -> Traffic:
         return Traffic(self.routes, self.problem.max_utilisation, self.shares[LINE])
 
-    def levels(self) -> list[int]:
-        """Those that allow more than the one before."""
-        degrades = any(shape.per_mbps[DEGRADED] != shape.per_mbps[HEADROOM] for shape in self._shapes.values())
-        return [LINE, *[HEADROOM] * (self.problem.headroom > 0), *[DEGRADED] * degrades]
-
     def worth(self, requests: Iterable[int]) -> tuple[float, float]:
         """The required and the optional Mbps among them."""
-        numbers = list(requests)
-        required, optional = (math.fsum(map(worths.__getitem__, numbers)) for worths in self._worths)
-        return round(required, 7), round(optional, 7)
+        numbers = set(requests)
+        parts = numbers - self._optional, numbers & self._optional
+        required, optional = (round(math.fsum(map(self._worths.__getitem__, part)), 7) for part in parts)
+        return required, optional
+
+    def need(self, request: int, level: int) -> Triple:
+        """What it takes of a replica."""
+        mbps, (cpu, storage, network) = self.mbps[request], self.kind_of[request].shape.per_mbps[level]
+        return mbps * cpu, mbps * storage, mbps * network
+
+    def total_mbps(self, requests: Iterable[int]) -> float:
+        return math.fsum(map(self.mbps.__getitem__, requests))
 
     def bulk(self, request: int) -> float:
         """The share of the largest replica that it takes, in the resource that it needs most."""
@@ -164,6 +169,18 @@ class Model:
             for route in kind.routes
         ):
             del kind.wanted[0]
+
+
+def _limit_passed(problem: Problem, counts: tuple[int, ...], pool: int) -> Limit | None:
+    """The first limit on that pool which so many replicas of each pool would break."""
+    fleet, name = list(zip(counts, problem.pools, strict=True)), problem.pools[pool].site
+    if counts[pool] > problem.pools[pool].max_replicas:
+        return Limit.REPLICAS
+    for n, most in (limit for site in problem.sites if site.name == name for limit in enumerate(site.capacity)):
+        if sum(count * each.capacity[n] for count, each in fleet if each.site == name) > most * FITS:
+            return Limit.SITE_CAPACITY
+    price = sum(count * each.price_per_hour for count, each in fleet)
+    return Limit.BUDGET if price > problem.budget_per_hour * FITS else None
 
 
 def _origin(request: Request) -> Origin:

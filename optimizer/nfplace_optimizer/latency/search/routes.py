@@ -8,13 +8,13 @@ import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from nfplace_optimizer.arrays import Floats
 from nfplace_optimizer.latency.problem import Path, Problem
 
 Origin = tuple[tuple[str, float], ...]  # stations, each with its share of a request's traffic
@@ -50,48 +50,37 @@ class Routes:
         self.places: list[tuple[str, ...]] = []  # of each queue: its site, or the ends of its link
         self.rates: list[float] = []
         self.weights: list[float] = []
+        self.of, self._leg, self._queue = cache(self._new_routes), cache(self._new_leg), cache(self._new_queue)
 
         self._kilobits = problem.packet_bytes * 8 / 1000
         self._site_rates = {site.name: site.rate_mbps for site in problem.sites}
-        self._links = {(link.origin, link.target): link for link in problem.links}
-        self._links |= {(link.target, link.origin): link for link in problem.links}
+        self._links = {ends: link for link in problem.links for ends in (link[:2], link[1::-1])}
         self._paths: dict[tuple[str, str], list[Path]] = defaultdict(list)
         for path in problem.paths:
             self._paths[path[0], path[-1]].append(path)
-        self._queues: dict[tuple[str, ...], int] = {}
-        self._legs: dict[Path, Leg] = {}
-        self._from: dict[Origin, list[Route]] = {}
-
-    def of(self, origin: Origin) -> list[Route]:
-        """The quickest first, before any load."""
-        if origin not in self._from:
-            routes = []
-            for site, name in enumerate(self.sites):
-                choices = [self._paths[station, name] for station, _ in origin]
-                for rank in range(max(map(len, choices)) if all(choices) else 0):
-                    legs = tuple(self._leg(paths[min(rank, len(paths) - 1)]) for paths in choices)
-                    routes.append(self._route(origin, site, legs))
-            self._from[origin] = sorted(routes, key=lambda route: route.fixed_ms)
-        return self._from[origin]
 
     def delays_ms(self, by_queue: Sequence[float]) -> dict[Route, float]:
         """Of every route, given that of each queue. No origin may be added after this."""
-        routes, queues, shares = self._passes
-        waits = np.bincount(routes, np.array(by_queue)[queues] * shares, len(self.all))
-        return dict(zip(self.all, (waits + self._fixed_ms).tolist(), strict=True))
+        routes, queues, factors = self._terms
+        delays = np.bincount(routes.astype(int), np.array([*by_queue, 1.0])[queues.astype(int)] * factors)
+        return dict(zip(self.all, delays.tolist(), strict=True))
 
     @cached_property
-    def _fixed_ms(self) -> NDArray[np.float64]:
-        return np.array([route.fixed_ms for route in self.all])
+    def _terms(self) -> Floats:
+        """The fixed delay counts as a share of one last queue, which delays by 1 ms."""
+        terms = [(route.number, *term) for route in self.all for term in (*route.queues, (-1, route.fixed_ms))]
+        return np.array(terms).reshape(-1, 3).T
 
-    @cached_property
-    def _passes(self) -> tuple[NDArray[np.intp], NDArray[np.intp], NDArray[np.float64]]:
-        routes, queues, shares = (
-            np.array([(route.number, *each) for route in self.all for each in route.queues]).reshape(-1, 3).T
-        )
-        return routes.astype(np.intp), queues.astype(np.intp), shares
+    def _new_routes(self, origin: Origin) -> list[Route]:
+        """The quickest first, before any load."""
+        first = len(self.all)
+        for site, name in enumerate(self.sites):
+            choices = [self._paths[station, name] for station, _ in origin]
+            for rank in range(max(map(len, choices)) if all(choices) else 0):
+                self._add_route(origin, site, tuple(self._leg(paths[min(rank, len(paths) - 1)]) for paths in choices))
+        return sorted(self.all[first:], key=lambda route: route.fixed_ms)
 
-    def _route(self, origin: Origin, site: int, legs: tuple[Leg, ...]) -> Route:
+    def _add_route(self, origin: Origin, site: int, legs: tuple[Leg, ...]) -> None:
         shares: dict[int, float] = defaultdict(float)
         propagation = fixed = 0.0
         for (_, share), leg in zip(origin, legs, strict=True):
@@ -100,26 +89,21 @@ class Routes:
             for queue in leg.queues:
                 shares[queue] += share
         self.all.append(Route(len(self.all), site, legs, propagation, fixed, tuple(shares.items())))
-        return self.all[-1]
 
-    def _leg(self, path: Path) -> Leg:
-        if path not in self._legs:
-            propagation, sending, queues = 0.0, 0.0, []
-            for hop in pairwise(path):
-                link = self._links[hop]
-                propagation += link.delay_ms
-                if link.capacity_mbps < math.inf:
-                    sending += self._kilobits / 2 / link.capacity_mbps
-                    queues.append(self._queue(hop, link.capacity_mbps, self._kilobits / 2))
-            if (rate := self._site_rates.get(path[-1], math.inf)) < math.inf:
-                queues.append(self._queue(path[-1:], rate, self._kilobits))
-            self._legs[path] = Leg(path, propagation, propagation + sending, tuple(queues))
-        return self._legs[path]
+    def _new_leg(self, path: Path) -> Leg:
+        propagation, sending, queues = 0.0, 0.0, []
+        for hop in pairwise(path):
+            link = self._links[hop]
+            propagation += link.delay_ms
+            if link.capacity_mbps < math.inf:
+                sending += self._kilobits / 2 / link.capacity_mbps
+                queues.append(self._queue(hop, link.capacity_mbps, self._kilobits / 2))
+        if (rate := self._site_rates.get(path[-1], math.inf)) < math.inf:
+            queues.append(self._queue(path[-1:], rate, self._kilobits))
+        return Leg(path, propagation, propagation + sending, tuple(queues))
 
-    def _queue(self, place: tuple[str, ...], rate: float, weight: float) -> int:
-        if place not in self._queues:
-            self._queues[place] = len(self.places)
-            self.places.append(place)
-            self.rates.append(rate)
-            self.weights.append(weight)
-        return self._queues[place]
+    def _new_queue(self, place: tuple[str, ...], rate: float, weight: float) -> int:
+        self.places.append(place)
+        self.rates.append(rate)
+        self.weights.append(weight)
+        return len(self.places) - 1

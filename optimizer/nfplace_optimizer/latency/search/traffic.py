@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from operator import mul
 
 from nfplace_optimizer.latency.search.routes import Leg, Route, Routes
 from nfplace_optimizer.pool import FITS
@@ -74,10 +75,13 @@ class Traffic:
             rise += part * self.weights[queue] * rates[queue] / (free * left)
         return rise
 
+    def waits_ms(self) -> list[float]:
+        """The part of each queue's delay that depends on load."""
+        return [weight / (rate - load) for weight, rate, load in zip(self.weights, self.rates, self.loads, strict=True)]
+
     def total(self) -> float:
         """The sum of Mbps x ms over all traffic."""
-        queues = zip(self.weights, self.rates, self.loads, strict=True)
-        return self._fixed + sum([weight * load / (rate - load) for weight, rate, load in queues])
+        return self._fixed + math.fsum(map(mul, self.waits_ms(), self.loads))
 
     def late(self) -> Iterator[Promise]:
         """The limits that are broken as things stand."""

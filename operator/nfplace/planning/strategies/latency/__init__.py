@@ -1,14 +1,7 @@
 """The Latency strategy: a site, a path and a replica for each gNB, at the least mean delay."""
 
-from collections.abc import Iterable, Sequence
 from functools import partial
 
-from rich.console import RenderableType
-
-from nfplace.api import NFPool
-from nfplace.api.base import Json
-from nfplace.api.bundle import Bundle
-from nfplace.api.problems import Problem
 from nfplace.planning.routes import Path, Route
 from nfplace.planning.strategies.interface import Strategy, Sweep
 from nfplace.planning.strategies.latency import validation, view
@@ -28,6 +21,9 @@ class Latency(Strategy):
     plans_routes = True
     sweep = Sweep(lambda snapshot, *options: sweep_document(Latency().fresh_task(snapshot), *options), view.sweep_view)
     fixed_mapping_ignores = "cores, storage, links or queues"
+    problems = staticmethod(validation.problems)
+    may_run = staticmethod(validation.may_run)
+    view = staticmethod(view.view)
 
     def draft(self, task: Task, search: Search) -> Draft:
         problem = problem_of(task)
@@ -71,15 +67,6 @@ class Latency(Strategy):
             },
             figures=figures,
         )
-
-    def problems(self, bundle: Bundle) -> list[Problem]:
-        return validation.problems(bundle)
-
-    def view(self, plan: Json) -> Iterable[RenderableType]:
-        return view.view(plan)
-
-    def may_run(self, bundle: Bundle, replicas: Sequence[NFPool]) -> bool:
-        return validation.may_run(bundle, replicas)
 
     def load_behind(self, route: Route) -> float | None:
         return route.mbps
