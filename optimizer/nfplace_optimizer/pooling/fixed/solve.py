@@ -11,6 +11,7 @@ import numpy as np
 from nfplace_optimizer import pooling
 from nfplace_optimizer.arguments import require_limits
 from nfplace_optimizer.arrays import Ints
+from nfplace_optimizer.clock import seconds_until
 from nfplace_optimizer.pooling.fixed.check import check
 from nfplace_optimizer.pooling.fixed.fleets import Fleets
 from nfplace_optimizer.pooling.fixed.local_search import LocalSearch
@@ -21,7 +22,7 @@ from nfplace_optimizer.pooling.fixed.problem import Problem, Solution
 _BISECTIONS = 7
 _MOST_FAILURES = 6  # in a row, of fleets that differ from the best in a replica or two
 _MOST_PATIENCE = 1500
-_SINGLE_STEP_SHARE = 0.05  # of the time, for each packing of a single step
+_PEAKS_SHARE = 0.05  # of the time, for packing the gNBs' own peaks
 
 
 def solve(problem: Problem, *, time_limit: float = 10.0, gap: float = 1e-4) -> Solution | None:
@@ -36,7 +37,7 @@ def solve(problem: Problem, *, time_limit: float = 10.0, gap: float = 1e-4) -> S
         return None
     search = _Search(problem, model, deadline, gap)
     if model.gnbs:
-        search.run(_SINGLE_STEP_SHARE * time_limit)
+        search.run(_PEAKS_SHARE * time_limit)
     else:
         search.offer(Assignment(np.zeros(0, np.int64), np.zeros(0, np.int64)))
         search.bound = search.price
@@ -63,18 +64,16 @@ class _Search:
     def _over(self) -> bool:
         return self.bound >= self.price * (1 - self._gap) or time.monotonic() >= self._deadline
 
-    def run(self, single_step_seconds: float) -> None:
+    def run(self, peaks_seconds: float) -> None:
         model, fleets = self._model, Fleets(self._model)
         usage = float(np.where(model.allowed, model.mbps_prices, np.inf).min(axis=1) @ model.means)
         self.bound = usage + max(0.0, fleets.bound())
         if self.bound == math.inf:
             return
-        self._start_from_peaks(single_step_seconds)
+        self._start_from_peaks(peaks_seconds)
         self._bisect(fleets)
         if not self._over:
-            self.bound = max(self.bound, usage + self._busiest_step_bound(single_step_seconds))
-        if not self._over:
-            exact, bound = partition(model, max(0.001, (self._deadline - time.monotonic()) / 2))
+            exact, bound = partition(model, max(0.001, seconds_until(self._deadline) / 2))
             self.bound = max(self.bound, bound)
             if exact:
                 self.offer(exact)
@@ -103,13 +102,6 @@ class _Search:
         self._start = model.assignment(solution.replicas)
         if not solution.unserved:
             self.offer(self._start)
-
-    def _busiest_step_bound(self, seconds: float) -> float:
-        """Unlike the bound of split loads, it knows that large gNBs leave gaps."""
-        loads = self._model.loads[:, self._model.loads.sum(axis=0).argmax()]
-        pools = [replace(pool, usage_price_per_hour=0.0) for pool in self._problem.pools]
-        solution = pooling.solve(replace(self._problem.at(loads), pools=pools), time_limit=seconds, gap=0.002)
-        return 0.0 if solution.unserved else solution.bound * solution.divisors.price_per_hour
 
     def _bisect(self, fleets: Fleets) -> None:
         """Over the room that the fleet has beyond the load of the busiest step."""
@@ -142,7 +134,7 @@ class _Search:
             counts[leaving] -= fewer
             if coming != leaving and price:
                 counts[coming] = min(model.most[coming], counts[coming] + math.ceil(freed / price - 1e-9) - 1)
-            if freed and (counts >= model.least).all() and self._may_reach_bound(counts):
+            if freed and counts.any() and (counts >= model.least).all() and self._may_reach_bound(counts):
                 found.append(counts)
         # Those that change the least come first among equals.
         yield from sorted(found, key=lambda counts: (-(model.lines @ counts), np.abs(counts - present).sum()))

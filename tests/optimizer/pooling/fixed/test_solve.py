@@ -128,3 +128,9 @@ def test_bad_loads_are_refused(loads):
 def test_the_check_finds_what_is_wrong(changes, message):
     problem = fixed.Problem(pools=[pool()], loads_mbps=np.array([[10.0, 10], [50, 60]]))
     assert message in fixed.check(problem, replace(fixed.solve(problem), **changes))[0]
+
+
+def test_a_lone_replica_with_a_usage_price_is_not_traded_for_none():
+    pools = [pool(100, 0.1, usage_price_per_hour=1), pool(200, 5)]
+    solution = fixed.solve(fixed.Problem(pools=pools, loads_mbps=np.ones((1, 30))))
+    assert solution.price_per_hour == pytest.approx(0.4)
