@@ -2,6 +2,8 @@
 
 import itertools
 import random
+import subprocess
+import sys
 import time
 
 import pytest
@@ -62,3 +64,13 @@ def test_only_progress_that_matters_renews_patience(monkeypatch):
 def test_patience_must_be_a_time(patience):
     with pytest.raises(ValueError, match="patience must be above 0"):
         solve(problem([1]), patience=patience)
+
+
+def test_a_problem_that_the_first_fill_settles_imports_no_solver():
+    script = """
+import sys
+from nfplace_optimizer.pooling import Pool, Problem, solve
+solve(Problem(pools=[Pool(name="p", capacity_mbps=100, max_replicas=3)], loads_mbps=[60, 40, 30]))
+print({"highspy", "pulp"} & set(sys.modules))
+"""
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "set()\n"
