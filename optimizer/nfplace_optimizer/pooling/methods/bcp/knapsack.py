@@ -49,7 +49,7 @@ class _Sets(NamedTuple):
 
 
 class Knapsack:
-    """Each copy of a kind is an item of its own."""
+    """Each copy of a kind is an item of its own. One table serves every capacity up to the one that it is built for."""
 
     def __init__(self, offer: Items, capacity: float, max_units: int, cell: float, deadline: float) -> None:
         self._deadline = deadline
@@ -69,13 +69,11 @@ class Knapsack:
         self._counts_units = len(per_unit) > max_units and per_unit[: max_units + 1].sum() <= capacity * (1 + 1e-12)
         self._unit_price = self._price_of_a_unit() if self._counts_units else 0.0
         self._table = self._tabulate()
-        reach = self._table[0, -1] + self._unit_price * max_units
-        self._root = _Sets(np.zeros((1, 0), np.int64), np.array([capacity]), np.zeros(1), np.array([reach]))
         self.work = len(kinds) * 2e-3 + self._table.size * 1e-6
 
-    def greedy(self, threshold: float, count: int) -> Found:
+    def greedy(self, capacity: float, threshold: float, count: int) -> Found:
         """Up to so many sets that earn above the threshold, each with another first item."""
-        root = self._root
+        root = self._empty_set(capacity)
         if root.reach[0] <= threshold or not len(self._kinds):
             return Found([], float(root.reach[0]))
         profit, reach = self._extend(root)
@@ -92,9 +90,9 @@ class Knapsack:
             sets = self._children(sets, rows[grows], best[grows], profit, reach)
         return Found(found, float(root.reach[0]))
 
-    def search(self, threshold: float, steps: int) -> Found:
+    def search(self, capacity: float, threshold: float, steps: int) -> Found:
         """Sets that earn above the threshold, the best among them unless the steps run out."""
-        root = self._root
+        root = self._empty_set(capacity)
         best = max(threshold, 0.0)
         found: list[tuple[int, ...]] = []
         batch = max(8, _BATCH_CELLS // max(1, len(self._kinds)))
@@ -119,6 +117,10 @@ class Knapsack:
             stack.append(children)
         unexplored = (float(sets.reach.max(initial=0.0)) for sets in stack)
         return Found(found, min(float(root.reach[0]), max([best, *unexplored])))
+
+    def _empty_set(self, capacity: float) -> _Sets:
+        reach = self._table[0, int(capacity * self._per_cell + 1e-9)] + self._unit_price * self._max_units
+        return _Sets(np.zeros((1, 0), np.int64), np.array([capacity]), np.zeros(1), np.array([reach]))
 
     def _tabulate(self) -> Floats:
         """Item by room: the most that this item and the later ones earn in so many cells."""

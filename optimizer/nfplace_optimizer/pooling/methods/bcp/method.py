@@ -6,11 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from nfplace_optimizer.pooling.heuristics.construction import construct
+from nfplace_optimizer.pooling.heuristics.exact_fill import first_fit
 from nfplace_optimizer.pooling.methods.bcp.tree import Tree
 from nfplace_optimizer.pooling.search.incumbent import Search, Work
 from nfplace_optimizer.pooling.search.model import Model
 
 # The master has a row for each distinct load, and its solves slow down with about the square of that.
+_MANY_LOADS = 400
 _TOO_MANY_LOADS = 1500
 _TOO_MANY_GNBS = 5000
 _BANDS = 200
@@ -23,15 +25,20 @@ def bcp(search: Search) -> None:
 
 
 def branch_cut_price(search: Search) -> Work:
-    """A problem that is too large for the tree gets the bound of a root in which loads are rounded down to a few."""
+    """Where loads take many values, they are first rounded to a few: up for a placement, then down for a bound."""
     model = search.model
     stop = search.stop - 4 * model.pass_seconds  # the longest step between two looks at the clock
     if search.closed or time.monotonic() >= stop:
         return
-    if len(model.loads) <= _TOO_MANY_GNBS and model.load_ranks().max(initial=0) < _TOO_MANY_LOADS:
+    large = len(model.loads) > _TOO_MANY_GNBS
+    distinct = model.load_ranks().max(initial=0) + 1
+    if distinct > _MANY_LOADS or large:
+        up, down = _rounded(model)
+        if _knapsack_items(down) <= _TOO_MANY_GNBS:
+            yield from _place(search, up, stop)
+            yield from _bound(search, down, stop)
+    if distinct <= _TOO_MANY_LOADS and not large and not search.over:
         yield from Tree(search).explore()
-    elif _knapsack_items(down := _rounded_down(model)) <= _TOO_MANY_GNBS:
-        yield from _bound(search, down, stop)
 
 
 def _knapsack_items(model: Model) -> float:
@@ -41,17 +48,28 @@ def _knapsack_items(model: Model) -> float:
     return float(np.minimum(counts, fitting).sum())
 
 
-def _rounded_down(model: Model) -> Model:
-    """Each load as the smallest of its narrow band."""
+def _rounded(model: Model) -> tuple[Model, Model]:
+    """Each load as the largest, and as the smallest, of its narrow band."""
     largest = model.loads[model.servable].max(initial=0.0)
     width = (largest - model.loads[-1]) / _BANDS or 1.0
     band = ((largest - np.minimum(model.loads, largest)) / width).astype(np.int64)
     # A band ends at each capacity, so that no gNB gains or loses a shape.
     band += (model.loads[:, None] <= model.capacity).sum(axis=1)
-    return replace(model, loads=model.loads[np.searchsorted(band, band, "right") - 1])
+    up, down = (model.loads[np.searchsorted(band, band, side) - (side == "right")] for side in ("left", "right"))
+    return replace(model, loads=up), replace(model, loads=down)
+
+
+def _place(search: Search, up: Model, stop: float) -> Work:
+    rough = Search(up, search.goal, search.gap, stop, search.limits)
+    rough.offer(first_fit(up, search.goals))
+    yield from Tree(rough).explore(nodes=1)
+    if rough.best:
+        search.offer(rough.best)
 
 
 def _bound(search: Search, down: Model, stop: float) -> Work:
+    if search.closed or time.monotonic() >= stop:
+        return
     # What rounding took off the needed gNBs is carried all the same, at no less than the lowest rate.
     lost_mbps = (search.model.loads - down.loads)[down.needed].sum()
     goal = replace(search.goal, offset=search.goal.offset + search.goal.per_mbps.min() * lost_mbps)

@@ -1,6 +1,7 @@
 """Pricing for all shapes: patterns that would improve the master, and the Lagrangian bound of a set of prices."""
 
 import math
+from itertools import groupby
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from nfplace_optimizer.arrays import Floats, Mask
 from nfplace_optimizer.pooling.methods.bcp.knapsack import Items, Knapsack
 from nfplace_optimizer.pooling.methods.bcp.master import Duals, Master
 from nfplace_optimizer.pooling.methods.bcp.node import Pattern
+from nfplace_optimizer.pooling.search.model import Model
 
 _TABLE_CELLS = 2_000_000
 _ROUGH_CELLS = 2048
@@ -30,6 +32,7 @@ class Pricing:
         self._quantum = _quantum(kinds.loads[kinds.servable])
         self._per_replica = np.array([goal.per_replica for goal in master.search.goals])
         self._per_mbps = np.array([goal.per_mbps for goal in master.search.goals])
+        self._families = _families(kinds, self._per_mbps)
 
     def price(self, duals: Duals, prices: Floats, margin: float, steps: int) -> tuple[list[Pattern], float]:
         """Patterns whose reduced cost at `duals` is below -margin, and the bound.
@@ -45,21 +48,30 @@ class Pricing:
         net_cost = per_replica.copy()  # by pool: the least that a replica costs, less what its gNBs earn
         thresholds = per_replica - duals.pools + margin
         patterns = []
-        for shape in np.flatnonzero(kinds.max_replicas[kinds.pool]).tolist():
-            if not master.search.seconds_left:
-                return [], -math.inf
-            pool, capacity = kinds.pool[shape], float(kinds.capacity[shape])
-            usage, copies = per_mbps[pool] * kinds.loads, node.demand * kinds.allowed[:, shape]
+        for family in self._families:
+            largest = family[0]
+            usage, copies = per_mbps[kinds.pool[largest]] * kinds.loads, node.demand * kinds.allowed[:, largest]
             items = Items(kinds.loads, self._units, prices - usage, copies, self._conflicts, cut_members, cut_prices)
+            capacity = float(kinds.capacity[largest])
             cell = self._cell(items, capacity, _FINE_CELLS if steps else _ROUGH_CELLS)
-            knapsack = Knapsack(items, capacity, int(kinds.max_units[shape]), cell, master.search.stop)
-            earns, threshold = (duals.kinds - usage).tolist(), float(thresholds[pool])
-            found = knapsack.search(threshold, steps) if steps else knapsack.greedy(threshold, _PATTERNS_PER_SHAPE)
-            for held in found.sets:
-                cuts = cut_members[list(held)].sum(axis=0) // 2 @ cut_prices if len(cut_prices) else 0.0
-                if sum(map(earns.__getitem__, held)) - cuts > threshold:
-                    patterns.append(Pattern(shape, held))
-            net_cost[pool] = min(net_cost[pool], per_replica[pool] - found.ceiling)
+            knapsack = Knapsack(items, capacity, int(kinds.max_units[largest]), cell, master.search.stop)
+            earns = (duals.kinds - usage).tolist()
+            for capacity, alike in groupby(family, kinds.capacity.tolist().__getitem__):
+                if not master.search.seconds_left:
+                    return [], -math.inf
+                shapes = np.array(list(alike))
+                pools = kinds.pool[shapes]
+                cheapest = int(shapes[thresholds[pools].argmin()])
+                threshold = float(thresholds[pools].min())
+                if steps:
+                    found = knapsack.search(capacity, threshold, steps)
+                else:
+                    found = knapsack.greedy(capacity, threshold, _PATTERNS_PER_SHAPE)
+                for held in found.sets:
+                    cuts = cut_members[list(held)].sum(axis=0) // 2 @ cut_prices if len(cut_prices) else 0.0
+                    if sum(map(earns.__getitem__, held)) - cuts > threshold:
+                        patterns.append(Pattern(cheapest, held))
+                net_cost[pools] = np.minimum(net_cost[pools], per_replica[pools] - found.ceiling)
             master.work += knapsack.work
 
         per_gnb = np.where(kinds.needed, prices, np.minimum(prices, duals.goals @ master.penalties))
@@ -97,6 +109,26 @@ class Pricing:
         if self._quantum and capacity / self._quantum <= min(_TABLE_CELLS / rows, 8 * _ROUGH_CELLS):
             return self._quantum
         return capacity / max(16, min(cells, int(_TABLE_CELLS / rows)))
+
+
+def _families(kinds: Model, per_mbps: Floats) -> list[list[int]]:
+    """Shapes that differ in nothing but capacity and fixed cost, the largest first. They share a knapsack table."""
+    families: list[list[int]] = []
+    for shape in np.argsort(-kinds.capacity, kind="stable").tolist():
+        if not kinds.max_replicas[kinds.pool[shape]]:
+            continue
+        fits = kinds.loads <= kinds.capacity[shape]
+        for family in families:
+            if (
+                (per_mbps[:, kinds.pool[shape]] == per_mbps[:, kinds.pool[family[0]]]).all()
+                and kinds.max_units[shape] == kinds.max_units[family[0]]
+                and (kinds.allowed[:, shape] == kinds.allowed[:, family[0]] & fits).all()
+            ):
+                family.append(shape)
+                break
+        else:
+            families.append([shape])
+    return families
 
 
 def _quantum(loads: Floats) -> float:

@@ -38,10 +38,10 @@ def test_pricing_is_exact_however_coarse_its_table(seed):
     subsets = (np.repeat(np.arange(KINDS), counts) for counts in product(*map(range, items.copies + 1)))
     best = max(earns(items, subset, capacity, max_units) for subset in subsets)
 
-    knapsack = Knapsack(items, capacity, max_units, cell=rng.choice([0.1, 12.0]), deadline=math.inf)
-    exact = knapsack.search(threshold=0, steps=10**6)
+    knapsack = Knapsack(items, 100, max_units, cell=rng.choice([0.1, 12.0]), deadline=math.inf)
+    exact = knapsack.search(capacity, threshold=0, steps=10**6)
     assert exact.ceiling == pytest.approx(best)
     assert max((earns(items, kinds, capacity, max_units) for kinds in exact.sets), default=0) == pytest.approx(best)
-    for hasty in (knapsack.greedy(threshold=0, count=5), knapsack.search(threshold=0, steps=1)):
+    for hasty in (knapsack.greedy(capacity, threshold=0, count=5), knapsack.search(capacity, threshold=0, steps=1)):
         assert hasty.ceiling >= best - 1e-9
         assert all(earns(items, kinds, capacity, max_units) > 0 for kinds in hasty.sets)

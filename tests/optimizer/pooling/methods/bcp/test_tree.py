@@ -47,7 +47,7 @@ def test_few_gnbs_a_replica_agree_with_the_milp(seed):
     assert search.value == pytest.approx(solved(large, method="milp", gap=0).objective)
 
 
-def test_many_distinct_loads_are_rounded_down_for_a_bound():
+def test_many_distinct_loads_are_rounded_up_to_place_and_down_to_bound():
     rng = random.Random(0)
     loads = [rng.uniform(34, 49) for _ in range(6000)]  # two to a replica, though their sum suggests 2.4
     solution = solved(problem(loads, pool(most=6000)), method="bcp", time_limit=600)
