@@ -40,7 +40,7 @@ def solve(
     `quick` gives the greedy plan, with no search. "auto" ends after `patience` seconds without progress.
     """
     started = time.monotonic()
-    require_limits(time_limit, gap)
+    require_limits(time_limit, gap, patience)
     run = method_named(method, solver, write_model, patience)
     deadline = started + 0.97 * time_limit - 1e-4 * len(problem.dus)  # the rest is for writing out and checking
     if quick:

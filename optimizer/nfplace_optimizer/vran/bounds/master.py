@@ -1,14 +1,17 @@
-"""The part of the model that knows no links: one option a unit, the CUs' room, and the limits."""
+"""The model as a program that grows by options: one option a unit, the CUs' room, the limits, and some links."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from nfplace_optimizer.arrays import Floats, Ints
-from nfplace_optimizer.highs import Program
+from nfplace_optimizer.highs import Answer, Program, Terms
+from nfplace_optimizer.vran.search.incumbent import Search
 from nfplace_optimizer.vran.search.model import Model
+from nfplace_optimizer.vran.search.options import UNSERVED
+from nfplace_optimizer.vran.search.path_cache import Path
 
 Option = tuple[int, int]  # a unit and a choice
 
@@ -33,7 +36,7 @@ class Branch(NamedTuple):
 class Master:
     """The program's first rows are the units, and its first columns say which CUs are open."""
 
-    def __init__(self, model: Model, program: Program) -> None:
+    def __init__(self, model: Model, program: Program, arcs: Iterable[int] = ()) -> None:
         self.model, self.program = model, program
         options, cus = model.options, len(model.open_costs)
         for _ in options.units:
@@ -48,6 +51,9 @@ class Master:
             terms = {row: -model.fillable[kind, cu] for kind, row in rows} | {count: 1}
             program.column(model.open_costs[cu], terms, least=float(model.surely_open[cu]), most=1)
         program.flush()
+        self.arc_rows = {arc: program.row(most=model.arc_room[arc]) for arc in arcs}
+        self.options: dict[int, Option] = {}  # by column
+        self._columns: dict[Option, list[int]] = defaultdict(list)
         self._only_if_open = np.full((len(options.units), cus), -1)  # the row, once the unit has a column at the CU
         self.cuts: dict[int, Cut] = {}  # by row
         self._cut_terms: dict[Option, dict[int, float]] = defaultdict(dict)
@@ -59,9 +65,8 @@ class Master:
         self.program.highs.changeColsBounds(len(cus), cus, branch.least, branch.most)
         self.program.highs.changeRowBounds(self._count_row, branch.fewest, branch.at_most)
 
-    def add_cut(self, cut: Cut, columns: Mapping[Option, Sequence[int]]) -> None:
-        """`columns` are those that each option has so far."""
-        terms = {column: term for option, term in cut.terms.items() for column in columns.get(option, ())}
+    def add_cut(self, cut: Cut) -> None:
+        terms = {column: term for option, term in cut.terms.items() for column in self._columns.get(option, ())}
         opening, most = ({}, cut.most) if cut.cu is None else ({cut.cu: -cut.most}, 0)
         row = self.program.row(terms | opening, most=most)
         self.cuts[row] = cut
@@ -69,8 +74,35 @@ class Master:
         for option, term in cut.terms.items():
             self._cut_terms[option][row] = term
 
-    def terms(self, unit: int, choice: int) -> dict[int, float]:
-        """The entries of a column for that option."""
+    def add(self, option: Option, paths: Sequence[Path], most: float, further: Terms | None = None) -> None:
+        """A column for the option, with each of its DUs on one of those paths."""
+        cost, terms = self.model.costs[option], self._terms(*option)
+        for leg, path in zip(self.model.options.legs(*option), paths, strict=True):
+            cost += self.model.routing_cost * leg.mbps * path.km
+            for row in (self.arc_rows[arc] for arc in path.arcs if arc in self.arc_rows):
+                terms[row] = terms.get(row, 0.0) + leg.mbps
+        column = self.program.column(cost, {**terms, **(further or {})}, most=most)
+        self.options[column] = option
+        self._columns[option].append(column)
+
+    def shares(self, values: Floats) -> dict[Option, float]:
+        """Those of the options that the program's values take at all."""
+        shares: dict[Option, float] = defaultdict(float)
+        for column in np.flatnonzero(values > 1e-9).tolist():
+            if column in self.options:
+                shares[self.options[column]] += float(values[column])
+        return shares
+
+    def improve(self, search: Search, **effort: float) -> Answer:
+        """Look for whole choices below the search's cutoff, and offer it the best."""
+        self.program.make_whole([*range(len(self.model.open_costs)), *self.options])
+        gaps = dict.fromkeys(("mip_rel_gap", "mip_abs_gap"), search.gap / 2)
+        answer = self.program.solve_milp(search.seconds_left, cutoff=search.cutoff, **gaps, **effort)
+        if answer.values is not None:
+            search.offer(choices_of(self.shares(answer.values), len(self.model.costs)))
+        return answer
+
+    def _terms(self, unit: int, choice: int) -> dict[int, float]:
         options, terms = self.model.options, {unit: 1.0} | self._cut_terms.get((unit, choice), {})
         for row, limit in zip(self.limit_rows, self.model.limits, strict=True):
             terms[row] = limit.use[unit, choice]
@@ -97,10 +129,7 @@ class Master:
         return charges
 
 
-def choices_of(options: Sequence[Option], values: Floats, units: int) -> Ints:
-    """Each unit's option with the largest value."""
-    choices = np.zeros(units, np.int64)
-    for position in np.argsort(values, kind="stable").tolist():
-        unit, choice = options[position]
-        choices[unit] = choice
-    return choices
+def choices_of(shares: Mapping[Option, float], units: int) -> Ints:
+    """Each unit's option with the largest share."""
+    largest = dict(sorted(shares, key=shares.__getitem__))
+    return np.array([largest.get(unit, UNSERVED) for unit in range(units)], np.int64)

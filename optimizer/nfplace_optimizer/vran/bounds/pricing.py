@@ -22,7 +22,8 @@ class Pricing:
         self._arcs: list[int] = []
         self._tables: list[Floats] = []
 
-    def explore(self, option: Option) -> None:
+    def explore(self, option: Option) -> bool:
+        """Returns whether the links might carry it."""
         model, self.explored[option] = self._model, True
         if not model.passable(*option):
             self._floor[option] = math.inf
@@ -32,18 +33,20 @@ class Pricing:
             for mbps, paths in legs:
                 self._legs.append((mbps, len(self._paths)))
                 for path in paths:
-                    self._paths.append((model.routing_cost * path.km, len(self._arcs)))
+                    self._paths.append((path.km, len(self._arcs)))
                     self._arcs += (*path.arcs, -1)  # a free arc, so that no path is empty
+        return bool(self._floor[option] < math.inf)
 
-    def costs(self, tolls: Floats) -> Floats:
+    def costs(self, tolls: Floats, km_cost: float) -> Floats:
+        """A Mbps pays the toll of each arc, and `km_cost` for each km."""
         costs = self._floor.copy()
         if self._options:
             self._tables = self._tables or [
                 np.array(rows).T for rows in (self._options, self._legs, self._paths, self._arcs)
             ]
-            options, (mbps, first_path), (price, first_arc), arcs = self._tables
+            options, (mbps, first_path), (km, first_arc), arcs = self._tables
             units, choices, first_leg = options.astype(int)
-            of_paths = price + np.add.reduceat(np.append(tolls, 0)[arcs.astype(int)], first_arc.astype(int))
+            of_paths = km_cost * km + np.add.reduceat(np.append(tolls, 0)[arcs.astype(int)], first_arc.astype(int))
             of_legs = mbps * np.minimum.reduceat(of_paths, first_path.astype(int))
             costs[units, choices] = self._model.costs[units, choices] + np.add.reduceat(of_legs, first_leg)
         return costs

@@ -4,7 +4,6 @@ Options are priced first with a lower bound on their routing, so paths are sough
 """
 
 import math
-from collections import defaultdict
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -45,10 +44,7 @@ class Relaxation:
         self._search, model = search, search.model
         self._model, self._pricing = model, Pricing(model)
         self._program = program = Program(presolve="off", **_SIMPLEX)
-        self._master = Master(model, program)
-        self._first_arc = program.rows
-        for most in model.arc_room.tolist():
-            program.row(most=most)
+        self._master = Master(model, program, range(len(model.arc_room)))
 
         # Stand-ins keep the LP feasible. One of them costs more than any layout, so a bound above that rules all out.
         longest = model.options.path_cache.total_km * model.routing_cost
@@ -58,9 +54,7 @@ class Relaxation:
         for unit in range(len(model.costs)):
             program.column(2 * self._ceiling, {unit: 1})
 
-        self._first_option = program.columns
-        self._columns: dict[tuple[Option, tuple[Path, ...]], Option] = {}
-        self._columns_of: dict[Option, list[int]] = defaultdict(list)
+        self._known: set[tuple[Option, tuple[Path, ...]]] = set()
         free = np.zeros_like(model.arc_room)
         for option in enumerate(search.best.choices.tolist() if search.best else ()):
             self._add(option, free.tolist())
@@ -90,7 +84,7 @@ class Relaxation:
     def _add_cuts(self, relaxed: Relaxed) -> bool:
         rows = self._program.rows
         for cut in separate(self._model, relaxed.values, relaxed.opened, relaxed.tolls.tolist()):
-            self._master.add_cut(cut, self._columns_of)
+            self._master.add_cut(cut)
             if not self._search.seconds_left:
                 break
         return self._program.rows > rows
@@ -101,7 +95,7 @@ class Relaxation:
             prices, objective, columns = program.prices(), program.objective, program.columns
             charges = self._master.charges(prices)
             charges[:, closed] = math.inf
-            tolls = prices[self._first_arc :][: len(self._model.arc_room)].clip(min=0)
+            tolls = prices[list(self._master.arc_rows.values())].clip(min=0)
             reduced = self._price(charges, tolls)
             proven = objective + float(reduced.min(axis=1).clip(max=0).sum())
             if (bound := max(bound, proven)) > self._ceiling:
@@ -109,21 +103,18 @@ class Relaxation:
             if bound >= search.cutoff or not search.seconds_left:
                 break
             if program.columns == columns:
-                found, options = program.values(), list(self._columns.values())
-                values: dict[Option, float] = defaultdict(float)
-                for position in np.flatnonzero(found[self._first_option :] > 1e-9).tolist():
-                    values[options[position]] += float(found[self._first_option + position])
+                values = program.values()
                 binding = [cut for row, cut in self._master.cuts.items() if prices[row] > 1e-9]
-                opened = found[: len(self._model.open_costs)]
+                opened, worth = values[: len(self._model.open_costs)], -prices[: len(reduced)]
                 opening = program.reduced_costs()[: len(opened)]
-                return Relaxed(proven, opened, opening, values, reduced, -prices[: len(reduced)], tolls, binding)
+                return Relaxed(proven, opened, opening, self._master.shares(values), reduced, worth, tolls, binding)
         return bound
 
     def _price(self, charges: Floats, tolls: Floats) -> Floats:
         """Add each unit's best columns. Returns lower bounds on the reduced costs, exact for those columns."""
         pricing, width = self._pricing, _COLUMNS_A_UNIT
         while True:
-            reduced = pricing.costs(tolls) + charges
+            reduced = pricing.costs(tolls, self._model.routing_cost) + charges
             paying = reduced < _NEGATIVE
             best = _best(reduced, paying, _COLUMNS_A_UNIT)
             if not (unsure := (best & ~pricing.explored).any(axis=1, keepdims=True)).any():
@@ -139,17 +130,15 @@ class Relaxation:
         return reduced
 
     def _add(self, option: Option, tolls: list[float]) -> None:
-        model = self._model
-        paths = tuple(model.cheapest_paths(*option, tolls, model.routing_cost)[1])
-        if (option, paths) in self._columns:
-            return
-        self._columns[option, paths] = option
-        cost, terms = model.costs[option], self._master.terms(*option)
-        for leg, path in zip(model.options.legs(*option), paths, strict=True):
-            cost += model.routing_cost * leg.mbps * path.km
-            for arc in path.arcs:
-                terms[self._first_arc + arc] = terms.get(self._first_arc + arc, 0.0) + leg.mbps
-        self._columns_of[option].append(self._program.column(cost, terms))
+        """Each DU takes the path that is the cheapest at those tolls."""
+
+        def price(path: Path) -> float:
+            return self._model.routing_cost * path.km + sum(map(tolls.__getitem__, path.arcs))
+
+        paths = tuple(min(leg.paths, key=price) for leg in self._model.options.legs(*option))
+        if (option, paths) not in self._known:
+            self._known.add((option, paths))
+            self._master.add(option, paths, math.inf)
 
 
 def _best(table: Floats, among: Mask, count: int) -> Mask:

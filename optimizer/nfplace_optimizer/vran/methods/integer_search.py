@@ -7,7 +7,7 @@ import numpy as np
 from nfplace_optimizer.arrays import Mask
 from nfplace_optimizer.vran.bounds.master import Branch, choices_of
 from nfplace_optimizer.vran.bounds.relaxation import Relaxed
-from nfplace_optimizer.vran.methods.restricted_master import RestrictedMaster
+from nfplace_optimizer.vran.methods.restricted_master import solve_restricted
 from nfplace_optimizer.vran.search.incumbent import Search
 
 FEW_NODES = 30
@@ -18,8 +18,7 @@ _SPARE_OPTIONS = 2  # for each unit that the LP divides
 def round_off(search: Search, relaxed: Relaxed) -> None:
     """Look for a good layout among the LP's own options and the next best, at the CUs that it opens."""
     model, opened = search.model, relaxed.opened.round()
-    values = np.array(list(relaxed.values.values()))
-    search.offer(choices_of(list(relaxed.values), values, len(model.costs)))
+    search.offer(choices_of(relaxed.values, len(model.costs)))
     reduced = np.where(np.append(opened, 1)[model.options.cu] > 0, relaxed.reduced, math.inf)
     divided = sorted({unit for (unit, _), value in relaxed.values.items() if value < 1 - 1e-6})
     taken: Mask = np.zeros_like(model.allowed)
@@ -32,12 +31,9 @@ def round_off(search: Search, relaxed: Relaxed) -> None:
         options = taken | (reduced <= margin + 1e-6)
         for unit in divided:
             options[unit, np.argsort(reduced[unit], kind="stable")[: options[unit].sum() + _SPARE_OPTIONS]] = True
-        program = RestrictedMaster(
-            search, options & np.isfinite(reduced), relaxed.cuts, Branch(opened, opened, 0, len(opened))
-        )
-        if program.solve(nodes=FEW_NODES if margin >= 0 else 1)[1] is not None and (
-            margin >= 0 or _near(search, relaxed)
-        ):
+        nodes, branch = FEW_NODES if margin >= 0 else 1, Branch(opened, opened, 0, len(opened))
+        _, choices = solve_restricted(search, options & np.isfinite(reduced), relaxed.cuts, branch, nodes)
+        if choices is not None and (margin >= 0 or _near(search, relaxed)):
             return
 
 
@@ -55,8 +51,7 @@ def solve_node(search: Search, relaxed: Relaxed, branch: Branch, nodes: int | No
         alive = np.isfinite(relaxed.reduced) & (relaxed.reduced <= search.cutoff - relaxed.bound + 1e-6)
         real = alive & (real | (model.floor <= relaxed.worth[:, None] + margin))
         rest, cutoff = alive & ~real, search.cutoff
-        program = RestrictedMaster(search, real, relaxed.cuts, branch, rest)
-        proven, choices = program.solve(nodes)
+        proven, choices = solve_restricted(search, real, relaxed.cuts, branch, nodes, rest)
         bound = max(bound, min(proven, cutoff))
         if choices is None or not (stood_in := rest[np.arange(len(choices)), choices]).any():
             break

@@ -80,8 +80,8 @@ def milp(solver: GeneralSolver, search: Search) -> None:
     is_cost = model.costs is model.options.cost and search.bound < math.inf
     verdict = solver.solve(search, formulation.lp, formulation.build(), search.gap, write=is_cost)
     if verdict.found:
-        values = np.array([takes.varValue or 0 for takes in formulation.takes.values()])
-        search.offer(choices_of(list(formulation.takes), values, len(model.costs)))
+        shares = {option: takes.varValue or 0.0 for option, takes in formulation.takes.items()}
+        search.offer(choices_of(shares, len(model.costs)))
         search.prove(verdict.proven_below(pulp.value(formulation.lp.objective) or 0.0))
     elif verdict.bound is not None:
         search.prove(verdict.bound)

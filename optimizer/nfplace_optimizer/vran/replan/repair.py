@@ -1,16 +1,12 @@
 """The changes that cannot wait, in few moves."""
 
-import time
 from collections.abc import Iterator
 
 import numpy as np
 
 from nfplace_optimizer.arrays import Floats, Mask
-from nfplace_optimizer.clock import part_way
 from nfplace_optimizer.stability import State
-from nfplace_optimizer.vran.methods import method_named
 from nfplace_optimizer.vran.replan.start import Standing, Start
-from nfplace_optimizer.vran.search.incumbent import pursue
 from nfplace_optimizer.vran.search.model import Limit, Model, chosen, servable, shortfall
 from nfplace_optimizer.vran.search.options import UNSERVED
 from nfplace_optimizer.vran.solution import Solution
@@ -24,8 +20,7 @@ _WORTH_REARRANGING = 0.05
 
 def repair(start: Start) -> Solution:
     """It serves as much required load as the optimum, or in a shortage nearly as much. It closes no CU to save."""
-    deadline, now = time.monotonic() + start.time_limit, Standing(start)
-    run, gap = method_named(start.method, patience=0 if start.quick else None), start.gap
+    now = Standing(start)
     choices, waiting = now.choices, ~now.served
     if waiting.any():
         waiting &= servable(now.full)
@@ -33,13 +28,13 @@ def repair(start: Start) -> Solution:
     if not now.valid or on_down or waiting.any():
         upset = _upset(now)
         for model, share in _room_to_move(now, settled=now.valid and not on_down):
-            if (fewest := pursue(model.minimising(upset), run, gap, part_way(deadline, share), choices, now.best)).best:
+            if (fewest := now.pursue(model.minimising(upset), share, choices, now.best)).best:
                 break
         if fewest.best is None:
             choices = choices if now.valid else now.best
         elif (fewest.best.choices != choices).any():
             model = model.paid_for(now.running).within(Limit(upset, fewest.value))
-            choices = (pursue(model, run, gap, deadline, fewest.best.choices).best or fewest.best).choices
+            choices = (now.pursue(model, 1, fewest.best.choices).best or fewest.best).choices
     return now.solution(now.routed(choices), now.running)
 
 

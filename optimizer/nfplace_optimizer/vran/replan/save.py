@@ -1,18 +1,15 @@
 """The changes that can wait, and whether they are worth their moves."""
 
-import time
 from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from nfplace_optimizer.arrays import Ints, Mask
-from nfplace_optimizer.clock import part_way
+from nfplace_optimizer.arrays import Mask
 from nfplace_optimizer.stability import State
 from nfplace_optimizer.vran.bounds.floor import floor_bound
-from nfplace_optimizer.vran.methods import method_named
 from nfplace_optimizer.vran.replan.start import Standing, Start
-from nfplace_optimizer.vran.search.incumbent import LEAST_GAP, Layout, Search, pursue
+from nfplace_optimizer.vran.search.incumbent import LEAST_GAP, Layout, Search
 from nfplace_optimizer.vran.search.model import Limit, Model, chosen, servable, shortfall
 from nfplace_optimizer.vran.search.options import UNSERVED
 from nfplace_optimizer.vran.solution import Solution
@@ -47,8 +44,7 @@ def _after(start: Start, repaired: Solution) -> Start:
 
 class _Saver:
     def __init__(self, now: Standing) -> None:
-        self.now, self.rules, self.run = now, now.start.rules, method_named(now.start.method)
-        self.gap, self.deadline = max(now.start.gap, LEAST_GAP), time.monotonic() + now.start.time_limit
+        self.now, self.rules, self.gap = now, now.start.rules, max(now.start.gap, LEAST_GAP)
         self.present = now.routed(now.choices)
         self.pinned: Mask = np.isin(range(len(now.running)), list(now.start.pinned))
         held = np.isin(now.options.cu[now.choices], list(now.start.pinned))
@@ -71,18 +67,18 @@ class _Saver:
             return None
         keeping = self.model.only(~now.served[:, None] | (np.arange(len(options.cu)) != UNSERVED))
         capped = keeping.within(Limit(now.moves, self.cap))
-        most = self._pursue(capped.minimising(missed), 0.3, now.choices)
+        most = now.pursue(capped.minimising(missed), 0.3, now.choices)
         if most.best is None or most.value >= short * (1 - self.gap):
             return None
-        return self._pursue(capped.within(Limit(missed, most.value)), 1, most.best.choices).best
+        return now.pursue(capped.within(Limit(missed, most.value)), 1, most.best.choices).best
 
     def pay_less(self) -> Layout | None:
         """The whole saving on offer is judged, and not the part that this step takes."""
         now, model = self.now, self.model.serving(self.now.served)
-        goal = Search(model, self.gap, self.deadline)
+        goal = Search(model, self.gap, now.deadline)
         goal.offer(now.best)
         if goal.best is None:  # the optimum serves other DUs, moves pinned ones, or takes headroom
-            goal = self._pursue(model, 0.4, now.choices)
+            goal = now.pursue(model, 0.4, now.choices)
         if goal.best is None or not self.pays(goal.value):
             return None
         if chosen(now.moves, goal.best.choices).sum() <= self.cap:
@@ -93,7 +89,7 @@ class _Saver:
         model, best = model.paid_for(wanted), None
         least = model.value(now.choices, self.present.routing.mbps_km) * (1 - LEAST_GAP)
         for step in self._steps(model, now.full.opened(now.choices) & ~wanted):
-            search = self._pursue(step, 0.5, now.choices)
+            search = now.pursue(step, 0.5, now.choices)
             if search.value < least:
                 best, least = search.best, search.value
         return best
@@ -106,6 +102,3 @@ class _Saver:
         sizes = sorted((int(now.options.size[hosts == cu].sum()), cu) for cu in np.flatnonzero(leaving).tolist())
         for _, cu in [(size, cu) for size, cu in sizes if size > self.cap][:_CUS_TRIED]:
             yield model.only(np.where((hosts == cu)[:, None], now.options.cu != cu, now.stays))
-
-    def _pursue(self, model: Model, share: float, *starts: Ints) -> Search:
-        return pursue(model, self.run, self.gap, part_way(self.deadline, share), *starts)

@@ -1,19 +1,22 @@
 """What runs, under the present loads."""
 
 import math
+import time
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from nfplace_optimizer.arrays import Floats, Ints, Mask
+from nfplace_optimizer.clock import part_way
 from nfplace_optimizer.pool import FITS
 from nfplace_optimizer.stability import Round, State
 from nfplace_optimizer.status import Status
+from nfplace_optimizer.vran.methods import method_named
 from nfplace_optimizer.vran.problem import Problem
 from nfplace_optimizer.vran.search.decoding import solution_of
-from nfplace_optimizer.vran.search.incumbent import Layout
-from nfplace_optimizer.vran.search.model import chosen, least_cost
+from nfplace_optimizer.vran.search.incumbent import Layout, Search, pursue
+from nfplace_optimizer.vran.search.model import Model, chosen, least_cost
 from nfplace_optimizer.vran.search.options import UNSERVED, Options
 from nfplace_optimizer.vran.search.routing import Routing, route
 from nfplace_optimizer.vran.solution import Placement, Solution
@@ -28,6 +31,7 @@ class Start(Round[Problem, Solution]):
     pinned: frozenset[int] = frozenset()  # CUs that neither close nor lose a DU to save
     method: str = "auto"
     time_limit: float = 10.0
+    patience: float | None = None
     quick: bool = False  # the optimum is from `solve(quick=True)`, and `repair` does not stay for a proof
 
 
@@ -35,6 +39,7 @@ class Standing:
     """The start as choices. In `eased`, whatever has grown into its headroom may stay as full as it is."""
 
     def __init__(self, start: Start) -> None:
+        self.deadline = time.monotonic() + start.time_limit
         self.start, options = start, Options(start.problem)
         self.options, self.choices = options, options.choices(start.placements)
         self.best = options.choices(start.optimum.placements)
@@ -56,6 +61,11 @@ class Standing:
             arc_room=_eased(carried, lined.arc_room, full.arc_room),
         )
         self.valid = all(viable) and full.admits(self.choices) and self.routed(self.choices).routing.fits
+
+    def pursue(self, model: Model, share: float, *starts: Ints) -> Search:
+        """A search with that share of the time that is left."""
+        run = method_named(self.start.method, patience=0 if self.start.quick else self.start.patience)
+        return pursue(model, run, self.start.gap, part_way(self.deadline, share), *starts)
 
     def routed(self, choices: Ints) -> Layout:
         """Flows keep their paths as far as they can, and take the links' headroom only if they must."""

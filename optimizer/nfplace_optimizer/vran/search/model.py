@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -13,7 +12,7 @@ import numpy as np
 from nfplace_optimizer.arrays import Floats, Ints, Mask
 from nfplace_optimizer.pool import FIT_TOLERANCE, FITS
 from nfplace_optimizer.vran.search.options import UNSERVED, Options
-from nfplace_optimizer.vran.search.path_cache import Path, km_cost
+from nfplace_optimizer.vran.search.path_cache import km_cost
 
 _GRAINS = 10**6  # in a core or a Mbps
 
@@ -89,15 +88,6 @@ class Model:
             if max(widths) < mbps and any(room(a) < mbps and all(a in p.arcs for p in paths) for a in paths[0].arcs):
                 return False
         return True
-
-    def cheapest_paths(self, unit: int, choice: int, tolls: Sequence[float], km: float) -> tuple[float, list[Path]]:
-        """The option's least routing cost, if a Mbps pays a toll on each arc and `km` for each km; and its paths."""
-        total, best, toll = 0.0, [], tolls.__getitem__
-        for mbps, paths in self.options.legs(unit, choice):
-            price, path = min([(km * path.km + sum(map(toll, path.arcs)), path) for path in paths])
-            total += mbps * price
-            best.append(path)
-        return total, best
 
     def admits(self, choices: Ints) -> bool:
         """Whether those choices keep to every limit but the links."""

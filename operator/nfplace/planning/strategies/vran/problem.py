@@ -86,6 +86,7 @@ def start_of(task: Task, posed: Posed, optimum: vran.Solution, search: Search) -
         gap=search.gap,
         method=search.method,
         time_limit=search.time_limit / 2,
+        patience=search.patience,
         quick=search.quick,
     )
 
