@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nfplace_optimizer.arrays import Floats, Ints
-from nfplace_optimizer.highs import Answer, Program, Terms
+from nfplace_optimizer.highs import Answer, Program
 from nfplace_optimizer.vran.search.incumbent import Search
 from nfplace_optimizer.vran.search.model import Model
 from nfplace_optimizer.vran.search.options import UNSERVED
@@ -74,14 +74,14 @@ class Master:
         for option, term in cut.terms.items():
             self._cut_terms[option][row] = term
 
-    def add(self, option: Option, paths: Sequence[Path], most: float, further: Terms | None = None) -> None:
-        """A column for the option, with each of its DUs on one of those paths."""
-        cost, terms = self.model.costs[option], self._terms(*option)
+    def add(self, option: Option, paths: Sequence[Path], most: float, terms: dict[int, float] | None = None) -> None:
+        """A column for the option, with each of its DUs on one of those paths. `terms` may extend its own."""
+        cost, terms = self.model.costs[option], terms or self.terms(*option)
         for leg, path in zip(self.model.options.legs(*option), paths, strict=True):
             cost += self.model.routing_cost * leg.mbps * path.km
             for row in (self.arc_rows[arc] for arc in path.arcs if arc in self.arc_rows):
                 terms[row] = terms.get(row, 0.0) + leg.mbps
-        column = self.program.column(cost, {**terms, **(further or {})}, most=most)
+        column = self.program.column(cost, terms, most=most)
         self.options[column] = option
         self._columns[option].append(column)
 
@@ -102,7 +102,8 @@ class Master:
             search.offer(choices_of(self.shares(answer.values), len(self.model.costs)))
         return answer
 
-    def _terms(self, unit: int, choice: int) -> dict[int, float]:
+    def terms(self, unit: int, choice: int) -> dict[int, float]:
+        """The entries of a column for that option, but for the links."""
         options, terms = self.model.options, {unit: 1.0} | self._cut_terms.get((unit, choice), {})
         for row, limit in zip(self.limit_rows, self.model.limits, strict=True):
             terms[row] = limit.use[unit, choice]

@@ -29,7 +29,6 @@ class Relaxed(NamedTuple):
 
     bound: float
     opened: Floats
-    reduced_opening: Floats
     values: Mapping[Option, float]  # those above 0
     reduced: Floats  # or a lower bound on it
     worth: Floats  # what the LP pays for each unit, the room that it takes included
@@ -106,8 +105,7 @@ class Relaxation:
                 values = program.values()
                 binding = [cut for row, cut in self._master.cuts.items() if prices[row] > 1e-9]
                 opened, worth = values[: len(self._model.open_costs)], -prices[: len(reduced)]
-                opening = program.reduced_costs()[: len(opened)]
-                return Relaxed(proven, opened, opening, self._master.shares(values), reduced, worth, tolls, binding)
+                return Relaxed(proven, opened, self._master.shares(values), reduced, worth, tolls, binding)
         return bound
 
     def _price(self, charges: Floats, tolls: Floats) -> Floats:

@@ -58,8 +58,7 @@ def _branch(search: Search, relaxation: Relaxation, whole: Branch) -> None:
         if not isinstance(relaxed, Relaxed):
             settled = min(settled, bound)
         elif _doubt(relaxed).max(initial=0) >= _WHOLE:
-            (branch, ruled_out), basis = _narrowed(branch, relaxed, search.cutoff), relaxation.basis()
-            settled = min(settled, ruled_out)
+            basis = relaxation.basis()
             for child in _children(branch, relaxed):
                 heappush(queue, _Node(bound, next(numbers), child, basis))
         else:
@@ -70,14 +69,6 @@ def _branch(search: Search, relaxation: Relaxation, whole: Branch) -> None:
             else:
                 settled = min(settled, bound)
         search.prove(min([settled, *(node.bound for node in queue[:1] + hard[:1])]))
-
-
-def _narrowed(branch: Branch, relaxed: Relaxed, cutoff: float) -> tuple[Branch, float]:
-    """Fix each CU whose reduced cost takes the other way to the cutoff. Returns a bound on those ways too."""
-    otherwise = relaxed.bound + abs(relaxed.reduced_opening)
-    fixed, opened = (otherwise > cutoff) & (branch.least < branch.most), relaxed.opened.round()
-    least, most = np.where(fixed, opened, branch.least), np.where(fixed, opened, branch.most)
-    return branch._replace(least=least, most=most), float(otherwise[fixed].min(initial=math.inf))
 
 
 def _children(branch: Branch, relaxed: Relaxed) -> tuple[Branch, Branch]:

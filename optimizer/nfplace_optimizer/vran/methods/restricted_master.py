@@ -57,16 +57,16 @@ def _add_option(master: Master, option: Option) -> None:
     So a link that every path crosses has a row of binaries alone, from which HiGHS draws strong cuts.
     """
     model, program, rows = master.model, master.program, master.arc_rows
-    legs, diversions = model.options.legs(*option), {}
+    legs, terms = model.options.legs(*option), master.terms(*option)
     for mbps, (first, *others) in legs:
         crossed, diverted = {rows[arc] for arc in first.arcs if arc in rows}, None
         for path in others:
             if relieved := crossed - (own := {rows[arc] for arc in path.arcs if arc in rows}):
                 diverted = program.row(most=0) if diverted is None else diverted
-                diversions[diverted] = -1.0
+                terms[diverted] = -1.0
                 changes = dict.fromkeys(own - crossed, mbps) | dict.fromkeys(relieved, -mbps) | {diverted: 1.0}
                 program.column(model.routing_cost * mbps * (path.km - first.km), changes, most=1)
-    master.add(option, [leg.paths[0] for leg in legs], 1, diversions)
+    master.add(option, [leg.paths[0] for leg in legs], 1, terms)
 
 
 def _add_stand_in(master: Master, unit: int, choices: Ints) -> None:
