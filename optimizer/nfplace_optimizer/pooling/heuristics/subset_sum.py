@@ -28,6 +28,7 @@ class Stock:
         self._all_loads = loads
         batches = -(-len(gnbs) // _BATCH)
         self._batches = [gnbs[start::batches] for start in range(batches)]
+        self._large = batches > 1
         self._gnbs: list[int] = []
         self._loads: list[float] = []  # ascending
         self._mbps = 0.0
@@ -46,7 +47,8 @@ class Stock:
         if lead is not None and (fitting := bisect_right(loads, room)):
             position = int(lead * fitting)
             taken, load = [self._gnbs.pop(position)], loads.pop(position)
-        while units.start <= 0 and (sure := _sure_to_fit(loads, room - load, units.stop - 1 - len(taken))):
+        in_bulk = self._large and units.start <= 0
+        while in_bulk and (sure := _sure_to_fit(loads, room - load, units.stop - 1 - len(taken))):
             taken, load = taken + self._gnbs[-sure:], load + sum(loads[-sure:])
             del self._gnbs[-sure:], loads[-sure:]
         units = range(units.start - len(taken), units.stop - len(taken))
