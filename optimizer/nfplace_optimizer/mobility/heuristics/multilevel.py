@@ -1,15 +1,17 @@
 """Multilevel search: neighbours are merged again and again, so that one move shifts a whole district."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from nfplace_optimizer.arrays import Ints, Mask
-from nfplace_optimizer.mobility.heuristics.tabu import SWAP_NODES, tabu_search
+from nfplace_optimizer.mobility.heuristics.tabu import tabu_search
 from nfplace_optimizer.mobility.search.graph import Graph
 
 _LARGEST_SHARE = 0.8  # of the largest site, that a merged node may take
 _LEAST_SHRINK = 0.96
+_SEARCHED_SHRINK = 0.5
 _BEST_EDGES = 0.16  # only this share of the edges is merged at a time, so that the quiet borders last
 _SHUFFLE = 1.3  # the most by which chance raises an edge's merit
 _MATCHING_ROUNDS = 4
@@ -22,20 +24,24 @@ def multilevel(
     rng: np.random.Generator,
     patience: int,
     deadline: float,
-    refine: bool = True,
+    finer: float = math.inf,
 ) -> Ints:
-    """From `start`, or from nothing. No border of it or of `plans` is merged away, so the best of each can be taken."""
+    """From `start`, or from nothing. No border of it or of `plans` is merged away, so the best of each can be taken.
+
+    A graph is searched only if it is much smaller than the next that will be, which has `finer` nodes.
+    """
     inside = np.ones(len(graph.edges.rate), np.bool_)
     for sites in plans if start is None else (start, *plans):
         inside &= sites[graph.edges.first] == sites[graph.edges.second]
     members, node_of = np.unique(_partners(graph, inside, rng), return_inverse=True)
+    due = len(node_of) < _SEARCHED_SHRINK * finer
     if len(members) < _LEAST_SHRINK * len(node_of):
         start, plans = None if start is None else start[members], [sites[members] for sites in plans]
-        start = multilevel(graph.contracted(node_of), start, plans, rng, patience, deadline, not refine)[node_of]
+        coarse, finer = graph.contracted(node_of), len(node_of) if due else finer
+        start = multilevel(coarse, start, plans, rng, patience, deadline, finer)[node_of]
     elif start is None:
-        start = (rng.random(graph.allowed.shape) + graph.allowed).argmax(axis=1)
-    # One size differs little from the next, so a large graph is searched at every other.
-    return tabu_search(graph, start, rng, patience, deadline) if refine or len(start) <= SWAP_NODES else start
+        start, due = (rng.random(graph.allowed.shape) + graph.allowed).argmax(axis=1), True
+    return tabu_search(graph, start, rng, patience, deadline) if due else start
 
 
 def _partners(graph: Graph, inside: Mask, rng: np.random.Generator) -> Ints:

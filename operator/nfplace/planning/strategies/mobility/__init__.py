@@ -67,7 +67,8 @@ def _afresh(pooler: Pooler) -> tuple[Pooled, mobility.Solution]:
         optimum = _solve(pooler, 0.3, pooler.sites(pooled))
         again = pooler.pool(optimum.sites, optimum.replicas)
         pooled = again if again.placement.solution.unserved == optimum.unserved else pooled
-    return gather_neighbours(pooler, pooled), optimum
+    # To gather all units at once is a search.
+    return pooled if pooler.search.quick else gather_neighbours(pooler, pooled), optimum
 
 
 def _from_running(task: Task, pooler: Pooler) -> tuple[Pooled, mobility.Solution, float | None]:
