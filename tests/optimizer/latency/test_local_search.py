@@ -1,8 +1,8 @@
 import math
 
 from nfplace_optimizer.latency import check
-from nfplace_optimizer.latency.heuristics.descent import Descent
 from nfplace_optimizer.latency.heuristics.insertion import trade
+from nfplace_optimizer.latency.heuristics.local_search import LocalSearch
 from nfplace_optimizer.latency.heuristics.ruin_and_recreate import ruin_and_recreate
 from nfplace_optimizer.latency.methods.online import Online
 from nfplace_optimizer.latency.search.decoding import solution_of
@@ -25,7 +25,7 @@ def written(layout):
 def test_descent_gains_on_first_fit_and_repacking_on_descent():
     layout = first_fit(crowd(40, 0.85, seed=1))
     start = written(layout)
-    assert list(Descent(layout, 5_000).descend())
+    assert list(LocalSearch(layout, 5_000).descend())
     descended = written(layout)
     assert list(ruin_and_recreate(layout, 5_000, 0.0, lambda: math.inf))
     repacked = written(layout)

@@ -10,9 +10,8 @@ from functools import cache, cached_property
 from nfplace_optimizer.clock import TimedSearch, part_way
 from nfplace_optimizer.latency.bounds.formulation import Goal
 from nfplace_optimizer.latency.bounds.relaxation import Relaxation
-from nfplace_optimizer.latency.heuristics.descent import Descent
 from nfplace_optimizer.latency.heuristics.insertion import fill, trade
-from nfplace_optimizer.latency.heuristics.local_search import Consolidation
+from nfplace_optimizer.latency.heuristics.local_search import LocalSearch
 from nfplace_optimizer.latency.heuristics.rounding import rounded
 from nfplace_optimizer.latency.heuristics.ruin_and_recreate import ruin_and_recreate
 from nfplace_optimizer.latency.methods.exact import Exact, value_of
@@ -24,7 +23,7 @@ from nfplace_optimizer.latency.solution import Solution
 
 _DESCENT_WORK, _CONSOLIDATION_WORK, _RECREATE_WORK = 5_000, 1_000, 30_000
 _DESCENT_GAP, _RECREATE_GAP, _MANY_REQUESTS = 0.01, 0.003, 2_000
-_NEAR_FLOW = 0.98
+_NEAR_FLOW = 0.98  # a level is tried if its flow serves this share of the most
 _AUTO_CHOICES = 1_200  # `auto` tries the exact method on up to so many pairs of request and route
 _AUTO_WORK = 80_000  # those pairs times the nodes that it gives each goal
 _EXACT_CHOICES = 30_000  # beyond this, HiGHS would not keep to a time limit
@@ -59,7 +58,7 @@ class Attempt(TimedSearch[Layout]):
         # Going past the line only where a request needs it is gentler, but cannot keep up in a large shortage.
         if before and (not self.must_be_short or len(model.mbps) <= _MANY_REQUESTS):
             self.best = min(fill(_required_of(before.best, level)), self.best, key=lambda layout: layout.rank()[:2])
-        self._standing = 0, 0.0
+        self._standing = 0, 0.0  # how many requests were served at the last progress, and at what cost
         self.progressed()
         # Levels are compared by the required load that they serve, so that is settled here, where it can be.
         if self.short and not effort.quick and (not self.must_be_short or self._exact):
@@ -83,12 +82,12 @@ class Attempt(TimedSearch[Layout]):
     def finish(self) -> None:
         effort = self._effort
         self.progressed()  # the time that other levels took is no stall of this one
-        if limited := self.short and not effort.thorough:
-            self._drop_at_most(min((run.layout.dropped() for run in self.baselines.values()), default=math.inf))
+        if self.short and not effort.thorough:
+            self._drop_no_more_than_baselines()
         self._descend()
         if self._take_baselines():
             self._descend()
-        if self.must_be_short or limited:
+        if self.must_be_short or not effort.thorough:
             self._serve_more(Goal.REQUIRED)
         self._serve_more(Goal.OPTIONAL)
         self._ruin_and_recreate()
@@ -128,9 +127,9 @@ class Attempt(TimedSearch[Layout]):
             fill(self.best)
             self._take_stock()
 
-    def _drop_at_most(self, count: float) -> None:
+    def _drop_no_more_than_baselines(self) -> None:
         """Left alone, the search would serve the most Mbps however many requests that costs."""
-        self._most_dropped = count
+        count = self._most_dropped = min((run.layout.dropped() for run in self.baselines.values()), default=math.inf)
         if self.best.dropped() > count:
             self.best = _required_of(self.best, self.level)
         trade(self.best, count)
@@ -151,20 +150,18 @@ class Attempt(TimedSearch[Layout]):
         return self.model.total_mbps(self.best.served) * self._bound(self.best) * (1 + gap)
 
     def _ruin_and_recreate(self) -> None:
-        effort, count = self._effort, len(self.best.served)
-        if 0 < count <= _MANY_REQUESTS:
-            target = self._target(max(effort.gap, _RECREATE_GAP))
-            if target < self.best.traffic.total():
-                work, until = min(_RECREATE_WORK, 5 * count**2), part_way(self.deadline, 0.6)
-                self._follow(ruin_and_recreate(self.best, work, target, lambda: min(until, self.stop)))
-                self._descend()
+        count, target = len(self.best.served), self._target(max(self._effort.gap, _RECREATE_GAP))
+        if 0 < count <= _MANY_REQUESTS and target < self.best.traffic.total():
+            work, until = min(_RECREATE_WORK, 5 * count**2), part_way(self.deadline, 0.6)
+            self._follow(ruin_and_recreate(self.best, work, target, lambda: min(until, self.stop)))
+            self._descend()
 
     def _descend(self) -> None:
         self._take_stock()
         # Among many requests, what is left to gain near the bound is not worth the search.
         if len(self.best.served) <= _MANY_REQUESTS or self._target(_DESCENT_GAP) < self.best.traffic.total():
-            self._follow(Descent(self.best, _DESCENT_WORK, lambda: self.stop).descend())
-        self._follow(Consolidation(self.best, _CONSOLIDATION_WORK, lambda: self.stop).consolidate())
+            self._follow(LocalSearch(self.best, _DESCENT_WORK, lambda: self.stop).descend())
+        self._follow(LocalSearch(self.best, _CONSOLIDATION_WORK, lambda: self.stop).consolidate())
         if not self.over:
             fill(self.best)
 

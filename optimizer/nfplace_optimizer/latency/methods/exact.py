@@ -20,9 +20,7 @@ _OPTIONS = {"mip_rel_gap": 0.0, "mip_feasibility_tolerance": 1e-7, "mip_allow_re
 def value_of(layout: Layout, goal: Goal) -> float:
     """In the units of the program."""
     rank = layout.rank()
-    return {Goal.REQUIRED: rank.required, Goal.OPTIONAL: rank.optional, Goal.DELAY: layout.traffic.total()}.get(
-        goal, rank.cost
-    )
+    return dict(zip(Goal, (rank.required, rank.optional, layout.traffic.total(), rank.cost), strict=True))[goal]
 
 
 class Exact:

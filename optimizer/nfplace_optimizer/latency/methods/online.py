@@ -31,7 +31,6 @@ class Online:
         self._random = random.Random(method).random
         self._delays: dict[Route, float] = {}
         self._ranked: dict[Kind, list[Route]] = {}
-        self._refused: dict[int, dict[Kind, float]] = defaultdict(dict)  # by level, the least Mbps that found no room
         self._failures = 0
 
         self._scales = [self._order / amount for amount in model.largest]
@@ -58,20 +57,17 @@ class Online:
         return True
 
     def _arrive(self, request: int) -> bool:
-        layout, kind, mbps = self.layout, self._model.kind_of[request], self._model.mbps[request]
+        layout = self.layout
         for level in layout.levels_for(request):
-            if mbps < self._refused[level].get(kind, math.inf):
-                if assignment := self._find(request, level):
-                    layout.put(request, assignment)
-                    self._reorder(assignment.host)
-                    return True
-                self._refused[level][kind] = mbps
+            if assignment := self._find(request, level):
+                layout.put(request, assignment)
+                self._reorder(assignment.host)
+                return True
         if self._failures < _MOST_FAILURES and (hosts := make_room(layout, request, level, self._find)):
             left, entered = hosts
             self.migrations += [(left.pool, entered.pool)] * (left is not entered)
             self._reorder(left)
             self._reorder(entered)
-            self._refused.clear()
             return True
         self._failures += 1
         return False
@@ -80,7 +76,6 @@ class Online:
         host = self.layout.lift(request).host
         self._reorder(host)
         self.layout.close_if_empty(host)
-        self._refused.clear()
 
     def _find(self, request: int, level: int) -> Assignment | None:
         """The quickest feasible choice, or the quickest of so many that are drawn at random."""

@@ -4,8 +4,7 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
-from nfplace_optimizer.latency.heuristics.descent import Descent
-from nfplace_optimizer.latency.heuristics.local_search import Consolidation, LocalSearch
+from nfplace_optimizer.latency.heuristics.local_search import LocalSearch
 from nfplace_optimizer.latency.replan.start import Placement, Start, route_along
 from nfplace_optimizer.latency.search.layout import Layout
 from nfplace_optimizer.latency.search.model import Model
@@ -46,13 +45,13 @@ def _saved(start: Start, repaired: Placement, rules: Rules, model: Model) -> Lay
     # There is nothing to look for if the optimum is hardly quicker; or the bound, where that serves other requests.
     alike = optimum.unserved == repaired.solution.unserved
     if (optimum.objective if alike else repaired.solution.bound) < repaired.solution.objective * (1 - rules.min_saving):
-        steps = Descent(layout, _WORK).descend()
+        steps = LocalSearch(layout, _WORK).descend()
         if _take(layout, steps, layout.traffic.total, rules.min_saving, cap, first_is_free=cap > 0):
             return layout
         steps = _leap(start, layout) if alike else iter(())
         if _take(layout, steps, layout.traffic.total, rules.min_saving, cap, first_is_free=False):
             return layout
-    steps = Consolidation(layout, _WORK // 5).consolidate()
+    steps = LocalSearch(layout, _WORK // 5).consolidate()
     return layout if _take(layout, steps, layout.cost, rules.min_saving, cap, first_is_free=True) or closed else None
 
 
