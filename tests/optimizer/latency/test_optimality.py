@@ -1,3 +1,4 @@
+import random
 from dataclasses import replace
 
 import pytest
@@ -131,3 +132,9 @@ def test_in_a_shortage_the_headroom_of_a_link_is_used_to_serve_more(method):
     case = problem(requests, pools, links, count=1, headroom=0.1)
     solution = solved(case, method=method)
     assert (served(case, solution), solution.keeps_headroom) == ((85.5, 0), False)
+
+
+def test_few_requests_get_a_cheaper_packing_than_emptying_replicas_finds():
+    rng = random.Random(5)
+    case = problem([rng.uniform(15, 55) for _ in range(12)], [pool("edge", most=9), pool("edge", 170, price=1.6)])
+    assert solved(case).baselines[0].price_per_hour == pytest.approx(4.8)
