@@ -72,6 +72,7 @@ class Descent:
             (chain([bare], trades.shiftings(bare, self.cap)), 0.0),
             (chain(*emptyings, trades.openings(bare, model.max, self.cap)), 0.0),
             (trades.exchanges(bare, self.cap), worth_exchanging),
+            (trades.leaps(layout), 0.0),
         ):
             step = self._best(layout, trials)
             if step is not None and step.beats(layout) and layout.objective - step.objective >= least - TIE:

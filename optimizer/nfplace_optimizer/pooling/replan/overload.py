@@ -1,7 +1,9 @@
 """Relieving an overloaded replica with the fewest moves."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
 
@@ -9,6 +11,9 @@ from nfplace_optimizer.arrays import Ints
 from nfplace_optimizer.pooling.replan.insertion import best_fit, cover, open_for
 from nfplace_optimizer.pooling.replan.layout import UNSERVED, Fill, Health, Layout
 from nfplace_optimizer.stability import NOISE
+
+# Where the heaviest gNBs do not fit together, every set of a size is tried if there are at most this many.
+MOST_SETS = 256
 
 
 @dataclass(frozen=True, slots=True)
@@ -56,20 +61,33 @@ def _fewest_moves(layout: Layout, replica: int, tiers: Sequence[Sequence[Outlet]
     least = max(len(cover(layout, layout.gnbs[replica], excess)) if excess > 0 else 0, -layout.free_units[replica])
     edge = (1 - NOISE) * layout.ceilings[Fill.USABLE, replica]
     best, best_rank = None, (int(layout.size[replica]) + 1, 0, False)
-    for tier, outlets in enumerate(tiers):
-        for outlet in outlets:
-            for gnbs in _orders_to_shed(layout, replica, outlet):
-                if (trial := _shed(layout, replica, gnbs, outlet)) is not None:
-                    rank = int(layout.size[replica] - trial.size[replica]), tier, bool(trial.load[replica] > edge)
-                    if rank < best_rank:
-                        best, best_rank = trial, rank
-                if best_rank <= (least, tier, False):
-                    return best
+    for tier, outlet in _distinct(layout, tiers):
+        for gnbs, fewest in _sets_to_try(layout, replica, outlet, int(least)):
+            if (fewest, tier, False) >= best_rank:
+                break
+            if (trial := _shed(layout, replica, gnbs, outlet)) is not None:
+                rank = int(layout.size[replica] - trial.size[replica]), tier, bool(trial.load[replica] > edge)
+                if rank < best_rank:
+                    best, best_rank = trial, rank
+        if best_rank <= (least, tier, False):
+            break
     return best
 
 
-def _orders_to_shed(layout: Layout, replica: int, outlet: Outlet) -> list[list[int]]:
-    """Of the gNBs that the outlet could take: the fewest that would leave the replica calm, and all by falling load."""
+def _distinct(layout: Layout, tiers: Sequence[Sequence[Outlet]]) -> Iterator[tuple[int, Outlet]]:
+    """The outlets with their tiers, less those that reach no replica, running or new, that an earlier one does not."""
+    seen = set()
+    for tier, outlets in enumerate(tiers):
+        for outlet in outlets:
+            opening = () if outlet.quota is None else (outlet.quota - layout.mix).clip(min=0).tolist()
+            reach = outlet.fill, np.count_nonzero(layout.health <= int(outlet.health)), any(opening) and tuple(opening)
+            if reach not in seen:
+                seen.add(reach)
+                yield tier, outlet
+
+
+def _sets_to_try(layout: Layout, replica: int, outlet: Outlet, least: int) -> Iterator[tuple[Sequence[int], int]]:
+    """gNBs to shed in that order, each list with the fewest moves that are still worth looking for."""
     model = layout.model
     rooms = layout.room(outlet.fill)[layout.health <= int(outlet.health)].clip(min=0)
     widest, total = rooms.max(initial=0.0), rooms.sum()
@@ -77,9 +95,19 @@ def _orders_to_shed(layout: Layout, replica: int, outlet: Outlet) -> list[list[i
         widest, total = max(widest, model.ceilings[outlet.fill, opening].max()), np.inf
     gnbs = [gnb for gnb in layout.gnbs[replica] if model.mbps[gnb] <= widest or (outlet.drop and model.optional[gnb])]
     gnbs.sort(key=model.mbps.__getitem__, reverse=True)
-    if min(model.loads[gnbs].sum(), np.inf if outlet.drop else total) < layout.excess[replica]:
-        return []
-    return [cover(layout, gnbs, layout.load[replica] - layout.ceilings[Fill.CALM, replica]), gnbs]
+    excess = layout.excess[replica]
+
+    def enough(some: Sequence[int]) -> bool:
+        return bool(sum(model.mbps[gnb] for gnb in some) >= excess)
+
+    if not enough(gnbs) or (total < excess and not outlet.drop):
+        return
+    yield cover(layout, gnbs, layout.load[replica] - layout.ceilings[Fill.CALM, replica]), least
+    yield gnbs, least
+    for size in range(max(least, 2), len(gnbs)):
+        if math.comb(len(gnbs), size) > MOST_SETS:
+            break
+        yield from ((some, size) for some in combinations(gnbs, size) if enough(some))
 
 
 def _shed(layout: Layout, replica: int, gnbs: Sequence[int], outlet: Outlet) -> Layout | None:

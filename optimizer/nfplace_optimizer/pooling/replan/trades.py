@@ -4,10 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from nfplace_optimizer.arrays import Ints
+from nfplace_optimizer.arrays import Floats, Ints
 from nfplace_optimizer.pooling.replan.coverage import admit
 from nfplace_optimizer.pooling.replan.insertion import best_fit, pack
 from nfplace_optimizer.pooling.replan.layout import UNSERVED, Fill, Health, Layout
+from nfplace_optimizer.pooling.replan.matching import adopt_optimum
 from nfplace_optimizer.pooling.replan.model import TIE
 
 # How many replicas of a pool are tried for one step.
@@ -16,7 +17,7 @@ CANDIDATES = 4
 CROWDED = 24
 # To make room for a replica's gNBs, as many others may shift as it holds, and always this many.
 SHIFTS = 6
-# In a network of at most this many gNBs, two gNBs may also change places.
+# In a network of at most this many gNBs, steps that rearrange several replicas are tried too.
 SMALL_NETWORK = 32
 
 
@@ -37,25 +38,41 @@ def emptyings(layout: Layout, pool: int, quota: Ints, *, alone: bool = True) -> 
     others = [other for other in np.flatnonzero(layout.mix < quota).tolist() if other != pool]
     for replica in _cheapest_to_empty(layout, pool) if alone or others else ():
         for successor in [None] * alone + others:
-            trial, own_quota = layout.copy(), np.zeros_like(quota)
-            gnbs = trial.close(replica)
+            closed = layout.copy()
+            gnbs = closed.close(replica)
+            own_quota = np.zeros_like(quota)
             if successor is not None:
-                trial.open(successor)
+                closed.open(successor)
                 own_quota[others] = quota[others]
-            if pack(trial, gnbs, Fill.LINE, own_quota, shifts=max(SHIFTS, len(gnbs)), crowd=True):
-                yield trial
-                if len(gnbs) > CROWDED and not others and trial.beats(layout):
-                    return
+            elif _required_mbps(layout)[replica] > _reclaimable_mbps(closed):
+                continue
+            for crowd in (True, False):
+                trial = closed.copy()
+                if pack(trial, gnbs, Fill.LINE, own_quota, shifts=max(SHIFTS, len(gnbs)), crowd=crowd):
+                    yield trial
+                    if len(gnbs) > CROWDED and not others and trial.beats(layout):
+                        return
+                    break
 
 
 def _cheapest_to_empty(layout: Layout, pool: int) -> list[int]:
     """Replicas with few gNBs, which take few moves, and with little required load, which is the likeliest to fit."""
     replicas = layout.replicas((layout.pool == pool) & ~layout.pinned)
     fewest = sorted(replicas, key=lambda replica: (layout.size[replica], layout.load[replica]))
-    lightest = sorted(replicas, key=(layout.load - layout.optional_mbps).__getitem__)
+    lightest = sorted(replicas, key=_required_mbps(layout).__getitem__)
     # The more gNBs the replicas hold, the longer each takes to try and the less they differ.
     count = CANDIDATES if fewest and layout.size[fewest[0]] <= CROWDED else 1
     return list(dict.fromkeys(fewest[:count] + lightest[: (count + 1) // 2]))
+
+
+def _required_mbps(layout: Layout) -> Floats:
+    return layout.load - layout.optional_mbps
+
+
+def _reclaimable_mbps(layout: Layout) -> float:
+    """The room under the headroom lines if every optional gNB gave way."""
+    room = layout.ceilings[Fill.LINE] - _required_mbps(layout)
+    return float(room[layout.health <= Health.STARTING].clip(min=0).sum())
 
 
 def openings(layout: Layout, quota: Ints, moves: int) -> Iterator[Layout]:
@@ -132,4 +149,27 @@ def exchanges(layout: Layout, moves: int) -> Iterator[Layout]:
             trial.move(int(comers[heaviest[best]]), replica)
             left -= 1
     if left < moves:
+        yield trial
+
+    # Where gNBs are few, the gaps of several replicas must be joined to serve one more.
+    for gnb in waiting.tolist() if model.loads.size <= SMALL_NETWORK and hosts.any() else ():
+        trial = layout.copy()
+        pack(trial, [gnb], Fill.LINE, np.zeros_like(model.max), shifts=SHIFTS)
+        if trial.where[gnb] != UNSERVED:
+            yield trial
+
+
+def leaps(layout: Layout) -> Iterator[Layout]:
+    """Go straight to the optimum. A small network needs that: there, one replica too many is a large share."""
+    if layout.model.loads.size > SMALL_NETWORK:
+        return
+    trial = adopt_optimum(layout)
+    receivers = trial.where[(trial.where != layout.where) & trial.served]
+    if (
+        not (trial.missing & ~layout.missing).any()
+        and not (trial.moved_since(layout) & ~layout.movable).any()
+        and not (trial.pinned & ~trial.active)[layout.replicas()].any()
+        and (trial.room(Fill.LINE)[receivers] >= 0).all()
+        and (trial.health[receivers] != Health.DOWN).all()
+    ):
         yield trial
