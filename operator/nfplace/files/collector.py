@@ -6,5 +6,5 @@ import gc
 
 def collect_rarely() -> None:
     """For the rest of the process. Plans make many small objects, and next to no cycles."""
-    gc.set_threshold(100_000)
+    gc.set_threshold(1_000_000)
     atexit.register(gc.freeze)  # or the interpreter would walk them all on its way out
