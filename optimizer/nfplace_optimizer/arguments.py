@@ -30,11 +30,6 @@ def require_limits(time_limit: float, gap: float, patience: float | None = None)
         raise ValueError(f"the patience must be above 0 seconds, not {patience!r}")
 
 
-def require_patience(seconds: float | None) -> None:
-    if seconds is not None and not seconds > 0:
-        raise ValueError(f"patience must be above 0 seconds, not {seconds!r}")
-
-
 def require_method(name: str, methods: Sequence[str]) -> None:
     if name not in methods:
         raise ValueError(f"there is no method {name!r}; choose from {', '.join(methods)}")

@@ -4,7 +4,7 @@ import math
 import time
 from dataclasses import replace
 
-from nfplace_optimizer.arguments import require_limits, require_method, require_patience
+from nfplace_optimizer.arguments import require_limits, require_method
 from nfplace_optimizer.clock import part_way
 from nfplace_optimizer.latency.bounds.relaxation import Relaxation
 from nfplace_optimizer.latency.methods import METHODS
@@ -32,9 +32,8 @@ def solve(
     `quick` takes the first placement, with no search. `auto` ends after `patience` seconds without progress.
     """
     deadline = time.monotonic() + 0.95 * time_limit - _WRITING_SECONDS * len(problem.requests)
-    require_limits(time_limit, gap)
+    require_limits(time_limit, gap, patience)
     require_method(method, METHODS)
-    require_patience(patience)
     patience = patience if patience and method == "auto" else math.inf
     model, effort = Model(problem), Effort(deadline, gap, method == "exact", quick, patience)
     if method in ONLINE_METHODS:
