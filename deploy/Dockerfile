@@ -24,6 +24,8 @@ RUN command -v nft || { apt-get update -qq && apt-get install -y -qq --no-instal
 COPY --from=build /opt/nfplace /opt/nfplace
 # One BLAS thread: the matrices are small, and idle threads spin against the CPU quota.
 ENV PATH=/opt/nfplace/bin:$PATH PYTHONDONTWRITEBYTECODE=1 PYTHONUNBUFFERED=1 OPENBLAS_NUM_THREADS=1
+# Or each of the operator's threads would keep the memory of its own largest round.
+ENV MALLOC_ARENA_MAX=1
 USER 65532:65532
 ENTRYPOINT ["nfplace"]
 CMD ["run"]

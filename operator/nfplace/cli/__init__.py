@@ -1,6 +1,7 @@
 """The command line. Exit status: 0 done, 1 a required gNB is unserved, 2 bad input."""
 
 import io
+import os
 import sys
 from collections.abc import Container
 from importlib import import_module
@@ -79,6 +80,7 @@ def main(arguments: list[str] | None = None) -> None:
     """Run a command, and exit."""
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name that the terminal cannot show is no reason to crash
         sys.stdout.reconfigure(errors="backslashreplace")
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are small, and idle threads spin
     # Only the command that is asked for is imported: a sidecar should not hold the solvers in its memory.
     words = [word for word in (sys.argv[1:] if arguments is None else arguments) if not word.startswith("-")]
     try:

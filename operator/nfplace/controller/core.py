@@ -1,6 +1,8 @@
 """What the core has to say on a rollout: whether it follows the assignment, and which replicas still have work."""
 
 import contextlib
+import weakref
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -30,7 +32,8 @@ class Core:
         self._cluster, self._remote, self._image = cluster, remote, image
         self._steered_for: object = None
         self._memo: dict[str, Any] = {}
-        self._memo_for: tuple[object, ...] = (None,)
+        self._memo_of: Callable[[], Running | None] = lambda: None  # weak, as a policy's objects take much memory
+        self._memo_for: object = None
         self._failures = 0
         self._steer_at = self._ask_at = 0.0
         self._asked: frozenset[str] = frozenset()
@@ -48,8 +51,9 @@ class Core:
             self.outcome = None
             self._follow_pods(snapshot.bundle.policy, snapshot.now)
         else:
-            if self._memo_for[0] is not running or self._memo_for[1:] != (snapshot.tacs, snapshot.groups):
-                self._memo, self._memo_for = {}, (running, snapshot.tacs, snapshot.groups)
+            if self._memo_of() is not running or self._memo_for != (snapshot.tacs, snapshot.groups):
+                self._memo, self._memo_of = {}, weakref.ref(running)
+            self._memo_for = snapshot.tacs, snapshot.groups
             cluster, remote, image, memo = self._cluster, self._remote, self._image, self._memo
             self._steer(
                 Situation(snapshot=snapshot, running=running, cluster=cluster, remote=remote, image=image, memo=memo)

@@ -66,6 +66,12 @@ class Rounds:
 
     def run(self, policy: Json, now: float) -> float:
         """Returns when the next round is due, unless an event comes first."""
+        while (due_at := self._run(policy, now)) is None:
+            self._observer.forget()
+        return due_at
+
+    def _run(self, policy: Json, now: float) -> float | None:
+        """None if there is something to do, and the cluster must first be read again."""
         report = Reporter(self._cluster, policy, now)
         try:
             # 1. Observe.
@@ -90,8 +96,7 @@ class Rounds:
                 generation, changed = self._roll_out(policy, snapshot, step, running, generation, report)
                 self._carried_out = to_carry_out
             elif to_carry_out != self._carried_out:  # an earlier reading could publish a replica that has failed since
-                self._observer.forget()
-                return self.run(policy, now)
+                return None
 
         # 4. Report.
         refused, steered = self._observer.refused, self._core.outcome
@@ -146,17 +151,17 @@ class Rounds:
     def _snapshot(self, bundle: Bundle, running: Running, last: PolicyStatus, now: float) -> Snapshot:
         self._loads.refresh(bundle, running.placed, now, running.replicas)
         ledger = self._loads.ledger
-        self._handovers.refresh(bundle, ledger.records.keys(), self._loads.due_at)
+        self._handovers.refresh(bundle, ledger.loads.keys(), self._loads.due_at)
         self._record.load_fresh_at = self._loads.fresh_at or self._record.load_fresh_at or now
         return Snapshot(
             bundle=bundle,
-            loads=self._loads.by_gnb,
+            loads=ledger.loads,
             load_problems=tuple(problem.message for problem in self._load_problems),
             carried=carried_by(self._loads.tally, bundle, ledger, running.replicas),
             unknown_peers=tuple(self._loads.unknown_peers),
             expected=self._loads.expected,
             tacs=self._loads.tacs(bundle, running.tacs),
-            groups=self._loads.groups,
+            groups=ledger.groups,
             handovers=self._handovers.per_hour,
             replicas=running.replicas,
             routes=running.routes,

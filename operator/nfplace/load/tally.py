@@ -78,12 +78,12 @@ def carried_by(tally: Tally, bundle: Bundle, ledger: Ledger, replicas: Sequence[
     carried = {}
     for replica in (replica for replica in replicas if replica.name in tally.shares):
         own = {*(replica.published or ()), *replica.incoming}
-        records = ((gnb, ledger.records.get(gnb)) for gnb in replica.published or ())
-        gnbs = {gnb: record.mbps or 0.0 for gnb, record in records if record and record.group not in measured}
+        unmeasured = (gnb for gnb in replica.published or () if ledger.groups.get(gnb) not in measured)
+        gnbs = {gnb: ledger.loads[gnb].mbps or 0.0 for gnb in unmeasured if gnb in ledger.loads}
         other = 0.0
         for gnb, mbps in tally.shares[replica.name].items():
             lingers = gnb not in own and tally.behind_since.get((replica.name, gnb), math.inf) < overdue
-            if lingers or gnb not in ledger.records:
+            if lingers or gnb not in ledger.loads:
                 other += mbps
             else:
                 gnbs[gnb] = mbps
@@ -96,7 +96,7 @@ def carried_by(tally: Tally, bundle: Bundle, ledger: Ledger, replicas: Sequence[
 def unknown_peers(tally: Tally, answers: Mapping[str, Answer], ledger: Ledger) -> list[str]:
     """Those with traffic that are no gNB of the policy."""
     shares = [*tally.shares.values(), *(answer.shares.get("", {}) for answer in answers.values())]
-    return sorted({peer for held in shares for peer, mbps in held.items() if mbps > 0 and peer not in ledger.records})
+    return sorted({peer for held in shares for peer, mbps in held.items() if mbps > 0 and peer not in ledger.loads})
 
 
 def _heard(answers: Sequence[Answer], names: Collection[str]) -> tuple[Shares, set[str]]:

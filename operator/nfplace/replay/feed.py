@@ -128,7 +128,7 @@ class Feed:
             for gnb, mbps in self._readings_at(start).items():
                 readings[self.groups[gnb]][gnb] = mbps
             ledger = updated(ledger, groups, {name: Answer(mbps=each) for name, each in readings.items()}, set(), start)
-            loads, problems = ledger.loads(), tuple(problem.message for problem in ledger.problems)
+            loads, problems = ledger.loads, tuple(problem.message for problem in ledger.problems)
             yield Snapshot(
                 bundle=self.bundle, loads=loads, load_problems=problems, tacs=self.tacs, groups=self.groups, now=start
             )

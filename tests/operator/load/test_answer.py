@@ -73,3 +73,14 @@ def test_a_failure_gives_no_load(body, failure):
     answer = parse_answer(body, SOURCE, 1000)
     assert failure in answer.failure
     assert not answer.mbps
+
+
+@pytest.mark.parametrize("text", ["0", "-0", "-1", "NaN", "+Inf", "1e300", "x", None])
+@pytest.mark.parametrize("gnb", ["a", "b", "", "other", "x" * 300, 7, None, ["a"]])
+@pytest.mark.parametrize("taken_at", [1000, 700, 699])
+def test_the_short_cut_for_a_plain_answer_changes_nothing(monkeypatch, gnb, text, taken_at):
+    body = vector(("b", "5"), ("c", "6"), warnings=["store down"])
+    body["data"]["result"].insert(1, {"metric": {"gnb": gnb}, "value": [taken_at, text]})
+    found = parse_answer(body, SOURCE, 1000)
+    monkeypatch.setattr("nfplace.load.answer._plain_loads", lambda *_: {})
+    assert found == parse_answer(body, SOURCE, 1000)

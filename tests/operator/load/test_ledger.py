@@ -25,55 +25,55 @@ def after(groups, *answers, placed=""):
 @pytest.mark.parametrize(("bad", "reason"), [(Answer(failure="down"), "QueryFailed"), (Answer(), "NoData")])
 def test_a_dead_or_empty_prometheus_keeps_the_last_load_however_long(gnbs, bad, reason):
     ledger = after(city(gnbs), {"a": 50}, *[bad] * 5)
-    assert ledger.loads() == {"a": Load(50, fresh=False)}
+    assert ledger.loads == {"a": Load(50, fresh=False)}
     assert [problem.reason for problem in ledger.problems] == [reason]
 
 
 def test_a_missing_series_is_zero_only_by_the_setting():
-    assert after(city("ab"), {"b": 1}).loads()["a"] == Load(None, fresh=False)
+    assert after(city("ab"), {"b": 1}).loads["a"] == Load(None, fresh=False)
     idle = after(city("ab", missingAsZero=True), {"a": 5}, {})
-    assert (idle.loads(), idle.problems) == ({"a": Load(0), "b": Load(0)}, ())
+    assert (idle.loads, idle.problems) == ({"a": Load(0), "b": Load(0)}, ())
 
 
 @pytest.mark.parametrize("bad", [Answer(failure="down"), Answer(partial="store"), Answer(unusable={"a": "NaN"})])
 def test_even_then_a_failure_is_not_zero(bad):
-    assert after(city("a", missingAsZero=True), {"a": 5}, bad).loads() == {"a": Load(5, fresh=False)}
+    assert after(city("a", missingAsZero=True), {"a": 5}, bad).loads == {"a": Load(5, fresh=False)}
 
 
 def test_a_partial_answer_can_raise_a_load_but_not_lower_it():
     ledger = after(city(), {"a": 50, "b": 50}, Answer(mbps={"a": 10, "b": 70}, partial="store"))
-    assert ledger.loads() == {"a": Load(50, fresh=False), "b": Load(70, fresh=False)}
+    assert ledger.loads == {"a": Load(50, fresh=False), "b": Load(70, fresh=False)}
 
 
 def test_a_discovered_gnb_is_forgotten_after_an_hour_of_answers_without_it():
-    assert after(city(), {"a": 5, "b": 1}, {"b": 1}, {"b": 1}).loads()["a"] == Load(5, fresh=False)
+    assert after(city(), {"a": 5, "b": 1}, {"b": 1}, {"b": 1}).loads["a"] == Load(5, fresh=False)
     forgotten = after(city(), {"a": 5, "b": 1}, *[{"b": 1}] * 4, placed="ab")
-    assert (forgotten.loads(), forgotten.problems) == ({"b": Load(1)}, ())
+    assert (forgotten.loads, forgotten.problems) == ({"b": Load(1)}, ())
 
 
 @pytest.mark.parametrize("bad", [Answer(), Answer(failure="down"), Answer(mbps={"b": 1}, partial="store")])
 def test_bad_answers_pause_that_clock_and_do_not_reset_it(bad):
-    assert "a" in after(city(), {"a": 5, "b": 1}, {"b": 1}, *[bad] * 9, {"b": 1}).loads()
-    assert "a" not in after(city(), {"a": 5, "b": 1}, *[{"b": 1}, bad] * 3).loads()
-    assert "a" in after(city(), {"a": 5, "b": 1}, {"b": 1}, {"b": 1}, {"a": 5}, {"b": 1}, {"b": 1}).loads()
+    assert "a" in after(city(), {"a": 5, "b": 1}, {"b": 1}, *[bad] * 9, {"b": 1}).loads
+    assert "a" not in after(city(), {"a": 5, "b": 1}, *[{"b": 1}, bad] * 3).loads
+    assert "a" in after(city(), {"a": 5, "b": 1}, {"b": 1}, {"b": 1}, {"a": 5}, {"b": 1}, {"b": 1}).loads
 
 
 def test_after_a_restart_the_placed_gnbs_are_unknown_and_not_gone():
-    assert after(city(), Answer(failure="down"), placed="a").loads() == {"a": Load(None, fresh=False)}
+    assert after(city(), Answer(failure="down"), placed="a").loads == {"a": Load(None, fresh=False)}
 
 
 def test_a_gnb_taken_off_the_list_is_gone_at_once():
-    assert after(city("b"), {"a": 1, "b": 1}, placed="ab").loads() == {"b": Load(1)}
+    assert after(city("b"), {"a": 1, "b": 1}, placed="ab").loads == {"b": Load(1)}
 
 
 def test_a_gnb_that_two_groups_find_counts_once_and_is_reported():
     groups = city() | city(name="town")
     ledger = updated(Ledger(), groups, {"city": Answer(mbps={"a": 1}), "town": Answer(mbps={"a": 9})}, set(), 0)
-    assert ledger.loads() == {"a": Load(9, fresh=False)}
+    assert ledger.loads == {"a": Load(9, fresh=False)}
     assert ledger.problems[0].message == "town: a: also in group city"
 
 
 def test_a_group_that_lists_a_gnb_takes_it_from_one_that_finds_it():
     groups = city() | {"fixed": GNBGroup.model_validate(group({"a": 7}, "fixed"))}
     ledger = updated(Ledger(), groups, {"city": Answer(mbps={"a": 1})}, set(), 0)
-    assert (ledger.loads(), ledger.problems) == ({"a": Load(7)}, ())
+    assert (ledger.loads, ledger.problems) == ({"a": Load(7)}, ())

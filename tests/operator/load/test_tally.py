@@ -33,7 +33,7 @@ class Reader:
         }
         self.tally, answers = tallied(self.tally, self.bundle, answers, replicas, now)
         self.ledger = updated(self.ledger, self.bundle.groups, answers, set(), now)
-        self.loads, self.problems = self.ledger.loads(), [problem.message for problem in self.ledger.problems]
+        self.loads, self.problems = self.ledger.loads, [problem.message for problem in self.ledger.problems]
         self.carried = carried_by(self.tally, self.bundle, self.ledger, replicas)
         self.peers = unknown_peers(self.tally, answers, self.ledger)
         return self
