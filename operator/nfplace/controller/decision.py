@@ -11,7 +11,7 @@ from nfplace.controller.signals import Signals
 from nfplace.planning.memo import RecentAnswers
 from nfplace.planning.plan import Plan, UnsafePlanError
 from nfplace.planning.planner import plan
-from nfplace.planning.searched import Searched, changes_placement, search_may_pay, starts_replicas
+from nfplace.planning.searched import Searched, changes_placement, only_undoes_a_saving, search_may_pay, starts_replicas
 from nfplace.planning.snapshot import Snapshot
 from nfplace.planning.strategy import Search
 
@@ -58,6 +58,8 @@ class Decider:
         if known := self._known(snapshot):
             return known
         quick, last = self._quick(snapshot, search, survey), self._last
+        if last is None and only_undoes_a_saving(snapshot, quick.plan):  # the last process was cut off in it
+            return self._waited_for(snapshot, search, survey)
         if changes_placement(snapshot, quick.plan):
             return quick  # a search would start from a placement that is about to be gone
         if last and self._taken_at == snapshot.now and last.nearly_answers(snapshot):

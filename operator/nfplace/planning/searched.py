@@ -46,6 +46,16 @@ def changes_placement(snapshot: Snapshot, found: Plan) -> bool:
     return bool(found.moves) or staying != {replica.name for replica in found.replicas}
 
 
+def only_undoes_a_saving(snapshot: Snapshot, quick: Plan) -> bool:
+    """Whether all it does is take back replicas that a saving, which is still due, had begun to retire."""
+    if snapshot.next_saving_at is None or snapshot.next_saving_at > snapshot.now or quick.moves:
+        return False
+    held = {r.name: len(r.published or ()) + len(r.incoming) for r in snapshot.replicas}
+    half_retired = {replica.name for replica in snapshot.replicas if replica.retiring and replica.published}
+    no_repair = all(len(replica.all_gnbs) <= held.get(replica.name, -1) for replica in quick.replicas)
+    return no_repair and any(replica.name in half_retired for replica in quick.replicas)
+
+
 @dataclass(frozen=True)
 class Searched:
     """`surveyed` is what was `asked`, with the room on the nodes if the plan needed that."""

@@ -106,6 +106,14 @@ def test_a_saving_waits_its_delay_through_the_quick_rounds_and_is_then_taken(wor
     assert operator.record.solves == 1
 
 
+def test_a_new_process_goes_on_with_a_saving_that_was_cut_off_unless_there_is_a_repair_to_make(workers):
+    cut_off = TWO[0], replace(TWO[1], retiring=True)
+    assert len(Operator(workers).round({"a": 20, "b": 20}, *cut_off, next_saving_at=NOW).plan.replicas) == 1
+    with workers.lent():
+        repair = Operator(workers).round({"a": 20, "b": 20, "new": 5}, *cut_off, next_saving_at=NOW)
+    assert (repair.plan.served, len(repair.plan.replicas)) == (3, 2)
+
+
 def test_a_saving_that_is_no_longer_on_offer_ends_its_wait(workers):
     found = Operator(workers).searched({"a": 60, "b": 60}, *TWO, next_saving_at=NOW + 5)
     assert found.plan.next_saving_at is None
