@@ -11,6 +11,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from multiprocessing import resource_tracker
 from multiprocessing.connection import Connection
 
+from nfplace.controller.search.cores import visible_cores
 from nfplace.files.collector import collect_rarely
 from nfplace.replay.comparison import Comparison, Run
 
@@ -24,8 +25,9 @@ def spare_cores(comparison: Comparison) -> Iterator[None]:
     """Other processes play the other runs meanwhile, the long ones first, and this one joins them afterwards."""
     others = [run for run in comparison.runs if run.entrant]
     waiting = deque(sorted(others, key=lambda run: run.kind not in _PLANNING))
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    count = min(cores - 1, len(others), _MOST_WORKERS) if comparison.feed.trace.mbps.size >= LEAST_LOADS else 0
+    count = (
+        min(visible_cores() - 1, len(others), _MOST_WORKERS) if comparison.feed.trace.mbps.size >= LEAST_LOADS else 0
+    )
     # Pickled here, since a thread would find the feed changing as the policy fills its caches.
     entrants = pickle.dumps([run.entrant for run in others]) if count else b""
 

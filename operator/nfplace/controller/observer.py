@@ -42,7 +42,6 @@ class Observer:
         self._holds_until = 0.0
         self._outages: Outages = {}
         self.refused: dict[str, str] = {}  # what the last round could not write
-        self.forget()
 
     def forget(self) -> None:
         """The next round reads afresh."""

@@ -8,11 +8,15 @@ from pathlib import Path
 MOST_WITHOUT_LIMIT = 4
 
 
+def visible_cores() -> int:
+    """Those that this process may run on."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 def worker_count(cgroup: Path = Path("/sys/fs/cgroup")) -> int:
     """The whole cores of the container's CPU limit, and at least one."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     limit = _cpu_limit(cgroup)
-    return max(1, min(cores, MOST_WITHOUT_LIMIT if limit is None else limit))
+    return max(1, min(visible_cores(), MOST_WITHOUT_LIMIT if limit is None else limit))
 
 
 def _cpu_limit(cgroup: Path) -> int | None:
