@@ -27,11 +27,13 @@ class Worker:
     def __init__(self) -> None:
         self._process: subprocess.Popen[bytes] | None = None
         self._stopped = False
+        self._changing = threading.Lock()  # a stop comes from another thread
 
     def call(self, timeout: float, function: Callable[[*Arguments], T], *arguments: *Arguments) -> T:
         """The function's result, or WorkerError."""
         request = pickle.dumps((function, arguments), pickle.HIGHEST_PROTOCOL)
-        process, hung = self._started(), threading.Event()
+        with self._changing:
+            process, hung = self._started(), threading.Event()
         assert process.stdin
         assert process.stdout
 
@@ -47,7 +49,8 @@ class Worker:
             process.stdin.flush()
             failure, result = pickle.load(process.stdout)
         except (OSError, EOFError, ValueError, pickle.UnpicklingError):
-            self._end()
+            with self._changing:
+                self._end()
             ending = f"hung for {timeout:g} s" if hung.is_set() else f"died with code {process.returncode}"
             raise WorkerError(f"its process {ending}") from None
         finally:
@@ -59,8 +62,9 @@ class Worker:
 
     def stop(self) -> None:
         """End the process for good. A call that is under way fails."""
-        self._stopped = True
-        self._end()
+        with self._changing:
+            self._stopped = True
+            self._end()
 
     def _end(self) -> None:
         process, self._process = self._process, None
