@@ -80,16 +80,17 @@ def carried_by(tally: Tally, bundle: Bundle, ledger: Ledger, replicas: Sequence[
         own = {*(replica.published or ()), *replica.incoming}
         unmeasured = (gnb for gnb in replica.published or () if ledger.groups.get(gnb) not in measured)
         gnbs = {gnb: ledger.loads[gnb].mbps or 0.0 for gnb in unmeasured if gnb in ledger.loads}
-        other = 0.0
+        unknown = outstayed = 0.0
         for gnb, mbps in tally.shares[replica.name].items():
-            lingers = gnb not in own and tally.behind_since.get((replica.name, gnb), math.inf) < overdue
-            if lingers or gnb not in ledger.loads:
-                other += mbps
+            if gnb not in ledger.loads:
+                unknown += mbps
+            elif gnb not in own and tally.behind_since.get((replica.name, gnb), math.inf) < overdue:
+                outstayed += mbps
             else:
                 gnbs[gnb] = mbps
         # Sessions may have come between the last reading and the start of a drain.
         fresh = replica.name in tally.fresh and (replica.draining_since or 0) <= tally.read_at
-        carried[replica.name] = Carried(gnbs, other, fresh)
+        carried[replica.name] = Carried(gnbs, unknown + outstayed, fresh, outstayed)
     return carried
 
 

@@ -35,6 +35,7 @@ class Carried(NamedTuple):
     gnbs: Mapping[str, float]  # Mbps, of its own gNBs and of those that have moved on
     other_mbps: float = 0.0  # what no move takes off: unknown peers, and sessions that have outstayed drainLimit
     fresh: bool = True
+    outstayed_mbps: float = 0.0  # the part of other_mbps that belongs to known gNBs, which re-anchoring can move
 
     @property
     def mbps(self) -> float:

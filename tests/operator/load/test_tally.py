@@ -111,7 +111,7 @@ def test_a_reading_from_before_a_drain_does_not_end_it():
 def test_what_stays_behind_past_the_limit_is_no_longer_expected_to_go():
     reader, series = Reader(), [*IDLE, ("10.0.0.2", "edge-0", 50)]
     assert reader.read(series).read(series, now=3600).carried["edge-0"] == Carried({"b": 50})
-    assert reader.read(series, now=3601).carried["edge-0"] == Carried({}, 50)
+    assert reader.read(series, now=3601).carried["edge-0"] == Carried({}, 50, outstayed_mbps=50)
 
 
 def test_strategies_that_cannot_plan_for_it_and_an_address_of_two_gnbs_are_refused():

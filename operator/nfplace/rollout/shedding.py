@@ -1,0 +1,44 @@
+"""Decide which replicas ask their routers to move the sessions that a change of plan has left on them."""
+
+import math
+from collections.abc import Set
+
+from nfplace.planning.snapshot import Replica, Snapshot
+
+# These are shares of a replica's usable load. The gap between them keeps noise from rewriting the routers' table.
+# The lower one is not 0, since some sessions never go idle, and a mark that stayed would move every traveller.
+_START_SHARE, _STOP_SHARE = 0.05, 0.02
+
+
+def shedding(snapshot: Snapshot, before: Set[str]) -> frozenset[str]:
+    """Return the published replicas that load left behind keeps above their plan.
+
+    `before` holds those that are marked now. A replica whose load is unknown stays as it is.
+    """
+    if snapshot.carried is None:
+        return frozenset()
+    published = (replica for replica in snapshot.replicas if replica.published is not None)
+    return frozenset(replica.name for replica in published if _sheds(snapshot, replica, replica.name in before))
+
+
+def _sheds(snapshot: Snapshot, replica: Replica, marked: bool) -> bool:
+    pool = snapshot.bundle.pools.get(replica.pool)
+    usable = replica.usable_mbps or (pool.spec.replica.usable_mbps if pool else None)
+    carried, excess = snapshot.carried_mbps(replica.name), _excess_mbps(snapshot, replica)
+    if usable is None or carried is None or excess is None:
+        return marked
+    return excess > usable * (_STOP_SHARE if marked or carried > usable else _START_SHARE)
+
+
+def _excess_mbps(snapshot: Snapshot, replica: Replica) -> float | None:
+    """Return how much more the replica carries for known gNBs than its own gNBs demand, or None if that is unknown.
+
+    A subscriber who travels in adds to the first, and one who travels out to the second, so even travel cancels.
+    """
+    carried = (snapshot.carried or {}).get(replica.name)
+    loads = [snapshot.loads[gnb] for gnb in replica.published or () if gnb in snapshot.loads]
+    if carried is None or not all(load.fresh for load in loads):
+        return None
+    # The sessions of an incoming gNB are already where they will belong.
+    known = math.fsum(mbps for gnb, mbps in carried.gnbs.items() if gnb not in replica.incoming)
+    return known + carried.outstayed_mbps - math.fsum(load.mbps or 0.0 for load in loads)
