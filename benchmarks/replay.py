@@ -1,6 +1,6 @@
 """How long `nfplace replay` takes, and what it finds on real traffic. It runs on files, as for a user.
 
-python -m benchmarks.replay DATA_FOLDER [--only speed fixed forecast sessions]
+python -m benchmarks.replay DATA_FOLDER [--only speed fixed forecast savings sessions]
 """
 
 from __future__ import annotations
@@ -28,6 +28,10 @@ from nfplace_optimizer.pooling import fixed as pooling_fixed
 _ONE_POOL, _TWO_POOLS = {1000: 1.0}, {1000: 1.0, 4000: 3.5}
 _HEADROOM = 0.1  # a policy's default
 _TURNS = 3
+_REANCHORED = ("--ramp", "--session-life", "24h", "--idle-every", "5m")
+_SESSION_COLUMNS = (
+    "| saving | replica-hours | above capacity | sessions cut | address changes |\n|---|---|--:|--:|--:|--:|--:|"
+)
 
 
 class Seconds(NamedTuple):
@@ -37,7 +41,9 @@ class Seconds(NamedTuple):
     cpu: float  # of all its processes
 
 
-def replay(trace: Trace, pools: dict[float, float], *options: str) -> tuple[dict[str, Json], Seconds]:
+def replay(
+    trace: Trace, pools: dict[float, float], *options: str, spec: Json | None = None
+) -> tuple[dict[str, Json], Seconds]:
     """The runs by kind, and how long they took. `pools` gives the price of each size in Mbps."""
 
     def resource(kind: str, name: str, spec: Json) -> Json:
@@ -50,7 +56,7 @@ def replay(trace: Trace, pools: dict[float, float], *options: str) -> tuple[dict
     resources = [
         resource("GNBGroup", "all", {"load": {"prometheus": {"query": "load"}}}),
         *(resource("NFPool", name, {"replicas": {"max": 200}, "replica": size}) for name, size in sizes.items()),
-        resource("PlacementPolicy", "policy", {"gnbGroups": ["all"], "pools": list(sizes)}),
+        resource("PlacementPolicy", "policy", {"gnbGroups": ["all"], "pools": list(sizes)} | (spec or {})),
     ]
     with tempfile.NamedTemporaryFile("w", suffix=".csv", newline="") as file:
         rows = zip(trace.times, trace.mbps.round(4).tolist(), strict=True)
@@ -120,18 +126,44 @@ def forecast(data: Path) -> None:
         print(f"| {name} | {before} | {above:+.0%} | {cost:+.1%} | {moves:+.0%} |", flush=True)
 
 
+def savings(data: Path) -> None:
+    """Print what the policy and the HPAs save with re-anchored sessions of a day, ramps and a forecast."""
+    print("| trace | run " + _SESSION_COLUMNS)
+    names = {"Policy": "policy", "NoForecast": "no forecast", "EvenHPA": "even HPA", "DrainingHPA": "draining HPA"}
+    for name, trace, mbps in _real(data):
+        runs, _ = replay(trace, {mbps: 1.0}, *_REANCHORED, "--forecast")
+        for kind, run in names.items():
+            print(f"| {name} | {run} | {_session_cells(trace, mbps, runs[kind])} |", flush=True)
+
+
 def sessions(data: Path) -> None:
-    """The ITU trace with ramps, against ceil(total / 900) replicas in each hour."""
-    trace = traces.itu(data)
+    """Print how the policy fares on the ITU trace with other sessions and settings."""
+    trace, usual = traces.itu(data), (*_REANCHORED, "--forecast")
+    cases: list[tuple[str, tuple[str, ...], Json]] = [
+        ("re-anchored", usual, {"forecast": {"ahead": "15m"}}),
+        ("re-anchored", usual, {"stability": {"drainLimit": "30m"}}),
+        ("re-anchored", usual, {"stability": {"drainLimit": "4h"}}),
+        ("re-anchored, idle every 30 min", (*usual, "--idle-every", "30m"), {}),
+        ("24 h, never moved, no forecast", ("--ramp", "--session-life", "24h"), {}),
+        ("2 h, never moved", ("--ramp", "--forecast", "--session-life", "2h"), {}),
+        ("30 min, never moved", ("--ramp", "--forecast", "--session-life", "30m"), {}),
+    ]
+    print("| sessions | policy " + _SESSION_COLUMNS)
+    for name, options, spec in cases:
+        runs, _ = replay(trace, _ONE_POOL, *options, spec=spec)
+        settings = ", ".join(f"`{key}: {value}`" for block in spec.values() for key, value in block.items())
+        print(f"| {name} | {settings or 'defaults'} | {_session_cells(trace, 1000, runs['Policy'])} |", flush=True)
+
+
+def _session_cells(trace: Trace, mbps: float, run: Json) -> str:
+    """Write a run's figures. The floor has just enough replicas for each hour's total load and the headroom."""
     totals = trace.mbps.sum(axis=1)
-    reference, traffic = np.ceil(totals / (1000 * (1 - _HEADROOM))).sum(), np.trapezoid(totals) + totals[-1]
-    print("| sessions | run | above capacity | replica-hours | cut off | saving |\n|---|---|--:|--:|--:|--:|")
-    for life in ("5m", "30m", "120m"):
-        runs, _ = replay(trace, _ONE_POOL, "--ramp", "--forecast", "--session-life", life)
-        for kind, name in (("Policy", "with a forecast"), ("NoForecast", "without"), ("EvenHPA", "even HPA")):
-            above, cut_off = (runs[kind][key] / traffic for key in ("aboveCapacityMbpsHours", "cutOffMbpsHours"))
-            hours, saving = runs[kind]["replicaHours"] / reference, runs[kind]["savingPercent"]
-            print(f"| {life} | {name} | {above:.3%} | {hours:.3f} | {cut_off:.3%} | {saving:.0f}% |", flush=True)
+    floor, traffic = np.ceil(totals / (mbps * (1 - _HEADROOM))).sum(), np.trapezoid(totals) + totals[-1]
+    saving = "none" if run["savingPercent"] is None else f"{run['savingPercent']:.0f}%"
+    return (
+        f"{saving} | {run['replicaHours'] / floor:.3f} | {run['aboveCapacityMbpsHours'] / traffic:.3%} | "
+        f"{run['sessionsCutPerSubscriberDay']:.3f} | {run['addressChangesPerSubscriberDay']:.2f}"
+    )
 
 
 def _real(data: Path) -> list[tuple[str, Trace, float]]:
@@ -143,7 +175,7 @@ def _real(data: Path) -> list[tuple[str, Trace, float]]:
 
 def main() -> None:
     """Print a table for each part."""
-    parts = {"speed": speed, "fixed": fixed, "forecast": forecast, "sessions": sessions}
+    parts = {"speed": speed, "fixed": fixed, "forecast": forecast, "savings": savings, "sessions": sessions}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, metavar="DATA_FOLDER")
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))

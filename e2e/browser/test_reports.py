@@ -77,9 +77,10 @@ def oddly_named(file):
 def pages(tmp_path_factory):
     folder = tmp_path_factory.mktemp("reports")
     trace = day_of_load(folder / "day.csv")
+    sessions = "--session-life", "2h", "--idle-every", "5m", "--ramp"
     return {
         "replay": report(folder / "replay.html", "replay", ROOT / "examples/quickstart", "--trace", trace, status=1),
-        "sessions": report(folder / "sessions.html", "replay", "--trace", trace, "--session-life", "2h", "--ramp"),
+        "sessions": report(folder / "sessions.html", "replay", "--trace", trace, *sessions),
         "mobility": report(folder / "mobility.html", "plan", ROOT / "examples/mobility", "--pareto"),
         "names": report(folder / "names.html", "plan", oddly_named(folder / "names.yaml"), status=1),
     }

@@ -16,8 +16,8 @@ from nfplace.files.tables.table_format import TableFormat
 from nfplace.files.traffic.trace import read_trace
 from nfplace.load.trace import Trace, merged
 from nfplace.replay.feed import Feed, usual_step
+from nfplace.report.durations import lasting
 from nfplace.report.replay import iso_time
-from nfplace.report.verdict import lasting
 from nfplace.wording import counted, some
 
 _HISTORY = "the history"

@@ -43,6 +43,12 @@ def _percent(value: float) -> float:
     return value
 
 
+def _share(value: float | None) -> float | None:
+    if value is not None and not 0 <= value <= 100:
+        raise typer.BadParameter("expected a percentage from 0 to 100")
+    return value
+
+
 def _capacity(value: float | None) -> float | None:
     from nfplace.api.fields import MAX_MBPS
 
@@ -98,6 +104,13 @@ def replay(
     session_life: Annotated[
         float | None, _duration("The mean life of a session, which stays on its replica when its gNB moves.", "0s")
     ] = None,
+    idle_every: Annotated[
+        float | None, _duration("Turn re-anchoring on: the mean time until a session goes idle, and can be moved.")
+    ] = None,
+    never_idle: Annotated[
+        float | None,
+        typer.Option(metavar="PERCENT", callback=_share, help="The share of sessions that never go idle. Default: 5."),
+    ] = None,
     ramp: Annotated[bool, typer.Option("--ramp", help="Let load go from one sample to the next in a line.")] = False,
     capacity_mbps: Annotated[
         float | None,
@@ -127,6 +140,7 @@ def replay(
     from nfplace.api.bundle import Bundle
     from nfplace.cli.default_manifests import Sizes, default_manifests, manifests_for_a_trace, manifests_text
     from nfplace.cli.recording import feed_from_file, feed_from_history, feed_from_trace, recorded_in
+    from nfplace.cli.replay_sessions import SessionOptions
     from nfplace.cli.replaying import compare, require_known, with_forecast
     from nfplace.files.resources.manifests import Manifests
     from nfplace.planning.strategies import strategy_of
@@ -147,6 +161,8 @@ def replay(
         raise InputError(f"{given} is for a replay with no manifests; take it out, and edit the manifests instead")
     if not (paths or trace):
         raise InputError("--last reads the groups' own queries, so give their manifests")
+    sessions = SessionOptions(session_life or 0.0, idle_every, never_idle)
+    sessions.require_consistent()
     assumed = Assumptions(
         start_seconds=Assumptions.start_seconds if start_time is None else start_time,
         standard_pool=standard_pool,
@@ -161,7 +177,7 @@ def replay(
         if session_life and not strategy_of(bundle.policy).plans_load_left_behind:
             strategy = bundle.policy.spec.strategy
             raise InputError(f"--session-life: the {strategy} strategy does not plan for sessions that stay behind")
-        return with_forecast(bundle, assumed.start_seconds, session_life or 0.0, asked=forecast)
+        return with_forecast(bundle, assumed.start_seconds, sessions.move_seconds(bundle), asked=forecast)
 
     with ExitStack() as files:
         used = [*(paths or ()), *filter(None, (trace, prices))]
@@ -182,7 +198,7 @@ def replay(
             feed = feed_from_trace(manifests, bundle_in(manifests), recorded, str(trace))
             if written:
                 written.write(manifests_text(feed.bundle))
-        feed = replace(feed, ramp=ramp, session_life=session_life or 0.0)
+        feed = replace(feed, ramp=ramp, session_life=sessions.life, reanchoring=sessions.reanchoring(feed.bundle))
         comparison = compare(feed, Search(method=method, time_limit=time_limit, gap=gap), assumed, plan_lines)
         document = replay_document(comparison)
         if page:

@@ -20,6 +20,7 @@ from nfplace.replay.comparison import Assumptions, Comparison
 from nfplace.replay.feed import Feed
 from nfplace.replay.variants import with_settings
 from nfplace.report.documents import plan_document
+from nfplace.report.durations import lasting
 from nfplace.report.replay import iso_time
 
 
@@ -50,17 +51,19 @@ def require_known(bundle: Bundle, assumed: Assumptions) -> None:
         )
 
 
-def with_forecast(bundle: Bundle, start_seconds: float, session_life: float, *, asked: bool) -> Bundle:
-    """The forecast that --forecast adds, or the policy's own, which sessions lengthen unless it states its ahead."""
+def with_forecast(bundle: Bundle, start_seconds: float, move_seconds: float, *, asked: bool) -> Bundle:
+    """Add the forecast that --forecast asks for, or lengthen the policy's by a move unless it states its ahead."""
     own = bundle.policy.spec.forecast
-    if not (asked if own is None else session_life and (asked or "ahead" not in own.model_fields_set)):
+    if not (asked if own is None else move_seconds and (asked or "ahead" not in own.model_fields_set)):
         return bundle
     proving = max(pool.spec.min_ready.seconds for pool in bundle.pools.values())
-    # Under a steady rise, a replica that gives up gNBs lags by exactly the life of a session.
-    ahead = math.ceil(start_seconds + proving + bundle.policy.spec.interval.seconds + session_life)
+    # Under a steady rise, a replica that gives up gNBs lags by the time that their sessions take to leave.
+    ahead = math.ceil(start_seconds + proving + bundle.policy.spec.interval.seconds + move_seconds)
     if own and own.ahead.seconds >= ahead:
         return bundle
     if ahead >= (period := (own or Forecast()).period).seconds:
-        raise InputError(f"--forecast: --start-time, --session-life and the interval must add up to less than {period}")
+        problem = f"--forecast: --start-time, the interval and the time of a move must add up to less than {period}"
+        hint = f"; a move takes {lasting(move_seconds)}, and less if sessions go idle (--idle-every, --never-idle)"
+        raise InputError(problem + hint if move_seconds > start_seconds else problem)
     longer = (own or Forecast()).model_copy(update={"ahead": Duration(f"{ahead}s")})
     return with_settings(bundle, forecast=longer)

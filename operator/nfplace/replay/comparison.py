@@ -12,9 +12,11 @@ from nfplace.planning.strategy import Search
 from nfplace.replay import machine_type
 from nfplace.replay.baselines import AlwaysOn, Optimum
 from nfplace.replay.contender import Entrant, Outcome, played
+from nfplace.replay.draining_hpa import DrainingHPA
 from nfplace.replay.feed import Feed, Moment
 from nfplace.replay.fixed import fixed_mapping
 from nfplace.replay.fixed_routes import fixed_routes
+from nfplace.replay.hpa import HPA, EvenHPA
 from nfplace.replay.operation import Operation
 from nfplace.replay.variants import of_one_type, with_settings
 
@@ -89,8 +91,10 @@ def _runs(feed: Feed, search: Search, assumed: Assumptions, itself: Outcome) -> 
         yield Run("one type", "Standard", partial(machine_type.one_type, feed, types, search, start))
     if not strategy_of(bundle.policy).no_hpa_since:
         hpa = partial(machine_type.hpa, feed, types, start, assumed.hpa_target)
-        yield Run("HPA", "HPA", partial(hpa, even=False))
-        yield Run("even HPA", "EvenHPA", partial(hpa, even=True))
+        yield Run("HPA", "HPA", partial(hpa, HPA))
+        yield Run("even HPA", "EvenHPA", partial(hpa, EvenHPA))
+        if feed.reanchoring:
+            yield Run("draining HPA", "DrainingHPA", partial(hpa, DrainingHPA))
     yield Run("optimum", "Optimum", partial(_optimum, feed, search))
 
 

@@ -18,6 +18,7 @@ from nfplace.load.ledger import Ledger, updated
 from nfplace.load.trace import Trace
 from nfplace.planning.demand.forecast import Past, times_to_recall
 from nfplace.planning.snapshot import Load, Snapshot
+from nfplace.replay.reanchoring import Reanchoring
 
 Floats = NDArray[np.float64]
 _HOLE_STEPS = 4
@@ -65,6 +66,12 @@ class Feed:
     tacs: Mapping[str, int]
     ramp: bool = False  # load goes from one sample to the next in a straight line
     session_life: float = 0.0  # the mean, in seconds; 0: a gNB's load follows it at once
+    reanchoring: Reanchoring | None = None  # None: a session stays where it began
+
+    @cached_property
+    def move_seconds(self) -> float:
+        """Return the time in which the load that a move leaves behind falls to 1/e."""
+        return self.reanchoring.move_seconds(self.session_life) if self.reanchoring else self.session_life
 
     @cached_property
     def ends(self) -> tuple[float, ...]:

@@ -107,8 +107,12 @@ class HPA:
     def _at_rest(self, now: float) -> bool:
         return all(d.wishes[-1][1] == len(d.ready_at) and d.ready_at[-1] <= now for d in self._deployments.values())
 
+    def _pod_counts(self, now: float) -> list[tuple[int, int]]:
+        """Return how many pods each Deployment has, and how many of them are Ready."""
+        return [(len(d.ready_at), bisect_right(d.ready_at, now)) for d in self._deployments.values()]
+
     def _stand(self, now: float) -> None:
-        counts = [(len(d.ready_at), bisect_right(d.ready_at, now)) for d in self._deployments.values()]
+        counts = self._pod_counts(now)
         if counts == self._counts:
             return
         self._counts, pools, assignment = counts, dict[str, str](), dict[str, list[str]]()
@@ -128,8 +132,11 @@ class EvenHPA(HPA):
         self.meter.readings[-1].moves = 0
 
     def _meter(self, bundle: Bundle) -> Meter:
-        loads = (*self._deployments, "out of reach")
-        return Meter(bundle, {name: number for number, name in enumerate(loads)}, self._feed.session_life)
+        return Meter(bundle, self._positions(), self._feed.session_life)
+
+    def _positions(self) -> dict[str, int]:
+        """Number the loads for the meter, which takes each Deployment's for that of one gNB."""
+        return {name: number for number, name in enumerate((*self._deployments, "out of reach"))}
 
     def _metered(self, span: Span, totals: Span) -> Span:
         return totals

@@ -13,6 +13,7 @@ from nfplace.planning.strategies import strategy_of
 from nfplace.planning.strategy import Search
 from nfplace.planning.supply.pools import model_pool
 from nfplace.replay.contender import Outcome, played
+from nfplace.replay.draining_hpa import DrainingHPA
 from nfplace.replay.feed import Feed, Floats
 from nfplace.replay.hpa import HPA, TOLERANCE, EvenHPA
 from nfplace.replay.operation import Operation
@@ -20,6 +21,11 @@ from nfplace.replay.variants import of_one_type
 
 _TOLERATED_SHARE = 0.01  # of the load above capacity; a type is not the best for being too small
 _MOST_POLICY_RUNS = 4  # each takes as long as the policy's own
+_SPREADS = {
+    HPA: "gNBs spread by hash",
+    EvenHPA: "load spread evenly",
+    DrainingHPA: "idle sessions moved to even out the load, and the policy's drains",
+}
 
 
 class _Rank(NamedTuple):
@@ -54,17 +60,16 @@ def on_one_type(pool: str) -> str:
     return f"the policy, with only replicas like those of {pool}"
 
 
-def hpa(feed: Feed, types: Sequence[str], start_seconds: float, target: float, *, even: bool) -> Outcome:
+def hpa(feed: Feed, types: Sequence[str], start_seconds: float, target: float, kind: type[HPA]) -> Outcome:
     """An HPA, on the best of those pools' types."""
 
     def play(pool: str) -> Outcome:
-        autoscaler = (EvenHPA if even else HPA)(of_one_type(feed.bundle, pool), feed, start_seconds, target)
-        spread = "load spread evenly" if even else "gNBs spread by hash"
-        description = f"an HPA aiming at {target:.0%}, with {spread}, on replicas like those of {pool}"
+        autoscaler = kind(of_one_type(feed.bundle, pool), feed, start_seconds, target)
+        description = f"an HPA aiming at {target:.0%}, with {_SPREADS[kind]}, on replicas like those of {pool}"
         return Outcome(description, played(autoscaler, feed.spans()))
 
     floor = partial(_floor, feed, feed.carried.sum(axis=1), target * (1 + TOLERANCE))
-    tried = sorted(types if even else _large_enough(feed.bundle, types, feed.carried), key=floor)
+    tried = sorted(_large_enough(feed.bundle, types, feed.carried) if kind is HPA else types, key=floor)
     return _best(feed, tried, play, floor, len(types), _TOLERATED_SHARE)
 
 

@@ -12,11 +12,12 @@ from nfplace.api.bundle import Bundle
 from nfplace.planning.routes import Routes
 from nfplace.planning.supply.pools import model_pool
 from nfplace.replay.feed import Floats, Span
+from nfplace.replay.reanchored_sessions import ReanchoredSessions
+from nfplace.replay.reanchoring import Reanchoring
 from nfplace.replay.sessions import UNSERVED, Sessions
 from nfplace_optimizer.pooling import FIT_TOLERANCE
 
-# While load ramps or sessions end, the meter reads at so many points of a step, and of a session's life.
-_POINTS_A_STEP, _POINTS_A_LIFE = 30, 10
+_POINTS_A_STEP = 30  # while load ramps, the meter reads at so many
 _SESSIONS_A_REPLICA = 1000  # when it is full; a load that decays would never reach 0
 
 
@@ -28,6 +29,8 @@ class Standing:
     assignment: Mapping[str, Iterable[str]]
     routes: Routes = field(default_factory=dict)
     further_cost_per_hour: float = 0.0
+    draining: frozenset[str] = frozenset()  # with re-anchoring, idle sessions leave these and the next
+    shedding: frozenset[str] = frozenset()
 
 
 @dataclass
@@ -44,6 +47,7 @@ class Reading:
     peak_above_capacity_mbps: float = 0.0
     above_capacity_seconds: float = 0.0
     cut_off_mbps: float = 0.0  # of sessions whose replica was removed
+    reanchored_mbps: float = 0.0  # of sessions that were moved when they went idle
     short: bool = False  # it ends with required load that nothing under way will carry
 
 
@@ -57,11 +61,21 @@ class _Rates(NamedTuple):
 class Meter:
     """Call `begin` for each step, and then `stand` at each change, with times that do not fall."""
 
-    def __init__(self, bundle: Bundle, positions: Mapping[str, int], session_life: float = 0.0) -> None:
+    def __init__(
+        self,
+        bundle: Bundle,
+        positions: Mapping[str, int],
+        session_life: float = 0.0,
+        reanchoring: Reanchoring | None = None,
+    ) -> None:
         self.readings: list[Reading] = []
         self._positions, self._life = positions, session_life
         self._pools = {name: model_pool(pool, 0, None) for name, pool in bundle.pools.items()}
-        self._sessions = Sessions(len(positions), session_life)
+        self._sessions = (
+            ReanchoredSessions(len(positions), session_life, reanchoring)
+            if reanchoring
+            else Sessions(len(positions), session_life)
+        )
         self._seat_numbers: dict[tuple[str | None, str | None], int] = {}  # a seat is a replica and a split
         self._standing, self._now = Standing({}, {}), -math.inf
         self._take(self._standing)
@@ -114,8 +128,7 @@ class Meter:
         for pool, count in self._counts.items():
             reading.replicas[pool] += count * (time - self._now) / length
         while (start := self._now) < time:
-            tick = length if span.rise is None else length / _POINTS_A_STEP
-            tick = tick if self._sessions.settled else min(tick, self._life / _POINTS_A_LIFE)
+            tick = min(length if span.rise is None else length / _POINTS_A_STEP, self._sessions.tick)
             first = self._rates
             self._move_to(min(time, start + max(tick, 0.001)))
             for rates in (first, self._rates):
@@ -131,7 +144,7 @@ class Meter:
         if self._standalone:  # they are served, and load no replica
             demand = demand.copy()
             demand[self._standalone] = 0
-        self._sessions.advance(time - self._now, demand)
+        self.readings[-1].reanchored_mbps += self._sessions.advance(time - self._now, demand)
         self._now, loads = time, self._sessions.by_host(len(self._usable))
         over = loads[:-1] > self._usable * (1 + FIT_TOLERANCE)
         carried = np.where(over, self._usable, loads[:-1])
@@ -145,6 +158,7 @@ class Meter:
             n: [self._positions[gnb] for gnb in standing.assignment.get(name, ())] for name, n in numbers.items()
         }
         self._sessions.publish(members, [numbers.get(name) for name in self._standing.pools])
+        self._sessions.mark([numbers[n] for n in standing.draining], [numbers[n] for n in standing.shedding])
         self._standing, pools = standing, [self._pools[name] for name in standing.pools.values()]
         self._counts = Counter(standing.pools.values())
         self._usable = np.array([pool.usable_mbps for pool in pools])

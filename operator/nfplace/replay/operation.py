@@ -18,6 +18,7 @@ from nfplace.planning.snapshot import Carried, Health, Replica, Snapshot
 from nfplace.planning.strategy import Search
 from nfplace.replay.feed import Feed, Moment
 from nfplace.replay.meter import Meter, Standing
+from nfplace.rollout.shedding import shedding
 from nfplace.rollout.step import Step, Wanted, drained_at, finished, next_step
 
 _INSTANT = 0.001  # no pod is Ready in the round that starts it
@@ -30,13 +31,14 @@ class Operation:
     plan: Plan
 
     def __init__(self, bundle: Bundle, feed: Feed, search: Search, start_seconds: float) -> None:
-        self.meter = Meter(bundle, feed.positions, feed.session_life)
+        self.meter = Meter(bundle, feed.positions, feed.session_life, feed.reanchoring)
         self._bundle, self._feed, self._start_seconds = bundle, feed, start_seconds
         self._search = replace(search, run=RecentAnswers(search.run))
         self._drifts = feed.ramp or feed.session_life > 0
         self._state: Snapshot | None = None
         self._ready_at: dict[str, float] = {}
         self._behind_since: dict[tuple[str, str], float] = {}  # by replica and gNB that has left it
+        self._shedding: frozenset[str] = frozenset()
 
     def live(self, moment: Moment) -> None:
         """Go through one step of the trace."""
@@ -85,7 +87,7 @@ class Operation:
         due = min([*readings, *self._deadlines(state)], default=math.inf)
         if not self._drifts or (moment.rise is None and self.meter.settled):
             return due
-        look = state.now + min((moment.end - moment.start) / _LOOKS, self._feed.session_life or math.inf)
+        look = state.now + min((moment.end - moment.start) / _LOOKS, self._feed.move_seconds or math.inf)
         ended = self._bundle.policy.spec.stability.drained_mbps
         draining = [r.name for r in state.replicas if r.retiring and (state.carried_mbps(r.name) or 0.0) > ended]
         at = self._round_after(max(state.now, moment.start))
@@ -93,19 +95,24 @@ class Operation:
             self.meter.run_until(at)
             if at >= look or self.meter.overloaded or self.meter.least_of(draining) <= ended:
                 return at
+            if self._shedding:  # the marks are cleared on time, or more sessions would move than in a cluster
+                self._stand(self._measured(replace(state, now=at), moment))
             at = self._round_after(at)
         return due
 
     def _read(self, state: Snapshot, moment: Moment) -> Snapshot:
-        loads, forecast, expected = moment.loads_at(state.now), self._bundle.policy.spec.forecast, {}
+        state, forecast, expected = self._measured(state, moment), self._bundle.policy.spec.forecast, {}
         if forecast:
             since, until = state.now, state.now + forecast.ahead.seconds
             if not self._feed.ramp:  # from this sample to the one that holds then
                 since, until = moment.start, self._feed.sample_time(until)
             if ahead := until - since:
-                expected = expected_loads(loads, self._feed.past(since, ahead, forecast.period.seconds), ahead)
-        carried = self._carried(state) if self._feed.session_life else None
-        return replace(state, loads=loads, load_problems=moment.seen.load_problems, expected=expected, carried=carried)
+                expected = expected_loads(state.loads, self._feed.past(since, ahead, forecast.period.seconds), ahead)
+        return replace(state, expected=expected)
+
+    def _measured(self, state: Snapshot, moment: Moment) -> Snapshot:
+        loads, carried = moment.loads_at(state.now), self._carried(state) if self._feed.session_life else None
+        return replace(state, loads=loads, load_problems=moment.seen.load_problems, carried=carried)
 
     def _carried(self, state: Snapshot) -> dict[str, Carried]:
         """As the operator's tally has it: what has outstayed drainLimit is no longer expected to go."""
@@ -118,7 +125,7 @@ class Operation:
                 since[replica.name, gnb] = self._behind_since.get((replica.name, gnb), state.now)
                 if since[replica.name, gnb] < overdue and gnb not in replica.incoming:
                     other += gnbs.pop(gnb)
-            carried[replica.name] = Carried(gnbs, other)
+            carried[replica.name] = Carried(gnbs, other, outstayed_mbps=other)
         self._behind_since = since
         return carried
 
@@ -170,4 +177,9 @@ class Operation:
     def _stand(self, state: Snapshot) -> None:
         pools = {replica.name: replica.pool for replica in state.replicas}
         assignment = {replica.name: replica.published or () for replica in state.replicas}
-        self.meter.stand(Standing(pools, assignment, state.routes, self.plan.further_cost_per_hour), state.now)
+        standing = Standing(pools, assignment, state.routes, self.plan.further_cost_per_hour)
+        if self._feed.reanchoring:
+            self._shedding = shedding(state, self._shedding)
+            draining = frozenset(r.name for r in state.replicas if r.retiring and r.published is None)
+            standing = replace(standing, draining=draining, shedding=self._shedding)
+        self.meter.stand(standing, state.now)

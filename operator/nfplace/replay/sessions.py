@@ -5,14 +5,17 @@ load falls faster than sessions end, it falls on all replicas alike.
 """
 
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from nfplace.replay.feed import Floats
 
+Ints = NDArray[np.int64]
 UNSERVED = -1
-_TRACE_MBPS = 1e-3  # what decays never reaches 0
+TRACE_MBPS = 1e-3  # what decays never reaches 0
+_POINTS_A_LIFE = 10
 
 
 class Sessions:
@@ -25,6 +28,11 @@ class Sessions:
         self._mbps: Floats = np.zeros(gnbs)
         self.settled = True  # the load is where new sessions go
 
+    @property
+    def tick(self) -> float:
+        """Return the longest time that one `advance` should span."""
+        return math.inf if self.settled else self._life / _POINTS_A_LIFE
+
     def publish(self, members: Mapping[int, Iterable[int]], renumbered: Sequence[int | None]) -> None:
         """Send new sessions there, evenly if a gNB has several hosts.
 
@@ -36,28 +44,34 @@ class Sessions:
         hosted = np.bincount(gnbs, minlength=self._count)
         homeless = np.flatnonzero(hosted == 0)
         hosts, gnbs = np.r_[hosts, np.full(len(homeless), UNSERVED)], np.r_[gnbs, homeless]
-        shares, mbps = 1 / np.maximum(1, hosted[gnbs]), np.zeros(len(gnbs))
+        shares = 1 / np.maximum(1, hosted[gnbs])
         if self._life:
             following = np.array([*(UNSERVED if n is None else n for n in renumbered), UNSERVED])[self._hosts]
-            kept = (following != UNSERVED) & (self._mbps > _TRACE_MBPS)
+            kept = np.flatnonzero((following != UNSERVED) & (self._mbps > TRACE_MBPS))
             keys = np.r_[hosts, following[kept]] * self._count + np.r_[gnbs, self._gnbs[kept]]
             keys, entry = np.unique(keys, return_inverse=True)
             hosts, gnbs = np.divmod(keys, self._count)
-            mbps = np.bincount(entry[len(shares) :], self._mbps[kept], len(keys)).astype(np.float64)
+            self._carry_over(kept, entry[len(shares) :], len(keys))
             shares = np.bincount(entry[: len(shares)], shares, len(keys)).astype(np.float64)
-        self._hosts, self._gnbs, self._shares, self._mbps = hosts, gnbs, shares, mbps
+        else:
+            self._mbps = np.zeros(len(gnbs))
+        self._hosts, self._gnbs, self._shares = hosts, gnbs, shares
 
-    def advance(self, seconds: float, demand: Floats) -> None:
-        """So much later, the gNBs have those loads."""
+    def mark(self, draining: Collection[int], shedding: Collection[int]) -> None:
+        """Say which hosts drain and which shed, after each `publish`. Without re-anchoring that moves no session."""
+
+    def advance(self, seconds: float, demand: Floats) -> float:
+        """Go on to so much later, when the gNBs have those loads. Return the Mbps of the sessions that were moved."""
         steady = demand[self._gnbs] * self._shares
         if self._life:
             staying = self._mbps * math.exp(-seconds / self._life)
             total = np.bincount(self._gnbs, staying, self._count)
             shrink = np.divide(demand, total, out=np.ones(self._count), where=total > demand)
             self._mbps = staying * shrink[self._gnbs] + np.maximum(0, demand - total)[self._gnbs] * self._shares
-            self.settled = bool((np.abs(self._mbps - steady) <= _TRACE_MBPS).all())
+            self.settled = bool((np.abs(self._mbps - steady) <= TRACE_MBPS).all())
         if self.settled:
             self._mbps = steady
+        return 0.0
 
     def by_host(self, replicas: int) -> Floats:
         """The load of each replica, and last the load that has none."""
@@ -70,5 +84,9 @@ class Sessions:
 
     def entries(self) -> Iterator[tuple[int, int, float]]:
         """The gNB, host and Mbps of all that replicas carry."""
-        shown = (self._hosts != UNSERVED) & ((self._mbps > _TRACE_MBPS) | (self._shares > 0))
+        shown = (self._hosts != UNSERVED) & ((self._mbps > TRACE_MBPS) | (self._shares > 0))
         return zip(self._gnbs[shown].tolist(), self._hosts[shown].tolist(), self._mbps[shown].tolist(), strict=True)
+
+    def _carry_over(self, kept: Ints, entries: Ints, count: int) -> None:
+        """Give the load of the `kept` entries to those that they become, of `count` in all."""
+        self._mbps = np.bincount(entries, self._mbps[kept], count).astype(np.float64)

@@ -10,6 +10,7 @@ from nfplace.api.base import Json
 from nfplace.replay.comparison import Comparison, Run
 from nfplace.replay.feed import Feed
 from nfplace.report import verdict
+from nfplace.report.durations import lasting
 from nfplace.terminal import plain, table
 
 _SERIES = {
@@ -22,9 +23,11 @@ _SERIES = {
     "peakAboveCapacityMbps": "peak_above_capacity_mbps",
     "aboveCapacitySeconds": "above_capacity_seconds",
     "cutOffMbps": "cut_off_mbps",
+    "reanchoredMbps": "reanchored_mbps",
 }
 _TOTALS = ("cost", "savingPercent", "energyKwh", "replicaHours", "moves", "unservedMbpsHours", "aboveCapacityMbpsHours")
 _TOTALS_OF_RISK = ("peakAboveCapacityMbps", "aboveCapacitySeconds", "cutOffMbpsHours")
+_PER_SUBSCRIBER = ("sessionsCutPerSubscriberDay", "addressChangesPerSubscriberDay")
 
 
 def iso_time(seconds: float) -> str:
@@ -35,7 +38,8 @@ def iso_time(seconds: float) -> str:
 def replay_document(comparison: Comparison) -> Json:
     """What `nfplace replay` prints, once all steps are taken."""
     feed = comparison.feed
-    hours, runs = feed.seconds / 3600, [_run(run, feed) for run in comparison.runs]
+    hours = feed.seconds / 3600
+    runs = [_run(run, feed, float(hours @ comparison.load_mbps) / 24) for run in comparison.runs]
     by_kind = {run["kind"]: run for run in runs}
     if fixed := by_kind["Fixed"]["cost"]:
         for run, played in zip(runs, comparison.runs, strict=True):
@@ -55,6 +59,7 @@ def replay_document(comparison: Comparison) -> Json:
         "defaults": verdict.defaults_of(comparison),
         "ramp": feed.ramp,
         "sessionLifeSeconds": feed.session_life,
+        "reanchoring": _reanchoring(feed),
         "runs": runs,
         "times": list(map(iso_time, feed.trace.times)),
         "loadMbps": _tidy(comparison.load_mbps),
@@ -63,35 +68,59 @@ def replay_document(comparison: Comparison) -> Json:
 
 def replay_view(replay: Json) -> RenderableType:
     """The document, for a terminal."""
-    sessions = bool(replay["sessionLifeSeconds"])
-    losses = {">Unserved": "unservedMbpsHours", ">Above": "aboveCapacityMbpsHours"}
-    losses |= {">Cut off": "cutOffMbpsHours"} if sessions else {}
-    rows = table("Run", ">Cost", ">Saving", ">kWh", ">Replica-h", ">Moves", *losses, ">Peak", ">For")
+    rows = table("Run", ">Cost", ">Saving", ">kWh", ">Replica-h", ">Moves", ">Unserved", ">Above", ">Peak", ">For")
     for run in replay["runs"]:
         rows.add_row(
-            plain(run["name"], "bold" if run["kind"] == "Policy" else ""),
+            _name(run),
             f"{run['cost']:,.2f}",
             "" if run["savingPercent"] is None else f"{run['savingPercent']:z.1f}%",
             *(f"{run[key]:,.1f}" for key in ("energyKwh", "replicaHours")),
             f"{run['moves']:,}",
-            *(f"{run[key]:,.1f}" for key in (*losses.values(), "peakAboveCapacityMbps")),
-            verdict.lasting(run["aboveCapacitySeconds"]),
+            *(f"{run[key]:,.1f}" for key in ("unservedMbpsHours", "aboveCapacityMbpsHours", "peakAboveCapacityMbps")),
+            lasting(run["aboveCapacitySeconds"]),
         )
+    tables: list[RenderableType] = [rows, "", _sessions_view(replay)] if replay["sessionLifeSeconds"] else [rows]
     legend = [f"{run['name']}: {run['description']}." for run in replay["runs"][1:]]
     units = (
-        f"The saving is against fixed. Unserved{', Cut off' * sessions} and Above (capacity) are in Mbps-hours. "
+        "The saving is against fixed. Unserved and Above (capacity) are in Mbps-hours. "
         "Peak is the most Mbps above capacity, and For is how long there are any."
     )
-    return Group(plain(replay["summary"], "bold"), "", rows, "", *map(plain, [units, *legend, "", *replay["notes"]]))
+    return Group(plain(replay["summary"], "bold"), "", *tables, "", *map(plain, [units, *legend, "", *replay["notes"]]))
 
 
 def replay_rows(replay: Json) -> Iterator[Sequence[object]]:
     """The totals, for a spreadsheet."""
-    yield ("name", "kind", *_TOTALS, *_TOTALS_OF_RISK)
-    yield from ([run[key] for key in ("name", "kind", *_TOTALS, *_TOTALS_OF_RISK)] for run in replay["runs"])
+    keys = ("name", "kind", *_TOTALS, *_TOTALS_OF_RISK, *_PER_SUBSCRIBER)
+    yield keys
+    yield from ([run[key] for key in keys] for run in replay["runs"])
 
 
-def _run(run: Run, feed: Feed) -> Json:
+def _name(run: Json) -> RenderableType:
+    return plain(run["name"], "bold" if run["kind"] == "Policy" else "")
+
+
+def _sessions_view(replay: Json) -> RenderableType:
+    columns = {">Sessions cut": "sessionsCutPerSubscriberDay"}
+    if replay["reanchoring"]:
+        columns[">Address changes"] = "addressChangesPerSubscriberDay"
+    rows = table("Per subscriber and day", *columns)
+    for run in replay["runs"]:
+        rows.add_row(_name(run), *(f"{run[key]:,.3f}" for key in columns.values()))
+    return rows
+
+
+def _reanchoring(feed: Feed) -> Json | None:
+    if (assumed := feed.reanchoring) is None:
+        return None
+    return {
+        "idleEverySeconds": assumed.idle_every,
+        "neverIdlePercent": round(100 * assumed.never_idle, 6),
+        "minAgeSeconds": assumed.min_age,
+        "moveSeconds": round(feed.move_seconds, 1),
+    }
+
+
+def _run(run: Run, feed: Feed, mbps_days: float) -> Json:
     assert run.outcome is not None
     readings, figures, hours = run.outcome.readings, dict(run.outcome.figures), feed.seconds / 3600
     series = {key: [getattr(reading, name) for reading in readings] for key, name in _SERIES.items()}
@@ -99,6 +128,10 @@ def _run(run: Run, feed: Feed) -> Json:
 
     def total(values: list[float], unit: float = 1) -> float:
         return round(float(np.dot(values, hours)) / unit, 6)
+
+    def per_subscriber_day(*keys: str) -> float:
+        # All sessions are taken to carry alike, so a share of the load is the same share of the subscribers.
+        return round(sum(sum(series[key]) for key in keys) / mbps_days, 6) if mbps_days else 0.0
 
     cost = total(series["costPerHour"])
     if "bound" in figures:
@@ -119,6 +152,8 @@ def _run(run: Run, feed: Feed) -> Json:
         "aboveCapacitySeconds": round(sum(series["aboveCapacitySeconds"]), 3),
         # A session that is cut off would have lasted a whole mean life more, however old it is.
         "cutOffMbpsHours": round(sum(series["cutOffMbps"]) * feed.session_life / 3600, 6),
+        "sessionsCutPerSubscriberDay": per_subscriber_day("cutOffMbps"),
+        "addressChangesPerSubscriberDay": per_subscriber_day("cutOffMbps", "reanchoredMbps"),
         **figures,
         "series": {key: _tidy(values) for key, values in series.items()}
         | {"replicas": {pool: _tidy(values) for pool, values in replicas.items()}},

@@ -7,9 +7,12 @@ from nfplace.api.nf_pool import Power
 from nfplace.planning.plan import Cause, Unserved
 from nfplace.planning.strategies import strategy_of
 from nfplace.replay.comparison import Comparison
+from nfplace.report import session_notes
+from nfplace.report.durations import lasting
 from nfplace.wording import counted, some
 
 _AS_CHEAP = 1.02  # an HPA that costs at most so many times as much
+_OVERLOADED = 0.01  # an HPA with a larger share of the load above capacity owes its cost to that
 _FEW_STEPS = 0.05  # a share of them all
 _CHECKS = {
     Cause.TOO_LARGE: "the load's unit (--scale) and the replicas' capacityMbps",
@@ -20,15 +23,8 @@ _CHECKS = {
 }
 _BEYOND_AN_HPA = (
     "What nfplace gives that an HPA does not: each gNB has one known replica, within its latency limit; each replica "
-    "has its own addresses and files; machine types are mixed; and a replica is drained before it goes."
+    "has its own addresses and files; machine types are mixed; and the core needs no way of its own to drain a replica."
 )
-
-
-def lasting(seconds: float) -> str:
-    """Such as "93 s", "12 min" or "3.5 h"."""
-    if seconds < 120:
-        return f"{seconds:.3g} s"
-    return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:,.1f} h"
 
 
 def defaults_of(comparison: Comparison) -> Json:
@@ -56,10 +52,18 @@ def summary(comparison: Comparison, runs: Mapping[str, Json]) -> str:
         sentence += f", {against} a fixed mapping at {fixed[key]:,.2f}"
     if lost := own["unservedMbpsHours"] + own["aboveCapacityMbpsHours"]:
         sentence += f", with {_share(comparison, lost)} of the load unserved or above capacity"
-    if cut_off := own["cutOffMbpsHours"]:
-        sentence += f"{' and' if lost else ', with'} {_share(comparison, cut_off)} cut off by drains"
+    if not feed.session_life:
+        sentence += ". This assumes instant moves"
+    elif harm := session_notes.per_subscriber(feed, own):
+        sentence += f". There are {harm}"
     if hpa := _hpa_as_cheap(comparison, runs):
         sentence += f". An HPA is {'cheaper' if hpa[key] * _AS_CHEAP < own[key] else 'as cheap'}, at {hpa[key]:,.2f}"
+        if feed.session_life and _overloaded(comparison, hpa):
+            sentence += f", but has {_share(comparison, hpa['aboveCapacityMbpsHours'])} of the load above capacity"
+        elif hpa["kind"] == "DrainingHPA":
+            sentence += ", in a core that moves sessions by itself"
+        elif cut := hpa["sessionsCutPerSubscriberDay"]:
+            sentence += f", and cuts {session_notes.rate(cut)} sessions per subscriber and day"
     if comparison.unknown_steps > _FEW_STEPS * len(feed.ends):
         sentence += (
             f". Unknown load holds the policy back in {comparison.unknown_steps / len(feed.ends):.0%} of the steps"
@@ -104,11 +108,16 @@ def _share(comparison: Comparison, mbps_hours: float) -> str:
 
 
 def _hpa_as_cheap(comparison: Comparison, runs: Mapping[str, Json]) -> Json | None:
-    """The cheaper HPA, unless it owes that to load that it does not carry."""
+    """Return the cheapest HPA that costs about as much as the policy or less, preferring one that carries the load."""
     key, carrying = _measure(comparison, runs["Fixed"])[0], (r for r in comparison.runs if r.kind.endswith("HPA"))
     hpas = [runs[run.kind] for run in carrying if run.outcome and not run.outcome.short]
-    best = min(hpas, key=lambda hpa: (hpa[key], hpa["aboveCapacityMbpsHours"]), default=None)
-    return best if best and best[key] <= runs["Policy"][key] * _AS_CHEAP and not comparison.first_unserved else None
+    cheap = (hpa for hpa in hpas if hpa[key] <= runs["Policy"][key] * _AS_CHEAP and not comparison.first_unserved)
+    return min(cheap, key=lambda h: (_overloaded(comparison, h), h[key], h["aboveCapacityMbpsHours"]), default=None)
+
+
+def _overloaded(comparison: Comparison, run: Json) -> bool:
+    above: float = run["aboveCapacityMbpsHours"]
+    return above * 3600 > _OVERLOADED * float(comparison.feed.seconds @ comparison.load_mbps)
 
 
 def _findings(comparison: Comparison, runs: Mapping[str, Json]) -> Iterator[str]:
@@ -117,16 +126,16 @@ def _findings(comparison: Comparison, runs: Mapping[str, Json]) -> Iterator[str]
         yield f"In {short:,} of {counted(len(comparison.feed.ends), 'step')} a required gNB is unserved."
     if hpa := _hpa_as_cheap(comparison, runs):
         losses = f"{_share(comparison, hpa['aboveCapacityMbpsHours'])} of the load above capacity"
-        if comparison.feed.session_life:
-            losses += f" and {_share(comparison, hpa['cutOffMbpsHours'])} cut off"
+        if harm := session_notes.per_subscriber(comparison.feed, hpa):
+            losses += f", and {harm}"
         yield f"The {hpa['name']} is about as cheap or cheaper, with {losses}. {_BEYOND_AN_HPA}"
     if peak := own["peakAboveCapacityMbps"]:
         yield (
             f"At worst the policy is {_figure(peak)} Mbps above capacity. "
             f"Some replica is overloaded for {lasting(own['aboveCapacitySeconds'])} in all."
         )
-    if cut_off := own["cutOffMbpsHours"]:
-        yield f"Drains that reach stability.drainLimit cut off {_share(comparison, cut_off)} of the traffic."
+    if own["sessionsCutPerSubscriberDay"]:
+        yield session_notes.of_cuts(comparison.feed)
     if fixed["cost"] and own["savingPercent"] is not None:
         if fixed["gap"] < 0.001:
             yield "No fixed mapping within the same limits is cheaper."
@@ -154,14 +163,7 @@ def _assumptions(comparison: Comparison) -> Iterator[str]:
         f"{'Load ramps from each sample to' if feed.ramp else 'Each sample holds until'} the next. A change is read "
         f"within {spec.interval}, a pod takes {comparison.assumed.start_seconds:g}s to start, and the nodes have room."
     )
-    if feed.session_life:
-        yield f"A session stays on the replica where it began, for {lasting(feed.session_life)} on average."
-        if not spec.forecast:
-            yield "A move relieves a replica only as its sessions end, so try --forecast."
-        elif (ahead := spec.forecast.ahead.seconds) < feed.session_life / 2:
-            yield f"The forecast looks {lasting(ahead)} ahead, too little for such sessions. Add their life to that."
-        else:
-            yield f"The forecast looks {lasting(ahead)} ahead, as forecast.ahead: {spec.forecast.ahead} would."
+    yield from session_notes.assumptions(feed)
     if holes := sum(start - end for start, end in zip(feed.trace.times[1:], feed.ends, strict=False)):
         yield f"The recording has holes of {holes / 3600:,.1f} hours in all, which are not counted."
     if unknown := comparison.unknown_steps:

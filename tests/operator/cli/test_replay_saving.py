@@ -32,7 +32,7 @@ def test_gnbs_that_peak_in_turn_share_a_fixed_replica_so_nothing_is_saved(replay
     assert [result["Fixed"][key] for key in ("cost", "bound", "gap", "moves")] == [3, 3, 0, 0]
     assert result["Fixed"]["mapping"] == [{"name": "edge-0", "pool": "edge", "gnbs": ["a", "b", "c"]}]
     assert (result["Policy"]["savingPercent"], result["AlwaysOn"]["cost"]) == (0, 9)
-    assert "as much as a fixed mapping at 3.00. An HPA is as cheap" in result["summary"]
+    assert "as much as a fixed mapping at 3.00. This assumes instant moves. An HPA is as cheap" in result["summary"]
     assert "What nfplace gives that an HPA does not" in result["notes"]
 
 

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from nfplace.api.base import Json
+from nfplace.report.durations import lasting
 from nfplace.report.html import palette
 from nfplace.report.html.chart import Canvas, Chart, Key, chart
 from nfplace.report.html.figures import brief
 from nfplace.report.html.timeline import Timeline
-from nfplace.report.verdict import lasting
 
 # Dashes tell the lines apart in grey too. The other runs are left to the table: more lines would hide these.
 _LINES: dict[str, tuple[str, tuple[float, ...]]] = {

@@ -3,11 +3,11 @@
 from datetime import UTC, datetime
 
 from nfplace.api.base import Json
+from nfplace.report.durations import lasting
 from nfplace.report.html import history
 from nfplace.report.html.figures import Headline, Row, Table, amount, brief, percent, table
 from nfplace.report.html.template import render
 from nfplace.report.html.timeline import Timeline
-from nfplace.report.verdict import lasting
 from nfplace.wording import counted
 
 
@@ -28,7 +28,7 @@ def page(replay: Json) -> str:
         facts=facts,
         headlines=_headlines(replay),
         charts=list(history.charts(replay, timeline)),
-        runs=_runs(replay["runs"]),
+        runs=_runs(replay["runs"], reanchoring=bool(replay.get("reanchoring"))),
         notes=[*replay["notes"], *([merging] if timeline.merged > 1 else [])],
     )
 
@@ -60,7 +60,7 @@ def _headlines(replay: Json) -> list[Headline]:
     ]
 
 
-def _runs(runs: list[Json]) -> Table:
+def _runs(runs: list[Json], *, reanchoring: bool) -> Table:
     fields = {
         ">Cost": "cost",
         ">Energy (kWh)": "energyKwh",
@@ -69,9 +69,13 @@ def _runs(runs: list[Json]) -> Table:
         ">Unserved (Mbps·h)": "unservedMbpsHours",
         ">Above capacity (Mbps·h)": "aboveCapacityMbpsHours",
     }
-    for title, key in ((">At worst (Mbps)", "peakAboveCapacityMbps"), (">Cut off (Mbps·h)", "cutOffMbpsHours")):
-        if any(run.get(key) for run in runs):
-            fields[title] = key
+    optional = {
+        ">At worst (Mbps)": "peakAboveCapacityMbps",
+        ">Sessions cut per subscriber and day": "sessionsCutPerSubscriberDay",
+    }
+    if reanchoring:
+        optional[">Address changes per subscriber and day"] = "addressChangesPerSubscriberDay"
+    fields |= {title: key for title, key in optional.items() if any(run.get(key) for run in runs)}
     rows = [
         Row(run["name"], [percent(run["savingPercent"]), *map(run.get, fields.values())], run["description"])
         for run in runs

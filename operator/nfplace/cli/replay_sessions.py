@@ -1,0 +1,40 @@
+"""The options of `nfplace replay` that say how sessions behave."""
+
+from typing import NamedTuple
+
+from nfplace.api.bundle import Bundle
+from nfplace.errors import InputError
+from nfplace.replay.reanchoring import Reanchoring, min_age_of
+
+_NEVER_IDLE_PERCENT = 5.0
+
+
+class SessionOptions(NamedTuple):
+    """Times are in seconds, and None stands for an option that was not given."""
+
+    life: float
+    idle_every: float | None
+    never_idle_percent: float | None
+
+    def require_consistent(self) -> None:
+        """Refuse options that would have no effect."""
+        if self.idle_every == 0:
+            raise InputError("--idle-every must be above 0s, such as 5m; for instant moves, leave out --session-life")
+        if self.idle_every and not self.life:
+            raise InputError(
+                "--idle-every moves sessions that last, so give their mean life, such as --session-life 24h"
+            )
+        if self.never_idle_percent is not None and not self.idle_every:
+            raise InputError("--never-idle goes with --idle-every DURATION")
+
+    def reanchoring(self, bundle: Bundle) -> Reanchoring | None:
+        """Return what to assume under that policy, or None if no session is moved."""
+        if not self.idle_every:
+            return None
+        percent = _NEVER_IDLE_PERCENT if self.never_idle_percent is None else self.never_idle_percent
+        return Reanchoring(idle_every=self.idle_every, never_idle=percent / 100, min_age=min_age_of(bundle))
+
+    def move_seconds(self, bundle: Bundle) -> float:
+        """Return the time that a move takes under that policy."""
+        reanchoring = self.reanchoring(bundle)
+        return reanchoring.move_seconds(self.life) if reanchoring else self.life

@@ -1,0 +1,47 @@
+"""An HPA in a core that moves idle sessions by itself, as well as the router does."""
+
+from itertools import count
+
+from nfplace.api.bundle import Bundle
+from nfplace.api.names import replica_name
+from nfplace.replay.feed import Feed
+from nfplace.replay.hpa import EvenHPA
+from nfplace.replay.meter import Meter, Standing
+
+
+class DrainingHPA(EvenHPA):
+    """New and idle sessions go to the emptier pods. A pod that is removed first drains, by the policy's stability."""
+
+    def __init__(self, bundle: Bundle, feed: Feed, start_seconds: float, target: float) -> None:
+        super().__init__(bundle, feed, start_seconds, target)
+        self._stability = bundle.policy.spec.stability
+        self._indices = count()  # a new pod is never one that is draining
+        self._pods: dict[str, list[str]] = {pool: [] for pool in self._deployments}
+        self._ready: dict[str, list[str]] = {}  # with what each has
+        self._draining: dict[str, tuple[str, float]] = {}  # with its pool, and since when
+
+    def _meter(self, bundle: Bundle) -> Meter:
+        return Meter(bundle, self._positions(), self._feed.session_life, self._feed.reanchoring)
+
+    def _at_rest(self, now: float) -> bool:
+        return not self._draining and super()._at_rest(now)
+
+    def _stand(self, now: float) -> None:
+        if self._draining:
+            self.meter.run_until(now)
+            self._draining = {pod: each for pod, each in self._draining.items() if not self._drained(pod, now)}
+        was_ready, self._ready = self._ready, {}
+        for (pool, pods), (wanted, ready) in zip(self._pods.items(), self._pod_counts(now), strict=True):
+            self._draining |= {pod: (pool, now) for pod in pods[wanted:] if pod in was_ready}
+            pods[:] = pods[:wanted] + [replica_name(pool, next(self._indices)) for _ in range(wanted - len(pods))]
+            self._ready |= zip(pods, self._spread(pool, ready), strict=False)
+        pools = {pod: pool for pool, pods in self._pods.items() for pod in pods}
+        pools |= {pod: pool for pod, (pool, _) in self._draining.items()}
+        draining, shedding = frozenset(self._draining), frozenset(self._ready)
+        self.meter.stand(Standing(pools, self._ready, draining=draining, shedding=shedding), now)
+
+    def _drained(self, pod: str, now: float) -> bool:
+        stability, seconds = self._stability, now - self._draining[pod][1]
+        return seconds >= stability.drain.seconds and (
+            seconds >= stability.drain_limit.seconds or self.meter.least_of([pod]) <= stability.drained_mbps
+        )
