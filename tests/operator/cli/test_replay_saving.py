@@ -143,7 +143,8 @@ def test_fixed_splits_pay_for_the_load_that_they_carry(nfplace):
 @pytest.mark.slow
 def test_the_week_of_the_readme(nfplace):
     week = str(EXAMPLES / "quickstart/week.csv")
-    document = nfplace(["replay", str(EXAMPLES / "replay"), "--trace", week, "-o", "json"]).json()
+    sessions = "--session-life", "24h", "--idle-every", "5m", "--ramp", "--forecast"
+    document = nfplace(["replay", str(EXAMPLES / "replay"), "--trace", week, *sessions, "-o", "json"]).json()
     fixed = next(run for run in document["runs"] if run["kind"] == "Fixed")
     assert (fixed["cost"], fixed["bound"]) == pytest.approx((41.16, 41.16))
     saving = f"{document['runs'][0]['savingPercent']:.0f}% less than"
