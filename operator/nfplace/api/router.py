@@ -4,17 +4,56 @@ from typing import Annotated
 
 from pydantic import Field
 
-from nfplace.api.base import Json, Model, Name
+from nfplace.api.base import Json, Model, Name, Rule
 from nfplace.api.endpoint import Url
 from nfplace.api.pod_template import ContainerResources
+from nfplace.api.units import Duration
 
 PORT = 7777
 METRICS_PORT = 9090
+MAX_COMMANDS_PER_SECOND = 500
+
+Dnn = Annotated[str, Field(pattern=r"^[A-Za-z0-9]([-A-Za-z0-9._]*[A-Za-z0-9])?$", max_length=100)]
 
 
 def router_name(policy: str) -> str:
-    """Of its Deployment, Service and budget. No replica can have it, as theirs end in a number."""
-    return f"{policy}-router"
+    """Return the name of the router's Deployment, Service and PodDisruptionBudget."""
+    return f"{policy}-router"  # no replica can have it, since theirs end in a number
+
+
+def key_secret_name(policy: str) -> str:
+    """Return the name of the Secret that holds the keys with which the routers seal references."""
+    return f"{policy}-router-keys"
+
+
+class Slice(Model):
+    """A network slice that the replicas serve, with its DNNs."""
+
+    sst: Annotated[int, Field(ge=0, le=255)]
+    """The slice/service type."""
+
+    sd: Annotated[str, Field(pattern="^[0-9A-Fa-f]{6}$", max_length=6)] | None = None
+    """The slice differentiator: six hex digits, in quotes."""
+
+    dnns: Annotated[list[Dnn], Field(min_length=1, max_length=64)]
+    """The data networks, such as internet."""
+
+
+class Reanchor(Model):
+    """Move existing sessions off draining and shedding replicas, and rescue those whose replica is gone. Either gives
+    the subscriber a new address. The routers need a key: put it under `keys` in the Secret POLICY-router-keys."""
+
+    dnns: Annotated[list[Dnn], Field(max_length=64)] | None = None
+    """The DNNs whose sessions may be moved when they go idle. With none, sessions are only rescued."""
+
+    amfs: Annotated[list[Url], Field(min_length=1, max_length=64)]
+    """The base URLs of the AMFs, such as http://amf:7777. The routers call no others."""
+
+    min_age: Duration = Duration("30m")
+    """A younger session is not moved, which limits how often a subscriber's address changes."""
+
+    commands_per_second: Annotated[int, Field(ge=1, le=MAX_COMMANDS_PER_SECOND)] = 50
+    """The most moves and rescues that each router begins in a second."""
 
 
 class Nrf(Model):
@@ -42,6 +81,18 @@ class Router(Model):
     """Run a proxy that poses as the SMF, and gives each new PDU session to the replica of its gNB. Each replica must be
     an SMF with its own UPF. AMFs reach it at the Service POLICY-router, on port 7777."""
 
+    rules = (
+        Rule(
+            field="slices",
+            message="list each slice once, with all its DNNs",
+            cel=(
+                "!has(self.slices) || self.slices.all(a, self.slices.exists_one(b, a.sst == b.sst"
+                " && (has(a.sd) ? a.sd : '') == (has(b.sd) ? b.sd : '')))"
+            ),
+            holds=lambda self: len({(each.sst, each.sd) for each in self.slices or ()}) == len(self.slices or ()),
+        ),
+    )
+
     smf_port: Annotated[int, Field(ge=1, le=65535)] = 7777
     """The port at which each replica's SMF serves Nsmf_PDUSession, on its pod's address."""
 
@@ -50,9 +101,15 @@ class Router(Model):
 
     nrf: Nrf | None = None
 
+    slices: Annotated[list[Slice], Field(min_length=1, max_length=32)] | None = None
+    """What the router offers to AMFs that seek an SMF. Without it, Open5GS gives the router every slice and DNN, and
+    free5GC none."""
+
+    reanchor: Reanchor | None = None
+
     nf_profile: Json | None = None
-    """Further keys of the router's NFProfile (TS 29.510), such as sNssais, smfInfo or locality. The default plmnList
-    has the groups' plmn."""
+    """Further keys of the router's NFProfile (TS 29.510), such as locality. They replace plmnList, which has the
+    groups' plmn, and the sNssais and smfInfo that slices gives."""
 
     advertise: Url | None = None
     """The URL by which AMFs reach the routers, if that is not their Service, as for an AMF outside the cluster."""

@@ -16,6 +16,12 @@ def router(
     metrics_listen: Annotated[
         str | None, typer.Option(metavar="HOST:PORT", help="Serve /metrics, /status, /healthz and /readyz there.")
     ] = None,
+    key_file: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="Seal references with the first of these keys, one on each line. It is followed."
+        ),
+    ] = None,
     advertise: Annotated[
         str | None, typer.Option(metavar="URL", help="Where AMFs reach it. The default is where each request came.")
     ] = None,
@@ -28,7 +34,7 @@ def router(
     ] = None,
     tls_key: Annotated[Path | None, typer.Option(metavar="FILE", help="Its key.")] = None,
     tls_ca: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Also trust these authorities, for replicas and the NRF.")
+        Path | None, typer.Option(metavar="FILE", help="Also trust these authorities, for replicas, AMFs and the NRF.")
     ] = None,
     tls_verify_clients: Annotated[
         bool, typer.Option("--tls-verify-clients", help="Admit only clients with a certificate from --tls-ca.")
@@ -51,6 +57,7 @@ def router(
         table=table,
         listen=parse_address(listen),
         tls=Tls(cert=tls_cert, key=tls_key, ca=tls_ca, verify_clients=tls_verify_clients),
+        key_file=key_file,
         advertise=_url("--advertise", advertise),
         nrf=_url("--nrf", nrf),
         deregister=deregister,
@@ -66,7 +73,7 @@ def router(
 
 
 def _url(option: str, text: str | None) -> str | None:
-    from nfplace.router.table import api_root
+    from nfplace.router.table_format import api_root
 
     try:
         return None if text is None else api_root(text)

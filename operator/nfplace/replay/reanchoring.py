@@ -2,11 +2,12 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from nfplace.api.bundle import Bundle
+from nfplace.api.router import Reanchor
+from nfplace.api.units import Duration
 
 _AGES = 1000  # the ages below the minimum are summed at so many points
 
@@ -35,12 +36,14 @@ class Reanchoring:
         return math.exp(-seconds / life) * (self.never_idle + (1 - self.never_idle) * unmoved)
 
 
-def reanchor_of(bundle: Bundle) -> Any:
+def reanchor_of(bundle: Bundle) -> Reanchor | None:
     """Return the policy's steering.router.reanchor, if it has one."""
     steering = bundle.policy.spec.steering
-    return getattr(steering.router, "reanchor", None) if steering and steering.router else None
+    return steering.router.reanchor if steering and steering.router else None
 
 
 def min_age_of(bundle: Bundle) -> float:
     """Return the policy's minimum age of a session that is moved, or the default, in seconds."""
-    return float(reanchor.min_age.seconds) if (reanchor := reanchor_of(bundle)) else 1800.0
+    reanchor = reanchor_of(bundle)
+    min_age: Duration = reanchor.min_age if reanchor else Reanchor.model_fields["min_age"].default
+    return min_age.seconds

@@ -1,17 +1,26 @@
-"""What the router holds and waits for at most. docs/reference/router.md states each."""
+"""The most that the router holds and waits for. docs/reference/router.md states each limit."""
 
 BODY_BYTES = 2**20  # of a request, or of an answer
 HEADER_BYTES = 32 * 2**10
 TABLE_BYTES = 32 * 2**20  # unpacked
+TABLE_REPLICAS = 250_000
+KEY_FILE_BYTES = 2**14
 
 CONNECTIONS = 1024
-STREAMS = 256  # on one connection
+STREAMS = 1024  # on one connection: well above what one replica's budget admits, so a hung one cannot take them all
 WINDOW_BYTES = 128 * 2**10  # what one connection may send ahead of the router's reading
-HELD_BYTES = 64 * 2**20  # of all requests in flight
-LEAST_HELD_BYTES = 16 * 2**10  # what the smallest request counts for
 
-BODY_SECONDS = 5
+LEAST_HELD_BYTES = 16 * 2**10  # what the smallest request counts for
+HELD_BYTES = 64 * 2**20  # of all requests in flight
+RESERVED_BYTES = 32 * 2**10  # what each connection may hold even beyond that
+REPLICA_BYTES = 8 * 2**20  # of the requests in flight to one replica
+STALLED_REPLICA_BYTES = 2**19  # the same, while it answers nothing
+ARRIVING_BYTES = 32 * 2**20  # of the answers that replicas have sent in part
+UNREAD_BYTES = 32 * 2**20  # of the answers that AMFs have yet to take
+
+BODY_SECONDS = 5  # for a client to send a request's body, or to take an answer
+HANDSHAKE_SECONDS = 5
 CONNECT_SECONDS = 1
 ANSWER_SECONDS = 10  # for all the replicas that a request tries
-PING_SECONDS = 5  # between pings to a replica, and for each one's answer
-IDLE_PING_SECONDS = 60  # likewise, to an AMF
+SERVER_SILENCE_SECONDS = 5  # before TCP probes a replica, an AMF or the NRF, and for the probe's answer
+CLIENT_SILENCE_SECONDS = 60  # the same, on a connection that an AMF has opened

@@ -1,40 +1,51 @@
 """A request and an answer, each held whole."""
 
-import json
-from collections.abc import Iterable
 from typing import NamedTuple
 
-Headers = list[tuple[str, str]]
+import msgspec
+from httpunk import HeaderMap
 
-# These speak of one hop. So does the last: it would name the replica to the AMF, or the router to the replica.
-_OF_ONE_HOP = frozenset(
-    {"connection", "content-length", "expect", "host", "keep-alive", "proxy-connection", "te", "trailer"}
-    | {"transfer-encoding", "upgrade", "http2-settings", "3gpp-sbi-target-apiroot"}
-)
+JSON = "application/json"
 
 
 class Request(NamedTuple):
-    """What is sent to a replica or an NRF."""
+    """A request that the router has received, or is about to send."""
 
     method: str
     target: str  # the path and the query
-    headers: Headers
+    headers: HeaderMap
     body: bytes
 
 
 class Answer(NamedTuple):
-    """Header names are in lower case."""
+    """An answer that the router has received, or is about to send."""
 
     status: int
-    headers: Headers
+    headers: HeaderMap
     body: bytes
 
 
-def end_to_end(headers: Iterable[tuple[str, str]]) -> Headers:
-    """The headers that a proxy passes on."""
-    return [header for header in headers if header[0] not in _OF_ONE_HOP]
+def header(message: Request | Answer, name: str) -> str:
+    """Return the value of a header, which is empty if the message has none."""
+    return message.headers.get(name, b"").decode("latin-1")
 
 
-def json_answer(status: int, content: object, media_type: str = "application/json") -> Answer:
-    """An answer of the router's own."""
-    return Answer(status, [("content-type", media_type)], json.dumps(content).encode())
+def drop_headers(headers: HeaderMap, names: frozenset[str]) -> None:
+    """Remove the headers that have one of those names."""
+    for name in names.intersection(headers.keys()):
+        del headers[name]
+
+
+def json_request(method: str, target: str, content: object, media_type: str = JSON) -> Request:
+    """Return a request of the router's own."""
+    return Request(method, target, HeaderMap([("content-type", media_type)]), msgspec.json.encode(content))
+
+
+def json_answer(status: int, content: object, media_type: str = JSON) -> Answer:
+    """Return an answer of the router's own."""
+    return Answer(status, HeaderMap([("content-type", media_type)]), msgspec.json.encode(content))
+
+
+def no_content() -> Answer:
+    """Return the answer 204."""
+    return Answer(204, HeaderMap(), b"")

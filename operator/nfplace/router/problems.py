@@ -1,8 +1,9 @@
-"""The answers that the router gives itself when it cannot pass a request on: ProblemDetails, of TS 29.571."""
+"""The errors with which the router itself answers a request that it cannot pass on."""
 
 from enum import Enum
 from http import HTTPStatus
 
+from nfplace.api.base import Json
 from nfplace.router import limits
 from nfplace.router.messages import Answer, json_answer
 
@@ -12,7 +13,7 @@ class Problem(Enum):
 
     BAD_REQUEST = 400, "INVALID_MSG_FORMAT", "the request is not whole, or not well formed"
     UNKNOWN_PATH = 404, "RESOURCE_URI_STRUCTURE_NOT_FOUND", "the router serves Nsmf_PDUSession and discovery"
-    UNKNOWN_REFERENCE = 404, "CONTEXT_NOT_FOUND", "no replica of the table made this reference"
+    UNKNOWN_REFERENCE = 404, "CONTEXT_NOT_FOUND", "no replica of the table has this session"
     WRONG_METHOD = 405, None, "this resource does not take that method"
     SLOW_BODY = 408, None, f"the body took more than {limits.BODY_SECONDS} s"
     LARGE_BODY = 413, None, f"the body is larger than {limits.BODY_BYTES} bytes"
@@ -22,15 +23,28 @@ class Problem(Enum):
     CONGESTED = 503, "NF_CONGESTION", "too many requests are in flight"
     UNREACHABLE = 504, "TARGET_NF_NOT_REACHABLE", "the session's replica cannot be reached"
     NO_ANSWER = 504, "TIMED_OUT_REQUEST", "the replica did not answer in time; it may have got the request"
+    LOST_SESSION = 504, "UPF_NOT_RESPONDING", "the session is lost, and its UE will be asked to set it up again"
 
     def answer(self) -> Answer:
+        """Return the problem as ProblemDetails (TS 29.571)."""
+        return json_answer(self.value[0], self._details(), "application/problem+json")
+
+    def session_error(self, further: Json | None = None) -> Answer:
+        """Return it as an SmContextCreateError or SmContextUpdateError, without which an AMF's procedure hangs.
+
+        The details are also at the top level, for clients that read ProblemDetails. An AMF ignores unknown keys.
+        """
+        details = self._details()
+        return json_answer(self.value[0], {"error": details} | details | (further or {}))
+
+    def _details(self) -> Json:
         status, cause, detail = self.value
         details = {"status": status, "title": HTTPStatus(status).phrase, "detail": detail}
-        return json_answer(status, details | ({"cause": cause} if cause else {}), "application/problem+json")
+        return details | ({"cause": cause} if cause else {})
 
 
 class ProblemError(Exception):
-    """Ends a request with that answer."""
+    """Ends a request with that problem as its answer."""
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem

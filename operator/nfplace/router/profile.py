@@ -1,28 +1,34 @@
 """The router as an SMF's NFProfile (TS 29.510)."""
 
+import re
 import uuid
 from collections.abc import Sequence
+from typing import Any
 from urllib.parse import urlsplit
 
 from nfplace.api.base import Json
 from nfplace.api.core_limits import is_ip_address
+from nfplace.router.bodies import value_at
 
 HEARTBEAT_SECONDS = 10
+_OPERATOR_IDENTIFIER = re.compile(r"\.mnc\d{3}\.mcc\d{3}\.gprs$")
 
 
 def instance_id(url: str) -> str:
-    """The routers behind one URL are one SMF, and a restart leaves no stale profile. TS 29.571 wants version 4."""
+    """Derive the ID from the URL, so that its routers are one SMF and a restart leaves no stale profile."""
+    # TS 29.571 wants a UUID of version 4.
     return str(uuid.UUID(bytes=uuid.uuid5(uuid.NAMESPACE_URL, url).bytes, version=4))
 
 
 def profile_of(url: str, addresses: Sequence[str], further: Json) -> Json:
-    """`addresses` are those of the URL's host: Open5GS reads a port only from an endpoint that has one.
+    """Return the profile. It names no tracking area, so that it matches all. `further` adds or replaces keys.
 
-    It names no tracking area, so that it matches all. `further` adds or replaces keys.
+    `addresses` are those of the URL's host: Open5GS reads a port only from an endpoint that has one.
     """
     parts = urlsplit(url)
     host, port = parts.hostname or "", parts.port or (443 if parts.scheme == "https" else 80)
-    name = {} if is_ip_address(host) else {"fqdn": host}
+    # free5GC and SD-Core take an fqdn for the whole URL. So it is given only where a certificate is checked against it.
+    name = {"fqdn": host} if parts.scheme == "https" and not is_ip_address(host) else {}
     endpoints = [{"ipv6Address" if ":" in address else "ipv4Address": address} for address in addresses]
     service = name | {
         "serviceInstanceId": "nsmf-pdusession",
@@ -40,3 +46,31 @@ def profile_of(url: str, addresses: Sequence[str], further: Json) -> Json:
     profile = name | {key: found for key, found in lists.items() if found}
     own = {"nfInstanceId": instance_id(url), "nfType": "SMF", "nfStatus": "REGISTERED"}
     return profile | {"heartBeatTimer": HEARTBEAT_SECONDS, "nfServices": [service]} | further | own
+
+
+def serves(profile: Json, slices: Sequence[Json], dnn: str | None) -> bool:
+    """Tell whether a profile offers the DNN in one of those slices. What either side leaves unsaid matches all."""
+    wanted = set(map(_slice_key, slices))
+    further_infos = profile.get("smfInfoList")
+    infos = [profile.get("smfInfo"), *(further_infos.values() if isinstance(further_infos, dict) else ())]
+    offers = [offer for info in infos for offer in _items(value_at(info, "sNssaiSmfInfoList"))]
+    for offer in offers or [{"sNssai": each} for each in _items(profile.get("sNssais"))]:
+        names = [network_identifier(str(value_at(item, "dnn"))) for item in _items(value_at(offer, "dnnSmfInfoList"))]
+        has_dnn = not dnn or not names or "*" in names or network_identifier(dnn) in names
+        if has_dnn and (not wanted or _slice_key(value_at(offer, "sNssai")) in wanted):
+            return True
+    return not (offers or _items(profile.get("sNssais")))
+
+
+def network_identifier(dnn: str) -> str:
+    """Return the part of a DNN by which two are compared: it has no case and no operator's name (TS 23.003, 9.1)."""
+    return _OPERATOR_IDENTIFIER.sub("", dnn.lower())
+
+
+def _items(value: object) -> list[Any]:
+    return value if isinstance(value, list) else []
+
+
+def _slice_key(s_nssai: object) -> tuple[str, str]:
+    """Return what tells slices apart. An SD of ffffff means that there is none (TS 23.003, 28.4.2)."""
+    return str(value_at(s_nssai, "sst")), str(value_at(s_nssai, "sd") or "ffffff").lower()

@@ -1,48 +1,131 @@
-"""Send to replicas, and remember which of them could not be reached."""
+"""Send requests to replicas, each within its own budget, and keep track of their health."""
 
+import asyncio
 import logging
-import math
 import time
+from collections.abc import Iterator
+from itertools import islice
+from typing import NamedTuple
 
+from nfplace.router import limits
+from nfplace.router.answers import outcome_of
+from nfplace.router.cells import Cell
 from nfplace.router.client import NotSentError, Sender
+from nfplace.router.followed_file import FollowedFile
+from nfplace.router.health import Health, Outcome
 from nfplace.router.messages import Answer, Request
 from nfplace.router.metrics import Metrics
 from nfplace.router.problems import Problem, ProblemError
-from nfplace.router.table import Replica
+from nfplace.router.table import NOBODY, ChosenBy, Replica, Table
 
-# A refusal costs nothing, so every session may try again. A host that is silent would cost each the whole wait.
-_SILENT_SECONDS = 0.25
-_AVOID_SECONDS = 5
+_LAST_RESORTS = 3
+_PARTING_SECONDS = 1  # for a replica that has left the table to answer what it has in flight
 
 log = logging.getLogger(__name__)
 
 
+class Result(NamedTuple):
+    """What became of a request, with the replica's answer if it gave one."""
+
+    outcome: Outcome
+    answer: Answer | None = None
+
+    def require(self) -> Answer:
+        """Return the answer, or raise the ProblemError that says why there is none."""
+        if self.answer is None:
+            raise ProblemError(_PROBLEMS[self.outcome])
+        return self.answer
+
+
+_PROBLEMS = {
+    Outcome.BROKEN: Problem.BAD_ANSWER,
+    Outcome.TIMED_OUT: Problem.NO_ANSWER,
+    Outcome.UNREACHABLE: Problem.UNREACHABLE,
+    Outcome.OVER_BUDGET: Problem.CONGESTED,
+}
+
+
 class Replicas:
-    """Nothing here decides where a later call goes: that is in its reference alone."""
+    """The replicas of the table in force. `avoided` has the tags of those that are not Ready or not healthy."""
 
-    def __init__(self, sender: Sender, metrics: Metrics) -> None:
-        self._sender, self._metrics = sender, metrics
-        self._avoid_until: dict[str, float] = {}  # by URL, for each whose last connection failed
+    def __init__(self, table: FollowedFile[Table], sender: Sender, metrics: Metrics) -> None:
+        self._table, self._sender, self._metrics = table, sender, metrics
+        self._health: dict[str, Health] = {}  # by tag
+        self._waits: dict[asyncio.Timeout, str] = {}  # of the requests in flight, each with its replica's tag
+        self.avoided = table.value.unready
 
-    def avoids(self, replica: Replica) -> bool:
-        """Whether a new session should try the others first."""
-        return not replica.ready or self._avoid_until.get(replica.url, -math.inf) > time.monotonic()
+    def choices(self, cell: Cell, ue: str) -> Iterator[tuple[Replica, ChosenBy]]:
+        """Yield the replicas to try for a new session. Avoided ones come last, so that never all are ejected."""
+        table, tried = self._table.value, set()
+        for replica, chosen_by in table.choices(cell, ue, self.avoided):
+            if replica.tag not in self.avoided or (replica.ready and self._of(replica).take_probe(time.monotonic())):
+                tried.add(replica.tag)
+                yield replica, chosen_by
+        for left_out in (table.unready, NOBODY):
+            others = (choice for choice in table.choices(cell, ue, left_out) if choice[0].tag not in left_out)
+            for replica, chosen_by in islice((each for each in others if each[0].tag not in tried), _LAST_RESORTS):
+                tried.add(replica.tag)
+                yield replica, chosen_by
 
-    async def send(self, replica: Replica, request: Request, deadline: float) -> Answer | None:
-        """None if it was not sent. Raises ProblemError if it may have been, or if the time is up."""
-        started, url = time.monotonic(), replica.url
-        if started >= deadline:
-            raise ProblemError(Problem.NO_ANSWER)
+    def is_gone(self, tag: str) -> bool:
+        """Tell whether a replica has left the table, or has been out of reach for so long that it may as well have."""
+        replica = self._table.value.by_tag.get(tag)
+        return replica is None or self._of(replica).gone(time.monotonic(), ready=replica.ready)
+
+    async def send(self, replica: Replica, request: Request, seconds: float, *, create: bool = False) -> Result:
+        """Send a request, and wait so long for its answer."""
+        health, size, started = self._of(replica), limits.LEAST_HELD_BYTES + len(request.body), time.monotonic()
+        if not health.begin(size, started, create=create):
+            self._metrics.outcomes[replica.name, create, Outcome.OVER_BUDGET] += 1
+            return Result(Outcome.OVER_BUDGET)
+        outcome, answer, why, wait = Outcome.CANCELLED, None, "", asyncio.timeout(seconds)
         try:
-            answer = await self._sender.send(url, request, deadline - started, replica.server_name)
+            async with wait:
+                self._waits[wait] = replica.tag
+                answer = await self._sender.send(replica.url, request, replica.server_name)
+            outcome = outcome_of(answer, create=create)
         except NotSentError as error:
-            if url not in self._avoid_until:
-                log.warning("cannot connect to %s at %s: %s", replica.name, url, error)
-            now = time.monotonic()
-            self._avoid_until = {other: at for other, at in self._avoid_until.items() if now < at + 600}
-            self._avoid_until[url] = now + (_AVOID_SECONDS if now - started > _SILENT_SECONDS else 0)
-            self._metrics.connect_failures[replica.name] += 1
-            return None
-        if self._avoid_until.pop(url, None) is not None:
-            log.info("%s answers again", replica.name)
-        return answer
+            outcome, why = Outcome.UNREACHABLE, f"cannot connect to {replica.url}: {error}"
+        except TimeoutError:
+            outcome = Outcome.TIMED_OUT
+        except ProblemError as error:
+            if error.problem is not Problem.BAD_ANSWER:  # not the replica's fault
+                raise
+            outcome = Outcome.BROKEN
+        finally:
+            del self._waits[wait]
+            self._metrics.outcomes[replica.name, create, outcome] += 1
+            ejected = health.ejected
+            health.end(size, outcome, started, time.monotonic(), create=create)
+            if health.ejected != ejected:
+                self._report(replica, health, why or f"its new sessions keep failing, the last as {outcome}")
+        return Result(outcome, answer)
+
+    def review(self, now: float) -> None:
+        """Work out which replicas to avoid. A stall or a new table shows in no answer, so call this often."""
+        table = self._table.value
+        self._health = {tag: health for tag, health in self._health.items() if tag in table.by_tag or health.held_bytes}
+        sick = frozenset(tag for tag, health in self._health.items() if health.avoided(now))
+        self._metrics.ejected = sick
+        if (avoided := table.unready | sick) != self.avoided:  # the table caches its work by this very object
+            self.avoided = avoided
+
+    def take_up_table(self) -> None:
+        """Follow a new table. A killed pod may never close its connections, so its requests get little more time."""
+        soon = asyncio.get_running_loop().time() + _PARTING_SECONDS
+        for wait, tag in self._waits.items():
+            if tag not in self._table.value.by_tag and not wait.expired():
+                wait.reschedule(min(soon, wait.when() or soon))
+        self.review(time.monotonic())
+
+    def _of(self, replica: Replica) -> Health:
+        return self._health.get(replica.tag) or self._health.setdefault(replica.tag, Health())
+
+    def _report(self, replica: Replica, health: Health, why: str) -> None:
+        if health.ejected:
+            self._metrics.ejections[replica.name] += 1
+            self.avoided |= {replica.tag}
+            log.warning("%s is ejected: %s", replica.name, why)
+        else:
+            self.avoided -= {replica.tag} - self._table.value.unready
+            log.info("%s takes new sessions again", replica.name)

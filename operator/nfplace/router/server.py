@@ -4,44 +4,49 @@ import asyncio
 import contextlib
 import gc
 import logging
-import os
+import resource
 import signal
 import time
 from dataclasses import dataclass
 from pathlib import Path
-
-from granian.constants import HTTPModes, SSLProtocols
-from granian.http import HTTP1Settings, HTTP2Settings
-from granian.log import LogLevels
-from granian.server.embed import Server
 
 from nfplace.api.base import Json
 from nfplace.errors import InputError
 from nfplace.listening import Address, authority, listening_socket
 from nfplace.router import limits
 from nfplace.router.client import Sender
+from nfplace.router.followed_file import FollowedFile
+from nfplace.router.keys import Keys
+from nfplace.router.listener import Listener
 from nfplace.router.metrics import Metrics
-from nfplace.router.nrf import Registration
+from nfplace.router.mover import Mover
 from nfplace.router.proxy import Proxy
+from nfplace.router.registration import Registration
 from nfplace.router.replicas import Replicas
-from nfplace.router.table_file import TableFile
+from nfplace.router.sessions import Sessions
+from nfplace.router.table import Table
+from nfplace.router.table_format import read_table
 from nfplace.router.tls import Tls
 
-_TLS_POLL_SECONDS = 2
+_WATCH_SECONDS = 0.1
+_TIDY_SECONDS = 1
 _FLUSH_SECONDS = 0.5  # for answers to leave, which GOAWAY would overtake
 _CLOSE_SECONDS = 1  # for a client to read its last answers and hang up
 _STALLED_SECONDS = 30
+_NOFILE, _MOST_DESCRIPTORS = resource.RLIMIT_NOFILE, 65536
+_NO_KEY = "the table has reanchor, but the router has no --key-file, so no session can be moved or rescued"
 
 log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    """Those of `nfplace router`."""
+    """The options of `nfplace router`."""
 
     table: Path
     listen: Address
     tls: Tls
+    key_file: Path | None = None
     advertise: str | None = None
     nrf: str | None = None
     deregister: bool = True
@@ -49,23 +54,33 @@ class Options:
 
 
 class Router:
-    """Raises InputError for what can be found wrong before it serves."""
+    """The whole router. Making one raises InputError for whatever can be found wrong before it serves."""
 
     def __init__(self, options: Options) -> None:
-        _take_turns()
-        self._options, self._file, self._pems = options, TableFile(options.table), options.tls.read()
-        # The server would share a port that is taken, and takes neither a name nor port 0.
-        with listening_socket(options.listen) as probe:
-            self._address: Address = probe.getsockname()[:2]
-        self.metrics, self._sender = Metrics(self._file), Sender(self._pems)
-        self._proxy = Proxy(self._file, Replicas(self._sender, self.metrics), self.metrics, options.advertise)
-        self._url = f"{'https' if options.tls.cert else 'http'}://{authority(*self._address)}"
+        self._options = options
+        self._table = table = FollowedFile(options.table, read_table, limits.TABLE_BYTES)
+        self._keys = FollowedFile(options.key_file, Keys, limits.KEY_FILE_BYTES) if options.key_file else None
+        self._certificates, contexts = options.tls.contents(), options.tls.contexts()
+        self._socket = listening_socket(options.listen)
+        host, port = self._socket.getsockname()[:2]
+        self._url = f"{'https' if contexts.server else 'http'}://{authority(host, port)}"
+
+        self.metrics, self._sender = Metrics(table), Sender(contexts.client)
+        self._replicas = Replicas(table, self._sender, self.metrics)
+        self._mover = Mover(table, self._replicas, self._sender, self.metrics)
+        sessions = Sessions(table, self._keys, self._replicas, self._mover, self.metrics)
+        # Half of the file descriptors are left for the connections to replicas.
+        most_connections = min(limits.CONNECTIONS, _raise_descriptor_limit() // 2)
+        proxy = Proxy(table, sessions, self.metrics, options.advertise)
+        self._listener = Listener(proxy, contexts.server, most_connections)
+        self.metrics.dropped_connections = self._listener.dropped
         self._registration = None
         if options.nrf:
-            if not options.advertise and self._address[0] in ("0.0.0.0", "::"):
+            if not options.advertise and host in ("0.0.0.0", "::"):
+                self._socket.close()
                 raise InputError("--nrf: give --advertise, the URL by which an AMF reaches the router")
             url = options.advertise or self._url
-            self._registration = Registration(options.nrf, url, self._file, self._sender, self.metrics)
+            self._registration = Registration(options.nrf, url, table, self._sender, self.metrics)
         self._beat = time.monotonic()
         self._serving = False
 
@@ -76,26 +91,33 @@ class Router:
         return time.monotonic() - self._beat < _STALLED_SECONDS
 
     def describe(self) -> Json:
-        """What the operator asks, to learn whether a table is in force."""
-        table, registration = self._file.table, self._registration
-        troubles = {"tableError": self._file.trouble, "nrfError": registration and registration.trouble}
-        return {"generation": table.generation, "digest": table.digest} | {k: v for k, v in troubles.items() if v}
+        """Return the router's /status, from which the operator learns which table and keys it has."""
+        table, keys, registration = self._table.value, self._keys, self._registration
+        further = {
+            "keys": keys and keys.value.ids,
+            "nrfRegistered": registration and registration.registered,
+            "tableError": self._table.trouble,
+            "keyError": keys.trouble if keys else table.reanchoring and _NO_KEY,
+            "nrfError": registration and registration.trouble,
+        }
+        return {"generation": table.generation, "digest": table.digest} | {k: v for k, v in further.items() if v}
 
     async def run(self) -> None:
-        """Until SIGTERM or SIGINT. If a chore dies, so does the process, rather than serve on a frozen table."""
-        stop, server = asyncio.Event(), self._server()
+        """Serve until SIGTERM or SIGINT. If a background task dies, so does the process, rather than go stale."""
+        stop = asyncio.Event()
         for number in (signal.SIGTERM, signal.SIGINT):
             asyncio.get_running_loop().add_signal_handler(number, stop.set)
         gc.freeze()
         gc.set_threshold(50_000)
         async with asyncio.TaskGroup() as group:
-            serving = group.create_task(server.serve())
-            serving.add_done_callback(lambda _: stop.set())
-            chores = [group.create_task(self._file.follow()), group.create_task(self._follow_certificates(server))]
-            await self._listening()
+            accepting = group.create_task(self._listener.accept(self._socket))
+            chores = [self._table.follow(self._take_up_table), self._watch(), self._tidy()]
+            chores += [self._keys.follow(_log_keys)] if self._keys else []
+            background = list(map(group.create_task, chores))
             registering = self._registration and group.create_task(self._registration.keep())
             self._serving = True
-            log.info("listening at %s, with generation %d", self._url, self._file.table.generation)
+            self._warn_of_missing_key()
+            log.info("listening at %s, with generation %d", self._url, self._table.value.generation)
             await stop.wait()
 
             self._serving = False
@@ -106,74 +128,63 @@ class Router:
             await asyncio.sleep(self._options.shutdown_delay)
             await self._finish_requests()  # first, as some clients take GOAWAY for the end of their open streams too
             await asyncio.sleep(_FLUSH_SECONDS)
-            server.stop()
-            await asyncio.wait([serving], timeout=_CLOSE_SECONDS)
+            accepting.cancel()
+            await asyncio.wait([accepting])
+            self._socket.close()
+            await self._listener.send_away(_CLOSE_SECONDS)
             await self._finish_requests()
-            await asyncio.wait([serving], timeout=_CLOSE_SECONDS)
-            for task in (serving, *chores):
+            await self._listener.send_away(_CLOSE_SECONDS)
+            for task in background:
                 task.cancel()
         log.info("stopped")
 
-    async def _listening(self) -> None:
-        host = {"0.0.0.0": "127.0.0.1", "::": "127.0.0.1"}.get(self._address[0], self._address[0])
-        async with asyncio.timeout(_STALLED_SECONDS):
-            while True:
-                with contextlib.suppress(ConnectionError):
-                    (await asyncio.open_connection(host, self._address[1]))[1].close()
-                    return
-                await asyncio.sleep(0.01)
+    def _take_up_table(self, table: Table) -> None:
+        self._replicas.take_up_table()
+        self._mover.take_up_table()
+        self._warn_of_missing_key()
+        log.info("generation %d is in force; replicas: %d", table.generation, len(table.replicas))
+
+    def _warn_of_missing_key(self) -> None:
+        if self._table.value.reanchoring and not self._keys:
+            log.warning(_NO_KEY)
 
     async def _finish_requests(self) -> None:
-        """Those in flight now. Each has limits on its waits."""
-        begun = set(self._proxy.in_flight)
-        while begun & self._proxy.in_flight:
+        """Wait for the requests that are in flight now. Each has limits on its own waits."""
+        begun = self._listener.in_flight
+        while begun & self._listener.in_flight:
             await asyncio.sleep(0.02)
 
-    async def _follow_certificates(self, server: Server) -> None:
-        """A renewed certificate is taken up with no restart. The loop is also the process's heartbeat."""
+    async def _watch(self) -> None:
+        """Look for late requests and stalled replicas. This loop is also the process's heartbeat."""
         while True:
-            self._beat = time.monotonic()
-            await asyncio.sleep(_TLS_POLL_SECONDS)
+            await asyncio.sleep(_WATCH_SECONDS)
+            self._beat = now = time.monotonic()
+            self._listener.enforce_limits(now)
+            self._replicas.review(now)
+
+    async def _tidy(self) -> None:
+        """Let go of what is no longer needed, and take up renewed certificates."""
+        while True:
+            await asyncio.sleep(_TIDY_SECONDS)
+            self._mover.forget_old(time.monotonic())
+            await self._sender.close_unused()
             with contextlib.suppress(InputError):  # most often half of a renewal
-                if (pems := self._options.tls.read()) != self._pems:
-                    self._pems = pems
-                    self._sender.use(pems)
-                    if self._options.tls.cert:
-                        server.reload()
+                if (certificates := self._options.tls.contents()) != self._certificates:
+                    self._listener.tls, client = self._options.tls.contexts()
+                    self._sender.use(client)
+                    self._certificates = certificates
                     log.info("the certificates have changed, and are in force")
 
-    def _server(self) -> Server:
-        tls = self._options.tls
-        return Server(
-            self._proxy,
-            address=self._address[0],
-            port=self._address[1],
-            http=HTTPModes.auto,
-            websockets=False,
-            backlog=limits.CONNECTIONS,
-            backpressure=limits.CONNECTIONS,
-            http1_settings=HTTP1Settings(
-                header_read_timeout=1000 * limits.BODY_SECONDS, max_buffer_size=limits.HEADER_BYTES
-            ),
-            http2_settings=HTTP2Settings(
-                initial_connection_window_size=limits.WINDOW_BYTES,
-                initial_stream_window_size=limits.WINDOW_BYTES,
-                keep_alive_interval=1000 * limits.IDLE_PING_SECONDS,
-                keep_alive_timeout=limits.IDLE_PING_SECONDS,
-                max_concurrent_streams=limits.STREAMS,
-                max_headers_size=limits.HEADER_BYTES,
-            ),
-            log_level=LogLevels.error,
-            log_dictconfig={"handlers": {}, "loggers": {"_granian": {"propagate": True}}},
-            ssl_cert=tls.cert,
-            ssl_key=tls.key,
-            ssl_protocol_min=SSLProtocols.tls12,
-            ssl_ca=tls.ca if tls.verify_clients else None,
-            ssl_client_verify=tls.verify_clients,
-        )
+
+def _log_keys(keys: Keys) -> None:
+    log.info("the keys have changed; their IDs: %s", ", ".join(keys.ids))
 
 
-def _take_turns() -> None:
-    """A request passes three threads. If each that wakes preempts the last, one core switches for every request."""
-    with contextlib.suppress(AttributeError, OSError):  # Linux only; threads that start later inherit it
-        os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
+def _raise_descriptor_limit() -> int:
+    """Raise the soft limit on file descriptors, which is often 1,024, and return the limit that then holds."""
+    soft, hard = (_MOST_DESCRIPTORS if n == resource.RLIM_INFINITY else n for n in resource.getrlimit(_NOFILE))
+    if soft < (wanted := min(hard, _MOST_DESCRIPTORS)):
+        with contextlib.suppress(OSError, ValueError):
+            resource.setrlimit(_NOFILE, (wanted, resource.getrlimit(_NOFILE)[1]))
+            return wanted
+    return soft

@@ -1,158 +1,130 @@
-"""The table: its format, and which replica it gives a session."""
+"""The table, and which replica it gives a new session."""
 
 import hashlib
-import json
-import zlib
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from functools import cached_property
-from typing import Annotated, Any, Literal, Self
-from urllib.parse import urlsplit
+from bisect import bisect
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import accumulate, chain
+from statistics import fmean
+from typing import Literal, NamedTuple
 
-from pydantic import AfterValidator, ConfigDict, Field, ValidationError, field_validator, model_validator
-
-from nfplace.api.base import Json, Model, Name, refusal, refuse_repeats
-from nfplace.api.core_limits import is_ip_address
-from nfplace.api.gnb_group import MAX_TAC
-from nfplace.router import limits
+from nfplace.api.base import Json
 from nfplace.router.cells import CELL_BITS, Cell
+from nfplace.router.index import Index
 
-ChosenBy = Literal["gnb", "tac", "any"]
-GNBIds = list[Annotated[int, Field(ge=0)]]
-
-
-def api_root(url: str) -> str:
-    """The URL with no slash at its end. Raises ValueError unless it is one that a path can follow."""
-    try:
-        parts = urlsplit(url)
-        sound = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
-    except ValueError:
-        sound = False
-    if not (sound and url.isascii() and url.isprintable()) or set(url) & set(' ?#@\\"<>^|'):
-        raise ValueError("expected a URL such as http://10.10.4.11:7777, with no password or query")
-    return url.rstrip("/")
+ChosenBy = Literal["gnb", "tac", "any", "reference"]
+NOBODY: frozenset[str] = frozenset()
+_MOST_CACHED_GROUPS = 4096
 
 
-class _Open(Model):
-    """A later release may add keys, and its table must not stop the routers that it has yet to replace."""
-
-    model_config = ConfigDict(extra="ignore")
-
-
-class Replica(_Open):
+class Replica(NamedTuple):
     """One SMF, with its own UPF."""
 
-    name: Annotated[str, Field(min_length=1, max_length=253)]
-    url: Annotated[str, AfterValidator(api_root)]
-    gnb_ids: GNBIds = Field(default_factory=list)
-    gnb_ids_by_bits: dict[Annotated[str, Field(pattern="^(2[2-9]|3[0-2])$")], GNBIds] = Field(default_factory=dict)
-    tacs: list[Annotated[int, Field(ge=0, le=MAX_TAC)]] = Field(default_factory=list)
-    draining: bool = False
-    ready: bool = True
-    instance: str | None = None
-    server_name: Name | None = None
-
-    @model_validator(mode="after")
-    def _named_at_an_address(self) -> Self:
-        if self.server_name and not is_ip_address(urlsplit(self.url).hostname or ""):
-            raise refusal("goes with a url that has an IP address", "serverName")
-        return self
-
-    @cached_property
-    def tag(self) -> str:
-        """What tells it from an earlier replica of the same name, whose references it may use again."""
-        return hashlib.sha256(json.dumps([self.name, self.instance or self.url]).encode()).hexdigest()[:16]
+    name: str
+    url: str
+    tag: str  # tells it from an earlier replica of the same name, whose references it may use again
+    server_name: str | None
+    capacity_mbps: float | None
+    draining: bool
+    shedding: bool
+    ready: bool
 
 
-class _File(_Open):
-    generation: Annotated[int, Field(ge=0, lt=2**63)]
-    gnb_id_bits: Annotated[int, Field(ge=22, le=32)] = 32
-    replicas: list[Replica]
-    nf_profile: Json = Field(default_factory=dict)
+class Reanchoring(NamedTuple):
+    """The table's `reanchor`."""
 
-    @field_validator("replicas")
-    @classmethod
-    def _unique(cls, replicas: list[Replica]) -> list[Replica]:
-        refuse_repeats((replica.name for replica in replicas), field="name")
-        return replicas
+    dnns: frozenset[int]  # their checksums
+    amfs: tuple[str, ...]
+    min_age_seconds: float
+    commands_per_second: float
+
+
+class _Group:
+    """Replicas among which sessions are spread by capacity."""
+
+    def __init__(self, replicas: Sequence[Replica], usual_capacity: float) -> None:
+        self.replicas = sorted(replicas)  # by name, so that the order of the table changes no choice
+        self._bounds = list(accumulate(replica.capacity_mbps or usual_capacity for replica in self.replicas))
+
+    def starting_at(self, draw: int) -> Iterator[Replica]:
+        """Yield each replica once, beginning with the one that a number of 32 bits falls on."""
+        if count := len(self.replicas):
+            first = bisect(self._bounds, draw / 2**32 * self._bounds[-1])
+            for step in range(count):
+                yield self.replicas[(first + step) % count]
 
 
 class Table:
-    """A whole table, which never changes. Raises ValueError, with the place, for one that is not."""
+    """One whole table, which never changes."""
 
-    def __init__(self, content: bytes) -> None:
-        text = _unpacked(content)
-        file = _validated(text)
-        self.digest = hashlib.sha256(text).hexdigest()
-        self.generation, self.replicas, self.nf_profile = file.generation, file.replicas, file.nf_profile
-        self.by_tag = {replica.tag: replica for replica in file.replicas}
-        self._open = [replica for replica in file.replicas if not replica.draining]
-        self._by_tac: dict[int, list[Replica]] = defaultdict(list)
-        by_gnb: dict[int, dict[int, Replica]] = defaultdict(dict)
-        for replica in self._open:
-            for tac in set(replica.tacs):
-                self._by_tac[tac].append(replica)
-            _claim(by_gnb[file.gnb_id_bits], file.gnb_id_bits, replica.gnb_ids, replica)
-            for bits, gnbs in replica.gnb_ids_by_bits.items():
-                _claim(by_gnb[int(bits)], int(bits), gnbs, replica)
+    def __init__(
+        self,
+        replicas: Sequence[Replica],
+        by_gnb: Mapping[int, Index],
+        by_tac: Index,
+        *,
+        generation: int,
+        digest: str,
+        nf_profile: Json,
+        reanchoring: Reanchoring | None,
+        seal_with: str | None,
+    ) -> None:
+        """`by_gnb` has an index for each length of gNB ID. No index lists a draining replica."""
+        self.replicas, self.generation, self.digest = replicas, generation, digest
+        self.nf_profile, self.reanchoring, self.seal_with = nf_profile, reanchoring, seal_with
+        self.by_tag = {replica.tag: replica for replica in replicas}
+        self.unready = frozenset(replica.tag for replica in replicas if not replica.ready)
+        self.giving_up = frozenset(replica.tag for replica in replicas if replica.draining or replica.shedding)
         self._by_gnb = [(CELL_BITS - bits, by_gnb[bits]) for bits in sorted(by_gnb, reverse=True)]
+        self._by_tac = by_tac
+        self._usual_capacity = fmean([replica.capacity_mbps for replica in replicas if replica.capacity_mbps] or [1])
+        self._groups: dict[frozenset[str], dict[int | None, _Group]] = {}
 
-    def choices(self, cell: Cell, turn: int) -> Iterator[tuple[Replica, ChosenBy]]:
-        """Each replica that is not draining, once, the best first. A rising `turn` spreads sessions among equals."""
-        tried = set()
-        for replica, chosen_by in self._ranked(cell, turn):
-            if replica.name not in tried:
-                tried.add(replica.name)
-                yield replica, chosen_by
-
-    def _ranked(self, cell: Cell, turn: int) -> Iterator[tuple[Replica, ChosenBy]]:
+    def owner(self, cell: Cell) -> Replica | None:
+        """Return the replica that lists the cell's gNB. Among IDs of several lengths, the longest match wins."""
         if cell.identity is not None:
-            for shift, owners in self._by_gnb:
-                if owner := owners.get(cell.identity >> shift):
-                    yield owner, "gnb"
-                    break
-        if cell.tac in self._by_tac:
-            yield from ((replica, "tac") for replica in _in_turn(self._by_tac[cell.tac], turn))
-        yield from ((replica, "any") for replica in _in_turn(self._open, turn))
+            for shift, index in self._by_gnb:
+                if positions := index.positions(cell.identity >> shift):
+                    return self.replicas[positions[0]]
+        return None
 
+    def homes(self, cell: Cell) -> Sequence[Replica]:
+        """Return the replicas that a cell belongs to: that of its gNB, or else those of its TAC."""
+        if owner := self.owner(cell):
+            return [owner]
+        return () if cell.tac is None else self._group(cell.tac, NOBODY).replicas
 
-def _in_turn(replicas: Sequence[Replica], turn: int) -> Iterator[Replica]:
-    # Scattered by the golden ratio, since a plain count would fall in step with gNBs that take turns themselves.
-    first = (turn * 0x9E3779B9 % 2**32) * len(replicas) >> 32
-    return (replicas[(first + step) % len(replicas)] for step in range(len(replicas)))
+    def available(self, avoided: frozenset[str]) -> Sequence[Replica]:
+        """Return the replicas that are not draining, and whose tags are not among those."""
+        return self._group(None, avoided).replicas
 
+    def choices(self, cell: Cell, ue: str, avoided: frozenset[str] = NOBODY) -> Iterator[tuple[Replica, ChosenBy]]:
+        """Yield the replicas for a new session, the best first. The same UE gets the same order from every router.
 
-def _claim(owners: dict[int, Replica], bits: int, gnbs: Sequence[int], replica: Replica) -> None:
-    for gnb in gnbs:
-        if gnb >> bits:
-            raise ValueError(f"the gNB ID {gnb} of {replica.name!r} has more than {bits} bits; check gnbIdBits")
-        if (first := owners.setdefault(gnb, replica)) is not replica:
-            raise ValueError(f"the gNB ID {gnb} belongs to both {first.name!r} and {replica.name!r}; list it once")
+        An avoided replica comes only where it is the first choice of its kind, so that the caller can probe it. The
+        work to find the first other one does not depend on how many are avoided.
+        """
+        tried = set()
+        if owner := self.owner(cell):
+            tried.add(owner.tag)
+            yield owner, "gnb"
+        # With two draws, a replica's failure moves only its own UEs, and spreads them over all the others.
+        first_draw, second_draw = divmod(int.from_bytes(hashlib.blake2b(ue.encode(), digest_size=8).digest()), 2**32)
+        for tac in dict.fromkeys((cell.tac, None)):
+            usual = next(self._group(tac, NOBODY).starting_at(first_draw), None)
+            for replica in chain([usual] if usual else (), self._group(tac, avoided).starting_at(second_draw)):
+                if replica.tag not in tried:
+                    tried.add(replica.tag)
+                    yield replica, "any" if tac is None else "tac"
 
-
-def _unpacked(content: bytes) -> bytes:
-    """gzip lets a large table fit in a ConfigMap."""
-    if content.startswith(b"\x1f\x8b"):
-        gzip = zlib.decompressobj(wbits=31)
-        try:
-            content = gzip.decompress(content, limits.TABLE_BYTES + 1)
-        except zlib.error as error:
-            raise ValueError(f"not gzip: {error}") from None
-        if not gzip.eof and len(content) <= limits.TABLE_BYTES:
-            raise ValueError("the gzip data is cut short")
-    if len(content) > limits.TABLE_BYTES:
-        raise ValueError(f"larger than {limits.TABLE_BYTES // 2**20} MiB")
-    return content
-
-
-def _validated(text: bytes) -> _File:
-    try:
-        return _File.model_validate(json.loads(text))
-    except ValidationError as error:
-        first = error.errors()[0]
-        steps: tuple[Any, ...] = (*first["loc"], *first.get("ctx", {}).get("path", ()))
-        place = "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in steps).lstrip(".")
-        message = "expected an object" if first["type"] == "model_type" else first["msg"].removeprefix("Value error, ")
-        raise ValueError(f"{place or 'the table'}: {message}") from None
-    except (ValueError, RecursionError) as error:
-        raise ValueError(f"not JSON: {error}") from None
+    def _group(self, tac: int | None, avoided: frozenset[str]) -> _Group:
+        """Return the replicas of a TAC, or of the whole table, that take new sessions and are not avoided."""
+        if avoided not in self._groups:
+            self._groups = {key: self._groups.get(key, {}) for key in (NOBODY, self.unready, avoided)}
+        groups = self._groups[avoided]
+        if tac not in groups:
+            if len(groups) > _MOST_CACHED_GROUPS:
+                groups.clear()
+            listed = self.replicas if tac is None else map(self.replicas.__getitem__, self._by_tac.positions(tac))
+            members = [replica for replica in listed if not replica.draining and replica.tag not in avoided]
+            groups[tac] = _Group(members, self._usual_capacity)
+        return groups[tac]

@@ -13,6 +13,10 @@ FALL_MBPS_DAYS = 2 * sum(FALL) / 24
 DAY_LONG, ENDLESS = "--session-life 24h --idle-every 5m", "--session-life 9999d --idle-every 5m --never-idle 0"
 
 
+def reanchor(**fields):
+    return {"router": {"reanchor": {"amfs": ["http://amf:7777"], **fields}}}
+
+
 @pytest.fixture
 def run(nfplace):
     def run(loads, options, **spec):
@@ -60,6 +64,32 @@ def test_an_overload_lasts_until_the_sessions_of_the_rise_are_old_enough(replay)
     # Of the 80 Mbps that stay behind, 40 began with the rise, and 20 fit. Ages are known to a minute.
     assert own["moves"] == 1
     assert own["aboveCapacitySeconds"] == pytest.approx(1800 + 300 * math.log(40 / 20), abs=90)
+
+
+@pytest.mark.parametrize(
+    ("min_age", "seconds"), [("0s", 93 + 300 * math.log(80 / 20)), ("45m", 2700 + 300 * math.log(2))]
+)
+def test_the_minimum_age_is_the_policys(replay, min_age, seconds):
+    own = replay(RISE, ENDLESS, steering=reanchor(dnns=["internet"], minAge=min_age))["Policy"]
+    assert own["aboveCapacitySeconds"] == pytest.approx(seconds, rel=0.04)
+
+
+@pytest.mark.parametrize(
+    ("steering", "options", "said", "moves"),
+    [
+        (None, DAY_LONG, "give the policy steering.router.reanchor", True),
+        (reanchor(), DAY_LONG, "a cluster would only rescue", True),
+        (reanchor(dnns=["internet"]), DAY_LONG, "limit on commands a second is not modelled", True),
+        (reanchor(dnns=["internet"]), "--session-life 24h", "Give --idle-every", False),
+        (reanchor(dnns=["internet"]), "", "Give --session-life and --idle-every", False),
+        (reanchor(), "--session-life 24h", "the router rescues each", False),
+        (None, "--session-life 24h", "may keep a dead address", False),
+    ],
+)
+def test_the_notes_say_where_a_cluster_would_differ(replay, steering, options, said, moves):
+    result = replay(FALL, options, steering=steering)
+    assert said in result["said"]
+    assert any(result["Policy"]["series"]["reanchoredMbps"]) == moves
 
 
 def test_shedding_stops_once_little_is_left(replay):

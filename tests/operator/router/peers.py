@@ -1,6 +1,7 @@
-"""A stand-in SMF and AMF, on another HTTP/2 stack than the router's, and with the means to misbehave."""
+"""A mock SMF and AMF, on another HTTP/2 stack than the router's, and with the means to misbehave."""
 
 import contextlib
+import email
 import json
 import socket
 import threading
@@ -10,16 +11,17 @@ from h2 import events
 from h2.config import H2Configuration
 from h2.connection import H2Connection
 from h2.exceptions import ProtocolError
+from h2.settings import SettingCodes, Settings
 
 CONTEXTS = "/nsmf-pdusession/v1/sm-contexts"
 SUPI = "imsi-001010000012345"
 MULTIPART = 'multipart/related; boundary="=-part"; type="application/json"'
 
 
-def create_data(gnb=None, tac=None, bits=22):
+def create_data(gnb=None, tac=None, bits=22, **keys):
     nr = {"ncgi": {"nrCellId": f"{gnb << 36 - bits | 1:09x}"}} if gnb is not None else {}
     nr |= {"tai": {"tac": f"{tac:06x}"}} if tac is not None else {}
-    return {"supi": SUPI, "dnn": "internet", "ueLocation": {"nrLocation": nr}}
+    return {"supi": SUPI, "pduSessionId": 5, "dnn": "internet", "ueLocation": {"nrLocation": nr}} | keys
 
 
 def multipart(data, nas=bytes(range(256))):
@@ -45,14 +47,22 @@ class Message:
     def json(self):
         return json.loads(self.body)
 
+    @property
+    def parts(self):
+        """The parts of a multipart body by their content IDs, and its JSON under None."""
+        whole = email.message_from_bytes(f"Content-Type: {self.headers['content-type']}\r\n\r\n".encode() + self.body)
+        parts = {part["content-id"]: part.get_payload(decode=True) for part in whole.get_payload()}
+        return parts | {None: json.loads(parts[None])}
+
 
 class Link:
     """One end of a connection."""
 
     def __init__(self, sock, *, client):
-        self.sock, self.open, self.whole, self.unsent = sock, {}, {}, {}
+        self.sock, self.open, self.whole, self.unsent, self.resets = sock, {}, {}, {}, 0
         config = H2Configuration(client_side=client, header_encoding="utf8", validate_outbound_headers=False)
         self.h2 = H2Connection(config)
+        self.h2.local_settings = Settings(client, {SettingCodes.MAX_CONCURRENT_STREAMS: 10_000})
         self.h2.initiate_connection()
         self.flush()
 
@@ -84,6 +94,7 @@ class Link:
             elif isinstance(event, events.StreamEnded):
                 self.whole[event.stream_id] = self.open.pop(event.stream_id)
             elif isinstance(event, events.StreamReset):
+                self.resets += 1
                 self.unsent.pop(event.stream_id, None)
                 self.whole.setdefault(event.stream_id, Message({":status": "0"}))
         self.flush()
@@ -92,6 +103,7 @@ class Link:
 class Amf:
     def __init__(self, port, tls=None):
         sock = socket.create_connection(("127.0.0.1", port), timeout=30)
+        sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self.link = Link(tls.wrap_socket(sock, server_hostname="127.0.0.1") if tls else sock, client=True)
         self.origin = {":scheme": "https" if tls else "http", ":authority": f"127.0.0.1:{port}"}
 
@@ -108,14 +120,33 @@ class Amf:
     def call(self, *args, **options):
         return self.finish(self.begin(*args, **options))
 
-    def begin_create(self, gnb=None, tac=None):
-        return self.begin(CONTEXTS, multipart(create_data(gnb, tac)), {"content-type": MULTIPART})
+    def cancel(self, stream):
+        while stream in self.link.unsent:
+            self.link.receive()
+        self.link.h2.reset_stream(stream, 8)
+        self.link.flush()
 
-    def create(self, gnb=None, tac=None):
-        return self.finish(self.begin_create(gnb, tac))
+    def begin_create(self, gnb=None, tac=None, **keys):
+        return self.begin(CONTEXTS, multipart(create_data(gnb, tac, **keys)), {"content-type": MULTIPART})
 
-    def modify(self, created):
-        return self.call(f"{CONTEXTS}/{created.headers['location'].rpartition('/')[2]}/modify", b"{}")
+    def create(self, gnb=None, tac=None, **keys):
+        return self.finish(self.begin_create(gnb, tac, **keys))
+
+    def begin_modify(self, created, n1=None, operation="modify", **keys):
+        path = f"{CONTEXTS}/{created.headers['location'].rpartition('/')[2]}/{operation}"
+        if n1 is None:
+            return self.begin(path, json.dumps(keys).encode(), {"content-type": "application/json"})
+        return self.begin(path, multipart(keys | {"n1SmMsg": {"contentId": "n1"}}, n1), {"content-type": MULTIPART})
+
+    def modify(self, created, **keys):
+        return self.finish(self.begin_modify(created, **keys))
+
+    def idle(self, created, gnb=None, **keys):
+        return self.modify(created, upCnxState="DEACTIVATED", ueLocation=create_data(gnb)["ueLocation"], **keys)
+
+
+def supi(number):
+    return f"{SUPI}{number:04}"
 
 
 @dataclass
@@ -155,6 +186,7 @@ class Smf:
 
     def _serve(self, sock):
         with contextlib.suppress(OSError, ProtocolError), sock:
+            sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             link = Link(self.tls.wrap_socket(sock, server_side=True) if self.tls else sock, client=False)
             self.links.append(link)
             while True:

@@ -6,6 +6,7 @@ import socket
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import httpx
 from prometheus_client.parser import text_string_to_metric_families
@@ -27,14 +28,15 @@ def free_port():
 
 
 class Router:
-    def __init__(self, folder, *options, replicas=()):
+    def __init__(self, folder, *options, replicas=(), before=(), **keys):
+        """`before` is a command to run it with, such as prlimit."""
         folder.mkdir(exist_ok=True)
         self.table, self.log, self.generation = folder / "table.json", folder / "log", 0
-        self._write(replicas, {})
+        self._write(replicas, keys)
         self.admin = httpx.Client(base_url=f"http://127.0.0.1:{free_port()}", trust_env=False)
         arguments = ["--table", self.table, "--listen", "127.0.0.1:0", "--metrics-listen", self.admin.base_url.netloc]
         with self.log.open("w") as log:
-            command = [sys.executable, "-m", "nfplace", "router", *arguments, *options]
+            command = [*before, sys.executable, "-m", "nfplace", "router", *arguments, *options]
             self.process = subprocess.Popen(command, stdout=log, stderr=log)
         self.port = int(until(self._listening, 60)[1])
 
@@ -60,6 +62,9 @@ class Router:
             s for family in text_string_to_metric_families(self.admin.get("/metrics").text) for s in family.samples
         )
         return next((s.value for s in samples if (s.name, s.labels) == (f"nfplace_router_{name}", labels)), None)
+
+    def peak_mib(self):
+        return int(re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{self.process.pid}/status").read_text())[1]) // 1024
 
     def amf(self, tls=None):
         return Amf(self.port, tls)

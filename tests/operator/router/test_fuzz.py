@@ -9,12 +9,28 @@ from urllib.parse import unquote
 
 import pytest
 
-from nfplace.router.cells import Cell, cell_of
-from nfplace.router.references import inward, outward
+from nfplace.router import cells
+from nfplace.router.bodies import Body
+from nfplace.router.cells import Cell
+from nfplace.router.keys import Keys
+from nfplace.router.reanchoring import subscriber_of
+from nfplace.router.references import Session, call_at, reference_to
+from nfplace.router.updates import Step, update_of
 from tests.operator.router.peers import CONTEXTS, MULTIPART, create_data, multipart
 
 TAG = "0123456789abcdef"
 SPLINTERS = [b"\r\n", b"--", b"--=-part", b"\r\n\r\n", b'"', b"{", b"[" * 2000, b"\0", b"\xff", b"null", b"9" * 5000]
+
+
+KEYS = Keys(b"k" * 32)
+
+
+def cell_of(content_type, body):
+    return cells.cell_of(Body(content_type, body).data)
+
+
+def inward(path, keys=None):
+    return (call := call_at(path, keys)) and (call.session.tag, call.path)
 
 
 def mutated(rng, data, splinters=SPLINTERS):
@@ -78,14 +94,15 @@ def test_plain_json_and_other_accesses(location, cell):
     assert cell_of("application/json", json.dumps({"ueLocation": location}).encode()) == cell
 
 
-def test_any_reference_comes_back_as_it_was_and_a_damaged_one_never_as_another():
+@pytest.mark.parametrize("keys", [None, KEYS])
+def test_any_reference_comes_back_as_it_was_and_a_damaged_one_never_as_another(keys):
     rng, splinters = random.Random(3), [b"/", b"..", b"-", b"0", b"ff", b"urn:uuid:", b"?"]
     for _ in range(10_000):
         own = "r" + "".join(rng.choices(string.ascii_letters + string.digits + "-._~:@=", k=rng.randint(0, 60)))
-        reference = outward(own, TAG, "", CONTEXTS)
-        assert inward(f"{CONTEXTS}/{reference}") == (TAG, f"{CONTEXTS}/{own}")
+        reference = reference_to(Session(TAG, own), keys)
+        assert inward(f"{CONTEXTS}/{reference}", keys) == (TAG, f"{CONTEXTS}/{own}")
         damaged = mutated(rng, reference.encode(), splinters).decode("latin-1")
-        assert inward(f"{CONTEXTS}/{damaged}/modify") in (None, (TAG, f"{CONTEXTS}/{own}/modify"))
+        assert inward(f"{CONTEXTS}/{damaged}/modify", keys) in (None, (TAG, f"{CONTEXTS}/{own}/modify"))
 
 
 def test_a_forged_reference_stays_one_segment():
@@ -97,7 +114,23 @@ def test_a_forged_reference_stays_one_segment():
     for _ in range(10_000):
         checked = f"{TAG}-{''.join(rng.choices(pieces, k=rng.randint(1, 3))).encode().hex()}"
         if call := inward(f"{CONTEXTS}/{checked}-{zlib.crc32(checked.encode()):08x}"):
-            segment, accepted = unquote(call.path.removeprefix(CONTEXTS + "/")), accepted + 1
+            segment, accepted = unquote(call[1].removeprefix(CONTEXTS + "/")), accepted + 1
             assert segment not in (".", "..")
             assert not set(segment) & set("/\\?# \n")
     assert accepted > 100
+
+
+def test_values_of_any_type_are_read_without_an_error():
+    rng, steps, subscribers = random.Random(5), set(), set()
+    odd = [None, True, 5, -1, 2**70, 1.5, "", "x", "http://[", "DEACTIVATED", [], [[]], {}, {"contentId": "n1"}]
+    keys = "supi pduSessionId dnn selectedDnn requestType hoState anType smContextStatusUri release n1SmMsg upCnxState"
+    for _ in range(5000):
+        data = create_data(411) | {key: rng.choice(odd) for key in rng.sample(keys.split(), 3)}
+        data["ngApCause"] = rng.choice([*odd, {"group": 0, "value": rng.choice(odd)}])
+        body = Body(MULTIPART, multipart(data, rng.choice([b"", b"\x2e", b"\x2e\x05\x00\xd4"])))
+        steps.add(update_of("modify", body).step)
+        session = Session(TAG, "1", subscriber_of(body.data, 0))
+        assert call_at(f"{CONTEXTS}/{reference_to(session, KEYS)}", KEYS).session == session
+        subscribers.add(session.subscriber is None)
+    assert steps == {Step.OTHER, Step.IDLE, Step.DEACTIVATE, Step.RELEASE, Step.RELEASE_CONFIRMED}
+    assert subscribers == {True, False}

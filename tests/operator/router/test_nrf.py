@@ -1,5 +1,6 @@
 import json
 import signal
+from urllib.parse import quote
 
 import pytest
 
@@ -55,7 +56,7 @@ def test_a_router_that_shares_its_url_outlasts_a_bad_nrf_and_leaves_the_profile(
     router.process.send_signal(signal.SIGTERM)
     assert router.process.wait(20) == 0
     (profile,) = nrf.known.values()
-    assert (profile["fqdn"], profile["ipv4Addresses"]) == ("localhost", ["127.0.0.1"])
+    assert (profile["nfServices"][0]["apiPrefix"], profile["ipv4Addresses"]) == ("http://localhost:7777", ["127.0.0.1"])
 
 
 def test_it_answers_discovery_with_itself(router):
@@ -71,3 +72,55 @@ def test_further_keys_cannot_make_it_another_function():
     profile = profile_of("https://[::1]", ["::1"], {"nfType": "UDM", "priority": 1})
     assert (profile["nfType"], profile["priority"], profile["ipv6Addresses"]) == ("SMF", 1, ["::1"])
     assert profile["nfServices"][0]["ipEndPoints"] == [{"ipv6Address": "::1", "transport": "TCP", "port": 443}]
+
+
+@pytest.mark.parametrize(("url", "fqdn"), [("http://upf-router:7777", None), ("https://upf-router:7777", "upf-router")])
+def test_the_profile_has_an_fqdn_only_with_tls(url, fqdn):
+    profile = profile_of(url, ["10.0.0.1"], {})
+    assert profile.get("fqdn") == profile["nfServices"][0].get("fqdn") == fqdn
+    assert profile["nfServices"][0]["apiPrefix"] == url
+
+
+@pytest.mark.parametrize("status", [401, 403, 404, 500])
+def test_heartbeats_that_the_nrf_keeps_refusing_are_reported(nrf, start_router, status):
+    working = nrf.answer
+    nrf.answer = lambda request, *_: (status, {}, b"") if request.headers[":method"] == "PATCH" else working(request)
+    router = start_router("--nrf", nrf.url)
+    until(lambda: f"refuses heartbeats with HTTP {status}" in router.status().get("nrfError", ""))
+    assert router.status()["nrfRegistered"]
+    assert router.metric("nrf_refused_heartbeats_total") > 0
+    assert "refuses heartbeats" in router.log.read_text()
+    nrf.answer = working
+    until(lambda: "nrfError" not in router.status())
+
+
+def test_a_subscription_is_accepted_renewed_and_ended(router):
+    amf, subscriptions = router.amf(), "/nnrf-nfm/v1/subscriptions"
+    made = amf.call(subscriptions, b'{"nfStatusNotificationUri": "http://amf/notify"}')
+    assert (made.status, made.json["nfStatusNotificationUri"]) == (201, "http://amf/notify")
+    path = f"{subscriptions}/{made.json['subscriptionId']}"
+    assert made.headers["location"] == f"http://127.0.0.1:{router.port}{path}"
+    assert [amf.call(path, method=method).status for method in ("PATCH", "DELETE", "GET")] == [204, 204, 405]
+
+
+def test_discovery_honours_the_slices_and_dnns_of_the_profile(router):
+    offers = [
+        {"sNssai": {"sst": 1, "sd": "0A0B0C"}, "dnnSmfInfoList": [{"dnn": "internet"}]},
+        {"sNssai": {"sst": 2}, "dnnSmfInfoList": [{"dnn": "iot"}]},
+    ]
+    amf = router.amf()
+
+    def found(dnn=None, snssais=None):
+        query = "".join(f"&{key}={quote(value)}" for key, value in (("dnn", dnn), ("snssais", snssais)) if value)
+        return len(amf.call(f"{DISCOVERY}&target-nf-type=SMF{query}", method="GET").json["nfInstances"])
+
+    router.publish(nfProfile={"smfInfo": {"sNssaiSmfInfoList": offers}})
+    assert found() == found("Internet") == found("internet.mnc001.mcc001.gprs") == 1
+    assert found("internet", '[{"sst": 9}, {"sst": 1, "sd": "0a0b0c"}]') == 1
+    assert found("iot", '{"sst":2}') == found("iot", '{"sst":3},{"sst":2,"sd":"ffffff"}') == 1
+    assert found("ims") == found("iot", '[{"sst": 1, "sd": "0a0b0c"}]') == found(snssais='[{"sst": 1}]') == 0
+    assert amf.call(f"{DISCOVERY}&target-nf-type=SMF&snssais=x", method="GET").status == 400
+    router.publish(nfProfile={"sNssais": [{"sst": 2}]})
+    assert (found("ims", '[{"sst": 2}]'), found("ims", '[{"sst": 1}]')) == (1, 0)
+    router.publish(nfProfile={"sNssais": 7, "smfInfo": [], "smfInfoList": {"1": "x"}})
+    assert found("ims", '[{"sst": 1}]') == 1

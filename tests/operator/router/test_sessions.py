@@ -2,7 +2,7 @@ from urllib.parse import quote
 
 import pytest
 
-from tests.operator.router.peers import CONTEXTS, MULTIPART, SUPI, create_data, multipart
+from tests.operator.router.peers import CONTEXTS, MULTIPART, SUPI, create_data, multipart, supi
 from tests.operator.router.running import until
 
 UUID = "7a51fda4-2d05-45d0-9988-1eacfa378310"
@@ -13,12 +13,12 @@ def test_a_session_goes_by_gnb_then_by_tac_then_anywhere(router, pair):
     before = {by: router.metric("sessions_total", replica="b", chosen_by=by) for by in ("gnb", "tac", "any")}
     assert amf.create(gnb=412, tac=7).body == b"b"
     assert amf.create(gnb=999, tac=8).body == b"b"
-    others = [amf.create(gnb=999, tac=9).body for _ in range(20)]
-    assert 8 <= others.count(b"b") <= 12
+    others = [amf.create(gnb=999, tac=9, supi=supi(number)).body for number in range(200)]
+    assert 80 <= others.count(b"b") <= 120
     gained = {by: router.metric("sessions_total", replica="b", chosen_by=by) - was for by, was in before.items()}
     assert gained == {"gnb": 1, "tac": 1, "any": others.count(b"b")}
     assert router.metric("table_generation") == router.generation
-    assert router.metric("request_duration_seconds_count") >= 22
+    assert router.metric("request_duration_seconds_count") >= 202
 
 
 @pytest.mark.parametrize("with_length", [True, False])
@@ -96,8 +96,9 @@ def test_a_reference_of_an_earlier_replica_is_not_found(router, start_smf):
         old = amf.create()
         router.publish(*after)
         answer = amf.modify(old)
-        assert (answer.status, answer.headers["content-type"]) == (404, "application/problem+json")
-        assert (answer.json["status"], answer.json["cause"]) == (404, "CONTEXT_NOT_FOUND")
+        assert (answer.status, answer.headers["content-type"]) == (404, "application/json")
+        for details in (answer.json["error"], answer.json):
+            assert (details["status"], details["cause"]) == (404, "CONTEXT_NOT_FOUND")
     assert [request.path for request in smf.seen + again.seen] == [CONTEXTS] * 3
 
 
@@ -118,7 +119,7 @@ def test_it_reaches_only_the_replicas_of_its_table(router, pair, start_smf):
     ):
         assert amf.call(path, b"{}").status == amf.call(path, b"{}", method="PUT").status == 404
     pair[0].answer = lambda *_: (307, {"location": outsider.url + CONTEXTS}, b"")
-    assert amf.create(411).headers["location"] == outsider.url + CONTEXTS
+    assert amf.create(411).body == b"b"
     assert (len(pair[0].seen), outsider.seen) == (3, [])
 
 
@@ -130,5 +131,5 @@ def test_a_broken_file_leaves_the_last_whole_table(router, pair):
         assert router.amf().create(412).body == b"b"
         router.table.write_text(whole)
         until(lambda: "tableError" not in router.status())
-    router.table.write_text(whole.replace("411", "413").replace("412", "411"))  # in place, and of the same size
+    router.table.write_text(whole.replace("[411]", "[413]").replace("[412]", "[411]"))  # in place, and of the same size
     until(lambda: router.amf().create(411).body == b"b")

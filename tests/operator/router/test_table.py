@@ -1,13 +1,14 @@
 import gzip
 import json
 import socket
+from collections import Counter
 
 import pytest
 
 from nfplace.cli import main
 from nfplace.router import limits
 from nfplace.router.cells import Cell
-from nfplace.router.table import Table
+from nfplace.router.table_format import read_table
 
 A, B = ({"name": name, "url": f"http://{name}:7777"} for name in "ab")
 
@@ -17,23 +18,58 @@ def content(*replicas, **keys):
 
 
 def ranking(table, cell):
-    return [(replica.name, chosen_by) for replica, chosen_by in table.choices(cell, 0)]
+    return [(replica.name, chosen_by) for replica, chosen_by in table.choices(cell, "a UE")]
 
 
 def test_each_open_replica_is_offered_once_and_the_best_first():
     others = [A | {"name": "c"}, A | {"name": "d", "gnbIds": [5], "draining": True}]
-    table = Table(content(*others, A | {"tacs": [7]}, B | {"gnbIds": [5], "tacs": [7]}))
+    table = read_table(content(*others, A | {"tacs": [7]}, B | {"gnbIds": [5], "tacs": [7]}))
     assert ranking(table, Cell(5 << 14 | 0x3FFF, 7)) == [("b", "gnb"), ("a", "tac"), ("c", "any")]
 
 
+def shares(table, avoided=frozenset()):
+    firsts = (
+        next(r for r, _ in table.choices(Cell(), str(ue), avoided) if r.tag not in avoided) for ue in range(20_000)
+    )
+    return [replica.name for replica in firsts]
+
+
+def test_sessions_are_spread_by_capacity_and_a_dead_replica_moves_only_its_own():
+    table = read_table(content(*(A | {"name": f"r{n:02}", "capacityMbps": 100 * (1 + n % 2)} for n in range(20))))
+    before, after = shares(table), shares(table, frozenset(replica.tag for replica in table.replicas[:10]))
+    for names, total in ((before, 30), (after, 15)):
+        for name, count in Counter(names).items():
+            assert count / 20_000 == pytest.approx((1 + int(name[1:]) % 2) / total, rel=0.15)
+    assert min(after) == "r10"
+    assert all(old == new for old, new in zip(before, after, strict=True) if old >= "r10")
+
+
+def test_a_healthy_replica_is_among_the_first_choices_however_many_are_dead():
+    table = read_table(content(*(A | {"name": f"r{n}", "gnbIds": [n], "tacs": [7]} for n in range(1000))))
+    dead = frozenset(replica.tag for replica in table.replicas[:-1])
+    assert all(len(list(table.choices(Cell(5 << 14, 7), str(ue), dead))) <= 4 for ue in range(100))
+    assert set(shares(table, dead)) == {"r999"}
+
+
+def test_the_order_of_the_table_changes_no_choice():
+    replicas = [A | {"name": name} for name in "abc"]
+    assert shares(read_table(content(*replicas))) == shares(read_table(content(*replicas[::-1])))
+
+
+def test_a_long_list_loses_no_id_where_it_is_cut():
+    table = read_table(json.dumps(json.loads(content(A | {"gnbIds": list(range(90_000))})), indent=1).encode())
+    assert all(table.owner(Cell(gnb << 14)) for gnb in range(90_000))
+    assert table.owner(Cell(90_000 << 14)) is None
+
+
 def test_ids_of_several_lengths_match_the_longest_first():
-    table = Table(content(A | {"gnbIds": [1]}, B | {"gnbIdsByBits": {"32": [1 << 10]}}))
+    table = read_table(content(A | {"gnbIds": [1]}, B | {"gnbIdsByBits": {"32": [1 << 10]}}))
     assert [ranking(table, Cell(1 << 14 | low))[0] for low in (0xF, 0x10)] == [("b", "gnb"), ("a", "gnb")]
 
 
 @pytest.mark.parametrize("saved", [gzip.compress, lambda t: b"\xef\xbb\xbf" + t, lambda t: t.decode().encode("utf-16")])
 def test_it_may_be_packed_marked_or_have_further_keys(saved):
-    assert ranking(Table(saved(content(A | {"gnbIds": [0], "note": 1}, note=2))), Cell(0)) == [("a", "gnb")]
+    assert ranking(read_table(saved(content(A | {"gnbIds": [0], "note": 1}, note=2))), Cell(0)) == [("a", "gnb")]
 
 
 @pytest.mark.parametrize(
@@ -49,6 +85,17 @@ def test_it_may_be_packed_marked_or_have_further_keys(saved):
         (content(A | {"gnbIds": ["411"]}), r"replicas\[0\].gnbIds\[0\]: Input should be a valid integer"),
         (content(A | {"gnbIds": [2**22]}), "more than 22 bits"),
         (content(A | {"gnbIds": [1]}, B | {"gnbIds": [1]}), "belongs to both 'a' and 'b'"),
+        (content(A | {"gnbIds": [*range(50_000), 1.5]}), r"gnbIds\[50000\]: Input should be a valid integer"),
+        (content(A | {"gnbIds": ["," * 2**18]}), "gnbIds: expected a list of numbers"),
+        (content(A | {"tacs": 7}), r"replicas\[0\].tacs: expected a list"),
+        (content(A | {"gnbIdsByBits": {"21": []}}), "expected lengths from 22 to 32, got '21'"),
+        (content(A | {"capacityMbps": 0}), "capacityMbps: Input should be greater than 0"),
+        (content(A | {"shedding": 1}), "shedding: Input should be a valid boolean"),
+        (content(A, reanchor=[]), "reanchor: expected an object"),
+        (content(A, reanchor={"dnns": ["internet"]}), "reanchor.amfs: Field required"),
+        (content(A, reanchor={"amfs": ["amf:7777"]}), r"reanchor.amfs\[0\]: expected a URL"),
+        (content(A, reanchor={"amfs": [A["url"]], "dnns": "internet"}), "reanchor.dnns: Input should be a valid list"),
+        (content(A, reanchor={"amfs": [A["url"]], "minAgeSeconds": -1}), "minAgeSeconds: Input should be greater"),
         (content(A | {"draining": "false"}), "draining: Input should be a valid boolean"),
         (content(A | {"serverName": "b"}), "serverName: goes with a url that has an IP address"),
         *((content(A | {"url": u}), "url: expected a URL") for u in ("a:1", "http://u:p@a", "http://a:x", "http://a?")),
@@ -59,7 +106,7 @@ def test_it_may_be_packed_marked_or_have_further_keys(saved):
 )
 def test_what_is_not_whole_is_refused_with_its_place(text, message):
     with pytest.raises(ValueError, match=message):
-        Table(text)
+        read_table(text)
 
 
 @pytest.mark.parametrize(
@@ -68,6 +115,8 @@ def test_what_is_not_whole_is_refused_with_its_place(text, message):
         ("--table none", "none: cannot read it: No such file"),
         ("--listen {taken}", "Address already in use"),
         ("--metrics-listen {taken}", "--metrics-listen: cannot listen"),
+        ("--key-file none", "none: cannot read it: No such file"),
+        ("--key-file /dev/null", "expected a file"),
         ("--nrf nrf:7777", "--nrf: expected a URL"),
         ("--tls-cert table", "go together"),
         ("--tls-cert table --tls-key table", "expected a certificate"),
