@@ -1,5 +1,7 @@
 """Read a replica's answer, and take out whatever would let an AMF tell the replicas apart or bypass the router."""
 
+import re
+
 from nfplace.router.bodies import body_of, value_at
 from nfplace.router.health import Outcome
 from nfplace.router.messages import Answer, drop_headers
@@ -24,7 +26,7 @@ _REPLICA_HEADERS = frozenset(
 )
 # From one replica's recoveryTime, an AMF would conclude that the router has restarted and lost every session.
 _REPLICA_KEYS = ("recoveryTime", "smfServiceInstanceId", "selectedSmfId", "selectedOldSmfId")
-_ENCODED_KEYS = tuple(key.encode() for key in _REPLICA_KEYS)
+_MENTIONS_REPLICA = re.compile("|".join(_REPLICA_KEYS).encode()).search
 
 
 def outcome_of(answer: Answer, *, create: bool) -> Outcome:
@@ -43,9 +45,9 @@ def cause_of(answer: Answer) -> object:
 def anonymous(answer: Answer) -> Answer:
     """Return the answer without the headers and keys that speak of the replica. Its Location is left to the caller."""
     drop_headers(answer.headers, _REPLICA_HEADERS)
-    if answer.body and any(map(answer.body.__contains__, _ENCODED_KEYS)):
+    if _MENTIONS_REPLICA(answer.body):
         body = body_of(answer)
         kept = {key: value for key, value in body.data.items() if key not in _REPLICA_KEYS}
         if len(kept) < len(body.data):
-            return answer._replace(body=body.with_data(kept))
+            return Answer(answer.status, answer.headers, body.with_data(kept))
     return answer

@@ -26,33 +26,68 @@ class NotSentError(Exception):
 
 
 class _Driver(Connection):
-    """httpunk's connection, with two things that it lacks: a request that need not wait, and one that can be reset."""
-
-    def __init__(self, *arguments: Any, **options: Any) -> None:
-        super().__init__(*arguments, **options)
-        self.streams: dict[object, Any] = {}  # by the task that sends on it
+    """httpunk's HTTP/2 client. This goes below its public one, which cannot reset a request that has no answer."""
 
     async def connect(self) -> None:
         """Do not wait for the server's SETTINGS: by then, SD-Core's SMF would have taken the connection for idle."""
         await self._begin()
 
-    async def _open_stream(self, *arguments: Any, **options: Any) -> Any:
-        stream = self.streams[asyncio.current_task()] = await super()._open_stream(*arguments, **options)
-        return stream
+    async def exchange(self, root: str, request: Request, arriving: "_Arriving") -> Answer | None:
+        """Return the answer, or None if the server has not begun the request and can be offered it again."""
+        stream, chunks, size = None, [], 0
+        try:
+            stream = await self._open_stream(
+                request.method,
+                root + request.target,
+                request.headers,
+                end_stream=not request.body,
+                is_head=request.method == "HEAD",
+            )
+            if request.body:
+                self._send_body_background(stream, request.body)
+            await stream.headers_evt.wait()
+            async for chunk in self._aiter_body(stream):  # it raises if the stream has failed
+                chunks.append(chunk)
+                size += len(chunk)
+                arriving.size += len(chunk)
+                if size > limits.BODY_BYTES or arriving.size > limits.ARRIVING_BYTES:
+                    raise ProblemError(Problem.BAD_ANSWER if size > limits.BODY_BYTES else Problem.CONGESTED)
+        except BaseException as error:
+            if stream:
+                self._aclose_body(stream)
+            elif isinstance(error, ValueError | httpunk.H2UserError):
+                raise ProblemError(Problem.BAD_REQUEST) from None  # its target is no URI
+            if not isinstance(error, httpunk.HTTPunkError | OSError):
+                raise
+            if not stream or (stream.status is None and _is_turned_away(error, stream.id)):
+                return None
+            raise ProblemError(Problem.BAD_ANSWER) from None
+        finally:
+            arriving.size -= size
+        if stream.status is None:
+            raise ProblemError(Problem.BAD_ANSWER)
+        drop_headers(stream.headers, HOP_HEADERS)
+        return Answer(stream.status, stream.headers, b"".join(chunks))
+
+
+class _Arriving:
+    """The bytes of all the answers that have arrived only in part."""
+
+    size = 0
 
 
 class _Link(H2ClientProtocol):
-    """One connection to one server."""
+    """One connection to one server, whose API lies below the path `root`."""
 
-    def __init__(self, authority: str, scheme: str) -> None:
-        super().__init__(authority=authority, scheme=scheme)
+    def __init__(self, authority: str, scheme: str, root: str) -> None:
+        super().__init__()
         self.driver = _Driver(self, authority=authority, scheme=scheme, backend=httpunk.Backend.asyncio)
-        self.client = httpunk.H2Connection.__new__(httpunk.H2Connection)
-        self.client._conn = self.driver
-        self.users, self.used_at = 0, time.monotonic()
+        self.root, self.users, self.used_at = root, 0, time.monotonic()
 
     def _make_client(self) -> httpunk.H2Connection:
-        return self.client
+        client = httpunk.H2Connection.__new__(httpunk.H2Connection)
+        client._conn = self.driver
+        return client
 
     def connection_made(self, transport: Any) -> None:
         detect_dead_peer(transport.get_extra_info("socket"), limits.SERVER_SILENCE_SECONDS)
@@ -73,25 +108,25 @@ class Sender:
 
     def __init__(self, tls: ssl.SSLContext) -> None:
         self._tls = tls
-        self._current: dict[tuple[str, str | None], tuple[_Link, str]] = {}  # each with the path of its API root
-        self._connecting: dict[tuple[str, str | None], asyncio.Task[tuple[_Link, str]]] = {}
+        self._current: dict[tuple[str, str | None], _Link] = {}  # by URL and name in the certificate
+        self._connecting: dict[tuple[str, str | None], asyncio.Task[_Link]] = {}
         self._links: set[_Link] = set()
-        self._arriving_bytes = 0
+        self._arriving = _Arriving()
 
     def use(self, tls: ssl.SSLContext) -> None:
         """Make new connections with these certificates for all later requests."""
         self._tls = tls
-        self._current = {key: found for key, found in self._current.items() if not key[0].startswith("https")}
+        self._current = {key: link for key, link in self._current.items() if not key[0].startswith("https")}
 
     async def close_unused(self) -> None:
         """Close the connections that have ended, were replaced, or have long been idle."""
         idle_since = time.monotonic() - _IDLE_SECONDS
         self._current = {
-            key: (link, root)
-            for key, (link, root) in self._current.items()
-            if not link.client.closed and (link.users or link.used_at > idle_since)
+            key: link
+            for key, link in self._current.items()
+            if not link.driver.is_closed() and (link.users or link.used_at > idle_since)
         }
-        unused = {link for link in self._links if not link.users} - {link for link, _ in self._current.values()}
+        unused = {link for link in self._links if not link.users} - set(self._current.values())
         self._links -= unused
         await asyncio.gather(*(link.end() for link in unused), return_exceptions=True)
 
@@ -112,46 +147,18 @@ class Sender:
         if request.body:
             request.headers["content-length"] = str(len(request.body))
         for _ in range(_MOST_TRIES):
-            found = self._current.get((url, server_name))
-            link, root = found if found and not found[0].client.closed else await self._connected(url, server_name)
-            if answer := await self._exchange(link, root, request):
-                return answer
+            link = self._current.get((url, server_name))
+            if link is None or link.driver.is_closed():
+                link = await self._connected(url, server_name)
+            link.users += 1
+            try:
+                if answer := await link.driver.exchange(link.root, request, self._arriving):
+                    return answer
+            finally:
+                link.users, link.used_at = link.users - 1, time.monotonic()
         raise NotSentError("it turns every request away")
 
-    async def _exchange(self, link: _Link, root: str, request: Request) -> Answer | None:
-        """Return None if the server has not begun the request, so that it can be offered again (RFC 9113, 8.7)."""
-        task, response, chunks, size = asyncio.current_task(), None, [], 0
-        link.users += 1
-        try:
-            outgoing = httpunk.Request(
-                request.method, root + request.target, headers=request.headers, body=request.body
-            )
-            response = await link.client.send_request(outgoing)
-            async for chunk in response.aiter_bytes():
-                chunks.append(chunk)
-                size += len(chunk)
-                self._arriving_bytes += len(chunk)
-                if size > limits.BODY_BYTES or self._arriving_bytes > limits.ARRIVING_BYTES:
-                    raise ProblemError(Problem.BAD_ANSWER if size > limits.BODY_BYTES else Problem.CONGESTED)
-        except BaseException as error:
-            stream = link.driver.streams.get(task)
-            if stream:
-                link.driver._aclose_body(stream)
-            if isinstance(error, ValueError | httpunk.H2UserError) and not stream:
-                raise ProblemError(Problem.BAD_REQUEST) from None  # its target is no URI
-            if not isinstance(error, httpunk.HTTPunkError | OSError):
-                raise
-            if not stream or (not response and _is_turned_away(error, stream.id)):
-                return None
-            raise ProblemError(Problem.BAD_ANSWER) from None
-        finally:
-            link.driver.streams.pop(task, None)
-            link.users, link.used_at = link.users - 1, time.monotonic()
-            self._arriving_bytes -= size
-        drop_headers(response.headers, HOP_HEADERS)
-        return Answer(response.status, response.headers, b"".join(chunks))
-
-    async def _connected(self, url: str, server_name: str | None) -> tuple[_Link, str]:
+    async def _connected(self, url: str, server_name: str | None) -> _Link:
         """Wait for a new connection. All who need it share one attempt, which goes on if they are cancelled."""
         key = url, server_name
         if key not in self._connecting:
@@ -159,11 +166,11 @@ class Sender:
             attempt.add_done_callback(lambda _: attempt.cancelled() or attempt.exception())
         return await asyncio.shield(self._connecting[key])
 
-    async def _connect(self, url: str, server_name: str | None) -> tuple[_Link, str]:
+    async def _connect(self, url: str, server_name: str | None) -> _Link:
         parts = urlsplit(url)
         secure = parts.scheme == "https"
         host, port = parts.hostname or "", parts.port or (443 if secure else 80)
-        link = _Link(f"{server_name}:{port}" if secure and server_name else parts.netloc, parts.scheme)
+        link = _Link(f"{server_name}:{port}" if secure and server_name else parts.netloc, parts.scheme, parts.path)
         tls: dict[str, Any] = {"ssl": self._tls, "server_hostname": server_name or host} if secure else {}
         try:
             async with asyncio.timeout(limits.CONNECT_SECONDS):
@@ -175,11 +182,12 @@ class Sender:
             raise NotSentError(getattr(error, "strerror", None) or str(error) or "timed out") from None
         finally:
             del self._connecting[url, server_name]
-        self._current[url, server_name] = link, parts.path
-        return link, parts.path
+        self._current[url, server_name] = link
+        return link
 
 
 def _is_turned_away(error: Exception, stream_id: int) -> bool:
+    """Tell whether the server has said that it did not begin the stream (RFC 9113, 8.7)."""
     if isinstance(error, httpunk.GoAwayError):
         return stream_id > error.last_stream_id
     return isinstance(error, httpunk.StreamResetError) and error.error_code == httpunk.H2Reason.REFUSED_STREAM

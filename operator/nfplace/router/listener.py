@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import logging
 import math
+import re
 import socket
 import ssl
 import time
@@ -22,6 +23,7 @@ from nfplace.router.sockets import HOP_HEADERS, detect_dead_peer
 
 _NEWCOMERS_KEPT = 64  # connections with no request yet that are spared at the limit, since an AMF may be among them
 _ACCEPT_RETRY_SECONDS = 0.1
+_AUTHORITY = re.compile(r"(?:[\w.-]{1,253}|\[[0-9A-Fa-f:.]{2,45}\])(?::\d{1,5})?", re.ASCII)
 
 log = logging.getLogger(__name__)
 
@@ -42,8 +44,8 @@ class Exchange:
 
     __slots__ = ("_connection", "_incoming", "deadline", "held_bytes", "task")
 
-    def __init__(self, connection: "_Connection", incoming: Any) -> None:
-        self._connection, self._incoming, self.task = connection, incoming, asyncio.current_task()
+    def __init__(self, connection: "_Connection", incoming: Any, task: asyncio.Task[Any] | None) -> None:
+        self._connection, self._incoming, self.task = connection, incoming, task
         self.deadline = math.inf  # for the client to send the body, or to take the answer
         self.held_bytes = 0
 
@@ -52,10 +54,11 @@ class Exchange:
         target: str = self._incoming.target or ""
         return target
 
-    @property
-    def address(self) -> tuple[str, str | None, str]:
-        """The scheme, the authority that the client named if it speaks HTTP/2, and the address that it reached."""
-        return self._connection.scheme, getattr(self._incoming, "authority", None), self._connection.reached
+    def origin(self) -> str:
+        """Return the URL by which the client came. HTTP/1 names no authority, and gets the address that it reached."""
+        named = getattr(self._incoming, "authority", None)
+        host = named if named and _AUTHORITY.fullmatch(named) else self._connection.reached
+        return f"{self._connection.scheme}://{host}"
 
     @property
     def cancelled(self) -> bool:
@@ -67,7 +70,7 @@ class Exchange:
         """Read the whole request. Raises ProblemError, also if the client has cancelled it."""
         headers = self._incoming.headers
         stated = headers.get("content-length", b"")
-        if stated.isdigit() and (len(stated) > 18 or int(stated) > limits.BODY_BYTES):
+        if stated.isdigit() and float(stated) > limits.BODY_BYTES:
             raise ProblemError(Problem.LARGE_BODY)
         self._hold(limits.LEAST_HELD_BYTES + sum(map(len, headers.values())))
         self.deadline, body = time.monotonic() + limits.BODY_SECONDS, bytearray()
@@ -135,7 +138,7 @@ class _Connection(AutoServerProtocol):
         return self._server is None
 
     async def handle(self, request: Any) -> None:
-        listener, exchange = self.listener, Exchange(self, request)
+        listener, exchange = self.listener, Exchange(self, request, asyncio.current_task(self._loop))
         if self not in listener.connections:
             return
         self.used, self.active_at = True, time.monotonic()
@@ -148,7 +151,7 @@ class _Connection(AutoServerProtocol):
             listener.held_bytes -= exchange.held_bytes
 
     async def _respond(self, exchange: Exchange, request: Any, answer: Answer) -> None:
-        status, headers, body = answer
+        status, headers, body = answer.status, answer.headers, answer.body
         if body:
             headers["content-length"] = str(len(body))
         size = len(body) + sum(map(len, headers.values()))

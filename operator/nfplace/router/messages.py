@@ -1,14 +1,12 @@
 """A request and an answer, each held whole."""
 
-from typing import NamedTuple
-
 import msgspec
 from httpunk import HeaderMap
 
 JSON = "application/json"
 
 
-class Request(NamedTuple):
+class Request(msgspec.Struct, frozen=True, gc=False):
     """A request that the router has received, or is about to send."""
 
     method: str
@@ -17,7 +15,7 @@ class Request(NamedTuple):
     body: bytes
 
 
-class Answer(NamedTuple):
+class Answer(msgspec.Struct, frozen=True, gc=False):
     """An answer that the router has received, or is about to send."""
 
     status: int

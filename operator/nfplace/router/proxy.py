@@ -1,7 +1,6 @@
 """Tell what a request is for, and answer it. Nothing of it is logged, since any part may name a subscriber."""
 
 import logging
-import re
 import time
 from urllib.parse import unquote
 
@@ -15,8 +14,6 @@ from nfplace.router.problems import Problem, ProblemError
 from nfplace.router.sessions import Sessions
 from nfplace.router.table import Table
 
-_AUTHORITY = re.compile(r"(?:[\w.-]{1,253}|\[[0-9A-Fa-f:.]{2,45}\])(?::\d{1,5})?", re.ASCII)
-
 log = logging.getLogger(__name__)
 
 
@@ -27,18 +24,23 @@ class Proxy:
         self, table: FollowedFile[Table], sessions: Sessions, metrics: Metrics, advertised: str | None
     ) -> None:
         self._table, self._sessions, self._metrics, self._advertised = table, sessions, metrics, advertised
+        self._advertised_origin = (lambda: advertised) if advertised else None
 
     async def __call__(self, exchange: Exchange) -> Answer:
         started = time.monotonic()
         path, mark, query = exchange.target.partition("?")
         path = unquote(path).removesuffix("/")
+        origin = self._advertised_origin or exchange.origin
         try:
             request = await exchange.read()
-            if call := self._sessions.call_at(path):
-                outgoing = Request(request.method, call.path + mark + query, request.headers, request.body)
-                answer = await self._sessions.pass_on(outgoing, call, self._origin(exchange))
+            call = self._sessions.call_at(path)
+            request = Request(
+                request.method, (call.path if call else path) + mark + query, request.headers, request.body
+            )
+            if call:
+                answer = await self._sessions.pass_on(request, call, origin)
             else:
-                answer = await self._answer(request._replace(target=path + mark + query), path, self._origin(exchange))
+                answer = await self._answer(request, path, origin())
         except ProblemError as error:
             answer = self._refuse(error.problem, path)
         except Exception as error:
@@ -66,12 +68,6 @@ class Proxy:
             path.endswith("/modify") and references.collection_of(path)
         )
         return problem.session_error() if creates_or_modifies and problem != Problem.WRONG_METHOD else problem.answer()
-
-    def _origin(self, exchange: Exchange) -> str:
-        if self._advertised:
-            return self._advertised
-        scheme, named, reached = exchange.address
-        return f"{scheme}://{named if named and _AUTHORITY.fullmatch(named) else reached}"
 
 
 def _require(request: Request, method: str) -> None:

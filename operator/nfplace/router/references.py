@@ -8,7 +8,6 @@ import base64
 import binascii
 import re
 import zlib
-from typing import NamedTuple
 from urllib.parse import unquote
 
 import msgspec
@@ -27,6 +26,7 @@ _SEGMENT = re.compile(rf"[\w.~:@!$&'()*+,;=%-]{{1,{_LONGEST_REFERENCE}}}", re.AS
 _LEADS_ELSEWHERE = re.compile(r"^\.\.?(;|$)|[/\\\x00-\x20]")
 _UUID = re.compile(r"[0-9a-fA-F]{8}(-[0-9a-fA-F]{4}){3}-[0-9a-fA-F]{12}")
 _PLAIN = re.compile(r"(?P<checked>(?P<tag>[0-9a-f]{16})-(?P<hex>(?:[0-9a-f]{2})+))-(?P<check>[0-9a-f]{8})")
+_BELOW_COLLECTION = re.compile(f"({'|'.join(COLLECTIONS)})/")
 _OPERATION = re.compile(r"[a-z][a-z-]*")
 
 
@@ -48,7 +48,7 @@ class Session(msgspec.Struct, array_like=True, frozen=True, gc=False):
     subscriber: Subscriber | None = None
 
 
-class Call(NamedTuple):
+class Call(msgspec.Struct, frozen=True, gc=False):
     """A later call of a session."""
 
     session: Session
@@ -89,10 +89,8 @@ def in_form_of(location: str, reference: str, origin: str, collection: str) -> s
 
 def collection_of(path: str) -> str | None:
     """Return the collection of sessions that a path lies below, if any."""
-    for collection in COLLECTIONS:
-        if path.startswith(collection) and path[len(collection) : len(collection) + 1] == "/":
-            return collection
-    return None
+    found = _BELOW_COLLECTION.match(path)
+    return found[1] if found else None
 
 
 def call_at(path: str, keys: Keys | None) -> Call | None:

@@ -4,8 +4,12 @@ import asyncio
 import logging
 import time
 from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
 from itertools import islice
-from typing import NamedTuple
+from typing import Any
+
+import msgspec
 
 from nfplace.router import limits
 from nfplace.router.answers import outcome_of
@@ -24,7 +28,7 @@ _PARTING_SECONDS = 1  # for a replica that has left the table to answer what it 
 log = logging.getLogger(__name__)
 
 
-class Result(NamedTuple):
+class Result(msgspec.Struct, frozen=True, gc=False):
     """What became of a request, with the replica's answer if it gave one."""
 
     outcome: Outcome
@@ -45,14 +49,28 @@ _PROBLEMS = {
 }
 
 
+@dataclass(eq=False, slots=True)
+class _Wait:
+    """A request in flight. `review` ends it, since a new table may shorten the wait."""
+
+    task: asyncio.Task[Any] | None
+    tag: str
+    deadline: float
+    expired: bool = False
+
+
 class Replicas:
     """The replicas of the table in force. `avoided` has the tags of those that are not Ready or not healthy."""
 
     def __init__(self, table: FollowedFile[Table], sender: Sender, metrics: Metrics) -> None:
         self._table, self._sender, self._metrics = table, sender, metrics
         self._health: dict[str, Health] = {}  # by tag
-        self._waits: dict[asyncio.Timeout, str] = {}  # of the requests in flight, each with its replica's tag
+        self._waits: set[_Wait] = set()
         self.avoided = table.value.unready
+
+    @cached_property
+    def _loop(self) -> asyncio.AbstractEventLoop:
+        return asyncio.get_running_loop()  # kept, since looking it up takes a system call in Python 3.11
 
     def choices(self, cell: Cell, ue: str) -> Iterator[tuple[Replica, ChosenBy]]:
         """Yield the replicas to try for a new session. Avoided ones come last, so that never all are ejected."""
@@ -78,22 +96,23 @@ class Replicas:
         if not health.begin(size, started, create=create):
             self._metrics.outcomes[replica.name, create, Outcome.OVER_BUDGET] += 1
             return Result(Outcome.OVER_BUDGET)
-        outcome, answer, why, wait = Outcome.CANCELLED, None, "", asyncio.timeout(seconds)
+        outcome, answer, why = Outcome.CANCELLED, None, ""
+        self._waits.add(wait := _Wait(asyncio.current_task(self._loop), replica.tag, started + seconds))
         try:
-            async with wait:
-                self._waits[wait] = replica.tag
-                answer = await self._sender.send(replica.url, request, replica.server_name)
+            answer = await self._sender.send(replica.url, request, replica.server_name)
             outcome = outcome_of(answer, create=create)
         except NotSentError as error:
             outcome, why = Outcome.UNREACHABLE, f"cannot connect to {replica.url}: {error}"
-        except TimeoutError:
+        except asyncio.CancelledError:
+            if not (wait.expired and wait.task) or wait.task.uncancel():  # the AMF has given up
+                raise
             outcome = Outcome.TIMED_OUT
         except ProblemError as error:
             if error.problem is not Problem.BAD_ANSWER:  # not the replica's fault
                 raise
             outcome = Outcome.BROKEN
         finally:
-            del self._waits[wait]
+            self._waits.remove(wait)
             self._metrics.outcomes[replica.name, create, outcome] += 1
             ejected = health.ejected
             health.end(size, outcome, started, time.monotonic(), create=create)
@@ -102,21 +121,18 @@ class Replicas:
         return Result(outcome, answer)
 
     def review(self, now: float) -> None:
-        """Work out which replicas to avoid. A stall or a new table shows in no answer, so call this often."""
+        """End the waits that are over, and work out which replicas to avoid. Call it often, and for each new table."""
         table = self._table.value
+        for wait in self._waits:
+            if wait.tag not in table.by_tag:  # a killed pod may never close its connections
+                wait.deadline = min(wait.deadline, now + _PARTING_SECONDS)
+            if now >= wait.deadline and not wait.expired and wait.task:
+                wait.expired = wait.task.cancel()
         self._health = {tag: health for tag, health in self._health.items() if tag in table.by_tag or health.held_bytes}
         sick = frozenset(tag for tag, health in self._health.items() if health.avoided(now))
         self._metrics.ejected = sick
         if (avoided := table.unready | sick) != self.avoided:  # the table caches its work by this very object
             self.avoided = avoided
-
-    def take_up_table(self) -> None:
-        """Follow a new table. A killed pod may never close its connections, so its requests get little more time."""
-        soon = asyncio.get_running_loop().time() + _PARTING_SECONDS
-        for wait, tag in self._waits.items():
-            if tag not in self._table.value.by_tag and not wait.expired():
-                wait.reschedule(min(soon, wait.when() or soon))
-        self.review(time.monotonic())
 
     def _of(self, replica: Replica) -> Health:
         return self._health.get(replica.tag) or self._health.setdefault(replica.tag, Health())

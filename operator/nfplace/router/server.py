@@ -139,7 +139,7 @@ class Router:
         log.info("stopped")
 
     def _take_up_table(self, table: Table) -> None:
-        self._replicas.take_up_table()
+        self._replicas.review(time.monotonic())
         self._mover.take_up_table()
         self._warn_of_missing_key()
         log.info("generation %d is in force; replicas: %d", table.generation, len(table.replicas))

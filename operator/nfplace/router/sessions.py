@@ -2,7 +2,7 @@
 
 import itertools
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from urllib.parse import urlsplit
 
 from nfplace.router import limits, references
@@ -85,7 +85,7 @@ class Sessions:
                 return anonymous(refusal)
         raise ProblemError(problem)
 
-    async def pass_on(self, request: Request, call: Call, origin: str) -> Answer:
+    async def pass_on(self, request: Request, call: Call, origin: Callable[[], str]) -> Answer:
         """Give a later call to the session's replica, or answer in its place if the session is lost or moving."""
         mover, update = self._mover, None
         if mover.concerns(call):
@@ -99,7 +99,8 @@ class Sessions:
             if (answer := result.answer) and not (answer.status == 404 and self._can_rescue(call)):
                 if update and answer.status < 300:
                     mover.move_if_due(call, update)
-                return self._relocated(anonymous(answer), replica, call, origin)
+                answer = anonymous(answer)
+                return self._relocated(answer, replica, call, origin()) if "location" in answer.headers else answer
             update = update or _update(call, request)
             if answer and mover.may_be_moving(call):  # another router has moved it, and must be the only one to ask
                 return self._answer_for_lost(call, update, rescued=False)
@@ -130,7 +131,7 @@ class Sessions:
             else:
                 data = {other: value for other, value in data.items() if other != key}
         if data is not body.data:
-            request = request._replace(body=body.with_data(data))
+            request = Request(request.method, request.target, request.headers, body.with_data(data))
         if owner:
             return request, [(owner, "reference")]
         ue = data.get("supi") or data.get("pei")
@@ -142,8 +143,7 @@ class Sessions:
 
     def _relocated(self, answer: Answer, replica: Replica, call: Call, origin: str) -> Answer:
         """Make the Location of a later answer lead through the router, or remove it if it leads to no replica."""
-        if not (location := header(answer, "location")):
-            return answer
+        location = header(answer, "location")
         del answer.headers["location"]
         collection = call.resource.rpartition("/")[0]
         root, _, rest = location.partition(f"{collection}/")

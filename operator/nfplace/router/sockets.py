@@ -5,7 +5,7 @@ from typing import Any
 
 # These headers speak of one hop. So do the last two: they name the router, or the replica, as the target.
 HOP_HEADERS = frozenset(
-    {"connection", "content-length", "expect", "host", "keep-alive", "proxy-connection", "te", "trailer"}
+    {"connection", "expect", "host", "keep-alive", "proxy-connection", "te", "trailer"}
     | {"transfer-encoding", "upgrade", "http2-settings", "3gpp-sbi-target-apiroot", "3gpp-sbi-routing-binding"}
 )
 
