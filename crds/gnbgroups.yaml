@@ -175,7 +175,8 @@ spec:
                         description: The server's base URL, such as http://prometheus.monitoring:9090, with no password in
                           it. The default is the operator's --prometheus-url.
                       query:
-                        description: The PromQL query. Its values are Mbps.
+                        description: The PromQL query. Its values are Mbps. ${policy.name} is replaced, so that policies which
+                          share the group can each read their own traffic.
                         maxLength: 16384
                         minLength: 1
                         type: string

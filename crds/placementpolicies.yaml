@@ -416,7 +416,8 @@ spec:
                   drainLimit:
                     default: 1h
                     description: Where a group's query has a replicaLabel, a replica drains until its traffic has ended, but
-                      no longer than this. Load that a move has left behind for so long is no longer expected to go.
+                      no longer than this. So long does one whose sessions are re-anchored, if neither that label nor drainUntil
+                      shows when they have gone. Load that a move has left behind for so long is no longer expected to go.
                     maxLength: 32
                     pattern: ^(0|([0-9]{1,6}(\.[0-9]+)?(ms|s|m|h))+)$
                     type: string
@@ -496,10 +497,80 @@ spec:
                         required:
                         - url
                         type: object
+                      slices:
+                        items:
+                          description: A network slice that the replicas serve, with its DNNs.
+                          properties:
+                            sst:
+                              description: The slice/service type.
+                              maximum: 255
+                              minimum: 0
+                              type: integer
+                            sd:
+                              maxLength: 6
+                              pattern: ^[0-9A-Fa-f]{6}$
+                              type: string
+                              description: 'The slice differentiator: six hex digits, in quotes.'
+                            dnns:
+                              description: The data networks, such as internet.
+                              items:
+                                maxLength: 100
+                                pattern: ^[A-Za-z0-9]([-A-Za-z0-9._]*[A-Za-z0-9])?$
+                                type: string
+                              maxItems: 64
+                              minItems: 1
+                              type: array
+                          required:
+                          - sst
+                          - dnns
+                          type: object
+                        maxItems: 32
+                        minItems: 1
+                        type: array
+                        description: What the router offers to AMFs that seek an SMF. Without it, Open5GS gives the router
+                          every slice and DNN, and free5GC none.
+                      reanchor:
+                        description: 'Move existing sessions off draining and shedding replicas, and rescue those whose replica
+                          is gone. Either gives the subscriber a new address. The routers need a key: put it under `keys`
+                          in the Secret POLICY-router-keys.'
+                        properties:
+                          dnns:
+                            items:
+                              maxLength: 100
+                              pattern: ^[A-Za-z0-9]([-A-Za-z0-9._]*[A-Za-z0-9])?$
+                              type: string
+                            maxItems: 64
+                            type: array
+                            description: The DNNs whose sessions may be moved when they go idle. With none, sessions are only
+                              rescued.
+                          amfs:
+                            description: The base URLs of the AMFs, such as http://amf:7777. The routers call no others.
+                            items:
+                              maxLength: 2048
+                              pattern: ^https?://[^\s/?#@]+(/[^\s?#]*)?$
+                              type: string
+                            maxItems: 64
+                            minItems: 1
+                            type: array
+                          minAge:
+                            default: 30m
+                            description: A younger session is not moved, which limits how often a subscriber's address changes.
+                            maxLength: 32
+                            pattern: ^(0|([0-9]{1,6}(\.[0-9]+)?(ms|s|m|h))+)$
+                            type: string
+                          commandsPerSecond:
+                            default: 50
+                            description: The most moves and rescues that each router begins in a second.
+                            maximum: 500
+                            minimum: 1
+                            type: integer
+                        required:
+                        - amfs
+                        type: object
                       nfProfile:
                         type: object
-                        description: Further keys of the router's NFProfile (TS 29.510), such as sNssais, smfInfo or locality.
-                          The default plmnList has the groups' plmn.
+                        description: Further keys of the router's NFProfile (TS 29.510), such as locality. They replace plmnList,
+                          which has the groups' plmn, and the sNssais and smfInfo that slices gives.
                         x-kubernetes-preserve-unknown-fields: true
                       advertise:
                         maxLength: 2048
@@ -570,6 +641,11 @@ spec:
                         type: string
                         description: As in a pod.
                     type: object
+                    x-kubernetes-validations:
+                    - fieldPath: .slices
+                      message: list each slice once, with all its DNNs
+                      rule: '!has(self.slices) || self.slices.all(a, self.slices.exists_one(b, a.sst == b.sst && (has(a.sd)
+                        ? a.sd : '''') == (has(b.sd) ? b.sd : '''')))'
                   open5gs:
                     description: Write the SMF's list of UPFs, by tracking area, as smf.yaml in the ConfigMap POLICY.open5gs-smf.
                     properties:

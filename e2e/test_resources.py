@@ -1,6 +1,7 @@
 """What the API server accepts and refuses, and how the operator treats resources that it cannot use."""
 
 import json
+import re
 
 import pytest
 
@@ -30,11 +31,13 @@ def test_the_api_server_fills_in_the_same_defaults_as_the_command_line(network):
 @pytest.mark.parametrize("example", sorted(path.name for path in (ROOT / "examples").iterdir()))
 def test_the_api_server_accepts_each_example_and_what_it_renders_to(kind, network, example):
     folder = ROOT / "examples" / example
-    assert "placementpolicy" in network.kubectl("apply", "--dry-run=server", "-f", folder)
+    policies = re.findall(r"placementpolicy\S*/(\S+)", network.kubectl("apply", "--dry-run=server", "-f", folder))
+    assert policies
     if example == "replay":  # its pools have no pod
         return
-    rendered = kind.run(ROOT / ".venv/bin/nfplace", "render", folder)
-    assert "deployment.apps/" in network.kubectl("apply", "--dry-run=server", "-f", "-", stdin=rendered)
+    for name in policies:
+        rendered = kind.run(ROOT / ".venv/bin/nfplace", "render", folder, "--policy", name)
+        assert "deployment.apps/" in network.kubectl("apply", "--dry-run=server", "-f", "-", stdin=rendered)
 
 
 def test_recommend_creates_nothing_and_paused_holds_still(network):

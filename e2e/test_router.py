@@ -6,7 +6,7 @@ import time
 import pytest
 
 from e2e.lab.kind import eventually
-from e2e.lab.sessions import SMALL_ROUTER, assert_steered
+from e2e.lab.sessions import SMALL_ROUTER, assert_steered, key_secret, table
 from e2e.network import policy, pool
 from tests.manifests import group
 
@@ -88,12 +88,12 @@ def test_nothing_drains_until_every_ready_router_has_the_generation(network):
     steered(network)
 
     # A third router, which reads a copy of the table, and so stays behind.
-    table, router = network.get("configmap", "upf.router-table"), network.routers()[0]
+    copied, router = network.get("configmap", "upf.router-table"), network.routers()[0]
     (volume,) = router["spec"]["volumes"]
     volume["configMap"]["name"] = "copy"
     labels = {"nfplace.dev/policy": "upf", "nfplace.dev/role": "router"}
     network.apply(
-        table | {"metadata": {"name": "copy"}},
+        copied | {"metadata": {"name": "copy"}},
         {"apiVersion": "v1", "kind": "Pod", "metadata": {"name": "behind", "labels": labels}, "spec": router["spec"]},
     )
 
@@ -118,3 +118,34 @@ def test_nothing_drains_until_every_ready_router_has_the_generation(network):
     network.kubectl("delete", "pod", "behind", "--wait=false")
     network.settled(edge=1)
     steered(network)
+
+
+@pytest.mark.long
+def test_keys_are_added_rotated_and_kept_and_none_seals_before_every_router_has_it(kind, network):
+    def keys():
+        held = [json.loads(kind.through_proxy(pod, 9090, "/status")).get("keys") for pod in network.routers()]
+        assert held[0] == held[1]
+        assert table(kind, network.name)["sealWith"] == held[0][0]
+        return held[0]
+
+    network.apply(group({"411": 10}), pool(), policy(steering={"router": SMALL_ROUTER}))
+    steered(network)
+    network.patch("nfpp/upf", steering={"router": {"reanchor": {"amfs": ["http://amf:7777"]}}})
+    assert "the Secret upf-router-keys" in network.condition("Steered", "False", "NoKey")
+    assert table(kind, network.name)["sealWith"] == "none"
+
+    network.apply(key_secret("old" * 10))
+    steered(network)
+    (old,), routers = eventually(keys), {pod["metadata"]["uid"] for pod in network.routers()}
+
+    def rotated():
+        network.kubectl("annotate", "pods", "-l", "nfplace.dev/role=router", "--overwrite", f"sync={time.time()}")
+        assert keys()[1:] == [old]
+
+    network.apply(key_secret("new" * 10, "old" * 10))
+    eventually(rotated, every=2)  # the annotation spares it the kubelets' own period
+
+    network.patch("nfpp/upf", steering={"router": {"reanchor": None}})
+    steered(network)
+    assert "reanchor" not in table(kind, network.name)
+    assert (len(keys()), {pod["metadata"]["uid"] for pod in network.routers()}) == (2, routers)

@@ -1,12 +1,15 @@
 """PDU sessions through the router to SD-Core's real SMFs, with packets throughout. All else is stand-ins."""
 
+from collections import Counter
+from itertools import pairwise
+
 import pytest
 
 from e2e import demo_sessions, traffic
 from e2e.lab import sessions
 from e2e.lab.kind import eventually
 from e2e.lab.release import IMAGE
-from e2e.stand_ins import ue
+from e2e.stand_ins import DNN, IMS, ue
 
 pytestmark = pytest.mark.long
 
@@ -107,14 +110,46 @@ def test_the_gnbs_of_a_killed_replica_get_their_new_sessions_elsewhere(kind, net
     assert {session["upf"] for session in ended if session["lost"]} == upfs["411"]
 
 
-def test_the_demo_scales_out_and_in_by_the_meters_alone_and_loses_nothing(kind, network):
+@pytest.mark.alone  # its limit of 5 s means nothing while five other tests take the cores
+def test_the_phones_of_a_killed_replica_have_packets_again_within_5_s_of_their_next_signalling(kind, network):
+    stand_ins = traffic.start_core(network, {"411": 1, "412": 1}, replicas=2, reanchoring=True)
+    upfs = traffic.planned_upfs(network)
+    stand_ins.order("attach", ues=2, dnns=[DNN, IMS])
+    lost = stand_ins.sessions()["411"]
+    victim = next(pod for pod in network.pods().values() if {pod["status"]["podIP"]} == upfs["411"])
+
+    killed_at = sessions.kill(kind, victim)
+    stand_ins.order("go_idle")
+
+    seconds = eventually(lambda: stand_ins.seconds_to_rescue(lost, killed_at))
+    print("Seconds from signalling to packets:", *(f"{each:.2f}" for each in seconds))
+    assert len(seconds) == 4
+    assert max(seconds) < 5
+    opened = network.stays(lambda: {gnb: len(held) for gnb, held in stand_ins.sessions().items()}, seconds=3)
+    assert opened == {"411": 8, "412": 4}
+
+
+def test_the_demo_moves_sessions_that_never_end_off_a_shedding_and_a_draining_replica_but_not_ims(kind, network):
     kind.kubectl("label", "--overwrite", "namespace", network.name, "pod-security.kubernetes.io/enforce=privileged")
 
-    moments, refused, lost = demo_sessions.play(kind, network.name)
+    story = demo_sessions.play(kind, network.name)
 
-    assert (refused, lost) == (0, 0)
-    assert len(moments[0].running) == len(moments[-1].running) == 1
-    assert any(moment.spread() for moment in moments)
+    assert (story.refused, story.lost, story.failures) == (0, 0, [])
+    quiet, rush, drain, end = (story.moments[phase][-1] for phase in ("quiet", "rush", "drain", "end"))
+    assert (quiet.internet, quiet.ims) == ({"edge-0": 16}, {"edge-0": 4})
+    assert any("edge-0" in moment.shedding for moment in story.moments["rush"])
+    assert (rush.internet["edge-1"] >= 4, rush.ims) == (True, {"edge-0": 4})
+    (leaving,), (kept,) = drain.draining, drain.serving
+    assert (rush.internet[leaving] > 0 == drain.internet[leaving], drain.ims[leaving] > 0) == (True, True)
+    assert (end.running, end.internet) == ({kept}, {kept: 16})
+
+    opened = Counter((session["supi"], session["dnn"]) for session in story.sessions)
+    assert [count for (_, dnn), count in opened.items() if dnn == IMS] == [1] * 8
+    for supi, dnn in opened:
+        upfs = [session["upf"] for session in story.sessions if (session["supi"], session["dnn"]) == (supi, dnn)]
+        assert all(old != new for old, new in pairwise(upfs)), "a command that came twice would move it in place"
+    assert len(story.rescue_seconds) > 0
+
     offered_mbps = 16 * 2 * ue.PACKETS_PER_SECOND * ue.PACKET_BYTES * 8 / 1e6
-    assert 0.5 < max(sum(moment.mbps.values()) for moment in moments) / offered_mbps < 1.25
+    assert 0.5 < max(sum(moment.mbps.values()) for moment in story.moments["rush"]) / offered_mbps < 1.25
     assert not network.status().get("unknownPeers")

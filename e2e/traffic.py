@@ -8,8 +8,16 @@ from e2e.lab.kind import eventually
 from e2e.network import OWN_OPERATOR
 
 
-def start(network, loads, replicas, session_counts=None, own_operator=False):
-    """Run the example for these gNBs. Each then holds one session, and opens another every second.
+def start(network, loads, replicas, **options):
+    """Run the example for these gNBs. Each then holds one session, and opens another every second."""
+    stand_ins = start_core(network, loads, replicas, **options)
+    stand_ins.order("hold", ues=1)
+    stand_ins.order("churn", ues=1, seconds=1)
+    return stand_ins
+
+
+def start_core(network, loads, replicas, session_counts=None, own_operator=False, reanchoring=False):
+    """Run the example for these gNBs, with no sessions yet.
 
     With the URL of a Prometheus that has the SMFs' `session_counts`, a replica drains until its own is 0.
     """
@@ -24,11 +32,9 @@ def start(network, loads, replicas, session_counts=None, own_operator=False):
 
     network.load(**loads)
     stand_ins = sessions.StandIns(network.kind, network.name, gnbs)
-    network.apply(group, pool, policy)
+    network.apply(*([sessions.with_reanchoring(pool, policy)] if reanchoring else []), group, pool, policy)
     network.settled(edge=replicas)
     planned_upfs(network)
-    stand_ins.order("hold", ues=1)
-    stand_ins.order("churn", ues=1, seconds=1)
     return stand_ins
 
 

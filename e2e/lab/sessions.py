@@ -3,6 +3,8 @@
 import base64
 import io
 import json
+import secrets
+import time
 import zipfile
 from contextlib import contextmanager
 from importlib.util import find_spec
@@ -13,7 +15,7 @@ import yaml
 from e2e.lab import ROOT, monitoring
 from e2e.lab.kind import ON_CONTROL_PLANE, eventually
 from e2e.lab.release import IMAGE
-from e2e.stand_ins import CONTROL_PORT, SBI_PORT
+from e2e.stand_ins import CONTROL_PORT, DNN, IMS, SBI_PORT
 from e2e.watcher import is_ready
 from tests.manifests import template
 
@@ -37,6 +39,40 @@ def example():
     policy["spec"]["stability"] |= {"scaleDownDelay": "6s", "drain": "3s"}
     policy["spec"]["steering"]["router"] |= SMALL_ROUTER
     return group, pool, policy
+
+
+def with_reanchoring(pool, policy):
+    """Let the example's replicas serve ims too, and its routers move internet sessions. Returns the routers' Secret."""
+    config = yaml.safe_load(pool["spec"]["files"]["smf.yaml"])
+    (served,) = config["configuration"]["snssaiInfos"]
+    served["dnnInfos"].append(served["dnnInfos"][0] | {"dnn": IMS, "ueSubnet": "10.7${replica.index}.0.0/16"})
+    upf = config["configuration"]["userplane_information"]["up_nodes"]["UPF"]
+    upf["sNssaiUpfInfos"][0]["dnnUpfInfoList"].append({"dnn": IMS})
+    upf["interfaces"].append(upf["interfaces"][0] | {"networkInstance": IMS})
+    pool["spec"]["files"]["smf.yaml"] = yaml.safe_dump(json.loads(json.dumps(config)))
+    reanchor = {"dnns": [DNN], "amfs": [f"http://core:{SBI_PORT}"], "minAge": "5s"}
+    policy["spec"]["steering"]["router"]["reanchor"] = reanchor
+    return key_secret(secrets.token_urlsafe(32))
+
+
+def key_secret(*keys):
+    metadata = {"name": "upf-router-keys"}
+    return {"apiVersion": "v1", "kind": "Secret", "metadata": metadata, "stringData": {"keys": "\n".join(keys)}}
+
+
+def table(kind, namespace):
+    body = kind.read(f"/api/v1/namespaces/{namespace}/configmaps/upf.router-table")
+    return json.loads(body["data"]["table.json"])
+
+
+def kill(kind, pod):
+    """Kill a replica's processes and delete its pod at once, and return the Unix time by which they were dead."""
+    containers = [status["containerID"].rpartition("/")[2] for status in pod["status"]["containerStatuses"]]
+    script = " & ".join(f"ctr -n k8s.io tasks kill -s SIGKILL {container}" for container in containers)
+    kind.engine("exec", pod["spec"]["nodeName"], "sh", "-c", f"{script} & wait")
+    killed_at, metadata = time.time(), pod["metadata"]
+    kind.kubectl("-n", metadata["namespace"], "delete", "pod", metadata["name"], "--force", "--grace-period=0")
+    return killed_at
 
 
 def assert_steered(kind, namespace):
@@ -150,6 +186,18 @@ class StandIns:
 
     def all_sessions(self):
         return [session for sessions in self.sessions().values() for session in sessions]
+
+    def seconds_to_rescue(self, lost, since):
+        """For each of those sessions, the seconds from its phone's next signalling until its successor had a packet."""
+        reports = self.order("report").values()
+        signalled = {supi: times for report in reports for supi, times in report["signalled_at"].items()}
+        echoes = [s for report in reports for s in report["sessions"] if (s["first_echo_at"] or 0) > since]
+        seconds = []
+        for old in lost:
+            again = [s["first_echo_at"] for s in echoes if (s["supi"], s["dnn"]) == (old["supi"], old["dnn"])]
+            assert again, (old, self.failures())
+            seconds.append(min(again) - min([at for at in signalled[old["supi"]] if at > since] + again))
+        return seconds
 
     def failures(self):
         return [failure for report in self.order("report").values() for failure in report["failures"]]

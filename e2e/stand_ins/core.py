@@ -6,7 +6,7 @@ import sys
 import threading
 from urllib.parse import parse_qs, urlsplit
 
-from . import DNN, SBI_PORT, SLICE, amf, control, sbi
+from . import PDU_SESSION_IDS, SBI_PORT, SLICE, amf, control, sbi
 
 SERVICES = {"AMF": ("namf-comm", "v1"), "UDM": ("nudm-sdm", "v2"), "PCF": ("npcf-smpolicycontrol", "v1")}
 BIT_RATES = {"uplink": "1 Gbps", "downlink": "1 Gbps"}
@@ -18,12 +18,13 @@ QOS = {
 SUBSCRIPTION = {
     "singleNssai": SLICE,
     "dnnConfigurations": {
-        DNN: {
+        dnn: {
             "pduSessionTypes": {"defaultSessionType": "IPV4", "allowedSessionTypes": ["IPV4"]},
             "sscModes": {"defaultSscMode": "SSC_MODE_1", "allowedSscModes": ["SSC_MODE_1"]},
             "5gQosProfile": QOS,
             "sessionAmbr": BIT_RATES,
         }
+        for dnn in PDU_SESSION_IDS
     },
 }
 ANY_FLOW = {
@@ -75,8 +76,7 @@ def answer(request, host, the_amf):
         case "POST", "npcf-smpolicycontrol", ["sm-policies"]:
             return sbi.reply(201, POLICY, location=f"{here}/1")
         case "POST", "namf-comm", ["ue-contexts", supi, "n1-n2-messages"]:
-            the_amf.transfer(supi, request)
-            return sbi.reply(200, {"cause": "N1_N2_TRANSFER_INITIATED"})
+            return the_amf.transfer(supi, request)
         case ("DELETE", "nnrf-nfm", _) | ("POST", "npcf-smpolicycontrol", [_, _, "delete"]):
             return sbi.reply(204)
     print("no stand-in for", request.headers[":method"], url.path, flush=True)
@@ -93,7 +93,8 @@ def main():
     the_amf = amf.AMF(f"http://{host}:{SBI_PORT}", options.discovery)
     services = sbi.server((host, SBI_PORT), lambda request: answer(request, host, the_amf))
     threading.Thread(target=services.serve_forever, daemon=True).start()
-    control.server(host, the_amf.establish, the_amf.change, the_amf.release, the_amf.failed_connects).serve_forever()
+    procedures = ("establish", "change", "release", "deactivate", "activate", "confirm_release", "failed_connects")
+    control.server(host, *(getattr(the_amf, name) for name in procedures)).serve_forever()
 
 
 if __name__ == "__main__":

@@ -2,7 +2,10 @@
 
 import socket
 import struct
+import time
 from dataclasses import dataclass, field
+
+from . import DNN
 
 PACKETS_PER_SECOND = 10
 PACKET_BYTES = 1250
@@ -31,7 +34,12 @@ class Session:
     uplink_teid: int
     downlink_teid: int
     ends_at: float | None  # None: it is held until it is released
-    state: str = "open"
+    dnn: str = DNN
+    supi: str = ""
+    every: int = 1  # it sends at only one in so many of its chances
+    state: str = "open"  # or "idle", "closing", "replaced" and "released"
+    first_echo_at: float | None = None  # Unix time
+    chances: int = 0
     sent: int = 0
     echoed: int = 0
     lost: int = 0
@@ -43,7 +51,10 @@ class Session:
         for number in [number for number, at in self.unanswered.items() if now - at > LOST_AFTER_SECONDS]:
             del self.unanswered[number]
             self.lost += 1
-        if self.state != "open" or len(self.unanswered) >= WINDOW:
+        if self.state == "replaced" and not self.unanswered:
+            self.state = "released"
+        self.chances += 1
+        if self.state != "open" or len(self.unanswered) >= WINDOW or (self.chances - 1) % self.every:
             return None
         self.sent += 1
         self.unanswered[self.sent] = now
@@ -52,9 +63,10 @@ class Session:
     def receive(self, teid, echoed):
         number = int.from_bytes(echoed[_HEADERS : _HEADERS + 8])
         if echoed[16:20] == socket.inet_aton(self.ue) and self.unanswered.pop(number, None) is not None:
-            self.echoed += 1
+            self.echoed, self.first_echo_at = self.echoed + 1, self.first_echo_at or time.time()
             self.tunnels_used.add(teid)
 
     def summary(self):
         counts = {"sent": self.sent, "echoed": self.echoed, "lost": self.lost, "tunnels": len(self.tunnels_used)}
-        return {"upf": self.upf, "held": self.ends_at is None, "state": self.state} | counts
+        own = {"supi": self.supi, "dnn": self.dnn, "address": self.ue, "first_echo_at": self.first_echo_at}
+        return {"upf": self.upf, "held": self.ends_at is None, "state": self.state} | own | counts

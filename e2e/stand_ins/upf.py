@@ -134,9 +134,10 @@ def main():
     orders = None
     while True:
         readable, _, _ = select.select([n4, n3], [], [])
-        if n3 in readable and (echoed := upf.echo(n3.recv(65536))):
-            n3.sendto(*echoed)
-        if n4 in readable:
+        if n3 in readable:  # first, so that a stalled stand-in does not release a session ahead of its last packets
+            if echoed := upf.echo(n3.recv(65536)):
+                n3.sendto(*echoed)
+        elif n4 in readable:
             request, smf = n4.recvfrom(65536)
             if response := upf.answer(request):
                 n4.sendto(response, smf)

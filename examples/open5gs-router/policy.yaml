@@ -13,3 +13,5 @@ spec:
     router:
       nrf:
         url: http://open5gs-nrf-sbi:7777
+      slices:  # or else the AMF sends the router every DNN, ims too
+        - {sst: 1, dnns: [internet]}

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from nfplace.api.base import Resource
-from nfplace.api.gnb_group import GNBGroup
+from nfplace.api.gnb_group import POLICY_PLACEHOLDER, GNBGroup, PrometheusSource
 from nfplace.api.nf_pool import NFPool
 from nfplace.api.policy import PlacementPolicy
 from nfplace.api.problems import Problem
@@ -40,6 +40,15 @@ class Bundle:
     def measures_replicas(self) -> bool:
         """Whether some query says which replica carries the traffic."""
         return any(group.spec.load and group.spec.load.prometheus.replica_label for group in self.groups.values())
+
+    @cached_property
+    def load_sources(self) -> dict[str, PrometheusSource]:
+        """The query of each group that has one, as this policy asks it. A policy's name needs no quoting."""
+        sources = {name: group.spec.load.prometheus for name, group in self.groups.items() if group.spec.load}
+        return {
+            name: source.model_copy(update={"query": source.query.replace(POLICY_PLACEHOLDER, self.policy.name)})
+            for name, source in sources.items()
+        }
 
     @cached_property
     def gnb_at(self) -> dict[str, str]:
@@ -79,6 +88,14 @@ class Bundle:
             for address, gnb in group.spec.gnb_at.items()
             if owners.setdefault(address, gnb) != gnb
         ]
+
+    def unseen_sessions(self) -> list[Problem]:
+        """Return a warning if sessions are to be moved, but nothing says which replica has them."""
+        if not self.policy.spec.moves_sessions or self.measures_replicas:
+            return []
+        drains = "" if self.policy.spec.stability.drain_until else ", and each drain lasts until stability.drainLimit"
+        message = f"no group's query has a replicaLabel, so no replica sheds sessions{drains}"
+        return [Problem(("spec", "steering", "router", "reanchor"), message)]
 
     def pools_without_pods(self) -> list[Problem]:
         """A pool with an empty template can be planned, but not run."""

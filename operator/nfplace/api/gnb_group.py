@@ -16,6 +16,7 @@ from nfplace.api.units import Duration
 from nfplace.api.vran import DU
 
 MAX_TAC = 0xFFFFFF
+POLICY_PLACEHOLDER = "${policy.name}"
 
 
 def canonical_address(text: str) -> str | None:
@@ -77,7 +78,8 @@ class PrometheusSource(PrometheusEndpoint):
     )
 
     query: Annotated[str, Field(min_length=1, max_length=16384)]
-    """The PromQL query. Its values are Mbps."""
+    """The PromQL query. Its values are Mbps. ${policy.name} is replaced, so that policies which share the group can
+    each read their own traffic."""
 
     id_label: Annotated[str, Field(min_length=1, max_length=253)] = "gnb"
     """The label that holds the gNB's id, or one of its n3Addresses."""
@@ -158,6 +160,11 @@ class GNBGroupSpec(Model):
     def gnb_at(self) -> dict[str, str]:
         """The gNB of each N3 address, in its canonical form."""
         return {canonical_address(a) or a: gnb.id for gnb in self.gnbs or () for a in gnb.n3_addresses or ()}
+
+    @property
+    def differs_by_policy(self) -> bool:
+        """Whether each policy may discover other gNBs in it."""
+        return not self.gnbs and self.load is not None and POLICY_PLACEHOLDER in self.load.prometheus.query
 
     @field_validator("gnbs")
     @classmethod

@@ -59,7 +59,8 @@ class Stability(Model):
 
     drain_limit: Duration = Duration("1h")
     """Where a group's query has a replicaLabel, a replica drains until its traffic has ended, but no longer than
-    this. Load that a move has left behind for so long is no longer expected to go."""
+    this. So long does one whose sessions are re-anchored, if neither that label nor drainUntil shows when they have
+    gone. Load that a move has left behind for so long is no longer expected to go."""
 
     drained_mbps: Mbps = 0
     """The traffic of such a replica has ended once it is no more than this."""
@@ -203,6 +204,12 @@ class PlacementPolicySpec(Model):
     @property
     def steers_open5gs(self) -> bool:
         return self.steering is not None and self.steering.open5gs is not None
+
+    @property
+    def moves_sessions(self) -> bool:
+        """Whether routers ask existing sessions to leave a replica."""
+        router = self.steering.router if self.steering else None
+        return bool(router and router.reanchor and router.reanchor.dnns)
 
     @property
     def by_area(self) -> bool:

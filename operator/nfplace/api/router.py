@@ -12,6 +12,7 @@ from nfplace.api.units import Duration
 PORT = 7777
 METRICS_PORT = 9090
 MAX_COMMANDS_PER_SECOND = 500
+NOT_SEALED = "none"  # in the table, in place of the ID of the key that seals new references
 
 Dnn = Annotated[str, Field(pattern=r"^[A-Za-z0-9]([-A-Za-z0-9._]*[A-Za-z0-9])?$", max_length=100)]
 

@@ -65,7 +65,7 @@ def feed_from_history(
         cluster = client.Cluster.connect()
         return secrets.read_secret(cluster, bundle.policy.metadata.namespace or cluster.namespace, name)
 
-    sources = {name: group.spec.load.prometheus for name, group in bundle.groups.items() if group.spec.load}
+    sources = bundle.load_sources
     if not sources:
         raise InputError("--last: no group of the policy has load.prometheus; give one a query, or use --trace")
     remote = Remote(Servers(url), read_secret)

@@ -24,7 +24,7 @@ def validate(paths: Paths) -> None:
             problems += error.args
         else:
             if policy.spec.mode == "Apply":
-                for warning in manifests.locate(policy, bundle.pools_without_pods()):
+                for warning in manifests.locate(policy, bundle.pools_without_pods() + bundle.unseen_sessions()):
                     complain(f"warning: {warning}")
     if problems:
         raise InputError(*problems)

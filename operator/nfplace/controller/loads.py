@@ -35,7 +35,7 @@ class Loads:
         if now < self.due_at and versions == self._read_for and not self.ledger.strangers(placed):
             return
 
-        sources = {name: group.spec.load.prometheus for name, group in bundle.groups.items() if group.spec.load}
+        sources = bundle.load_sources
         answers = ask(self._remote, sources, now, bundle.gnb_at)
         self.tally, answers = tallied(self.tally, bundle, answers, replicas, now)
         self._read_tacs = {gnb: tac for answer in answers.values() for gnb, tac in answer.tacs.items()}
@@ -52,7 +52,7 @@ class Loads:
         self.group_sizes = {
             name: len(group.spec.gnbs) if group.spec.gnbs else len(answers[name].mbps) + len(answers[name].unusable)
             for name, group in bundle.groups.items()
-            if group.spec.gnbs or not answers[name].failure
+            if group.spec.gnbs or not (answers[name].failure or group.spec.differs_by_policy)
         }
 
     def tacs(self, bundle: Bundle, on_replicas: Mapping[str, int]) -> dict[str, int]:

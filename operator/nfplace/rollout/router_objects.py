@@ -2,12 +2,13 @@
 
 from nfplace.api import PlacementPolicy, names
 from nfplace.api.base import Json
-from nfplace.api.router import METRICS_PORT, PORT, Router, router_name
+from nfplace.api.router import METRICS_PORT, PORT, Router, key_secret_name, router_name
 from nfplace.rollout.objects import config_map, owned_object
 from nfplace.rollout.router_table import as_data
 
 _TABLE_SUFFIX = "router-table"
 _TLS_PATH = "/etc/nfplace-tls"
+_KEYS, _KEYS_PATH = "keys", "/etc/nfplace-keys"  # the first names the volume, and the file in the Secret
 # Long enough for every node to take an ending pod out of the Service, before that pod sends its clients away.
 _SHUTDOWN_DELAY_SECONDS = 5
 _GRACE_SECONDS = 45  # that, and the router's own limits on two turns of requests
@@ -24,8 +25,12 @@ def table_object(policy: PlacementPolicy, text: str) -> Json:
     return config_map(policy, _TABLE_SUFFIX, names.ROUTER_ROLE) | as_data(text)
 
 
-def router_objects(policy: PlacementPolicy, config: Router, image: str) -> list[Json]:
-    """The Service, the budget and the Deployment. `image` is the operator's own."""
+def router_objects(policy: PlacementPolicy, config: Router, image: str, live: Json | None = None) -> list[Json]:
+    """Return the Service, the PodDisruptionBudget and the Deployment. `image` is the operator's own.
+
+    Routers keep the keys that the `live` Deployment has, even with no `reanchor`, since AMFs hold sealed references.
+    """
+    with_keys = config.reanchor is not None or mounts_keys(live)
     name, labels = router_name(policy.name), {names.POLICY_LABEL: policy.name, names.ROLE_LABEL: names.ROUTER_ROLE}
     ports = [{"name": key, "port": port, "targetPort": key} for key, port in (("sbi", PORT), ("metrics", METRICS_PORT))]
     budget = {"maxUnavailable": 1, "unhealthyPodEvictionPolicy": "AlwaysAllow", "selector": {"matchLabels": labels}}
@@ -34,7 +39,7 @@ def router_objects(policy: PlacementPolicy, config: Router, image: str) -> list[
         "revisionHistoryLimit": 0,
         "strategy": {"type": "RollingUpdate", "rollingUpdate": {"maxUnavailable": 0, "maxSurge": 1}},
         "selector": {"matchLabels": labels},
-        "template": {"metadata": {"labels": labels}, "spec": _pod(policy, config, labels, image)},
+        "template": {"metadata": {"labels": labels}, "spec": _pod(policy, config, labels, image, with_keys)},
     }
     return [
         owned_object(policy, "v1", "Service", name, labels) | {"spec": {"selector": labels, "ports": ports}},
@@ -43,18 +48,29 @@ def router_objects(policy: PlacementPolicy, config: Router, image: str) -> list[
     ]
 
 
-def _pod(policy: PlacementPolicy, config: Router, labels: dict[str, str], image: str) -> Json:
+def mounts_keys(deployment: Json | None) -> bool:
+    """Tell whether the routers of a Deployment have the keys that seal references."""
+    volumes = deployment["spec"]["template"]["spec"].get("volumes", ()) if deployment else ()
+    return any(volume["name"] == _KEYS for volume in volumes)
+
+
+def _pod(policy: PlacementPolicy, config: Router, labels: dict[str, str], image: str, with_keys: bool) -> Json:
     """It meets the restricted Pod Security level, and has no token: a router never talks to the API server."""
     volumes: list[Json] = [{"name": "table", "configMap": {"name": table_name(policy)}}]
     mounts = [{"name": "table", "mountPath": names.MOUNT_PATH, "readOnly": True}]
     if config.tls:
         volumes.append({"name": "tls", "secret": {"secretName": config.tls.secret_name}})
         mounts.append({"name": "tls", "mountPath": _TLS_PATH, "readOnly": True})
+    arguments = _arguments(policy, config)
+    if with_keys:
+        volumes.append({"name": _KEYS, "secret": {"secretName": key_secret_name(policy.name)}})
+        mounts.append({"name": _KEYS, "mountPath": _KEYS_PATH, "readOnly": True})
+        arguments.append(f"--key-file={_KEYS_PATH}/{_KEYS}")
     container = {
         "name": "router",
         "image": config.image or image,
         "command": ["nfplace", "router"],
-        "args": [argument.replace("$", "$$") for argument in _arguments(policy, config)],  # or $(NAME) is expanded
+        "args": [argument.replace("$", "$$") for argument in arguments],  # or $(NAME) is expanded
         "ports": [{"name": "sbi", "containerPort": PORT}, {"name": "metrics", "containerPort": METRICS_PORT}],
         "startupProbe": _probe("/readyz", period=1, failures=180),
         "readinessProbe": _probe("/readyz", period=2, failures=3),

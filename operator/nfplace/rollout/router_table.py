@@ -5,12 +5,12 @@ import gzip
 import json
 import zlib
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Set
 from typing import NamedTuple
 
 from nfplace.api import names
 from nfplace.api.base import Json
-from nfplace.api.router import Router
+from nfplace.api.router import Router, Slice
 from nfplace.listening import authority
 from nfplace.planning.snapshot import Snapshot
 from nfplace.rollout.areas import Areas
@@ -28,9 +28,14 @@ class Mapped(NamedTuple):
 
 
 def mapped(
-    snapshot: Snapshot, config: Router, assignment: Mapping[str, Iterable[str] | None], generation: int
+    snapshot: Snapshot,
+    config: Router,
+    assignment: Mapping[str, Iterable[str] | None],
+    generation: int,
+    shedding: Set[str] = frozenset(),
+    seal_with: str | None = None,
 ) -> Mapped:
-    """`assignment` has None for a replica that is not published, whose sessions must still be found."""
+    """Build the table. `assignment` has None for an unpublished replica, whose sessions must still be found."""
     areas = Areas(snapshot.bundle, snapshot.tacs, snapshot.groups)
     ids = {gnb: areas.gnb_id(gnb) for gnbs in assignment.values() for gnb in gnbs or ()}
     holders = Counter(ids.values())
@@ -51,13 +56,46 @@ def mapped(
                 tacs.add(snapshot.tacs[gnb])
         entry: Json = {"name": name, "gnbIds": sorted(by_bits.pop(usual_bits, ())), "tacs": sorted(tacs)}
         entry |= {"gnbIdsByBits": {str(bits): sorted(by_bits[bits]) for bits in sorted(by_bits)}} if by_bits else {}
-        replicas.append(entry | ({"draining": True} if gnbs is None else {}))
+        entry |= {"capacityMbps": round(capacity, 3)} if (capacity := _capacity(snapshot, name)) else {}
+        entry |= {"draining": True} if gnbs is None else {"shedding": True} if name in shedding else {}
+        replicas.append(entry)
 
     plmns = sorted({(plmn.mcc, plmn.mnc) for group in snapshot.bundle.groups.values() if (plmn := group.spec.plmn)})
     profile: Json = {"plmnList": [{"mcc": mcc, "mnc": mnc} for mcc, mnc in plmns]} if plmns else {}
-    profile |= config.nf_profile or {}
-    table = {"generation": generation, "gnbIdBits": usual_bits, "replicas": replicas}
-    return Mapped(table | ({"nfProfile": profile} if profile else {}), without_id)
+    profile |= (_offered(config.slices) if config.slices else {}) | (config.nf_profile or {})
+    table: Json = {"generation": generation, "gnbIdBits": usual_bits, "replicas": replicas}
+    table |= {"nfProfile": profile} if profile else {}
+    table |= {"sealWith": seal_with} if seal_with else {}
+    if reanchor := config.reanchor:
+        table["reanchor"] = {
+            "dnns": reanchor.dnns or [],
+            "amfs": reanchor.amfs,
+            "minAgeSeconds": reanchor.min_age.seconds,
+            "commandsPerSecond": reanchor.commands_per_second,
+        }
+    return Mapped(table, without_id)
+
+
+def marked_as_shedding(table: Json | None) -> frozenset[str]:
+    """Return the replicas that a stored table marks as shedding."""
+    return frozenset(entry["name"] for entry in (table["replicas"] if table else ()) if entry.get("shedding"))
+
+
+def _capacity(snapshot: Snapshot, replica: str) -> float | None:
+    pool = snapshot.bundle.pools.get(replica.rpartition("-")[0])
+    return max(pool.spec.replica.usable_mbps, 0.001) if pool else None
+
+
+def _offered(slices: Iterable[Slice]) -> Json:
+    """Return the keys of an NFProfile (TS 29.510) that say which slices and DNNs an SMF serves."""
+    offers = [
+        {
+            "sNssai": {"sst": each.sst} | ({"sd": each.sd} if each.sd else {}),
+            "dnnSmfInfoList": [{"dnn": dnn} for dnn in each.dnns],
+        }
+        for each in slices
+    ]
+    return {"sNssais": [offer["sNssai"] for offer in offers], "smfInfo": {"sNssaiSmfInfoList": offers}}
 
 
 def addressed(table: Json, config: Router, namespace: str | None, pods: Iterable[Json]) -> Json:

@@ -109,7 +109,15 @@ def drained_at(snapshot: Snapshot, replica: Replica, since: float) -> float:
         mbps = snapshot.carried_mbps(replica.name)
         if mbps is None or mbps > stability.drained_mbps:
             waits.append(stability.drain_limit.seconds)
+    elif replica.health == Health.READY and _moves_sessions_unseen(snapshot):
+        waits.append(stability.drain_limit.seconds)
     return since + max(waits)
+
+
+def _moves_sessions_unseen(snapshot: Snapshot) -> bool:
+    """Tell whether routers move sessions off a draining replica, but nothing shows when the last has gone."""
+    spec = snapshot.bundle.policy.spec
+    return spec.moves_sessions and not (spec.stability.drain_until or snapshot.bundle.measures_replicas)
 
 
 def finished(plan: Plan) -> Step:

@@ -2,6 +2,7 @@
 
 import logging
 import time
+from collections.abc import Callable
 from urllib.parse import unquote
 
 from nfplace.router import references
@@ -24,13 +25,13 @@ class Proxy:
         self, table: FollowedFile[Table], sessions: Sessions, metrics: Metrics, advertised: str | None
     ) -> None:
         self._table, self._sessions, self._metrics, self._advertised = table, sessions, metrics, advertised
-        self._advertised_origin = (lambda: advertised) if advertised else None
 
     async def __call__(self, exchange: Exchange) -> Answer:
         started = time.monotonic()
         path, mark, query = exchange.target.partition("?")
         path = unquote(path).removesuffix("/")
-        origin = self._advertised_origin or exchange.origin
+        advertised = self._advertised
+        origin: Callable[[], str] = (lambda: advertised) if advertised else exchange.origin  # seldom needed
         try:
             request = await exchange.read()
             call = self._sessions.call_at(path)

@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable, Iterable
 from urllib.parse import urlsplit
 
+from nfplace.api.router import NOT_SEALED
 from nfplace.router import limits, references
 from nfplace.router.answers import REDIRECTS, anonymous
 from nfplace.router.bodies import Body, body_of
@@ -23,7 +24,6 @@ from nfplace.router.table import ChosenBy, Replica, Table
 from nfplace.router.updates import Step, Update, update_of
 
 _MOST_REFUSALS = 3  # so that a full fleet does not get each request as many times as it has replicas
-_NOT_SEALED = "none"  # as the table's sealWith
 # The keys by which a new session names one that exists. Only the first cannot do without it.
 _EXISTING, _EARLIER = "smContextRef", ("oldSmContextRef", "oldPduSessionRef")
 
@@ -139,7 +139,7 @@ class Sessions:
 
     def _reference_to(self, session: Session) -> str:
         key_id = self._table.value.seal_with
-        return references.reference_to(session, self._keys if key_id != _NOT_SEALED else None, key_id)
+        return references.reference_to(session, self._keys if key_id != NOT_SEALED else None, key_id)
 
     def _relocated(self, answer: Answer, replica: Replica, call: Call, origin: str) -> Answer:
         """Make the Location of a later answer lead through the router, or remove it if it leads to no replica."""

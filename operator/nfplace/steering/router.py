@@ -5,21 +5,23 @@ import contextlib
 import hashlib
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 from nfplace.api import PlacementPolicy, names
 from nfplace.api.base import Json
 from nfplace.api.endpoint import Endpoint
-from nfplace.api.router import METRICS_PORT, Router, router_name
+from nfplace.api.router import METRICS_PORT, Router, key_secret_name, router_name
 from nfplace.api.units import Duration
 from nfplace.cluster.client import ApiError, Cluster
 from nfplace.cluster.owned import is_owned
 from nfplace.listening import authority
 from nfplace.remote.client import Remote, RemoteError, Servers
 from nfplace.rollout.health import is_serving, judge
-from nfplace.rollout.router_objects import router_objects, table_name, table_object
-from nfplace.rollout.router_table import addressed, as_text, mapped, stored, with_sessions
+from nfplace.rollout.router_objects import mounts_keys, router_objects, table_name, table_object
+from nfplace.rollout.router_table import addressed, as_text, mapped, marked_as_shedding, stored, with_sessions
+from nfplace.rollout.shedding import shedding
 from nfplace.steering.interface import Outcome, Situation
-from nfplace.steering.router_progress import NUDGE_SECONDS, in_force, next_nudge, progress
+from nfplace.steering.router_progress import NUDGE_SECONDS, Reports, in_force, next_nudge, progress, sealing_key
 
 _ASKING = Endpoint(timeout=Duration("2s"))
 
@@ -27,39 +29,62 @@ _ASKING = Endpoint(timeout=Duration("2s"))
 def steer(situation: Situation, config: Router) -> Outcome:
     """Until every Ready router has the table, any replica may still get a new session."""
     snapshot, cluster, policy = situation.snapshot, situation.cluster, situation.snapshot.bundle.policy
-    if config.nrf and not situation.remote.servers.permits(config.nrf.url):
-        return situation.failed("RequestFailed", f"{config.nrf.url} is not one of the operator's --allow-url")
+    for url in (*([config.nrf.url] if config.nrf else ()), *(config.reanchor.amfs if config.reanchor else ())):
+        if not situation.remote.servers.permits(url):
+            return situation.failed("RequestFailed", f"{url} is not one of the operator's --allow-url")
     live = situation.running.objects.get(("ConfigMap", table_name(policy)))
-    if "table" not in situation.memo:
-        situation.memo["table"] = _delivered(situation, config, live)
-    wanted, digest, without_id = situation.memo["table"]
+    deployment = situation.running.objects.get(("Deployment", router_name(policy.name)))
+    secret = key_secret_name(policy.name) if config.reanchor or mounts_keys(deployment) else None
     routers, generation = _routers(situation.running.pods), situation.running.published.generation
     reports = _ask([pod for pod in routers if is_serving(pod, ending_too=True)], situation.remote)
+    table = _delivered(situation, config, live, reports if secret else None)
+    digest = table.digest
     nudged = bool(live) and _nudge(cluster, routers, reports, digest, snapshot.now)
 
-    deployment = situation.running.objects.get(("Deployment", router_name(policy.name)))
     starting = [pod for pod in routers if "deletionTimestamp" not in pod["metadata"]]
     verdict = deployment and not reports and judge(deployment, starting, None, published=True, now=snapshot.now)
-    outcome = progress(reports, digest, generation, without_id, verdict.trouble if verdict else "")
+    outcome = progress(reports, digest, generation, table.without_id, verdict.trouble if verdict else "", secret)
     return replace(
         outcome,
         in_use=frozenset(r.name for r in snapshot.replicas if r.published is not None or not in_force(outcome)),
-        objects=[wanted, *router_objects(policy, config, situation.image)],
+        objects=[table.config_map, *router_objects(policy, config, situation.image, deployment)],
         again_in=NUDGE_SECONDS if nudged else None,
     )
 
 
-def _delivered(situation: Situation, config: Router, live: Json | None) -> tuple[Json, str, list[str]]:
-    """The table's ConfigMap, its digest, and the gNBs that it has no ID for."""
+class _Delivered(NamedTuple):
+    """The table as last written, with the parts of it that change while the cluster's objects do not."""
+
+    config_map: Json
+    digest: str
+    without_id: list[str]
+    shedding: frozenset[str]
+    seal_with: str | None
+
+
+def _delivered(situation: Situation, config: Router, live: Json | None, reports: Reports | None) -> _Delivered:
+    """Write the table if it has changed. `reports` is None where the routers have no keys."""
     snapshot, running, policy = situation.snapshot, situation.running, situation.snapshot.bundle.policy
-    last = stored(live or {})
-    table, without_id = mapped(snapshot, config, with_sessions(snapshot, last), running.published.generation)
+    known: _Delivered | None = situation.memo.get("table")
+    last = None if known else stored(live or {})
+    marked, key = (
+        (known.shedding, known.seal_with) if known else (marked_as_shedding(last), (last or {}).get("sealWith"))
+    )
+    sheds = shedding(snapshot, marked) if policy.spec.moves_sessions else frozenset()
+    seal_with = None if reports is None else sealing_key(reports, key)
+    if known and (sheds, seal_with) == (marked, key):
+        return known
+
+    last = last or stored(live or {})
+    assignment, generation = with_sessions(snapshot, last), running.published.generation
+    table, without_id = mapped(snapshot, config, assignment, generation, sheds, seal_with)
     text = as_text(addressed(table, config, policy.metadata.namespace, running.pods))
     wanted = table_object(policy, text)
     # Written here, since the round's own writes would cost it another round on its way to the routers.
-    if live and (last is None or as_text(last) != text):
+    if live and (known or last is None or as_text(last) != text):
         _overwrite(situation.cluster, live, wanted)
-    return wanted, _digest(text), without_id
+    situation.memo["table"] = delivered = _Delivered(wanted, _digest(text), without_id, sheds, seal_with)
+    return delivered
 
 
 def follow_pods(cluster: Cluster, policy: PlacementPolicy, config: Router, now: float) -> None:
@@ -68,7 +93,9 @@ def follow_pods(cluster: Cluster, policy: PlacementPolicy, config: Router, now: 
     if not (live and is_owned(live, policy.metadata.uid) and (last := stored(live))):
         return
     pods = list(cluster.list("Pod", policy.metadata.namespace, labels=f"{names.POLICY_LABEL}={policy.name}"))
-    if (text := as_text(addressed(last, config, policy.metadata.namespace, pods))) != as_text(last):
+    unmarked = [{key: value for key, value in entry.items() if key != "shedding"} for entry in last["replicas"]]
+    standing = last | {"replicas": unmarked}  # with no load read, nothing would ever end a shedding
+    if (text := as_text(addressed(standing, config, policy.metadata.namespace, pods))) != as_text(last):
         _overwrite(cluster, live, table_object(policy, text))
         _nudge(cluster, _routers(pods), {}, _digest(text), now)
 

@@ -5,7 +5,7 @@ import pytest
 from nfplace.planning.plan import PlannedReplica
 from nfplace.planning.planner import plan
 from nfplace.planning.snapshot import Health
-from nfplace.rollout.step import next_step
+from nfplace.rollout.step import drained_at, next_step
 from tests.manifests import pool
 from tests.operator.builders import NOW, bundle, replica, snapshot
 
@@ -91,3 +91,19 @@ def test_the_core_holds_the_start_of_a_drain_and_a_busy_replica_its_end_up_to_th
 def test_a_working_replica_is_not_given_up_for_a_pool_that_cannot_start(pools, nodes, kept):
     seen = snapshot(bundle(*pools), {"a": 60}, replica("edge-0", "a"), nodes=nodes)
     assert published(next_step(seen, plan(seen))) == ({"edge-0": "a"} if kept else {})
+
+
+@pytest.mark.parametrize(
+    ("dnns", "stability", "health", "seconds"),
+    [
+        (["internet"], {}, Health.READY, 3600),
+        (["internet"], {"drainUntil": {"query": "sessions"}}, Health.READY, 60),
+        (["internet"], {}, Health.FAILED, 60),
+        ([], {}, Health.READY, 60),
+    ],
+)
+def test_a_drain_with_reanchoring_is_not_cut_short_while_its_sessions_are_unknown(dnns, stability, health, seconds):
+    resources = bundle(steering={"router": {"reanchor": {"dnns": dnns, "amfs": ["http://amf"]}}}, stability=stability)
+    leaving = replica("edge-1", retiring=True, draining_since=NOW, health=health)
+    assert drained_at(snapshot(resources, {"a": 1}, leaving), leaving, NOW) == NOW + seconds
+    assert len(resources.unseen_sessions()) == len(dnns)

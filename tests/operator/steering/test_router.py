@@ -5,17 +5,21 @@ import hashlib
 import random
 
 import pytest
+from pydantic import ValidationError
 
 from nfplace.api.core_limits import core_problems
 from nfplace.rollout.router_objects import router_objects, table_object
-from nfplace.rollout.router_table import addressed, as_text, mapped, stored, with_sessions
+from nfplace.rollout.router_table import addressed, as_text, mapped, marked_as_shedding, stored, with_sessions
 from nfplace.router.cells import Cell
-from nfplace.router.table import Table
-from nfplace.steering.router_progress import in_force, next_nudge, progress
+from nfplace.router.profile import serves
+from nfplace.router.reanchoring import dnn_checksum
+from nfplace.router.table_format import read_table
+from nfplace.steering.router_progress import in_force, next_nudge, progress, sealing_key
 from tests.manifests import group
 from tests.operator.builders import bundle, replica, snapshot
 
 DIGEST = "ab" * 32
+REANCHOR = {"dnns": ["internet"], "amfs": ["http://amf:7777"]}
 
 
 def ran(name, bits, **gnbs):
@@ -43,14 +47,14 @@ def pod(name, ip, uid="uid", *, ready=True, restarts=(0, 0), **metadata):
     }
 
 
-def table_of(state, assignment, pods=()):
+def table_of(state, assignment, pods=(), **marks):
     config = state.bundle.policy.spec.steering.router
-    table, without_id = mapped(state, config, assignment, 7)
-    return Table(as_text(addressed(table, config, "ran", pods)).encode()), without_id
+    table, without_id = mapped(state, config, assignment, 7, **marks)
+    return read_table(as_text(addressed(table, config, "ran", pods)).encode()), without_id
 
 
 def first(table, cell):
-    return {(choice.name, by) for turn in range(9) for choice, by in [next(table.choices(cell, turn))]}
+    return {(choice.name, by) for turn in range(20) for choice, by in [next(table.choices(cell, str(turn)))]}
 
 
 def test_each_gnb_leads_to_its_replica_whatever_the_length_of_its_id():
@@ -111,7 +115,7 @@ def test_a_table_of_a_national_network_fits_in_a_config_map():
     body = table_object(seen().bundle.policy, text)
     mounted = base64.b64decode(body["binaryData"]["table.json"])
     assert len(mounted) < 2**20 < len(text)
-    assert (stored(body), Table(mounted).digest) == (table, hashlib.sha256(text.encode()).hexdigest())
+    assert (stored(body), read_table(mounted).digest) == (table, hashlib.sha256(text.encode()).hexdigest())
 
 
 @pytest.mark.parametrize("text", ["", "[]", "{}", '{"replicas": [1]}', '{"replicas": [{"name": []}]}'])
@@ -127,6 +131,7 @@ def test_a_damaged_table_is_none(text):
         ([{"digest": DIGEST}, "no answer within 2s"], "RouterUnreachable", False, False),
         ([{"digest": "old", "tableError": "why"}], "TableRefused", False, False),
         ([{"digest": DIGEST, "nrfError": "why"}] * 2, "NotRegistered", False, True),
+        ([{"digest": DIGEST, "nrfError": "why", "nrfRegistered": True}] * 2, "HeartbeatRefused", True, True),
         ([{"digest": DIGEST, "nrfError": "why"}, {"digest": DIGEST}], "InForce", True, True),
     ],
 )
@@ -165,3 +170,73 @@ def test_the_policys_name_must_make_a_services_name(name, refused):
     )
     problems = core_problems(type(resources)(policy, resources.groups, resources.pools, None))
     assert [problem.path for problem in problems] == [("metadata", "name")] * refused
+
+
+def test_the_table_has_the_policys_reanchoring_and_each_replicas_capacity_and_marks():
+    state, assignment = seen(reanchor=REANCHOR), {"edge-0": ["a"], "edge-1": [], "edge-2": None, "gone-0": None}
+    table, _ = table_of(state, assignment, shedding={"edge-0", "edge-2"}, seal_with="1234abcd")
+    assert table.reanchoring == ({dnn_checksum("internet")}, ("http://amf:7777",), 1800, 50)
+    usable = state.bundle.pools["edge"].spec.replica.usable_mbps
+    assert [(each.shedding, each.capacity_mbps) for each in table.replicas] == [
+        (True, usable),
+        (False, usable),
+        (False, usable),
+        (False, None),
+    ]
+    assert table.seal_with == "1234abcd"
+    written = mapped(state, state.bundle.policy.spec.steering.router, assignment, 7, {"edge-0"}).table
+    assert marked_as_shedding(written) == {"edge-0"}
+    assert table_of(seen(reanchor={"amfs": REANCHOR["amfs"]}), assignment)[0].reanchoring.dnns == set()
+
+
+def test_the_profile_offers_the_policys_slices_and_dnns():
+    slices = [{"sst": 1, "sd": "010203", "dnns": ["internet"]}, {"sst": 2, "dnns": ["iot", "ims"]}]
+    profile = table_of(seen(slices=slices), {"e-0": ["a"]})[0].nf_profile
+    assert profile["sNssais"] == [{"sst": 1, "sd": "010203"}, {"sst": 2}]
+    assert [serves(profile, [{"sst": 2}], dnn) for dnn in ("ims", "internet")] == [True, False]
+    with pytest.raises(ValidationError, match="list each slice once"):
+        seen(slices=[*slices, {"sst": 2, "dnns": ["more"]}])
+
+
+def test_routers_mount_their_keys_and_keep_them_when_reanchoring_is_turned_off():
+    def deployment(live=None, **router):
+        policy = seen(**router).bundle.policy
+        return router_objects(policy, policy.spec.steering.router, "image", live)[-1]
+
+    pod_spec = deployment(reanchor=REANCHOR)["spec"]["template"]["spec"]
+    assert {"name": "keys", "secret": {"secretName": "upf-router-keys"}} in pod_spec["volumes"]
+    assert "--key-file=/etc/nfplace-keys/keys" in pod_spec["containers"][0]["args"]
+    assert deployment(live=deployment(reanchor=REANCHOR)) == deployment(reanchor=REANCHOR)
+    assert deployment(live=deployment()) == deployment() != deployment(reanchor=REANCHOR)
+
+
+@pytest.mark.parametrize(
+    ("held", "last", "chosen"),
+    [
+        ([], None, None),
+        ([], "old", "old"),
+        ([None, None], None, "none"),  # the routers with keys have yet to start
+        ([["old"], None], "none", "none"),
+        ([["old"], ["old"]], "none", "old"),
+        ([["new", "old"], ["old"]], "old", "old"),
+        ([["new", "old"], "no answer"], "old", "old"),
+        ([["new", "old"], ["old", "new"]], "old", "old"),
+        ([["new", "old"], ["new", "old"]], "old", "new"),
+        ([["new"], ["old"]], "old", "none"),
+    ],
+)
+def test_a_key_seals_only_once_every_router_has_it(held, last, chosen):
+    reports = {f"r{n}": keys if isinstance(keys, str) else {"keys": keys} for n, keys in enumerate(held)}
+    assert sealing_key(reports, last) == chosen
+
+
+@pytest.mark.parametrize(
+    ("reports", "reason"),
+    [({}, "NoRouter"), ({"r": {}}, "NoKey"), ({"r": {"keys": ["a"], "keyError": "why"}}, "NoKey")],
+)
+def test_routers_that_lack_their_keys_name_the_secret(reports, reason):
+    outcome = progress(
+        {name: each | {"digest": DIGEST} for name, each in reports.items()}, DIGEST, 7, [], "", "upf-keys"
+    )
+    assert (outcome.holds, outcome.reason, in_force(outcome)) == (False, reason, bool(reports))
+    assert "Secret upf-keys" in outcome.message
