@@ -25,6 +25,7 @@ nav:
           - tasks/read-load.md
           - tasks/connect-a-core.md
           - tasks/give-addresses.md
+          - tasks/move-sessions.md
           - tasks/wait-for-sessions.md
           - tasks/forecast.md
       - Without the router:
@@ -45,6 +46,7 @@ nav:
       - concepts/load.md
       - concepts/stability.md
       - concepts/router.md
+      - concepts/reanchoring.md
       - concepts/cores.md
       - concepts/replay.md
       - concepts/security.md

@@ -40,6 +40,7 @@ class _Stage(Enum):
     WAITING = auto()  # the command is yet to be sent
     SENT = auto()  # it may have reached the UE
     REFUSED = auto()
+    LEFT_TO_SMF = auto()  # the UE or the AMF has begun a release of its own, which the SMF must see to its end
     ENDED = auto()  # the UE has let the session go
 
 
@@ -94,17 +95,20 @@ class Mover:
                 self.call_off(subscriber)
             attempt = None
         sent = attempt if attempt and attempt.stage is _Stage.SENT else None
-        if sent and update.step is Step.RELEASE_REQUEST:  # the UE's own release goes first, and its SMF must see it all
-            del self._attempts[subscriber]
-        elif sent and update.step is Step.RESOURCES_RELEASED:
-            return no_content()
-        elif (sent and update.step is Step.RELEASE) or (
-            update.step is Step.RELEASE_CONFIRMED and (sent or self.may_be_moving(call))
-        ):
-            self._end(subscriber, sent.kind if sent else "move")
+        if update.step is Step.RELEASE_REQUEST or (update.step is Step.RELEASE and not sent):
+            self._remember(subscriber, "move", _Stage.LEFT_TO_SMF)
+            return None
+        left_to_smf = attempt is not None and attempt.stage is _Stage.LEFT_TO_SMF
+        if left_to_smf or not (sent or self.may_be_moving(call)):
+            return None
+        if update.step in (Step.RELEASE_CONFIRMED, Step.RELEASE):
+            kind = sent.kind if sent else "move"
+            self._metrics.confirmed[kind] += 1
+            self._remember(subscriber, kind, _Stage.ENDED)
             await self._release(call, request)
             return no_content()
-        return None
+        # Open5GS's SMF would drop the session on a gNB's answer to a command that it never sent.
+        return no_content() if update.step is Step.RESOURCES_RELEASED else None
 
     def move_if_due(self, call: Call, update: Update) -> None:
         """Ask a session to move if it has just gone idle, and should be elsewhere."""
@@ -120,9 +124,10 @@ class Mover:
         elif update.step in RELEASING and not self.has_ended(call):
             self.call_off(subscriber)
             if update.step is not Step.RESOURCES_RELEASED:
-                self._end(subscriber, "rescue" if update.step is Step.RELEASE_CONFIRMED else None)
+                self._metrics.confirmed["rescue"] += update.step is Step.RELEASE_CONFIRMED
+                self._remember(subscriber, "rescue", _Stage.ENDED)
         attempt = self._attempts.get(subscriber)
-        return attempt is not None and attempt.stage is not _Stage.ENDED
+        return attempt is not None and attempt.stage not in (_Stage.LEFT_TO_SMF, _Stage.ENDED)
 
     def rescue_once_gone(self, call: Call, update: Update) -> None:
         """Rescue a session whose replica has just failed to answer, if the table soon shows that it is gone."""
@@ -211,11 +216,9 @@ class Mover:
         await asyncio.sleep(turn - now)
         return True
 
-    def _end(self, subscriber: Subscriber, done: Kind | None) -> None:
-        if done:
-            self._metrics.confirmed[done] += 1
+    def _remember(self, subscriber: Subscriber, kind: Kind, stage: _Stage) -> None:
         if subscriber in self._attempts or len(self._attempts) < _MOST_REMEMBERED:
-            self._attempts[subscriber] = _Attempt(done or "rescue", _Stage.ENDED, time.monotonic() + _ENDED_SECONDS)
+            self._attempts[subscriber] = _Attempt(kind, stage, time.monotonic() + _ENDED_SECONDS)
 
     async def _release(self, call: Call, request: Request) -> None:
         """Release the session at its SMF, with the token of the AMF's call, before the UE's next one is set up."""

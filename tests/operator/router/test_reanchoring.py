@@ -192,8 +192,9 @@ def test_another_router_finishes_a_move_and_does_not_repeat_it(core, start_route
     core.amf.idle(created, 412)
     core.commands(1)
     other.publish(core.a.entry(), core.b.entry(), reanchor=core.reanchor)
+    assert other.amf().modify(created, n2SmInfoType="PDU_RES_REL_RSP").status == 204
     assert other.amf().modify(created, n1=CONFIRMED).status == 204
-    assert (core.operations()[-1], other.metric("moves_total")) == ("release", 1)
+    assert (core.operations(), other.metric("moves_total")) == (["sm-contexts", "modify", "release"], 1)
 
     third = start_router("--key-file", key_file, replicas=core.replicas, reanchor=core.reanchor).amf()
     core.a.answer = lambda *_: (404, {}, b"")

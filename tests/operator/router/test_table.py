@@ -9,6 +9,7 @@ from nfplace.cli import main
 from nfplace.router import limits
 from nfplace.router.cells import Cell
 from nfplace.router.table_format import read_table
+from tests.operator.router.running import free_port
 
 A, B = ({"name": name, "url": f"http://{name}:7777"} for name in "ab")
 
@@ -136,3 +137,11 @@ def test_a_bad_option_is_named(tmp_path, monkeypatch, capsys, options, message):
             ).split()
         )
     assert message in capsys.readouterr().err
+
+
+def test_a_name_cannot_forge_a_line_of_the_text_log(start_router):
+    name = "a\nFORGED \x1b[2J"
+    router = start_router("--log-format", "text", replicas=[{"name": name, "url": f"http://127.0.0.1:{free_port()}"}])
+    assert router.amf().create().status == 503
+    (line,) = (line for line in router.log.read_text().splitlines() if "FORGED" in line)
+    assert r"a\nFORGED \x1b[2J is ejected" in line

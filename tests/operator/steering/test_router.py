@@ -240,3 +240,13 @@ def test_routers_that_lack_their_keys_name_the_secret(reports, reason):
     )
     assert (outcome.holds, outcome.reason, in_force(outcome)) == (False, reason, bool(reports))
     assert "Secret upf-keys" in outcome.message
+
+
+def test_policies_that_share_a_group_each_ask_for_their_own_traffic():
+    shared = group(load={"prometheus": {"query": 'sum by (gnb) (mbps{policy="${policy.name}"})'}})
+    resources = bundle(groups=[shared])
+    assert [source.query for source in resources.load_sources.values()] == ['sum by (gnb) (mbps{policy="upf"})']
+    assert [each.spec.differs_by_policy for each in (*resources.groups.values(), *bundle().groups.values())] == [
+        True,
+        False,
+    ]
