@@ -11,9 +11,9 @@ from contextlib import ExitStack, contextmanager, suppress
 from multiprocessing import resource_tracker
 from multiprocessing.connection import Connection
 
-from nfplace.controller.search.cores import visible_cores
 from nfplace.files.collector import collect_rarely
 from nfplace.replay.comparison import Comparison, Run
+from nfplace.workers.cores import visible_cores
 
 LEAST_LOADS = 50_000  # a shorter trace is over before a process has started
 _MOST_WORKERS = 4  # each holds a copy of the trace

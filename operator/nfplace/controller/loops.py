@@ -8,12 +8,12 @@ from nfplace.api.base import Json
 from nfplace.cluster.client import Cluster
 from nfplace.controller.loop import Loop
 from nfplace.controller.metrics import Record
-from nfplace.controller.search.cores import worker_count
-from nfplace.controller.search.workers import Workers
 from nfplace.controller.settings import Settings
 from nfplace.controller.shared import Shared
 from nfplace.controller.survey import Survey
 from nfplace.rollout.nodes import NodeState, state_of
+from nfplace.workers.cores import worker_count
+from nfplace.workers.pool import Workers
 
 
 class Loops:

@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
-from nfplace.controller.search.workers import Workers
 from nfplace.controller.settings import Settings
 from nfplace.controller.survey import Survey
 from nfplace.rollout.nodes import NodeState
+from nfplace.workers.pool import Workers
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -13,12 +13,12 @@ from nfplace.controller.hold import HoldError
 from nfplace.controller.metrics import Record
 from nfplace.controller.search import searcher
 from nfplace.controller.search.searcher import Searcher
-from nfplace.controller.search.workers import Workers
 from nfplace.controller.settings import Settings
 from nfplace.controller.signals import Signals
 from nfplace.planning.planner import plan
 from nfplace.planning.searched import Searched, drift, search_may_pay
 from nfplace.planning.snapshot import Carried, Health
+from nfplace.workers.pool import Workers
 from tests.manifests import pool
 from tests.operator.builders import NOW, bundle, node, placed, replica, snapshot
 

@@ -5,8 +5,8 @@ import time
 
 import pytest
 
-from nfplace.controller.search.cores import worker_count
-from nfplace.controller.search.workers import Worker, WorkerError, Workers
+from nfplace.workers.cores import worker_count
+from nfplace.workers.pool import Worker, WorkerError, Workers
 
 
 @pytest.fixture

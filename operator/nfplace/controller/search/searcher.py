@@ -6,11 +6,11 @@ import time
 from collections.abc import Callable
 
 from nfplace.controller.metrics import Record
-from nfplace.controller.search.workers import Worker, WorkerError, Workers
 from nfplace.planning.memo import Answers
 from nfplace.planning.searched import Searched, needs_survey, search_plan
 from nfplace.planning.snapshot import Snapshot
 from nfplace.planning.strategy import Search
+from nfplace.workers.pool import Worker, WorkerError, Workers
 
 WithRoom = Callable[[Snapshot], Snapshot]  # adds the nodes and the taken names
 
