@@ -77,7 +77,9 @@ def kill(kind, pod):
 
 def assert_steered(kind, namespace):
     """Two routers are Ready, and have the generation that is published."""
-    status = kind.read(f"/apis/nfplace.dev/v1alpha1/namespaces/{namespace}/placementpolicies/upf")["status"]
+    policy = kind.read(f"/apis/nfplace.dev/v1alpha1/namespaces/{namespace}/placementpolicies/upf")
+    status = policy["status"]
+    assert status["observedGeneration"] == policy["metadata"]["generation"]
     steered = {condition["type"]: condition for condition in status["conditions"]}["Steered"]
     assert steered["message"] == f"generation {status['assignmentGeneration']} is in force on 2 routers", status
 
