@@ -16,7 +16,7 @@ _TAC = re.compile(r"0x([0-9a-fA-F]{1,6})|([0-9]{1,8})")
 
 
 @dataclass(frozen=True, kw_only=True)
-class Answer:
+class QueryResult:
     """With `failure`, nothing else is set. With `partial`, a value may be too low and a series may be missing."""
 
     mbps: Mapping[str, float] = field(default_factory=dict)
@@ -50,19 +50,21 @@ def gnb_named(value: str, gnb_at: Mapping[str, str]) -> str:
     return gnb_at.get(value) or gnb_at.get(canonical_address(value) or "", value) if gnb_at else value
 
 
-def parse_answer(body: Any, source: PrometheusSource, now: float, gnb_at: Mapping[str, str] | None = None) -> Answer:
+def parse_answer(
+    body: Any, source: PrometheusSource, now: float, gnb_at: Mapping[str, str] | None = None
+) -> QueryResult:
     """Read the JSON of /api/v1/query. A bad sample spoils its own gNB only. `gnb_at` gives the gNBs' N3 addresses."""
     try:
         if body["status"] != "success":
-            return Answer(failure=f"Prometheus said: {str(body['error'])[:300]}")
+            return QueryResult(failure=f"Prometheus said: {str(body['error'])[:300]}")
         kind, result = body["data"]["resultType"], body["data"]["result"]
         if kind not in ("vector", "matrix"):
-            return Answer(failure=f"the query gives a {str(kind)[:20]}; it must give one series for each gNB")
+            return QueryResult(failure=f"the query gives a {str(kind)[:20]}; it must give one series for each gNB")
         if plain := _plain_loads(result, source, now, gnb_at or {}):
-            return Answer(mbps=plain, partial=why_partial(body))
+            return QueryResult(mbps=plain, partial=why_partial(body))
         return _samples(result, why_partial(body), source, now, gnb_at or {})
     except (AttributeError, LookupError, TypeError, ValueError):
-        return Answer(failure="the answer is not that of a Prometheus query API; check the URL")
+        return QueryResult(failure="the answer is not that of a Prometheus query API; check the URL")
 
 
 def _plain_loads(result: Any, source: PrometheusSource, now: float, gnb_at: Mapping[str, str]) -> dict[str, float]:
@@ -81,7 +83,7 @@ def _plain_loads(result: Any, source: PrometheusSource, now: float, gnb_at: Mapp
 
 def _samples(
     result: Any, partial: str | None, source: PrometheusSource, now: float, gnb_at: Mapping[str, str]
-) -> Answer:
+) -> QueryResult:
     mbps: dict[str, float] = {}
     unusable: dict[str, str] = {}
     tacs: dict[str, int] = {}
@@ -125,8 +127,8 @@ def _samples(
 
     no_label = f"series lack a usable label {lacking}, or keep that label in the query"
     if lacking and not seen:
-        return Answer(failure=f"all {no_label}")
-    return Answer(
+        return QueryResult(failure=f"all {no_label}")
+    return QueryResult(
         mbps={gnb: value for gnb, value in mbps.items() if gnb not in unusable} if unusable else mbps,
         unusable=unusable,
         tacs={gnb: tac for gnb, tac in tacs.items() if tac <= MAX_TAC},

@@ -7,7 +7,7 @@ from itertools import filterfalse
 
 from nfplace.api import GNBGroup
 from nfplace.api.gnb_group import PrometheusSource
-from nfplace.load.answer import Answer
+from nfplace.load.answer import QueryResult
 from nfplace.planning.snapshot import Load, loads_of
 from nfplace.wording import some
 
@@ -41,7 +41,7 @@ class Ledger:
 
 
 def updated(
-    ledger: Ledger, groups: Mapping[str, GNBGroup], answers: Mapping[str, Answer], placed: Set[str], now: float
+    ledger: Ledger, groups: Mapping[str, GNBGroup], answers: Mapping[str, QueryResult], placed: Set[str], now: float
 ) -> Ledger:
     """`answers` has one for each group with a load source. A group that lists a gNB takes it from any that finds it."""
     loads: dict[str, Load] = {}
@@ -107,20 +107,20 @@ def updated(
     return Ledger(loads, group_of, absent_for, problems, frozenset(filterfalse(loads.__contains__, unnamed)), now)
 
 
-def _is_faultless(answer: Answer) -> bool:
+def _is_faultless(answer: QueryResult) -> bool:
     return not (answer.failure or answer.partial or answer.unusable or answer.unheard)
 
 
-def _is_empty(answer: Answer) -> bool:
+def _is_empty(answer: QueryResult) -> bool:
     return not (answer.mbps or answer.unusable or answer.shares)
 
 
-def _proves_absence(answer: Answer, gnb: str) -> bool:
+def _proves_absence(answer: QueryResult, gnb: str) -> bool:
     return not (answer.failure or answer.partial or _is_empty(answer) or gnb in (answer.unheard or ()))
 
 
 def _problems(
-    groups: Mapping[str, GNBGroup], answers: Mapping[str, Answer], troubled: Mapping[tuple[str, str], list[str]]
+    groups: Mapping[str, GNBGroup], answers: Mapping[str, QueryResult], troubled: Mapping[tuple[str, str], list[str]]
 ) -> Iterator[LoadProblem]:
     for name, answer in answers.items():
         load = groups[name].spec.load

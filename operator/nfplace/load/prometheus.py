@@ -7,7 +7,7 @@ from typing import Any
 
 from nfplace.api.endpoint import PrometheusEndpoint
 from nfplace.api.gnb_group import PrometheusSource
-from nfplace.load.answer import Answer, parse_answer
+from nfplace.load.answer import QueryResult, parse_answer
 from nfplace.remote.client import BusyError, Remote, RemoteError
 
 _LONGEST_GET = 2000
@@ -15,16 +15,16 @@ _LONGEST_GET = 2000
 
 def ask(
     remote: Remote, sources: Mapping[str, PrometheusSource], now: float, gnb_at: Mapping[str, str] | None = None
-) -> dict[str, Answer]:
+) -> dict[str, QueryResult]:
     """An answer for each source, within its timeout. A failure is an answer too."""
 
-    async def ask_one(source: PrometheusSource) -> Answer:
+    async def ask_one(source: PrometheusSource) -> QueryResult:
         try:
             return parse_answer(await query(remote, source, source.query), source, now, gnb_at)
         except RemoteError as error:
-            return Answer(failure=str(error))
+            return QueryResult(failure=str(error))
 
-    async def ask_all() -> list[Answer]:
+    async def ask_all() -> list[QueryResult]:
         return await asyncio.gather(*map(ask_one, sources.values()))
 
     return dict(zip(sources, asyncio.run(ask_all()), strict=True)) if sources else {}

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 
 from nfplace.api.bundle import Bundle
 from nfplace.api.gnb_group import GNBGroup
-from nfplace.load.answer import Answer
+from nfplace.load.answer import QueryResult
 from nfplace.load.ledger import Ledger
 from nfplace.planning.snapshot import Carried, Health, Replica
 
@@ -26,8 +26,8 @@ class Tally:
 
 
 def tallied(
-    last: Tally, bundle: Bundle, answers: Mapping[str, Answer], replicas: Sequence[Replica], now: float
-) -> tuple[Tally, dict[str, Answer]]:
+    last: Tally, bundle: Bundle, answers: Mapping[str, QueryResult], replicas: Sequence[Replica], now: float
+) -> tuple[Tally, dict[str, QueryResult]]:
     """The next tally, and the answers with what they leave unsaid: a replica that is gone leaves nothing unknown."""
     sources = {
         name: load.prometheus
@@ -94,13 +94,13 @@ def carried_by(tally: Tally, bundle: Bundle, ledger: Ledger, replicas: Sequence[
     return carried
 
 
-def unknown_peers(tally: Tally, answers: Mapping[str, Answer], ledger: Ledger) -> list[str]:
+def unknown_peers(tally: Tally, answers: Mapping[str, QueryResult], ledger: Ledger) -> list[str]:
     """Those with traffic that are no gNB of the policy."""
     shares = [*tally.shares.values(), *(answer.shares.get("", {}) for answer in answers.values())]
     return sorted({peer for held in shares for peer, mbps in held.items() if mbps > 0 and peer not in ledger.loads})
 
 
-def _heard(answers: Sequence[Answer], names: Collection[str]) -> tuple[Shares, set[str]]:
+def _heard(answers: Sequence[QueryResult], names: Collection[str]) -> tuple[Shares, set[str]]:
     """The shares of those replicas, and which have an unusable one. What two groups both give counts once."""
     heard: Shares = defaultdict(dict)
     spoilt = set()
@@ -117,7 +117,9 @@ def _heard(answers: Sequence[Answer], names: Collection[str]) -> tuple[Shares, s
     return dict(heard), spoilt
 
 
-def _completed(answer: Answer, group: GNBGroup, measured: Collection[str], unheard: Mapping[str, str]) -> Answer:
+def _completed(
+    answer: QueryResult, group: GNBGroup, measured: Collection[str], unheard: Mapping[str, str]
+) -> QueryResult:
     """No replica can measure a gNB that has none yet, so its loadMbps stands in."""
     if answer.failure:
         return answer

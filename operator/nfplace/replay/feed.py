@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from nfplace.api import GNBGroup
 from nfplace.api.bundle import Bundle
 from nfplace.api.gnb_group import LoadSource, PrometheusSource
-from nfplace.load.answer import Answer
+from nfplace.load.answer import QueryResult
 from nfplace.load.ledger import Ledger, updated
 from nfplace.load.trace import Trace
 from nfplace.planning.demand.forecast import Past, times_to_recall
@@ -134,7 +134,9 @@ class Feed:
             readings: dict[str, dict[str, float]] = {name: {} for name in groups}
             for gnb, mbps in self._readings_at(start).items():
                 readings[self.groups[gnb]][gnb] = mbps
-            ledger = updated(ledger, groups, {name: Answer(mbps=each) for name, each in readings.items()}, set(), start)
+            ledger = updated(
+                ledger, groups, {name: QueryResult(mbps=each) for name, each in readings.items()}, set(), start
+            )
             loads, problems = ledger.loads, tuple(problem.message for problem in ledger.problems)
             yield Snapshot(
                 bundle=self.bundle, loads=loads, load_problems=problems, tacs=self.tacs, groups=self.groups, now=start

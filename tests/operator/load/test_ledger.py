@@ -1,7 +1,7 @@
 import pytest
 
 from nfplace.api import GNBGroup
-from nfplace.load.answer import Answer
+from nfplace.load.answer import QueryResult
 from nfplace.load.ledger import Ledger, updated
 from nfplace.planning.snapshot import Load
 from tests.manifests import group
@@ -16,13 +16,13 @@ def after(groups, *answers, placed=""):
     """One answer every 40 minutes."""
     ledger = Ledger()
     for number, answer in enumerate(answers):
-        answer = Answer(mbps=answer) if isinstance(answer, dict) else answer
+        answer = QueryResult(mbps=answer) if isinstance(answer, dict) else answer
         ledger = updated(ledger, groups, dict.fromkeys(groups, answer), set(placed), 2400 * number)
     return ledger
 
 
 @pytest.mark.parametrize("gnbs", ["a", None])
-@pytest.mark.parametrize(("bad", "reason"), [(Answer(failure="down"), "QueryFailed"), (Answer(), "NoData")])
+@pytest.mark.parametrize(("bad", "reason"), [(QueryResult(failure="down"), "QueryFailed"), (QueryResult(), "NoData")])
 def test_a_dead_or_empty_prometheus_keeps_the_last_load_however_long(gnbs, bad, reason):
     ledger = after(city(gnbs), {"a": 50}, *[bad] * 5)
     assert ledger.loads == {"a": Load(50, fresh=False)}
@@ -35,13 +35,15 @@ def test_a_missing_series_is_zero_only_by_the_setting():
     assert (idle.loads, idle.problems) == ({"a": Load(0), "b": Load(0)}, ())
 
 
-@pytest.mark.parametrize("bad", [Answer(failure="down"), Answer(partial="store"), Answer(unusable={"a": "NaN"})])
+@pytest.mark.parametrize(
+    "bad", [QueryResult(failure="down"), QueryResult(partial="store"), QueryResult(unusable={"a": "NaN"})]
+)
 def test_even_then_a_failure_is_not_zero(bad):
     assert after(city("a", missingAsZero=True), {"a": 5}, bad).loads == {"a": Load(5, fresh=False)}
 
 
 def test_a_partial_answer_can_raise_a_load_but_not_lower_it():
-    ledger = after(city(), {"a": 50, "b": 50}, Answer(mbps={"a": 10, "b": 70}, partial="store"))
+    ledger = after(city(), {"a": 50, "b": 50}, QueryResult(mbps={"a": 10, "b": 70}, partial="store"))
     assert ledger.loads == {"a": Load(50, fresh=False), "b": Load(70, fresh=False)}
 
 
@@ -51,7 +53,9 @@ def test_a_discovered_gnb_is_forgotten_after_an_hour_of_answers_without_it():
     assert (forgotten.loads, forgotten.problems) == ({"b": Load(1)}, ())
 
 
-@pytest.mark.parametrize("bad", [Answer(), Answer(failure="down"), Answer(mbps={"b": 1}, partial="store")])
+@pytest.mark.parametrize(
+    "bad", [QueryResult(), QueryResult(failure="down"), QueryResult(mbps={"b": 1}, partial="store")]
+)
 def test_bad_answers_pause_that_clock_and_do_not_reset_it(bad):
     assert "a" in after(city(), {"a": 5, "b": 1}, {"b": 1}, *[bad] * 9, {"b": 1}).loads
     assert "a" not in after(city(), {"a": 5, "b": 1}, *[{"b": 1}, bad] * 3).loads
@@ -59,7 +63,7 @@ def test_bad_answers_pause_that_clock_and_do_not_reset_it(bad):
 
 
 def test_after_a_restart_the_placed_gnbs_are_unknown_and_not_gone():
-    assert after(city(), Answer(failure="down"), placed="a").loads == {"a": Load(None, fresh=False)}
+    assert after(city(), QueryResult(failure="down"), placed="a").loads == {"a": Load(None, fresh=False)}
 
 
 def test_a_gnb_taken_off_the_list_is_gone_at_once():
@@ -68,12 +72,14 @@ def test_a_gnb_taken_off_the_list_is_gone_at_once():
 
 def test_a_gnb_that_two_groups_find_counts_once_and_is_reported():
     groups = city() | city(name="town")
-    ledger = updated(Ledger(), groups, {"city": Answer(mbps={"a": 1}), "town": Answer(mbps={"a": 9})}, set(), 0)
+    ledger = updated(
+        Ledger(), groups, {"city": QueryResult(mbps={"a": 1}), "town": QueryResult(mbps={"a": 9})}, set(), 0
+    )
     assert ledger.loads == {"a": Load(9, fresh=False)}
     assert ledger.problems[0].message == "town: a: also in group city"
 
 
 def test_a_group_that_lists_a_gnb_takes_it_from_one_that_finds_it():
     groups = city() | {"fixed": GNBGroup.model_validate(group({"a": 7}, "fixed"))}
-    ledger = updated(Ledger(), groups, {"city": Answer(mbps={"a": 1})}, set(), 0)
+    ledger = updated(Ledger(), groups, {"city": QueryResult(mbps={"a": 1})}, set(), 0)
     assert (ledger.loads, ledger.problems) == ({"a": Load(7)}, ())
