@@ -25,7 +25,7 @@ from nfplace.api.base import Json
 from nfplace.cli.stopwatch import Stopwatch
 from nfplace.files.resources.manifests import read_manifests
 from nfplace.planning import planner
-from nfplace.planning.snapshot import Load, Replica, Snapshot
+from nfplace.planning.snapshot import Load, Readings, Replica, Snapshot, loads_of
 from nfplace.planning.strategy import Search
 
 _NFPLACE = [sys.executable, "-m", "nfplace"]
@@ -109,13 +109,15 @@ def quiet_round(bench: Bench, gnbs: int) -> Iterator[str]:
     """`planner.plan` as the operator calls it in each round, on replicas that run, where nothing has to move."""
     chance, loads = random.Random(2), _write_network(bench.folder, gnbs)
     manifests = read_manifests([bench.folder / "found.yaml"])
-    snapshot = Snapshot(bundle=manifests.bundle(manifests.policy(None)), loads={g: Load(m) for g, m in loads.items()})
+    snapshot = Snapshot(bundle=manifests.bundle(manifests.policy(None)), readings=Readings(loads=loads_of(loads)))
     placed = planner.plan(snapshot, Search(quick=True)).replicas
     snapshot = replace(snapshot, replicas=tuple(Replica(pool=r.pool, index=r.index, published=r.gnbs) for r in placed))
     floors, whole, strategy = [], [], []
     for _ in range(7):
         started = time.process_time()
-        now = replace(snapshot, loads={gnb: Load(mbps * chance.uniform(0.98, 1.02)) for gnb, mbps in loads.items()})
+        now = snapshot.with_readings(
+            loads={gnb: Load(mbps * chance.uniform(0.98, 1.02)) for gnb, mbps in loads.items()}
+        )
         floors.append(time.process_time() - started)
         stopwatch, started = Stopwatch(time.process_time), time.process_time()
         moves = planner.plan(now, Search(quick=True, timed=stopwatch.running)).moves

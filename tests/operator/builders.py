@@ -8,7 +8,7 @@ from nfplace.api.bundle import Bundle
 from nfplace.api.names import split_replica_name
 from nfplace.planning.pods import blueprint, has_index
 from nfplace.planning.room import Node
-from nfplace.planning.snapshot import Load, Replica, Snapshot
+from nfplace.planning.snapshot import Load, Readings, Replica, Snapshot
 from tests import manifests
 
 NOW = 1_800_000_000.0
@@ -44,7 +44,17 @@ def snapshot(resources, loads, *replicas, **fields):
         return replace(replica, revision=blueprint(resources.policy, pool, replica.index).revision)
 
     loads = {gnb: load if isinstance(load, Load) else Load(load, load is not None) for gnb, load in loads.items()}
-    return Snapshot(bundle=resources, loads=loads, replicas=tuple(map(dated, replicas)), **{"now": NOW} | fields)
+    seen = Snapshot(bundle=resources, readings=Readings(loads=loads), replicas=tuple(map(dated, replicas)), now=NOW)
+    return changed(seen, **fields)
+
+
+def changed(seen, **fields):
+    """Replace fields of a snapshot, or of whichever of its parts has them."""
+    for name in ("readings", "gnbs", "room", "waits", "drains"):
+        part = getattr(seen, name)
+        if own := {key: fields.pop(key) for key in list(fields) if key in part.__dataclass_fields__}:
+            seen = replace(seen, **{name: replace(part, **own)})
+    return replace(seen, **fields)
 
 
 def node(cpu="1", name="node", labels=None, taints=(), **free):

@@ -90,7 +90,9 @@ def plan(
         document = plan_document(result, stopwatch.lap())
         if page:
             site_of = Latencies(snapshot).site_of
-            page.write(plan_page(document, bundle, {gnb: site for gnb in snapshot.loads if (site := site_of(gnb))}))
+            page.write(
+                plan_page(document, bundle, {gnb: site for gnb in snapshot.readings.loads if (site := site_of(gnb))})
+            )
 
     if rendering:
         from nfplace.cli.rendering import show_objects

@@ -17,7 +17,7 @@ def show_objects(snapshot: Snapshot, result: Plan, output: Format) -> None:
     made, policy = objects_of(snapshot, Running(), finished(result)), snapshot.bundle.policy
     objects = made.in_order()
     if policy.spec.steering and policy.spec.steering.open5gs:
-        objects.append(smf_config(policy, policy.spec.steering.open5gs, made.entries, snapshot.tacs))
+        objects.append(smf_config(policy, policy.spec.steering.open5gs, made.entries, snapshot.gnbs.tacs))
     if policy.spec.steering and (router := policy.spec.steering.router):
         table = mapped(snapshot, router, {entry.name: entry.gnbs for entry in made.entries}, made.generation).table
         objects.append(table_object(policy, as_text(addressed(table, router, policy.metadata.namespace, ()))))

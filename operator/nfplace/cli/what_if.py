@@ -12,6 +12,7 @@ from nfplace.files.resources.saved_plan import read_previous
 from nfplace.files.tables.table_format import TableFormat
 from nfplace.files.text import source_name
 from nfplace.files.traffic.loads import read_loads
+from nfplace.planning import snapshot as planning
 from nfplace.planning.collector import collector_paused
 from nfplace.planning.snapshot import Snapshot, loads_of
 from nfplace.wording import some
@@ -44,12 +45,11 @@ def snapshot_of(
     groups |= {gnb.id: name for name, group in bundle.groups.items() for gnb in group.spec.gnbs or ()}
     return Snapshot(
         bundle=bundle,
-        loads=loads_of(readings),
-        tacs=bundle.listed_tacs(),
-        groups=groups,
+        readings=planning.Readings(loads=loads_of(readings)),
+        gnbs=planning.Memberships(tacs=bundle.listed_tacs(), groups=groups),
         replicas=replicas,
         routes=routes,
-        next_saving_at=0.0,
+        waits=planning.Waits(next_saving_at=0.0),
     )
 
 

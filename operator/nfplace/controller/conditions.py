@@ -77,7 +77,7 @@ def _ready(snapshot: Snapshot, plan: Plan, refused: Mapping[str, str]) -> Findin
     if refused:
         return Finding("False", "WriteRefused", some([f"{name}: {why}" for name, why in refused.items()], 2), True)
     if not (plan.served or any(gnb.stays for gnb in plan.unserved)) and (
-        plan.status == "Short" or not snapshot.load_fresh
+        plan.status == "Short" or not snapshot.readings.fresh
     ):
         return Finding("False", "NothingServed", "no gNB is served; see LoadFresh and DemandMet", alarming=True)
     if _not_ready(snapshot, plan) or not _published_as_planned(snapshot, plan):
@@ -88,10 +88,10 @@ def _ready(snapshot: Snapshot, plan: Plan, refused: Mapping[str, str]) -> Findin
 def _load_fresh(snapshot: Snapshot, problems: Sequence[LoadProblem]) -> Finding:
     if problems:
         return Finding("False", problems[0].reason, some([problem.message for problem in problems], 3), alarming=True)
-    if peers := list(snapshot.unknown_peers):
+    if peers := list(snapshot.readings.unknown_peers):
         message = f"there is traffic of no gNB, from {some(peers)}; add each to the n3Addresses of its gNB"
         return Finding("True", "UnknownPeers", message, alarming=True)
-    return Finding("True", "Fresh", f"the load of {counted(len(snapshot.loads), 'gNB')} is known")
+    return Finding("True", "Fresh", f"the load of {counted(len(snapshot.readings.loads), 'gNB')} is known")
 
 
 def _demand_met(snapshot: Snapshot, plan: Plan) -> Finding:
@@ -101,7 +101,7 @@ def _demand_met(snapshot: Snapshot, plan: Plan) -> Finding:
         named = "; ".join(f"{kind}: {some(gnbs, 10)}" for kind, gnbs in kinds.items() if gnbs)
         message = f"{named}. {first.id}: {first.reason}"
         return Finding("False", first.cause.value, message, alarming=True)
-    if not snapshot.loads and not snapshot.load_fresh:
+    if not snapshot.readings.loads and not snapshot.readings.fresh:
         return Finding("Unknown", "LoadUnknown", "no gNB has been discovered yet")
     if plan.spare_missing:
         return Finding("True", "NoSpare", "every required gNB is served, but there is no room for a spare", True)
@@ -125,7 +125,7 @@ def _progressing(snapshot: Snapshot, plan: Plan) -> Finding:
     if not _published_as_planned(snapshot, plan):
         return Finding("True", "Publishing", "the assignment is being updated")
     if draining := [replica.name for replica in snapshot.replicas if replica.name not in planned]:
-        if held := [name for name in draining if name in snapshot.in_use]:
+        if held := [name for name in draining if name in snapshot.drains.in_use]:
             return Finding("True", "WaitingForCore", f"the core may still use {some(held)}; see Steered")
         return Finding("True", "Draining", f"draining {some(draining)}")
     if plan.stuck:

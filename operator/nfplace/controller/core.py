@@ -51,15 +51,15 @@ class Core:
             self.outcome = None
             self._follow_pods(snapshot.bundle.policy, snapshot.now)
         else:
-            if self._memo_of() is not running or self._memo_for != (snapshot.tacs, snapshot.groups):
+            if self._memo_of() is not running or self._memo_for != (snapshot.gnbs.tacs, snapshot.gnbs.groups):
                 self._memo, self._memo_of = {}, weakref.ref(running)
-            self._memo_for = snapshot.tacs, snapshot.groups
+            self._memo_for = snapshot.gnbs.tacs, snapshot.gnbs.groups
             cluster, remote, image, memo = self._cluster, self._remote, self._image, self._memo
             self._steer(
                 Situation(snapshot=snapshot, running=running, cluster=cluster, remote=remote, image=image, memo=memo)
             )
         in_use = self.outcome.in_use if self.outcome else frozenset()
-        return replace(snapshot, in_use=in_use, busy=self._still_busy(snapshot))
+        return replace(snapshot, drains=replace(snapshot.drains, in_use=in_use, busy=self._still_busy(snapshot)))
 
     def hold(self, policy: Json, now: float) -> None:
         """What goes on in a round that plans nothing."""

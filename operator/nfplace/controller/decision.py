@@ -48,7 +48,7 @@ class Decider:
         if past_limit := limits.exceeded(snapshot):
             raise past_limit
         if spec.mode == "Recommend":
-            snapshot = replace(snapshot, next_saving_at=0.0)  # no saving waits
+            snapshot = replace(snapshot, waits=replace(snapshot.waits, next_saving_at=0.0))  # no saving waits
         decision = self._waited_for(snapshot, search, survey)
         if past_limit := limits.exceeded(snapshot, len(decision.plan.replicas)):
             raise past_limit

@@ -19,7 +19,7 @@ MAX_REPLICAS = 1_000
 def exceeded(snapshot: Snapshot, planned: int = 0) -> HoldError | None:
     """The limit that the policy is past, with so many replicas in its plan."""
     for what, count, most in (
-        ("gNBs", len(snapshot.loads), MAX_GNBS),
+        ("gNBs", len(snapshot.readings.loads), MAX_GNBS),
         ("replicas", max(_least(snapshot), planned), MAX_REPLICAS),
     ):
         if count > most:

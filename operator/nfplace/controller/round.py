@@ -30,7 +30,7 @@ from nfplace.load.ledger import LoadProblem
 from nfplace.load.tally import carried_by
 from nfplace.planning.meter import OWN_IMAGE
 from nfplace.planning.plan import Plan
-from nfplace.planning.snapshot import Snapshot
+from nfplace.planning.snapshot import Drains, Memberships, Readings, Room, Snapshot, Waits
 from nfplace.remote.client import Remote
 from nfplace.rollout import eviction
 from nfplace.rollout.objects import objects_of, owner_reference
@@ -89,9 +89,9 @@ class Rounds:
         evictions, self._last, self._sheltering, self._record.planning = [], None, False, True
         if seen.bundle.policy.spec.mode == "Apply":
             evictions = eviction.next_evictions(snapshot, plan, report.last.evictions or ())
-            snapshot = replace(snapshot, overdue=eviction.overdue(snapshot, evictions))
+            snapshot = replace(snapshot, drains=replace(snapshot.drains, overdue=eviction.overdue(snapshot, evictions)))
             self._last, step, for_core = (snapshot, plan), next_step(snapshot, plan), self._for_core
-            to_carry_out = step, generation, for_core, snapshot.tacs, snapshot.groups, snapshot.overdue
+            to_carry_out = step, generation, for_core, snapshot.gnbs.tacs, snapshot.gnbs.groups, snapshot.drains.overdue
             if not seen.reused:
                 generation, changed = self._roll_out(policy, snapshot, step, running, generation, report)
                 self._carried_out = to_carry_out
@@ -155,21 +155,23 @@ class Rounds:
         self._record.load_fresh_at = self._loads.fresh_at or self._record.load_fresh_at or now
         return Snapshot(
             bundle=bundle,
-            loads=ledger.loads,
-            load_problems=tuple(problem.message for problem in self._load_problems),
-            carried=carried_by(self._loads.tally, bundle, ledger, running.replicas),
-            unknown_peers=tuple(self._loads.unknown_peers),
-            expected=self._loads.expected,
-            tacs=self._loads.tacs(bundle, running.tacs),
-            groups=ledger.groups,
-            handovers=self._handovers.per_hour,
+            readings=Readings(
+                loads=ledger.loads,
+                problems=tuple(problem.message for problem in self._load_problems),
+                carried=carried_by(self._loads.tally, bundle, ledger, running.replicas),
+                unknown_peers=tuple(self._loads.unknown_peers),
+                expected=self._loads.expected,
+                handovers=self._handovers.per_hour,
+            ),
+            gnbs=Memberships(tacs=self._loads.tacs(bundle, running.tacs), groups=ledger.groups),
             replicas=running.replicas,
             routes=running.routes,
-            taken_names=frozenset(running.ending),
-            taken_addresses=frozenset(running.ending.values()),
-            backoffs={pool.name: pool.backoff for pool in last.pools or () if pool.backoff},
-            next_saving_at=unix_time(last.next_saving_at) if last.next_saving_at else None,
-            evictions_held=self._evictions_held,
+            room=Room(taken_names=frozenset(running.ending), taken_addresses=frozenset(running.ending.values())),
+            waits=Waits(
+                backoffs={pool.name: pool.backoff for pool in last.pools or () if pool.backoff},
+                next_saving_at=unix_time(last.next_saving_at) if last.next_saving_at else None,
+            ),
+            drains=Drains(evictions_held=self._evictions_held),
             now=now,
         )
 

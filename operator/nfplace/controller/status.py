@@ -47,18 +47,20 @@ def figures(
     ready = {replica.name for replica in snapshot.replicas if replica.health == Health.READY}
     per_pool = Counter(replica.pool for replica in plan.replicas)
     applying = snapshot.bundle.policy.spec.mode == "Apply"
-    load = sum(plan.estimates.get(gnb, load.mbps or 0) for gnb, load in snapshot.loads.items())
-    rise = sum(mbps - (snapshot.loads[gnb].mbps or 0) for gnb, mbps in snapshot.expected.items())
+    load = sum(plan.estimates.get(gnb, load.mbps or 0) for gnb, load in snapshot.readings.loads.items())
+    rise = sum(mbps - (snapshot.readings.loads[gnb].mbps or 0) for gnb, mbps in snapshot.readings.expected.items())
     planned = {replica.name for replica in plan.replicas}
     carried = {r.name: _rounded(snapshot.carried_mbps(r.name), 3) for r in snapshot.replicas}
     return PolicyStatus(
         plan_status=plan.status.value,
         replicas=len(plan.replicas),
         ready_replicas=sum(replica.name in ready for replica in plan.replicas),
-        gnbs=len(snapshot.loads),
+        gnbs=len(snapshot.readings.loads),
         gnbs_served=plan.served,
         load_mbps=round(load, 3),
-        carried_mbps=None if snapshot.carried is None else round(sum(c.mbps for c in snapshot.carried.values()), 3),
+        carried_mbps=None
+        if snapshot.readings.carried is None
+        else round(sum(c.mbps for c in snapshot.readings.carried.values()), 3),
         expected_load_mbps=round(load + rise, 3) if snapshot.bundle.policy.spec.forecast else None,
         cost_per_hour=round(plan.cost_per_hour, 6),
         power_watts=round(plan.power_watts, 1),
@@ -100,7 +102,7 @@ def figures(
         ]
         or None,
         evictions=list(evictions) or None,
-        unknown_peers=list(snapshot.unknown_peers[:_MOST_UNSERVED]) or None,
+        unknown_peers=list(snapshot.readings.unknown_peers[:_MOST_UNSERVED]) or None,
         unserved=[
             UnservedGNB(
                 id=gnb.id, required=gnb.required, reason=gnb.reason[:_LONGEST_MESSAGE], overloads=gnb.stays or None

@@ -44,12 +44,12 @@ class Survey:
 
     def with_room(self, snapshot: Snapshot, foreign: frozenset[str]) -> Snapshot:
         """`foreign` are the names of other people's objects that have the policy's label."""
-        policy, taken = snapshot.bundle.policy, snapshot.taken_names
+        policy, taken = snapshot.bundle.policy, snapshot.room.taken_names
         if policy.spec.mode == "Apply":
             taken |= foreign | read_taken_names(self._cluster, policy)
         nodes = self._read_nodes()
         priorities = read_priorities(self._cluster, snapshot.bundle.pools) if nodes else {}
-        return replace(snapshot, nodes=nodes, priorities=priorities, taken_names=taken)
+        return replace(snapshot, room=replace(snapshot.room, nodes=nodes, priorities=priorities, taken_names=taken))
 
     def _read_nodes(self) -> tuple[Node, ...] | None:
         """None if the operator may not look beyond its namespaces: then the scheduler's refusal is the only sign."""

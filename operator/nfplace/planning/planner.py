@@ -39,7 +39,7 @@ def plan(snapshot: Snapshot, search: Search = Search()) -> Plan:  # noqa: B008 -
 
 def _plan_ahead(snapshot: Snapshot, search: Search) -> Plan:
     # A forecast is followed only as far as there is room for it: a guess must cost no gNB its place.
-    if snapshot.expected and (ahead := _plan(as_expected(snapshot), search)).status != Status.SHORT:
+    if snapshot.readings.expected and (ahead := _plan(as_expected(snapshot), search)).status != Status.SHORT:
         return ahead
     strategy = strategy_of(snapshot.bundle.policy)
     return around_overflow(snapshot, strategy, _plan(snapshot, search), lambda assumed: _plan(assumed, search))

@@ -48,7 +48,7 @@ def changes_placement(snapshot: Snapshot, found: Plan) -> bool:
 
 def only_undoes_a_saving(snapshot: Snapshot, quick: Plan) -> bool:
     """Whether all it does is take back replicas that a saving, which is still due, had begun to retire."""
-    if snapshot.next_saving_at is None or snapshot.next_saving_at > snapshot.now or quick.moves:
+    if snapshot.waits.next_saving_at is None or snapshot.waits.next_saving_at > snapshot.now or quick.moves:
         return False
     held = {r.name: len(r.published or ()) + len(r.incoming) for r in snapshot.replicas}
     half_retired = {replica.name for replica in snapshot.replicas if replica.retiring and replica.published}
@@ -67,18 +67,21 @@ class Searched:
     def answers(self, snapshot: Snapshot) -> bool:
         """Whether it is the plan for this snapshot too: only time has passed, and no wait has ended in it."""
         then = self.asked
-        waits = [then.next_saving_at, self.plan.next_saving_at, *(unix_time(b.until) for b in then.backoffs.values())]
+        waits = [
+            then.waits.next_saving_at,
+            self.plan.next_saving_at,
+            *(unix_time(b.until) for b in then.waits.backoffs.values()),
+        ]
         ended = any(at is not None and then.now < at <= snapshot.now for at in waits)
         return not ended and replace(snapshot, now=then.now) == then
 
     def nearly_answers(self, snapshot: Snapshot) -> bool:
         """Whether the readings have also wobbled, as they do when a search outlasts an interval."""
         then = self.asked
-        readings = {name: getattr(then, name) for name in ("loads", "expected", "carried", "handovers")}
         return (
-            snapshot.load_fresh == then.load_fresh
-            and snapshot.loads.keys() == then.loads.keys()
-            and replace(snapshot, now=then.now, **readings) == then
+            snapshot.readings.fresh == then.readings.fresh
+            and snapshot.readings.loads.keys() == then.readings.loads.keys()
+            and replace(snapshot, now=then.now, readings=then.readings) == then
             and drift(then, snapshot) <= NOISE
         )
 
@@ -88,12 +91,16 @@ def search_may_pay(last: Searched | None, snapshot: Snapshot, quick: Plan) -> bo
     lacking = quick.status == Status.SHORT or quick.spare_missing
     if quick.under_way and not lacking:
         return False  # no saving is taken before the rollout ends
-    if last is None or (snapshot.next_saving_at is not None and not quick.under_way):
+    if last is None or (snapshot.waits.next_saving_at is not None and not quick.under_way):
         return True  # a saving must stay on offer for all of its wait
     then, spec = last.asked, snapshot.bundle.policy.spec
-    if (then.bundle, then.replicas, then.load_fresh) != (snapshot.bundle, snapshot.replicas, snapshot.load_fresh):
+    if (then.bundle, then.replicas, then.readings.fresh) != (
+        snapshot.bundle,
+        snapshot.replicas,
+        snapshot.readings.fresh,
+    ):
         return True
-    if (quick.saving_ruled_out or not snapshot.load_fresh) and not lacking:
+    if (quick.saving_ruled_out or not snapshot.readings.fresh) and not lacking:
         return False
     trusted = snapshot.now < then.now + TRUSTED_INTERVALS * spec.interval.seconds
     return not trusted or drift(then, snapshot) > min(spec.stability.min_saving_percent / 100, NOISE)
@@ -103,13 +110,13 @@ def drift(then: Snapshot, now: Snapshot) -> float:
     """The share by which the loads, the handovers or what the replicas carry have changed, whichever is most."""
 
     def loads(snapshot: Snapshot) -> dict[str, float]:
-        return {gnb: load.mbps or 0.0 for gnb, load in snapshot.loads.items()} | {**snapshot.expected}
+        return {gnb: load.mbps or 0.0 for gnb, load in snapshot.readings.loads.items()} | {**snapshot.readings.expected}
 
     def carried(snapshot: Snapshot) -> dict[str, float]:
-        return {replica: held.mbps for replica, held in (snapshot.carried or {}).items()}
+        return {replica: held.mbps for replica, held in (snapshot.readings.carried or {}).items()}
 
     shares = _change(loads(then), loads(now)), _change(carried(then), carried(now))
-    return max(*shares, _change(then.handovers, now.handovers))
+    return max(*shares, _change(then.readings.handovers, now.readings.handovers))
 
 
 def _change(then: Mapping[Key, float], now: Mapping[Key, float]) -> float:

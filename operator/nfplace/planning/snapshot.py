@@ -2,10 +2,10 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from functools import cached_property, partial
-from typing import NamedTuple
+from typing import Any, NamedTuple, Self
 
 from nfplace.api.bundle import Bundle
 from nfplace.api.names import replica_name
@@ -83,44 +83,84 @@ class Replica:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Snapshot:
-    """The resources, the loads, the running placement, the room on the nodes and the time."""
+class Readings:
+    """What was last measured of the traffic. This is the only part of a snapshot that changes with every interval."""
 
-    bundle: Bundle
     loads: Mapping[str, Load]  # by gNB id: all that the groups list, and all that were discovered
-    load_problems: tuple[str, ...] = ()  # why some load is unknown; a failed query may hide gNBs never seen
-    carried: Mapping[str, Carried] | None = None  # by replica, where known; None: no query names the replicas
-    unknown_peers: tuple[str, ...] = ()  # they have traffic, and are no gNB of the policy
+    problems: tuple[str, ...] = ()  # why some load is unknown; a failed query may hide gNBs never seen
     expected: Mapping[str, float] = field(default_factory=dict)  # by gNB id, where a forecast is above the load
-    tacs: Mapping[str, int] = field(default_factory=dict)  # by gNB id, where known
-    groups: Mapping[str, str] = field(default_factory=dict)  # likewise
+    carried: Mapping[str, Carried] | None = None  # by replica, where known; None: no query names the replicas
     handovers: Mapping[tuple[str, str], float] = field(default_factory=dict)  # per hour, as read from Prometheus
-    replicas: tuple[Replica, ...] = ()
-    routes: Routes = field(default_factory=dict)  # the published ones
-    taken_names: frozenset[str] = frozenset()  # held by other people's objects, or by pods that are still ending
-    taken_addresses: frozenset[str] = frozenset()  # of those pods
+    unknown_peers: tuple[str, ...] = ()  # they have traffic, and are no gNB of the policy
+
+    @cached_property
+    def fresh(self) -> bool:
+        """Whether the load of every gNB is known now."""
+        return not self.problems and all(load.fresh for load in self.loads.values())
+
+
+@dataclass(frozen=True, kw_only=True)
+class Memberships:
+    """The tracking area and the group of each gNB, by its id, where they are known."""
+
+    tacs: Mapping[str, int] = field(default_factory=dict)
+    groups: Mapping[str, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Room:
+    """What limits where a new replica can start, and what it can be called."""
+
     nodes: tuple[Node, ...] | None = None  # None: not looked at, so room is assumed
     priorities: Mapping[str, float] = field(default_factory=dict)  # by pool: pods below this are preempted; default 0
-    backoffs: Mapping[str, Backoff] = field(default_factory=dict)
+    taken_names: frozenset[str] = frozenset()  # held by other people's objects, or by pods that are still ending
+    taken_addresses: frozenset[str] = frozenset()  # of those pods
+
+
+@dataclass(frozen=True, kw_only=True)
+class Waits:
+    """The timers that one plan hands to the next, through the policy's status."""
+
+    backoffs: Mapping[str, Backoff] = field(default_factory=dict)  # by pool
+    next_saving_at: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Drains:
+    """What holds up the drain of a replica, or of its node. The rollout reads this, and the planner does not."""
+
     in_use: frozenset[str] = frozenset()  # replicas that the core may still send new work to
     busy: frozenset[str] = frozenset()  # draining replicas that still have work
     evictions_held: bool = False  # the operator's webhook holds up the drain of a node
     overdue: frozenset[str] = frozenset()  # replicas that have done so for long enough
-    next_saving_at: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Snapshot:
+    """One policy at one time: its resources, its traffic, and what runs."""
+
+    bundle: Bundle
+    readings: Readings
+    gnbs: Memberships = Memberships()
+    replicas: tuple[Replica, ...] = ()
+    routes: Routes = field(default_factory=dict)  # the published ones
+    room: Room = Room()
+    waits: Waits = Waits()
+    drains: Drains = Drains()
     now: float = 0.0
 
-    @cached_property
-    def load_fresh(self) -> bool:
-        return not self.load_problems and all(load.fresh for load in self.loads.values())
+    def with_readings(self, **changes: Any) -> Self:
+        """Return the snapshot with those fields of its readings replaced."""
+        return replace(self, readings=replace(self.readings, **changes))
 
     def carried_mbps(self, replica: str) -> float | None:
         """What the replica really carries, if that is known now."""
-        carried = (self.carried or {}).get(replica)
+        carried = (self.readings.carried or {}).get(replica)
         return carried.mbps if carried and carried.fresh else None
 
     def unit_of(self, gnb: str) -> str:
         """The name of what the gNB moves as one with: itself, or its tracking area."""
-        return f"TAC {self.tacs[gnb]}" if gnb in self.tacs and self.bundle.policy.spec.by_area else gnb
+        return f"TAC {self.gnbs.tacs[gnb]}" if gnb in self.gnbs.tacs and self.bundle.policy.spec.by_area else gnb
 
     def counts_against_max(self, replica: Replica) -> bool:
         """A lost replica does not, unless a successor would have its address while it may still be running."""
@@ -131,4 +171,4 @@ class Snapshot:
         """After an edit of perReplica, an entry may hold the address that another replica still has."""
         address = self.bundle.pools[pool].own_address(index)
         others = (replica.address for replica in self.replicas if (replica.pool, replica.index) != (pool, index))
-        return address is None or not (address in self.taken_addresses or address in others)
+        return address is None or not (address in self.room.taken_addresses or address in others)

@@ -80,9 +80,9 @@ class Task:
     def when_due(self, repaired: T, save: Callable[[], T | None], *, grew: bool) -> tuple[T, float | None]:
         """The repaired placement, or the saving on top of it once its time has come; and when the next is due."""
         snapshot, spec = self.snapshot, self.snapshot.bundle.policy.spec
-        if not snapshot.load_fresh or grew:
+        if not snapshot.readings.fresh or grew:
             return repaired, None  # after unknown load, or growth, the wait begins anew
-        due = snapshot.next_saving_at
+        due = snapshot.waits.next_saving_at
         if self.fleet.under_way or self.quick:
             return repaired, due
         if (saving := save()) is None:

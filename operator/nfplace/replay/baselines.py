@@ -51,7 +51,7 @@ class Optimum:
     def live(self, moment: Moment) -> None:
         """Go through one step of the trace."""
         loads = moment.loads_at((moment.start + moment.end) / 2)
-        plan = planner.plan(replace(moment.seen, bundle=self._bundle, loads=loads), self._search)
+        plan = planner.plan(replace(moment.seen.with_readings(loads=loads), bundle=self._bundle), self._search)
         self._standing = _standing(plan, _names_that_keep_gnbs(plan, self._standing))
         self.meter.begin(Span(moment.start, moment.end, moment.mean))
         self.meter.stand(self._standing, moment.start)

@@ -61,7 +61,7 @@ class Comparison:
         for moment in self.feed.moments():
             self.policy.live(moment)
             self.load_mbps.append(float(moment.mean.sum()))
-            self.unknown_steps += not moment.seen.load_fresh
+            self.unknown_steps += not moment.seen.readings.fresh
             if unmet := self.policy.unmet:
                 self.short_steps += 1
                 self.first_unserved = self.first_unserved or (moment.start, unmet)

@@ -17,7 +17,7 @@ from nfplace.load.answer import QueryResult
 from nfplace.load.ledger import Ledger, updated
 from nfplace.load.trace import Trace
 from nfplace.planning.demand.forecast import Past, times_to_recall
-from nfplace.planning.snapshot import Load, Snapshot
+from nfplace.planning.snapshot import Load, Memberships, Readings, Snapshot
 from nfplace.replay.reanchoring import Reanchoring
 
 Floats = NDArray[np.float64]
@@ -51,9 +51,11 @@ class Moment(Span):
 
     def loads_at(self, time: float) -> Mapping[str, Load]:
         if self.rise is None:
-            return self.seen.loads
+            return self.seen.readings.loads
         mbps = self.at(time).tolist()
-        return {gnb: Load(mbps[self.positions[gnb]]) if own.fresh else own for gnb, own in self.seen.loads.items()}
+        return {
+            gnb: Load(mbps[self.positions[gnb]]) if own.fresh else own for gnb, own in self.seen.readings.loads.items()
+        }
 
 
 @dataclass(frozen=True)
@@ -95,7 +97,9 @@ class Feed:
         if self._complete:
             return self.trace.mbps
         gnbs, none = self.trace.gnbs, Load(None)
-        return np.array([[seen.loads.get(gnb, none).mbps or 0.0 for gnb in gnbs] for seen in self._snapshots()])
+        return np.array(
+            [[seen.readings.loads.get(gnb, none).mbps or 0.0 for gnb in gnbs] for seen in self._snapshots()]
+        )
 
     def spans(self) -> Iterator[Span]:
         """The traffic of each step."""
@@ -109,7 +113,7 @@ class Feed:
     def snapshot(self, bundle: Bundle, mbps: Floats) -> Snapshot:
         """Those loads, with nothing running."""
         loads = dict(zip(self.trace.gnbs, map(Load, mbps.tolist()), strict=True))
-        return Snapshot(bundle=bundle, loads=loads, tacs=self.tacs, groups=self.groups)
+        return Snapshot(bundle=bundle, readings=Readings(loads=loads), gnbs=self._memberships)
 
     def sample_time(self, time: float) -> float:
         """When the sample that holds at that time was taken."""
@@ -119,6 +123,10 @@ class Feed:
         """What a forecast rests on. It never sees beyond `now`."""
         times = times_to_recall(now, ahead, period)
         return Past(*(self._readings_at(time) if time <= now else {} for time in times))
+
+    @cached_property
+    def _memberships(self) -> Memberships:
+        return Memberships(tacs=self.tacs, groups=self.groups)
 
     @cached_property
     def _complete(self) -> bool:
@@ -139,7 +147,7 @@ class Feed:
             )
             loads, problems = ledger.loads, tuple(problem.message for problem in ledger.problems)
             yield Snapshot(
-                bundle=self.bundle, loads=loads, load_problems=problems, tacs=self.tacs, groups=self.groups, now=start
+                bundle=self.bundle, readings=Readings(loads=loads, problems=problems), gnbs=self._memberships, now=start
             )
 
     def _span(self, row: int, loads: Floats) -> Span:

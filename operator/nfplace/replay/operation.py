@@ -14,7 +14,7 @@ from nfplace.planning.demand.forecast import expected_loads
 from nfplace.planning.memo import RecentAnswers
 from nfplace.planning.plan import Plan, Unserved
 from nfplace.planning.pods import blueprint_of
-from nfplace.planning.snapshot import Carried, Health, Replica, Snapshot
+from nfplace.planning.snapshot import Carried, Health, Replica, Snapshot, Waits
 from nfplace.planning.strategy import Search
 from nfplace.replay.feed import Feed, Moment
 from nfplace.replay.meter import Meter, Standing
@@ -57,7 +57,7 @@ class Operation:
                 readings.discard(now)
                 state = self._read(state, moment)
             self.plan = planner.plan(state, self._search)
-            state = self._carried_out(replace(state, next_saving_at=self.plan.next_saving_at))
+            state = self._carried_out(replace(state, waits=Waits(next_saving_at=self.plan.next_saving_at)))
             self._stand(state)
         self._state = state
         self.meter.run_until(moment.end)
@@ -107,12 +107,14 @@ class Operation:
             if not self._feed.ramp:  # from this sample to the one that holds then
                 since, until = moment.start, self._feed.sample_time(until)
             if ahead := until - since:
-                expected = expected_loads(state.loads, self._feed.past(since, ahead, forecast.period.seconds), ahead)
-        return replace(state, expected=expected)
+                expected = expected_loads(
+                    state.readings.loads, self._feed.past(since, ahead, forecast.period.seconds), ahead
+                )
+        return state.with_readings(expected=expected)
 
     def _measured(self, state: Snapshot, moment: Moment) -> Snapshot:
         loads, carried = moment.loads_at(state.now), self._carried(state) if self._feed.session_life else None
-        return replace(state, loads=loads, load_problems=moment.seen.load_problems, carried=carried)
+        return state.with_readings(loads=loads, problems=moment.seen.readings.problems, carried=carried)
 
     def _carried(self, state: Snapshot) -> dict[str, Carried]:
         """As the operator's tally has it: what has outstayed drainLimit is no longer expected to go."""
@@ -130,7 +132,7 @@ class Operation:
         return carried
 
     def _deadlines(self, state: Snapshot) -> list[float]:
-        times = [state.next_saving_at or 0.0, *self._ready_at.values()]
+        times = [state.waits.next_saving_at or 0.0, *self._ready_at.values()]
         times += [drained_at(state, r, r.draining_since) for r in state.replicas if r.draining_since is not None]
         return [time for time in times if time > state.now]
 

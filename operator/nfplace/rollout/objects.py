@@ -56,7 +56,7 @@ def objects_of(
 
     `for_core` are the steering's own objects; None leaves those that exist. `image` is for new meters.
     """
-    bundle, areas = snapshot.bundle, Areas(snapshot.bundle, snapshot.tacs, snapshot.groups)
+    bundle, areas = snapshot.bundle, Areas(snapshot.bundle, snapshot.gnbs.tacs, snapshot.gnbs.groups)
     policy, existing = bundle.policy, {replica.name: replica for replica in running.replicas}
     replicas, addresses = {}, {}
     for wanted in step.replicas:
@@ -174,12 +174,14 @@ def _budget(snapshot: Snapshot, pool: NFPool) -> Json:
     labels = {names.POLICY_LABEL: policy.name, names.POOL_LABEL: pool.name}
     selector: Json = {"matchLabels": labels}
     # An evicted pod with nowhere to go uses up the budget for good, so those whose time is up are let out of it.
-    if overdue := [r.name for r in snapshot.replicas if r.pool == pool.name and r.name in snapshot.overdue][:at_once]:
+    if overdue := [r.name for r in snapshot.replicas if r.pool == pool.name and r.name in snapshot.drains.overdue][
+        :at_once
+    ]:
         selector["matchExpressions"] = [{"key": names.REPLICA_LABEL, "operator": "NotIn", "values": overdue}]
     return owned_object(policy, "policy/v1", "PodDisruptionBudget", f"{policy.name}.{pool.name}", labels) | {
         "spec": {
             # A budget of 0 would outlive the operator. Its webhook does the same job, and does not.
-            "maxUnavailable": at_once if snapshot.evictions_held else pool.spec.max_unavailable,
+            "maxUnavailable": at_once if snapshot.drains.evictions_held else pool.spec.max_unavailable,
             "unhealthyPodEvictionPolicy": "AlwaysAllow",
             "selector": selector,
         }

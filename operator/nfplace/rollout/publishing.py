@@ -78,7 +78,9 @@ def _without_room(
     following = {gnb for replica in plan.replicas for gnb in replica.overflow if now_on.get(gnb) != replica.name}
 
     def load(gnbs: list[str]) -> float:
-        return math.fsum(plan.estimates.get(g, snapshot.loads[g].mbps or 0.0) for g in gnbs if g not in following)
+        return math.fsum(
+            plan.estimates.get(g, snapshot.readings.loads[g].mbps or 0.0) for g in gnbs if g not in following
+        )
 
     units: dict[str, dict[str, list[str]]] = {n: defaultdict(list) for gnb, n in owners.items() if now_on.get(gnb) != n}
     for gnb, name in owners.items():

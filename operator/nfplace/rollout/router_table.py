@@ -36,14 +36,14 @@ def mapped(
     seal_with: str | None = None,
 ) -> Mapped:
     """Build the table. `assignment` has None for an unpublished replica, whose sessions must still be found."""
-    areas = Areas(snapshot.bundle, snapshot.tacs, snapshot.groups)
+    areas = Areas(snapshot.bundle, snapshot.gnbs.tacs, snapshot.gnbs.groups)
     ids = {gnb: areas.gnb_id(gnb) for gnbs in assignment.values() for gnb in gnbs or ()}
     holders = Counter(ids.values())
     usable = {gnb: found for gnb, found in ids.items() if found and holders[found] == 1}
     without_id = sorted(ids.keys() - usable.keys())
     usual_bits = min(group.spec.gnb_id_bits for group in snapshot.bundle.groups.values())
     # Where a TAC is all that tells a gNB's sessions, it must lead to that gNB's replica and not to its neighbours'.
-    needed = {snapshot.tacs.get(gnb) for gnb in without_id}
+    needed = {snapshot.gnbs.tacs.get(gnb) for gnb in without_id}
 
     replicas = []
     for name, gnbs in assignment.items():
@@ -52,8 +52,8 @@ def mapped(
         for gnb in gnbs or ():
             if gnb in usable:
                 by_bits[usable[gnb].bits].append(usable[gnb].number)
-            if gnb in snapshot.tacs and not (gnb in usable and snapshot.tacs[gnb] in needed):
-                tacs.add(snapshot.tacs[gnb])
+            if gnb in snapshot.gnbs.tacs and not (gnb in usable and snapshot.gnbs.tacs[gnb] in needed):
+                tacs.add(snapshot.gnbs.tacs[gnb])
         entry: Json = {"name": name, "gnbIds": sorted(by_bits.pop(usual_bits, ())), "tacs": sorted(tacs)}
         entry |= {"gnbIdsByBits": {str(bits): sorted(by_bits[bits]) for bits in sorted(by_bits)}} if by_bits else {}
         entry |= {"capacityMbps": round(capacity, 3)} if (capacity := _capacity(snapshot, name)) else {}

@@ -15,7 +15,7 @@ def shedding(snapshot: Snapshot, before: Set[str]) -> frozenset[str]:
 
     `before` holds those that are marked now. A replica whose load is unknown stays as it is.
     """
-    if snapshot.carried is None:
+    if snapshot.readings.carried is None:
         return frozenset()
     published = (replica for replica in snapshot.replicas if replica.published is not None)
     return frozenset(replica.name for replica in published if _sheds(snapshot, replica, replica.name in before))
@@ -35,8 +35,8 @@ def _excess_mbps(snapshot: Snapshot, replica: Replica) -> float | None:
 
     A subscriber who travels in adds to the first, and one who travels out to the second, so even travel cancels.
     """
-    carried = (snapshot.carried or {}).get(replica.name)
-    loads = [snapshot.loads[gnb] for gnb in replica.published or () if gnb in snapshot.loads]
+    carried = (snapshot.readings.carried or {}).get(replica.name)
+    loads = [snapshot.readings.loads[gnb] for gnb in replica.published or () if gnb in snapshot.readings.loads]
     if carried is None or not all(load.fresh for load in loads):
         return None
     # The sessions of an incoming gNB are already where they will belong.

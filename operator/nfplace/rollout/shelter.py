@@ -24,7 +24,9 @@ def shelters(snapshot: Snapshot, plan: Plan, owners: Mapping[str, str], havens: 
         return {}
 
     def mbps(gnb: str) -> float:
-        return plan.estimates.get(gnb, snapshot.loads[gnb].mbps or 0.0) if gnb in snapshot.loads else 0.0
+        return (
+            plan.estimates.get(gnb, snapshot.readings.loads[gnb].mbps or 0.0) if gnb in snapshot.readings.loads else 0.0
+        )
 
     room = {name: _usable_mbps(snapshot, host) for name, host in hosts.items()}
     units: dict[str, set[str]] = {name: set() for name in hosts}
@@ -65,7 +67,7 @@ def shelters(snapshot: Snapshot, plan: Plan, owners: Mapping[str, str], havens: 
 
 
 def _usable_mbps(snapshot: Snapshot, replica: Replica) -> float:
-    pool, carried = snapshot.bundle.pools.get(replica.pool), (snapshot.carried or {}).get(replica.name)
+    pool, carried = snapshot.bundle.pools.get(replica.pool), (snapshot.readings.carried or {}).get(replica.name)
     limits = [limit for limit in (replica.usable_mbps, pool and pool.spec.replica.usable_mbps) if limit]
     return min(limits, default=-1.0) - (carried.other_mbps if carried else 0.0)
 
@@ -76,7 +78,7 @@ def standstill(snapshot: Snapshot, last: Plan) -> Plan:
         PlannedReplica(
             pool=replica.pool,
             index=replica.index,
-            gnbs=tuple(gnb for gnb in replica.published if gnb in snapshot.loads),
+            gnbs=tuple(gnb for gnb in replica.published if gnb in snapshot.readings.loads),
             load_mbps=0.0,
             cost_per_hour=0.0,
             power_watts=0.0,

@@ -58,7 +58,7 @@ def next_step(snapshot: Snapshot, plan: Plan) -> Step:
         since = replica.draining_since
         if replica.published is not None or replica.name in assignment:
             since = None
-        elif since is None and replica.name not in snapshot.in_use:
+        elif since is None and replica.name not in snapshot.drains.in_use:
             since = snapshot.now  # only now that neither the assignment nor the core is seen to name it
         stillborn = replica.refused and not replica.retiring  # never published, and it adds a dead pod each second
         if since is not None and (stillborn or snapshot.now >= drained_at(snapshot, replica, since)):
@@ -103,9 +103,9 @@ def drained_at(snapshot: Snapshot, replica: Replica, since: float) -> float:
     if replica.pinned and not replica.broken:
         return math.inf
     waits = [stability.drain.seconds]
-    if stability.drain_until and replica.name in snapshot.busy:
+    if stability.drain_until and replica.name in snapshot.drains.busy:
         waits.append(stability.drain_until.limit.seconds)
-    if snapshot.carried is not None and replica.health == Health.READY:
+    if snapshot.readings.carried is not None and replica.health == Health.READY:
         mbps = snapshot.carried_mbps(replica.name)
         if mbps is None or mbps > stability.drained_mbps:
             waits.append(stability.drain_limit.seconds)

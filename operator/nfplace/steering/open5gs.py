@@ -33,7 +33,7 @@ def steer(situation: Situation, config: Open5GS) -> Outcome:
     ready = {replica.name for replica in snapshot.replicas if replica.health == Health.READY}
     entries = [e for e in situation.running.published.entries if e.name in ready or is_ip_address(e.address)]
     try:
-        wanted = smf_config(snapshot.bundle.policy, config, entries, snapshot.tacs)
+        wanted = smf_config(snapshot.bundle.policy, config, entries, snapshot.gnbs.tacs)
     except ValueError as error:
         return situation.failed("WouldAbortSMF", f"smf.yaml stays as it is: {error}")
 

@@ -157,7 +157,7 @@ def test_noise_in_the_load_is_no_reason_to_write_the_status():
             replica("edge-1", ["b"], pinned=True),
             replica("edge-2", ["giant"]),
         )
-        return status_of(snapshot(bundle(), {"a": a, "b": b, "giant": giant}, *running, load_problems=("x",)))[0]
+        return status_of(snapshot(bundle(), {"a": a, "b": b, "giant": giant}, *running, problems=("x",)))[0]
 
     assert only_noise(at(62, 3, 510), at(60, 1))
     assert not only_noise(at(70, 1), at(60, 1))

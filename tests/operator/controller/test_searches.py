@@ -20,7 +20,7 @@ from nfplace.planning.searched import Searched, drift, search_may_pay
 from nfplace.planning.snapshot import Carried, Health
 from nfplace.workers.pool import Workers
 from tests.manifests import pool
-from tests.operator.builders import NOW, bundle, node, placed, replica, snapshot
+from tests.operator.builders import NOW, bundle, changed, node, placed, replica, snapshot
 
 INTERVAL, DELAY = 30, 300
 STABILITY = {"scaleDownDelay": f"{DELAY}s"}
@@ -43,7 +43,7 @@ class Operator:
 
     def survey(self, seen):
         self.surveys += 1
-        return replace(seen, nodes=self.nodes)
+        return changed(seen, nodes=self.nodes)
 
     def round(self, loads, *replicas, after=0, **fields):
         self.signals.woken.clear()

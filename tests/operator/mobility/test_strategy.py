@@ -190,7 +190,7 @@ def test_an_improvement_waits_for_its_delay():
         (two_sites(), QUIET, (SPLIT[0], replace(SPLIT[1], pinned=True)), {}),
         (two_sites(stability={"maxMovesPercent": 0}), QUIET, SPLIT, {}),
         (two_sites(), QUIET | {"d": Load(20, fresh=False)}, SPLIT, {}),
-        (two_sites(), QUIET, SPLIT, {"load_problems": ("city: handovers: HTTP 500",)}),
+        (two_sites(), QUIET, SPLIT, {"problems": ("city: handovers: HTTP 500",)}),
         (two_sites(group=scenario.group(QUIET, **QUERY), mobility={}), QUIET, [replica("edge-0", "abcd")], {}),
     ],
     ids=["pinned", "no moves allowed", "unknown load", "a failed query", "unknown handovers"],

@@ -1,5 +1,3 @@
-from dataclasses import replace
-
 import pytest
 from pydantic import ValidationError
 
@@ -9,7 +7,7 @@ from nfplace.planning.demand.reach import network_of
 from nfplace.planning.planner import plan
 from nfplace.planning.result.check import violations
 from tests.manifests import METRO, group, pool, topology
-from tests.operator.builders import DISCOVERING, bundle, placed, replica, snapshot
+from tests.operator.builders import DISCOVERING, bundle, changed, placed, replica, snapshot
 
 POOLS = pool("edge", site="near", price=2), pool("core", site="far")
 
@@ -43,7 +41,7 @@ def test_a_gnb_that_reaches_no_pool_is_named():
 def test_a_discovered_gnb_stands_at_the_site_of_its_group():
     city = DISCOVERING | {"spec": DISCOVERING["spec"] | {"site": "near"}}
     seen = snapshot(bundle(*POOLS, groups=[city], topology=METRO, maxLatencyMs=0), {"a": 10})
-    assert placed(plan(replace(seen, groups={"a": "city"}))) == {"edge-0": "a"}
+    assert placed(plan(changed(seen, groups={"a": "city"}))) == {"edge-0": "a"}
 
 
 def test_an_unknown_or_missing_site_is_named():

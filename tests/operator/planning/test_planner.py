@@ -1,4 +1,3 @@
-from dataclasses import replace
 
 import pytest
 
@@ -6,7 +5,7 @@ from nfplace.api.policy_status import unix_time
 from nfplace.planning.planner import plan
 from nfplace.planning.snapshot import Health, Load
 from tests.manifests import group, pool
-from tests.operator.builders import NOW, bundle, node, placed, replica, snapshot
+from tests.operator.builders import NOW, bundle, changed, node, placed, replica, snapshot
 
 TWO_POOLS = bundle(pool("edge"), pool("core", price=3))
 TWO_RUNNING = (replica("edge-0", "a"), replica("edge-1", "b"))
@@ -53,8 +52,8 @@ def test_a_saving_waits_for_the_delay_and_lapses_if_the_load_returns():
     low = snapshot(bundle(), {"a": 10, "b": 10}, *TWO_RUNNING)
     offered = plan(low)
     assert (len(offered.replicas), offered.next_saving_at) == (2, NOW + 300)
-    assert len(plan(replace(low, next_saving_at=NOW + 300, now=NOW + 299)).replicas) == 2
-    assert len(plan(replace(low, next_saving_at=NOW + 300, now=NOW + 300)).replicas) == 1
+    assert len(plan(changed(low, next_saving_at=NOW + 300, now=NOW + 299)).replicas) == 2
+    assert len(plan(changed(low, next_saving_at=NOW + 300, now=NOW + 300)).replicas) == 1
     assert plan(snapshot(bundle(), {"a": 60, "b": 60}, *TWO_RUNNING, next_saving_at=NOW)).next_saving_at is None
 
 
@@ -111,7 +110,7 @@ def test_a_failed_replica_backs_its_pool_off_for_longer_each_time_until_the_pool
     first = plan(failed)
     assert (placed(first), first.backoffs["edge"].message) == ({"core-0": "a"}, "edge-0: crashes")
     assert unix_time(first.backoffs["edge"].until) == NOW + 60
-    assert unix_time(plan(replace(failed, backoffs=first.backoffs, now=NOW + 70)).backoffs["edge"].until) == NOW + 190
+    assert unix_time(plan(changed(failed, backoffs=first.backoffs, now=NOW + 70)).backoffs["edge"].until) == NOW + 190
 
     mended = pool("edge")
     mended["metadata"]["generation"] = 2

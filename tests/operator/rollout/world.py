@@ -1,8 +1,6 @@
 """The objects of one policy as plain data, and pods that do as they are told. It stands in for no API server:
 it lets the pure parts of a round be run in orders of events that a real cluster cannot be made to produce."""
 
-from dataclasses import replace
-
 from nfplace.api.policy_status import timestamp
 from nfplace.planning.planner import plan
 from nfplace.planning.snapshot import Health
@@ -12,7 +10,7 @@ from nfplace.rollout.objects import objects_of
 from nfplace.rollout.outages import with_outages
 from nfplace.rollout.running import key_of, read_published, read_running
 from nfplace.rollout.step import next_step
-from tests.operator.builders import NOW, snapshot
+from tests.operator.builders import NOW, changed, snapshot
 
 STATES = {
     "ready": {"Ready": "True", "ContainersReady": "True"},
@@ -48,10 +46,10 @@ class World:
         running = read_running(self.objects.values(), self.pods.values(), pools, {}, self.now, nodes)
         running, self.outages = with_outages(running, self.outages, pools, self.now)
         seen = snapshot(self.resources, self.loads, now=self.now, routes=running.routes, **self.remembered)
-        seen = replace(seen, replicas=running.replicas, **self.more)
+        seen = changed(seen, replicas=running.replicas, **self.more)
         self.plan = plan(seen)
         evictions = eviction.next_evictions(seen, self.plan, self.evictions)
-        self.seen = seen = replace(seen, overdue=eviction.overdue(seen, evictions))
+        self.seen = seen = changed(seen, overdue=eviction.overdue(seen, evictions))
         # A generation that is cut off between two shards is finished by a later round, on that round's knowledge.
         self.were_ready |= {name for name, pod in self.pods.items() if pod["state"] == "ready"}
         self.could_drop |= {gnb.id for gnb in self.plan.unserved if not gnb.stays}

@@ -1,5 +1,4 @@
 import random
-from dataclasses import replace
 
 import pytest
 
@@ -8,7 +7,7 @@ from nfplace.planning.planner import plan
 from nfplace.planning.snapshot import Health
 from nfplace.planning.validation import contradictions
 from tests import manifests
-from tests.operator.builders import NOW, bundle, node, replica, snapshot
+from tests.operator.builders import NOW, bundle, changed, node, replica, snapshot
 from tests.operator.rollout.world import World
 from tests.operator.vran import scenario
 
@@ -99,14 +98,14 @@ def test_the_cost_is_the_objective_and_the_sum_of_its_parts():
 def test_a_change_of_split_is_a_move_and_an_overload_does_not_wait():
     given = resources(stability={"maxMovesPercent": 0})
     seen = after(plan(snapshot(given, QUIET)), given, QUIET | {"b": 520})
-    result = plan(replace(seen, next_saving_at=None))
+    result = plan(changed(seen, next_saving_at=None))
     assert (result.moves, ways(result)["a"]) == (1, ("edge", "S2"))
 
 
 def test_a_saving_waits_for_its_time():
     given = resources()
     seen = after(plan(snapshot(given, BUSY)), given, QUIET)
-    waiting = plan(replace(seen, next_saving_at=None))
+    waiting = plan(changed(seen, next_saving_at=None))
     assert (waiting.moves, waiting.next_saving_at, waiting.status) == (0, NOW + 2, "Feasible")
     assert ways(plan(seen)) == scenario.QUIET[1]
 

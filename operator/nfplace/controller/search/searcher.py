@@ -84,7 +84,7 @@ class Searcher:
             used.append(answers)
             return Searched(asked, snapshot, plan)
 
-        found = None if asked.next_saving_at else searched(asked)  # a saving on offer is known to need the survey
+        found = None if asked.waits.next_saving_at else searched(asked)  # a saving on offer is known to need the survey
         if found is None or needs_survey(asked, found.plan):
             found = searched(survey(asked))
         self.answers = sum(used, ())

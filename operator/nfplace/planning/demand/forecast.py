@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import NamedTuple
 
 from nfplace.planning.snapshot import Load, Snapshot
@@ -43,6 +42,7 @@ def as_expected(snapshot: Snapshot) -> Snapshot:
     """The snapshot as if the expected load had come. No guess makes a gNB too large for every replica."""
     largest = max(pool.spec.replica.usable_mbps for pool in snapshot.bundle.pools.values())
     raised = {
-        gnb: Load(max(min(mbps, largest), snapshot.loads[gnb].mbps or 0.0)) for gnb, mbps in snapshot.expected.items()
+        gnb: Load(max(min(mbps, largest), snapshot.readings.loads[gnb].mbps or 0.0))
+        for gnb, mbps in snapshot.readings.expected.items()
     }
-    return replace(snapshot, loads={**snapshot.loads, **raised}, expected={})
+    return snapshot.with_readings(loads={**snapshot.readings.loads, **raised}, expected={})

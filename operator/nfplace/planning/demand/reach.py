@@ -54,7 +54,7 @@ class Latencies:
         if bundle.topology is None:
             return
         of_group = {name: group.spec.site for name, group in bundle.groups.items()}
-        self._site_of = {gnb: site for gnb, name in snapshot.groups.items() if (site := of_group[name])}
+        self._site_of = {gnb: site for gnb, name in snapshot.gnbs.groups.items() if (site := of_group[name])}
         self._site_of |= _listed_sites(bundle)
         network = network_in(bundle)
         self._from_site = {

@@ -97,8 +97,8 @@ class UnknownLoad:
 
 def demand_of(snapshot: Snapshot, owners: Mapping[str, str], rules: UnknownLoad) -> Demand:
     """`owners` gives the replica that each placed gNB is on."""
-    loads = {gnb: load.mbps for gnb, load in snapshot.loads.items() if load.mbps is not None}
-    estimates = _estimates(snapshot, loads, owners, rules) if len(loads) < len(snapshot.loads) else {}
+    loads = {gnb: load.mbps for gnb, load in snapshot.readings.loads.items() if load.mbps is not None}
+    estimates = _estimates(snapshot, loads, owners, rules) if len(loads) < len(snapshot.readings.loads) else {}
     loads |= estimates
 
     optional, by_area = optional_gnbs(snapshot), snapshot.bundle.policy.spec.by_area
@@ -121,7 +121,9 @@ def demand_of(snapshot: Snapshot, owners: Mapping[str, str], rules: UnknownLoad)
         optional=optional,
         estimates=dict(sorted(estimates.items())),
         latencies=Latencies(snapshot),
-        left_out=tuple(sorted(snapshot.loads.keys() - gnbs)) if len(gnbs) < len(snapshot.loads) else (),
+        left_out=tuple(sorted(snapshot.readings.loads.keys() - gnbs))
+        if len(gnbs) < len(snapshot.readings.loads)
+        else (),
     )
 
 
@@ -129,7 +131,7 @@ def optional_gnbs(snapshot: Snapshot) -> frozenset[str]:
     """Those below highLoadMbps, unless they say otherwise themselves. An unknown load is required."""
     threshold = snapshot.bundle.policy.spec.high_load_mbps
     required, optional = _stated(snapshot.bundle)
-    loads = snapshot.loads.items() if threshold else ()
+    loads = snapshot.readings.loads.items() if threshold else ()
     light = {gnb for gnb, load in loads if load.mbps is not None and load.mbps < threshold}
     return optional | (light - required)
 
@@ -150,7 +152,7 @@ def _estimates(
     snapshot: Snapshot, readings: Mapping[str, float], owners: Mapping[str, str], rules: UnknownLoad
 ) -> dict[str, float]:
     """For the gNBs with no reading: by the route, or else the replica, the stated load, or the mean of the others."""
-    unread = snapshot.loads.keys() - readings.keys()
+    unread = snapshot.readings.loads.keys() - readings.keys()
     routed = (gnb for gnb in snapshot.routes if gnb in unread)
     estimates = {gnb: mbps for gnb in routed if (mbps := rules.estimate(snapshot.routes[gnb])) is not None}
     estimates |= _shares_of_full_replicas(snapshot, {**readings, **estimates} if estimates else readings, owners, rules)
@@ -166,12 +168,12 @@ def _estimates(
 def _areas(snapshot: Snapshot, gnbs: Iterable[str]) -> dict[str, list[str]]:
     members: dict[int, list[str]] = defaultdict(list)
     for gnb in gnbs:
-        members[snapshot.tacs[gnb]].append(gnb)
+        members[snapshot.gnbs.tacs[gnb]].append(gnb)
     return {snapshot.unit_of(area[0]): area for area in members.values()}
 
 
 def _with_usable_tac(snapshot: Snapshot, gnbs: Iterable[str]) -> list[str]:
-    tacs, widest = snapshot.tacs, MAX_TAC if snapshot.bundle.policy.spec.steers_open5gs else math.inf
+    tacs, widest = snapshot.gnbs.tacs, MAX_TAC if snapshot.bundle.policy.spec.steers_open5gs else math.inf
     return [gnb for gnb in gnbs if gnb in tacs and tacs[gnb] <= widest]
 
 

@@ -16,9 +16,9 @@ def orphans_of(snapshot: Snapshot) -> list[PlannedReplica]:
     orphans = []
     for replica in replicas:
         gnbs = _carried(
-            snapshot, replica, [g for g in replica.published or () if g in snapshot.loads and g not in moving]
+            snapshot, replica, [g for g in replica.published or () if g in snapshot.readings.loads and g not in moving]
         )
-        load = sum(snapshot.loads[gnb].mbps or 0.0 for gnb in gnbs)
+        load = sum(snapshot.readings.loads[gnb].mbps or 0.0 for gnb in gnbs)
         if replica.revision is not None and (replica.published or not replica.evicting):
             orphans.append(
                 PlannedReplica(
@@ -37,10 +37,9 @@ def orphans_of(snapshot: Snapshot) -> list[PlannedReplica]:
 def without_orphans(snapshot: Snapshot, orphans: Sequence[PlannedReplica]) -> Snapshot:
     """The snapshot without the gNBs that they keep."""
     kept = {gnb for orphan in orphans for gnb in orphan.gnbs}
-    return replace(
-        snapshot,
-        loads={gnb: load for gnb, load in snapshot.loads.items() if gnb not in kept},
-        expected={gnb: mbps for gnb, mbps in snapshot.expected.items() if gnb not in kept},
+    return snapshot.with_readings(
+        loads={gnb: load for gnb, load in snapshot.readings.loads.items() if gnb not in kept},
+        expected={gnb: mbps for gnb, mbps in snapshot.readings.expected.items() if gnb not in kept},
     )
 
 
@@ -65,7 +64,9 @@ def _carried(snapshot: Snapshot, replica: Replica, gnbs: list[str]) -> tuple[str
         return ()
     loads: dict[str, float] = {}
     for gnb in gnbs:
-        loads[snapshot.unit_of(gnb)] = loads.get(snapshot.unit_of(gnb), 0.0) + (snapshot.loads[gnb].mbps or 0.0)
+        loads[snapshot.unit_of(gnb)] = loads.get(snapshot.unit_of(gnb), 0.0) + (
+            snapshot.readings.loads[gnb].mbps or 0.0
+        )
     while replica.usable_mbps and sum(loads.values()) > replica.usable_mbps:
         del loads[max(loads, key=loads.__getitem__)]
     return tuple(gnb for gnb in gnbs if snapshot.unit_of(gnb) in loads)

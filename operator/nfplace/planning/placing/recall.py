@@ -35,7 +35,7 @@ def recall(slots: Sequence[Slot], task: Task) -> list[Slot]:
 
 def _lack_mbps(task: Task, slot: Slot, replica: Replica) -> float:
     """By how much the slot's gNBs, on top of what the replica carries for others, would overload it."""
-    if (carried := (task.snapshot.carried or {}).get(replica.name)) is None:
+    if (carried := (task.snapshot.readings.carried or {}).get(replica.name)) is None:
         return 0.0
     others = carried.other_mbps + sum(carried.gnbs[gnb] for gnb in carried.gnbs.keys() - set(slot.gnbs))
     usable = task.snapshot.bundle.pools[slot.pool].spec.replica.usable_mbps

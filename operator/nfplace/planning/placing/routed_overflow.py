@@ -20,7 +20,9 @@ def around_overflow(snapshot: Snapshot, strategy: Strategy, plan: Plan, replan: 
     if not assumed:
         return plan
     second = replan(
-        replace(snapshot, loads={**snapshot.loads, **{g: Load(mbps, False) for g, mbps in assumed.items()}})
+        snapshot.with_readings(
+            loads={**snapshot.readings.loads, **{g: Load(mbps, False) for g, mbps in assumed.items()}}
+        )
     )
     before, after = ({g: r.pool for r in each.replicas for g in r.all_gnbs if g in assumed} for each in (plan, second))
     if before != after:

@@ -53,7 +53,7 @@ def replace_outdated(
     blocked = [replica for replica in due.values() if replica.pool not in failing]
     if blocked:
         lightest = min(blocked, key=lambda replica: len(replica.published or ()))
-        if snapshot.load_fresh and (without := emptied(task, draft, {lightest.name}, redraft)):
+        if snapshot.readings.fresh and (without := emptied(task, draft, {lightest.name}, redraft)):
             return Replacement(without)
         if stability.at_max == "Restart" and snapshot.address_is_free(lightest.pool, lightest.index):
             return Replacement(draft, restart=frozenset([lightest.name]))

@@ -29,7 +29,7 @@ def resize(task: Task, draft: Draft) -> Draft:
     """Give a successor to a pod that has outgrown its request, or needs only half. It is never urgent."""
     snapshot, slots = task.snapshot, list(draft.slots)
     at_rest = len(slots) == len(snapshot.replicas) and all(slot.replica for slot in slots)
-    if not at_rest or task.fleet.under_way or not snapshot.load_fresh:
+    if not at_rest or task.fleet.under_way or not snapshot.readings.fresh:
         return draft
     if not any(_misfit(task, slot) for slot in slots) or _reroutes(task, draft):
         return draft

@@ -28,7 +28,7 @@ def violations(snapshot: Snapshot, plan: Plan) -> list[str]:
 
 def _readings(snapshot: Snapshot, plan: Plan) -> list[list[float | None]] | None:
     """Those of each replica's gNBs. None unless the plan names each gNB of the snapshot once, and no other."""
-    unnamed = dict(snapshot.loads)
+    unnamed = dict(snapshot.readings.loads)
     try:
         readings = [[load.mbps for load in map(unnamed.pop, replica.gnbs)] for replica in plan.replicas]
         for gnb in (*plan.standalone, *(gnb.id for gnb in plan.unserved)):
@@ -41,8 +41,8 @@ def _readings(snapshot: Snapshot, plan: Plan) -> list[list[float | None]] | None
 def _not_once(snapshot: Snapshot, plan: Plan) -> Iterator[str]:
     mentions = Counter(gnb for replica in plan.replicas for gnb in replica.gnbs)
     mentions.update([*plan.standalone, *(gnb.id for gnb in plan.unserved)])
-    yield from (f"{gnb} is not a gNB of the policy" for gnb in mentions.keys() - snapshot.loads.keys())
-    yield from (f"{gnb} is in the plan {mentions[gnb]} times" for gnb in snapshot.loads if mentions[gnb] != 1)
+    yield from (f"{gnb} is not a gNB of the policy" for gnb in mentions.keys() - snapshot.readings.loads.keys())
+    yield from (f"{gnb} is in the plan {mentions[gnb]} times" for gnb in snapshot.readings.loads if mentions[gnb] != 1)
 
 
 def _unserved(snapshot: Snapshot, plan: Plan) -> Iterator[str]:
@@ -54,7 +54,7 @@ def _unserved(snapshot: Snapshot, plan: Plan) -> Iterator[str]:
     stated = {gnb.id: gnb.required for group in groups for gnb in group.spec.gnbs or ()}
     short = False
     for gnb in plan.unserved:
-        if load := snapshot.loads.get(gnb.id):
+        if load := snapshot.readings.loads.get(gnb.id):
             required = stated.get(gnb.id)
             if required is None:
                 required = load.mbps is None or load.mbps >= snapshot.bundle.policy.spec.high_load_mbps
@@ -68,7 +68,7 @@ def _unserved(snapshot: Snapshot, plan: Plan) -> Iterator[str]:
 def _replica_counts(snapshot: Snapshot, plan: Plan) -> Iterator[str]:
     existing = {replica.name for replica in snapshot.replicas}
     for name, times in Counter(replica.name for replica in plan.replicas).items():
-        if times > 1 or (name in snapshot.taken_names and name not in existing):
+        if times > 1 or (name in snapshot.room.taken_names and name not in existing):
             yield f"the name {name} is not free"
     yield from (f"{r.name} is of no pool of the policy" for r in plan.replicas if r.pool not in snapshot.bundle.pools)
     for name, pool in snapshot.bundle.pools.items():
@@ -89,7 +89,7 @@ def _whole_areas(snapshot: Snapshot, plan: Plan) -> Iterator[str]:
     spec = snapshot.bundle.policy.spec
     by_area, holders = spec.by_area, dict[object, str]()
     for replica in plan.replicas:
-        units = set(map(snapshot.tacs.get, replica.all_gnbs)) if by_area else replica.all_gnbs
+        units = set(map(snapshot.gnbs.tacs.get, replica.all_gnbs)) if by_area else replica.all_gnbs
         for tac in units if by_area else ():
             if tac is None or holders.setdefault(tac, replica.name) != replica.name:
                 yield f"{replica.name} has a gNB with no TAC, or a part of the area {tac}"
@@ -106,7 +106,7 @@ def _within_reach(snapshot: Snapshot, plan: Plan) -> Iterator[str]:
     listed = {gnb.id: gnb.site or group.spec.site for group in bundle.groups.values() for gnb in group.spec.gnbs or ()}
     of_group: dict[str | None, str | None] = {name: group.spec.site for name, group in bundle.groups.items()}
     for replica in plan.replicas:
-        sites = [listed.get(gnb) or of_group.get(snapshot.groups.get(gnb)) for gnb in replica.all_gnbs]
+        sites = [listed.get(gnb) or of_group.get(snapshot.gnbs.groups.get(gnb)) for gnb in replica.all_gnbs]
         for site in dict.fromkeys(sites):
             delay = network.delay_ms(bundle.pools[replica.pool].spec.site or site, site) if site else 0.0
             if delay == math.inf or (limit is not None and delay > limit + _TOLERANCE):

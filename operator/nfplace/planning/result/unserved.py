@@ -29,8 +29,8 @@ def explain_unserved(task: Task, draft: Draft) -> tuple[Unserved, ...]:
     def why_left_out(gnb: str) -> tuple[Cause, str]:
         if gnb not in demand.loads:
             return Cause.LOAD_UNKNOWN, "its load is unknown, and there is nothing to estimate it from"
-        if gnb in snapshot.tacs:
-            return Cause.NO_TAC, f"its TAC {snapshot.tacs[gnb]} is wider than the 16 bits that Open5GS compares"
+        if gnb in snapshot.gnbs.tacs:
+            return Cause.NO_TAC, f"its TAC {snapshot.gnbs.tacs[gnb]} is wider than the 16 bits that Open5GS compares"
         return Cause.NO_TAC, "it has no TAC, and tracking areas move as one"
 
     causes = {gnb: why_left_out(gnb) for gnb in demand.left_out}

@@ -14,7 +14,7 @@ def next_backoffs(snapshot: Snapshot, failed: Iterable[Replica]) -> dict[str, Ba
     pools, now = snapshot.bundle.pools, snapshot.now
     backoffs = {
         pool: backoff
-        for pool, backoff in snapshot.backoffs.items()
+        for pool, backoff in snapshot.waits.backoffs.items()
         if pool in pools and backoff.pool_generation == pools[pool].metadata.generation
         # An expired one is kept for its count, until the pool has had time to fail again.
         if now < unix_time(backoff.until) + LONGEST_SECONDS + pools[pool].spec.start_timeout.seconds

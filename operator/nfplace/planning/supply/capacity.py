@@ -32,7 +32,7 @@ class Capacity:
     def __init__(self, snapshot: Snapshot, backoffs: Mapping[str, Backoff]) -> None:
         self._snapshot = snapshot
         self._pods = _pods_to_schedule(snapshot)
-        self._room = Room(snapshot.nodes or ())
+        self._room = Room(snapshot.room.nodes or ())
         waiting = Counter(replica.pool for replica in snapshot.replicas if not replica.on_node and not replica.broken)
         for pool in self._pods:  # those that wait for the scheduler come first
             self._take(self._room, pool, waiting[pool])
@@ -62,7 +62,7 @@ class Capacity:
     def free_indices(self, pool: str) -> Iterator[int]:
         """The numbers that a new replica of the pool may have, lowest first."""
         snapshot = self._snapshot
-        used = snapshot.taken_names | {replica.name for replica in snapshot.replicas}
+        used = snapshot.room.taken_names | {replica.name for replica in snapshot.replicas}
         entries = snapshot.bundle.pools[pool].spec.per_replica
         numbers = count() if entries is None else range(len(entries))
         return (n for n in numbers if replica_name(pool, n) not in used and snapshot.address_is_free(pool, n))
@@ -80,7 +80,7 @@ class Capacity:
         return min(limits, key=lambda allowance: allowance.count)
 
     def _take(self, room: Room, pool: str, count: int) -> int:
-        return room.take(self._pods[pool], count, self._snapshot.priorities.get(pool, 0))
+        return room.take(self._pods[pool], count, self._snapshot.room.priorities.get(pool, 0))
 
 
 def _pods_to_schedule(snapshot: Snapshot) -> dict[str, Json]:
@@ -88,7 +88,7 @@ def _pods_to_schedule(snapshot: Snapshot) -> dict[str, Json]:
     pods = {
         name: with_meter(blueprint_of(snapshot.bundle, name, 0).template, pool, "")["spec"]
         for name, pool in snapshot.bundle.pools.items()
-        if snapshot.nodes is not None and not pool.spec.allow_pending and pool.spec.per_replica != []
+        if snapshot.room.nodes is not None and not pool.spec.allow_pending and pool.spec.per_replica != []
     }
-    order = sorted(pods, key=lambda pool: (snapshot.priorities.get(pool, 0), -requests(pods[pool])["cpu"]))
+    order = sorted(pods, key=lambda pool: (snapshot.room.priorities.get(pool, 0), -requests(pods[pool])["cpu"]))
     return {pool: pods[pool] for pool in order}

@@ -54,7 +54,7 @@ def fleet_of(snapshot: Snapshot) -> Fleet:
     owners |= owners_of((replica.name, replica.incoming) for replica in working)
     claims = sum(len(replica.published or ()) for replica in snapshot.replicas) + sum(len(r.incoming) for r in working)
     settled = {replica.name: replica.published or () for replica in snapshot.replicas} if claims == len(owners) else {}
-    for gone in list(filterfalse(snapshot.loads.__contains__, owners)):
+    for gone in list(filterfalse(snapshot.readings.loads.__contains__, owners)):
         del owners[gone]
     routes = {**snapshot.routes}
     routes |= {gnb: route for r in working for gnb, route in r.routes.items() if owners.get(gnb) == r.name}
@@ -71,7 +71,7 @@ def fleet_of(snapshot: Snapshot) -> Fleet:
         ),
         owners=owners,
         settled=settled,
-        routes={gnb: route for gnb, route in routes.items() if gnb in snapshot.loads},
+        routes={gnb: route for gnb, route in routes.items() if gnb in snapshot.readings.loads},
         outdated=frozenset(outdated),
         idle_outdated=frozenset(idle_outdated),
         newly_failed=tuple(r for r in described if r.health == Health.FAILED and not r.retiring),

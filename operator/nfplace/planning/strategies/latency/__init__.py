@@ -86,6 +86,6 @@ def _start_of(task: Task, problem: latency.Problem, optimum: latency.Solution, g
         },
         fixed=frozenset(n for n, unit in units if not all(map(site_of, unit.gnbs))),
         rules=pooling.rules_of(task),
-        begun=task.snapshot.next_saving_at is not None,
+        begun=task.snapshot.waits.next_saving_at is not None,
         gap=gap,
     )

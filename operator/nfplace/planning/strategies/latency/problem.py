@@ -104,7 +104,7 @@ def _reaches(bundle: Bundle, station: str, site: str | None) -> bool:
 
 
 def _group_of(task: Task, gnb: str) -> str | None:
-    return _listing_groups(task.snapshot.bundle).get(gnb) or task.snapshot.groups.get(gnb)
+    return _listing_groups(task.snapshot.bundle).get(gnb) or task.snapshot.gnbs.groups.get(gnb)
 
 
 def _mixed(services: Sequence[latency.Service], loads: Sequence[float]) -> latency.Service:

@@ -73,7 +73,9 @@ def groups_without_handovers(snapshot: Snapshot) -> list[str]:
     """The groups whose handovers are to come from Prometheus, with no reading at hand and no pairs to stand in."""
     stated = {name: group.spec.handovers for name, group in snapshot.bundle.groups.items()}
     return (
-        [] if snapshot.handovers else [name for name, own in stated.items() if own and own.prometheus and not own.pairs]
+        []
+        if snapshot.readings.handovers
+        else [name for name, own in stated.items() if own and own.prometheus and not own.pairs]
     )
 
 
@@ -84,7 +86,7 @@ def informed(task: Task) -> bool:
 
 def _handovers(snapshot: Snapshot) -> Iterator[tuple[str, str, float]]:
     """The snapshot's handovers, if it has any, speak for all groups with a query."""
-    yield from ((*pair, per_hour) for pair, per_hour in snapshot.handovers.items())
+    yield from ((*pair, per_hour) for pair, per_hour in snapshot.readings.handovers.items())
     for group in snapshot.bundle.groups.values():
-        if (own := group.spec.handovers) and not (own.prometheus and snapshot.handovers):
+        if (own := group.spec.handovers) and not (own.prometheus and snapshot.readings.handovers):
             yield from ((pair.origin, pair.to, pair.per_hour) for pair in own.pairs or ())

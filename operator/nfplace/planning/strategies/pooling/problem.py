@@ -71,7 +71,7 @@ def running_of(task: Task) -> list[replan.Running]:
     """In the order of the fleet's running replicas."""
     fleet, demand, pools = task.fleet, task.demand, list(task.snapshot.bundle.pools)
     still_old = fleet.outdated - fleet.idle_outdated
-    held, carried = demand.held_by(fleet.owners), task.snapshot.carried or {}
+    held, carried = demand.held_by(fleet.owners), task.snapshot.readings.carried or {}
 
     def running(replica: Replica) -> replan.Running:
         measured, own = carried.get(replica.name, Carried({})), tuple(held.get(replica.name, ()))

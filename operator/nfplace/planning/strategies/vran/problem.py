@@ -134,8 +134,8 @@ def _server(task: Task, gnb: str) -> Mapping[str, float]:
     listed, of_groups = _servers(task.snapshot.bundle)
     if gnb in listed:
         return listed[gnb]
-    if gnb in task.snapshot.groups:
-        return of_groups[task.snapshot.groups[gnb]]
+    if gnb in task.snapshot.gnbs.groups:
+        return of_groups[task.snapshot.gnbs.groups[gnb]]
     site, groups = _site(task, gnb), task.snapshot.bundle.groups.items()
     likely = [of_groups[name] for name, group in groups if not group.spec.gnbs and group.spec.site == site]
     return max(likely or of_groups.values(), key=lambda server: server["cores"])
