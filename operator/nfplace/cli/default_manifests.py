@@ -1,9 +1,7 @@
 """The resources that a replay fills in: all of them for a bare trace, and a group's query for any trace."""
 
-import io
 import math
 from collections.abc import Sequence
-from contextlib import redirect_stdout
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
 
@@ -16,7 +14,6 @@ from nfplace.api.bundle import Bundle
 from nfplace.api.names import API_VERSION
 from nfplace.api.problems import explain
 from nfplace.cli import options
-from nfplace.cli.output import show_yaml
 from nfplace.errors import InputError
 from nfplace.files.imports.assumptions import MBPS_PER_VCPU, Period
 from nfplace.files.imports.prices import PriceChoice, read_prices
@@ -32,6 +29,8 @@ from nfplace.files.resources.manifests import Manifests
 from nfplace.files.tables.table_format import TableFormat
 from nfplace.load.trace import Trace
 from nfplace.replay.comparison import Assumptions
+from nfplace.report.serialization import to_yaml
+from nfplace.terminal import printable
 
 DEFAULT_MBPS = 1000
 _MOST_LISTED = 2000  # a longer list would not fit the annotation that kubectl apply keeps
@@ -110,7 +109,7 @@ def default_manifests(trace: Trace, sizes: Sizes, assumed: Assumptions) -> tuple
 def manifests_text(bundle: Bundle) -> str:
     """With only the fields that were set."""
     resources = (*bundle.groups.values(), *bundle.pools.values(), bundle.policy)
-    return _PREAMBLE + _yaml([each.model_dump(mode="json", by_alias=True, exclude_unset=True) for each in resources])
+    return _PREAMBLE + to_yaml([each.model_dump(mode="json", by_alias=True, exclude_unset=True) for each in resources])
 
 
 def _group(trace: Trace) -> Json:
@@ -155,22 +154,16 @@ def _from_price_table(path: Path, sizes: Sizes) -> tuple[list[Json], list[str]]:
         f"by default a vCPU draws {IDLE_WATTS_PER_VCPU} watts when idle and {FULL_WATTS_PER_VCPU} at full load"
     )
     pools, _ = pools_of(machines, Sizing(function="UPF", most_replicas=_LEAST_MAX, mbps_per_vcpu=mbps))
-    return pools, [f"{path.name}: {note}." for note in notes]
+    return pools, [f"{printable(path.name)}: {note}." for note in notes]
 
 
 def _resource(kind: str, name: str, spec: Json) -> Json:
     return {"apiVersion": API_VERSION, "kind": kind, "metadata": {"name": name}, "spec": spec}
 
 
-def _yaml(resources: list[Json]) -> str:
-    with redirect_stdout(io.StringIO()) as text:
-        show_yaml(resources)
-    return text.getvalue()
-
-
 def _manifests(resources: list[Json]) -> Manifests:
     kinds, entries = {kind.__name__: kind for kind in RESOURCES}, []
-    for resource, document in zip(resources, parse(_yaml(resources), "the default manifests"), strict=True):
+    for resource, document in zip(resources, parse(to_yaml(resources), "the default manifests"), strict=True):
         kind = kinds[resource["kind"]]
         try:
             entries.append((kind.model_validate(resource), document))

@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING, Annotated, TextIO
 import typer
 
 from nfplace.errors import InputError
-from nfplace.report.json_text import json_text
 
 if TYPE_CHECKING:
     from rich.console import RenderableType
@@ -39,7 +38,9 @@ def show(
 ) -> None:
     """Print the document, its view for people, or its rows for a spreadsheet."""
     if form == Format.JSON:
-        print(json_text(document))
+        from nfplace.report.serialization import to_json
+
+        print(to_json(document))
     elif form == Format.CSV:
         from nfplace.report.spreadsheet import csv_text
 
@@ -56,9 +57,9 @@ def show(
 
 def show_yaml(documents: Iterable["Json"], *, compact: bool = False) -> None:
     """Print a YAML stream. With `compact`, a mapping or list of plain values takes one line."""
-    from nfplace.report.yaml_text import yaml_text
+    from nfplace.report.serialization import to_yaml
 
-    print(yaml_text(documents, compact=compact), end="")
+    print(to_yaml(documents, compact=compact), end="")
 
 
 def complain(message: str) -> None:

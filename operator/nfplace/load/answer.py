@@ -4,7 +4,6 @@ import math
 import re
 from collections import defaultdict
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -60,25 +59,9 @@ def parse_answer(
         kind, result = body["data"]["resultType"], body["data"]["result"]
         if kind not in ("vector", "matrix"):
             return QueryResult(failure=f"the query gives a {str(kind)[:20]}; it must give one series for each gNB")
-        if plain := _plain_loads(result, source, now, gnb_at or {}):
-            return QueryResult(mbps=plain, partial=why_partial(body))
         return _samples(result, why_partial(body), source, now, gnb_at or {})
     except (AttributeError, LookupError, TypeError, ValueError):
         return QueryResult(failure="the answer is not that of a Prometheus query API; check the URL")
-
-
-def _plain_loads(result: Any, source: PrometheusSource, now: float, gnb_at: Mapping[str, str]) -> dict[str, float]:
-    """A short cut for one sound sample of each gNB, with no other label to read. Empty for any other result."""
-    if source.replica_label or source.tac_label or gnb_at:
-        return {}
-    with suppress(AttributeError, LookupError, TypeError, ValueError):
-        label, since = source.id_label, now - source.max_age.seconds
-        mbps = {s["metric"][label]: float(s["value"][1]) for s in result if s["value"][0] >= since}
-        sound = min(mbps.values()) >= 0 and max(mbps.values()) <= MAX_MBPS and not math.isnan(sum(mbps.values()))
-        named = "" not in mbps and OTHER_PEERS not in mbps and max(map(str.__len__, mbps)) <= MAX_ID_LENGTH
-        if sound and named and len(mbps) == len(result):
-            return mbps
-    return {}
 
 
 def _samples(

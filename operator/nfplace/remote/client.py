@@ -4,11 +4,13 @@ import asyncio
 import json
 import ssl
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
 import httpx
+import msgspec
 
 from nfplace.api.endpoint import Endpoint
 from nfplace.remote.credentials import Credentials, CredentialsError, credentials_of
@@ -95,11 +97,15 @@ async def _exchange(method: str, url: str, credentials: Credentials, content: Ma
             body += chunk
             if len(body) > MAX_ANSWER_BYTES:
                 raise RemoteError(f"the answer is larger than {MAX_ANSWER_BYTES // 2**20} MiB")
-    try:
-        parsed = json.loads(body)
-    except (ValueError, RecursionError):
-        parsed = None
-    return Reply(response.status_code, parsed, response.headers.get("Retry-After"))
+    return Reply(response.status_code, _json_or_none(body), response.headers.get("Retry-After"))
+
+
+def _json_or_none(body: bytearray) -> Any:
+    # msgspec is faster but strict. The standard library also reads a bare NaN, a byte-order mark and UTF-16.
+    for decode in (msgspec.json.decode, json.loads):
+        with suppress(msgspec.DecodeError, ValueError, RecursionError):
+            return decode(body)
+    return None
 
 
 @cache

@@ -75,12 +75,17 @@ def test_a_failure_gives_no_load(body, failure):
     assert not answer.mbps
 
 
-@pytest.mark.parametrize("text", ["0", "-0", "-1", "NaN", "+Inf", "1e300", "x", None])
-@pytest.mark.parametrize("gnb", ["a", "b", "", "other", "x" * 300, 7, None, ["a"]])
-@pytest.mark.parametrize("taken_at", [1000, 700, 699])
-def test_the_short_cut_for_a_plain_answer_changes_nothing(monkeypatch, gnb, text, taken_at):
-    body = vector(("b", "5"), ("c", "6"), warnings=["store down"])
-    body["data"]["result"].insert(1, {"metric": {"gnb": gnb}, "value": [taken_at, text]})
+@pytest.mark.parametrize("gnb", ["", "x" * 300, 7, None, ["a"]])
+def test_a_series_with_an_unusable_id_is_left_out_and_makes_the_result_partial(gnb):
+    body = vector(("b", "5"))
+    body["data"]["result"].append({"metric": {"gnb": gnb}, "value": [1000, "1"]})
     found = parse_answer(body, SOURCE, 1000)
-    monkeypatch.setattr("nfplace.load.answer._plain_loads", lambda *_: {})
-    assert found == parse_answer(body, SOURCE, 1000)
+    assert found.mbps == {"b": 5}
+    assert "idLabel" in found.partial
+
+
+@pytest.mark.parametrize(("taken_at", "mbps"), [(700, {"a": 1}), (699, {})])
+def test_a_sample_is_used_until_it_is_older_than_max_age(taken_at, mbps):
+    body = vector()
+    body["data"]["result"].append({"metric": {"gnb": "a"}, "value": [taken_at, "1"]})
+    assert parse_answer(body, SOURCE, 1000).mbps == mbps

@@ -1,6 +1,7 @@
 """Requests, against a server on loopback that misbehaves as no real Prometheus can be made to."""
 
 import gzip
+import math
 
 import pytest
 import trustme
@@ -27,6 +28,24 @@ def test_only_the_secrets_credentials_are_sent(server, tmp_path, monkeypatch):
         ("Bearer t0ken", "ran"),
         ("Basic bWU6cHc=", None),
     ]
+
+
+@pytest.mark.parametrize(
+    ("body", "content"),
+    [
+        (b'["NaN", "+Inf", 1.5, 18446744073709551616]', ["NaN", "+Inf", 1.5, 2**64]),
+        (b"[NaN, Infinity, -Infinity, 1e999]", [math.nan, math.inf, -math.inf, math.inf]),
+        ('["é"]'.encode("utf-8-sig"), ["é"]),
+        ('["é"]'.encode("utf-16"), ["é"]),
+        (rb'["\ud800"]', ["\ud800"]),
+        (b'["\xff"]', None),
+        (b"<html>", None),
+        pytest.param(b"[" * 100_000, None, id="too deep"),
+    ],
+)
+def test_unusual_json_is_read_and_anything_else_gives_no_content(server, body, content):
+    server.reply(200, body)
+    assert repr(get(server.url).content) == repr(content)
 
 
 def test_a_redirect_is_not_followed(server):

@@ -3,7 +3,6 @@
 import json
 import re
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -12,7 +11,6 @@ import yaml
 
 from nfplace.api.placeholders import Path
 from nfplace.errors import InputError
-from nfplace.files.resources.gnb_lists import gnbs_in, plain_lists, values_in
 from nfplace.files.resources.slips import slip_in
 from nfplace.planning.collector import collector_paused
 
@@ -23,8 +21,6 @@ MAX_ALIASED_VALUES = 200_000
 _TAG = "tag:yaml.org,2002:"
 _CHARACTERS_A_VALUE = 100
 _NAMES = {"id", "from", "to", "site"}  # of gNBs and sites, which stay as written: 007 is not 7, and NO is not false
-_SHORT_TEXT = 20_000  # the short cut for lists of gNBs takes longer to set up than so much to parse
-_LEFT_OUT = "nfplace-list-"
 _PASTED = {
     "\t": "indent with spaces, not tabs",
     "\u00a0": "replace the no-break spaces here with plain ones",
@@ -37,9 +33,9 @@ _Base: Any = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 class _Loader(_Base):  # type: ignore[misc]
     """Reads 1e3 as a number, as kubectl does, and stops before the memory is full."""
 
-    def __init__(self, text: str, source: str, values: int) -> None:
+    def __init__(self, text: str, source: str) -> None:
         super().__init__(text)
-        self._source, self._values = source, values
+        self._source, self._values = source, 0
         self._tags: dict[tuple[Any, ...], str] = {}
 
     def resolve(self, *node: Any) -> str:
@@ -86,7 +82,7 @@ class Document:
 def parse(text: str, source: str) -> Iterator[Document]:
     """The mappings of a stream; a List gives its items."""
     try:
-        nodes = _compose_around_lists(text, source) or _compose(text, source)
+        nodes = _compose(text, source)
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         near = "\n".join(text.split("\n", line)[max(0, line - 2) : line])
@@ -108,47 +104,10 @@ def parse(text: str, source: str) -> Iterator[Document]:
                 yield document
 
 
-class _PlainList(yaml.SequenceNode):
-    """A plain list of gNBs. Its nodes are made only if a message needs the line of one."""
-
-    def __init__(self, items: str, key: yaml.Node, source: str) -> None:
-        self.items, self.start_mark, self._source = items, key.start_mark, source
-
-    @cached_property
-    def value(self) -> list[yaml.Node]:
-        return list(_compose("\n" * (self.start_mark.line + 1) + self.items, self._source)[0].value)
-
-
-def _compose_around_lists(text: str, source: str) -> list[yaml.Node] | None:
-    """Each plain list of gNBs gives way to a word. None unless each word comes back as a `spec.gnbs`."""
-    if len(text) < _SHORT_TEXT or _LEFT_OUT in text or not (found := plain_lists(text)):
-        return None
-    lists, rest, end = {}, "", 0
-    for number, match in enumerate(found):
-        lists[word := f"{_LEFT_OUT}{number}"] = match["items"]
-        rest += f"{text[end : match.start('items') - 1]} {word}" + "\n" * match[0].count("\n")
-        end = match.end()
-    rest += text[end:]
-    if "&" in rest:  # an alias of a list would go uncounted
-        return None
-    with suppress(yaml.YAMLError, RecursionError, InputError):
-        nodes = _compose(rest, source, sum(map(values_in, lists.values())))
-        for spec in (field[1] for node in nodes if (field := _child(node, "spec"))):
-            if (gnbs := _child(spec, "gnbs")) and _is_block_with_word(spec, gnbs[1]) and gnbs[1].value in lists:
-                spec.value[spec.value.index(gnbs)] = gnbs[0], _PlainList(lists.pop(gnbs[1].value), gnbs[0], source)
-        return None if lists else nodes
-    return None
-
-
-def _is_block_with_word(mapping: yaml.Node, value: yaml.Node) -> bool:
-    return isinstance(mapping, yaml.MappingNode) and not mapping.flow_style and isinstance(value, yaml.ScalarNode)
-
-
-def _compose(text: str, source: str, values: int = 0) -> list[yaml.Node]:
-    """`values` were left out of the text, and count against the limit."""
+def _compose(text: str, source: str) -> list[yaml.Node]:
     if text.lstrip().startswith("{"):  # JSON writes an emoji as two escapes, which YAML refuses
         text = _JSON_ESCAPES.sub(lambda found: found[0] if len(found[0]) == 2 else json.loads(f'"{found[0]}"'), text)
-    loader = _Loader(text, source, values)
+    loader = _Loader(text, source)
     with collector_paused():
         return [loader.get_node() for _ in iter(loader.check_node, False)]
 
@@ -174,8 +133,6 @@ class _Builder:
 
     def build(self, node: yaml.Node, depth: int = 0, key: str = "") -> Any:
         """`key` is that of the node, or of the list that it is in."""
-        if isinstance(node, _PlainList) and (gnbs := gnbs_in(node.items)):
-            return gnbs
         if id(node) in self._seen:
             self._aliased += 1 + len(node.value) // _CHARACTERS_A_VALUE
         self._seen.add(id(node))

@@ -1,10 +1,12 @@
 """A plan that `plan` or `get` printed, as the running placement of the next one."""
 
+import json
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
+import msgspec
 from pydantic import BaseModel, Field, ValidationError
 
 from nfplace.api.base import Json
@@ -12,7 +14,6 @@ from nfplace.api.bundle import Bundle
 from nfplace.api.names import split_replica_name
 from nfplace.errors import InputError
 from nfplace.files.resources.documents import Document, parse
-from nfplace.files.resources.plain_json import plain_json
 from nfplace.files.text import read_text, source_name
 from nfplace.planning.pods import has_index
 from nfplace.planning.routes import Routes, read_routes
@@ -55,7 +56,7 @@ def read_previous(path: Path, bundle: Bundle) -> tuple[tuple[Replica, ...], Rout
             raise InputError(f"{source}: {_EXPECTED}")
         return documents[0]
 
-    saved = _saved_plan(plain_json(text), document)
+    saved = _saved_plan(text, document)
     replicas, names, gnbs = [], set[str](), set[str]()
     for position, entry in enumerate(saved.replicas):
         pool_name, index = split_replica_name(entry.name) or (None, 0)
@@ -75,16 +76,25 @@ def read_previous(path: Path, bundle: Bundle) -> tuple[tuple[Replica, ...], Rout
     return tuple(replicas), read_routes(saved.model_dump(include={"routes"}))
 
 
-def _saved_plan(content: Json | None, document: Callable[[], Document]) -> _SavedPlan:
-    if content is not None:
-        with suppress(ValidationError):
-            return _SavedPlan.model_validate(content)
+def _saved_plan(text: str, document: Callable[[], Document]) -> _SavedPlan:
+    """Read the plan as JSON, or else with the slower YAML parser, which also finds the line of an error."""
+    with suppress(ValueError, RecursionError):
+        msgspec.json.decode(text, type=msgspec.Raw)  # Unlike json, it rejects NaN and half of a surrogate pair.
+        return _SavedPlan.model_validate(json.loads(text, object_pairs_hook=_without_duplicates))
     try:
         return _SavedPlan.model_validate(document().content())
     except ValidationError as error:
         first = error.errors()[0]
         field = ".".join(map(str, first["loc"]))
         raise InputError(f"{document().where(first['loc'])}: {field}: {first['msg'].lower()}; {_EXPECTED}") from None
+
+
+def _without_duplicates(pairs: list[tuple[str, object]]) -> Json:
+    """Build a JSON object, and reject a repeated key, of which msgspec would silently keep the last value."""
+    mapping = dict(pairs)
+    if len(mapping) < len(pairs):
+        raise ValueError("a key is given twice")
+    return mapping
 
 
 def _add(kind: str, names: list[str], seen: set[str]) -> str | None:

@@ -1,4 +1,4 @@
-"""The quick writers of JSON and YAML, against the libraries that they stand in for."""
+"""JSON and YAML output keeps every value, however odd."""
 
 import json
 import math
@@ -7,8 +7,7 @@ import random
 import pytest
 import yaml
 
-from nfplace.report.json_text import json_text
-from nfplace.report.yaml_text import dumped, yaml_text
+from nfplace.report.serialization import to_json, to_yaml
 from nfplace_optimizer.pooling import Status
 
 WORDS = ["gnb-1", "a.b/c", "_x", "No", "nO", "y", "NULL", "off", "007", "1e3", "0x1f", "1_0", "2026-01-02", "12:30", ""]
@@ -35,26 +34,21 @@ def documents(seed):
     return [{text(chance): value(chance, 4) for _ in range(chance.randrange(4))} for _ in range(chance.randint(1, 2))]
 
 
-def test_json_is_that_of_the_standard_library():
+def test_json_equals_that_of_the_standard_library():
     for seed in range(1500):
-        document = [*documents(seed), {"status": Status.SHORT}]
-        assert json_text(document) == json.dumps(document, indent=2), seed
+        document = {"items": documents(seed), "status": Status.SHORT}
+        assert to_json(document) == json.dumps(document, indent=2), seed
 
 
-def test_yaml_is_that_of_pyyaml():
-    for seed in range(1500):
-        assert yaml_text(documents(seed)) == dumped(documents(seed)), seed
+@pytest.mark.parametrize("compact", [False, True])
+def test_yaml_reads_back_as_the_same_values(compact):
+    for seed in range(500):
+        written = to_yaml(documents(seed), compact=compact)
+        assert written.isascii()
+        assert json.dumps(list(yaml.safe_load_all(written))) == json.dumps(documents(seed)), seed
 
 
-@pytest.mark.parametrize("depth", [25, 70])
-def test_so_is_that_of_a_deep_document(depth):
-    document = {"reason": "some words " * 30}
-    for _ in range(depth):
-        document = {"a": document}
-    assert yaml_text([document]) == dumped([document])
-
-
-def test_plain_names_need_no_pyyaml(monkeypatch):
-    monkeypatch.delattr(yaml, "dump_all")
-    plan = {"replicas": [{"gnbs": ["gnb-1", "007"], "loadMbps": 1.5}], "unserved": []}
-    assert yaml_text([plan]) == "replicas:\n- gnbs:\n  - gnb-1\n  - '007'\n  loadMbps: 1.5\nunserved: []\n"
+def test_yaml_quotes_what_kubectl_would_read_as_a_number_or_boolean_and_has_no_aliases():
+    gnbs = ["gnb-1", "007", "1e3", "y"]
+    listed = "- gnb-1\n- '007'\n- '1e3'\n- 'y'\n"
+    assert to_yaml([{"a": gnbs, "b": gnbs}]) == f"a:\n{listed}b:\n{listed}"
