@@ -10,7 +10,6 @@ from nfplace.cli.output import Format, FormatOption, complain, output_file, show
 from nfplace.cli.stopwatch import Stopwatch
 from nfplace.cli.table_options import LOADS, table_options
 from nfplace.errors import InputError
-from nfplace.files.collector import collect_rarely
 from nfplace.files.tables.table_format import TableFormat
 from nfplace.wording import some
 
@@ -48,7 +47,9 @@ def plan(
     form: TableFormat,
 ) -> None:
     """Print the placement that the operator would choose. Needs no cluster."""
-    collect_rarely()
+    from nfplace.planning.collector import collect_rarely
+
+    collect_rarely()  # It speeds up the imports too.
     from nfplace.cli.what_if import snapshot_of
     from nfplace.planning import planner
     from nfplace.planning.demand.reach import Latencies

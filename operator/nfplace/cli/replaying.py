@@ -11,9 +11,9 @@ from nfplace.api.problems import suggestion
 from nfplace.api.units import Duration
 from nfplace.cli.output import progress_bar
 from nfplace.cli.stopwatch import Stopwatch
-from nfplace.cli.workers import spare_cores
+from nfplace.cli.workers import other_runs_in_parallel
 from nfplace.errors import InputError
-from nfplace.files.collector import collect_rarely
+from nfplace.planning.collector import collect_rarely
 from nfplace.planning.strategies import strategy_of
 from nfplace.planning.strategy import Search
 from nfplace.replay.comparison import Assumptions, Comparison
@@ -29,7 +29,7 @@ def compare(feed: Feed, search: Search, assumed: Assumptions, plan_lines: TextIO
     stopwatch = Stopwatch()
     comparison = Comparison(feed, replace(search, timed=stopwatch.running), assumed)
     collect_rarely()
-    with progress_bar("Replaying") as advance, spare_cores(comparison):
+    with progress_bar("Replaying") as advance, other_runs_in_parallel(comparison):
         for done, moment in enumerate(comparison.steps(), start=1):
             advance(done / len(feed.ends))
             if plan_lines:

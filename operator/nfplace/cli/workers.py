@@ -1,110 +1,73 @@
-"""Spare cores, for the runs that a long replay is compared with."""
+"""Play the runs that a long replay is compared with on spare cores."""
 
-import multiprocessing
-import os
 import pickle
-import signal
 import threading
 from collections import deque
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
-from multiprocessing import resource_tracker
-from multiprocessing.connection import Connection
+from contextlib import contextmanager, suppress
 
-from nfplace.files.collector import collect_rarely
+from nfplace.planning.collector import collect_rarely
 from nfplace.replay.comparison import Comparison, Run
+from nfplace.replay.contender import Entrant, Outcome
 from nfplace.workers.cores import visible_cores
+from nfplace.workers.pool import WorkerError, Workers
 
-LEAST_LOADS = 50_000  # a shorter trace is over before a process has started
-_MOST_WORKERS = 4  # each holds a copy of the trace
-_PLANNING = ("Standard", "Scheme", "NoForecast", "Optimum")  # they plan in every step, as the policy does
+MIN_LOADS = 50_000  # A shorter trace is over before a process has started.
+_MAX_WORKERS = 4  # Each holds a copy of the trace.
+_SLOW_KINDS = ("Standard", "Scheme", "NoForecast", "Optimum")  # These plan in every step, as the policy does.
+
+_entrants: list[Entrant] = []  # Only a worker fills this, once, so that its runs share one trace and its caches.
 
 
 @contextmanager
-def spare_cores(comparison: Comparison) -> Iterator[None]:
-    """Other processes play the other runs meanwhile, the long ones first, and this one joins them afterwards."""
+def other_runs_in_parallel(comparison: Comparison) -> Iterator[None]:
+    """Play the comparison's other runs in workers, the slow ones first, while the block plays the policy.
+
+    After the block, this process plays the runs that are left, so every run has an outcome on exit.
+    """
     others = [run for run in comparison.runs if run.entrant]
-    waiting = deque(sorted(others, key=lambda run: run.kind not in _PLANNING))
-    count = (
-        min(visible_cores() - 1, len(others), _MOST_WORKERS) if comparison.feed.trace.mbps.size >= LEAST_LOADS else 0
-    )
-    # Pickled here, since a thread would find the feed changing as the policy fills its caches.
+    waiting = deque(sorted(others, key=lambda run: run.kind not in _SLOW_KINDS))
+    count = min(visible_cores() - 1, len(others), _MAX_WORKERS) if comparison.feed.trace.mbps.size >= MIN_LOADS else 0
+    # Pickle now, because the feed changes as the policy fills its caches.
     entrants = pickle.dumps([run.entrant for run in others]) if count else b""
+    workers = Workers(count)
 
-    def feed(worker: Connection) -> None:
-        with worker, suppress(EOFError, OSError):
-            worker.send_bytes(entrants)
-            for run in _taken(waiting):
-                worker.send(others.index(run))
-                run.outcome = worker.recv()
+    def keep_one_worker_busy() -> None:
+        with workers.lent() as worker, suppress(WorkerError):
+            worker.call(None, _load_entrants, entrants)
+            for run in _drain(waiting):
+                run.outcome = worker.call(None, _play_entrant, others.index(run))
 
-    with ExitStack() as workers:
-        feeders = [threading.Thread(target=feed, args=(_start(workers),), daemon=True) for _ in range(count)]
-        for feeder in feeders:
-            feeder.start()
+    threads = [threading.Thread(target=keep_one_worker_busy, daemon=True) for _ in range(count)]
+    try:
+        for thread in threads:
+            thread.start()
         yield
-        for run in _taken(waiting):
-            _play(run)
-        for feeder in feeders:
-            feeder.join()
-    for run in comparison.runs:  # there may be no worker, or one has died, or its run failed and must fail here
-        _play(run)
+        for run in _drain(waiting):
+            _play_here(run)
+        for thread in threads:
+            thread.join()
+    finally:
+        workers.stop()
+    for run in others:  # A worker may have died, or its run raised an error that must be raised here.
+        _play_here(run)
 
 
-def _play(run: Run) -> None:
+def _play_here(run: Run) -> None:
     if run.entrant and not run.outcome:
         run.outcome = run.entrant()
 
 
-def _taken(waiting: deque[Run]) -> Iterator[Run]:
+def _drain(waiting: deque[Run]) -> Iterator[Run]:
     with suppress(IndexError):
         while True:
             yield waiting.popleft()
 
 
-def _start(workers: ExitStack) -> Connection:
-    """A worker that ends with the stack."""
-    context = multiprocessing.get_context("spawn")  # a fork would inherit the locks of other threads
-    ours, theirs = context.Pipe()
-    process = context.Process(target=_work, args=(theirs,), daemon=True)
-    with _ctrl_c_held_back(), theirs:
-        process.start()
-        workers.callback(process.join)
-        workers.callback(process.kill)
-    return ours
-
-
-@contextmanager
-def _ctrl_c_held_back() -> Iterator[None]:
-    """Ctrl-C goes to every process of the command. One that is started in here never gets it, and this one later."""
-    if not hasattr(signal, "pthread_sigmask") or threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    pressed: list[int] = []
-    handler = signal.signal(signal.SIGINT, lambda number, _: pressed.append(number))  # other threads do not block it
-    resource_tracker.ensure_running()  # which unblocks the signal when it starts
-    mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
-    try:
-        yield
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
-        signal.signal(signal.SIGINT, handler)
-    if pressed:
-        signal.raise_signal(signal.SIGINT)
-
-
-def _work(command: Connection) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+def _load_entrants(pickled: bytes) -> None:
     collect_rarely()
-    threading.Thread(target=_end_with_parent, daemon=True).start()
-    with suppress(Exception):  # the command plays the run again
-        entrants = pickle.loads(command.recv_bytes())
-        while True:
-            command.send(entrants[command.recv()]())
+    _entrants[:] = pickle.loads(pickled)
 
 
-def _end_with_parent() -> None:
-    """A worker whose command was killed would otherwise finish its run for nobody."""
-    if parent := multiprocessing.parent_process():
-        parent.join()
-        os._exit(1)
+def _play_entrant(index: int) -> Outcome:
+    return _entrants[index]()

@@ -1,5 +1,10 @@
-"""Python's garbage collector, held back while a large network is read or planned."""
+"""Hold back Python's garbage collector while a large network is read, planned or replayed.
 
+Such work makes millions of small objects and almost no cycles, so the collector would scan them in vain. Never use
+this module around network calls: they do make cycles, and may take any length of time.
+"""
+
+import atexit
 import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -7,8 +12,8 @@ from contextlib import contextmanager
 
 @contextmanager
 def collector_paused() -> Iterator[None]:
-    """It would walk a million new objects again and again, and find nothing to free."""
-    if not gc.isenabled():  # whoever paused it, perhaps in another thread, will resume it
+    """Switch the collector off for the length of the block."""
+    if not gc.isenabled():  # Whoever paused it, perhaps in another thread, will resume it.
         yield
         return
     gc.disable()
@@ -16,3 +21,9 @@ def collector_paused() -> Iterator[None]:
         yield
     finally:
         gc.enable()
+
+
+def collect_rarely() -> None:
+    """Make the collector run rarely for the rest of the process, and skip its last scan at exit."""
+    gc.set_threshold(1_000_000)
+    atexit.register(gc.freeze)

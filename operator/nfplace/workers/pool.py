@@ -6,6 +6,7 @@ The standard library's pools cannot end one call, and break as a whole when one 
 import os
 import pickle
 import queue
+import signal
 import subprocess
 import sys
 import threading
@@ -29,7 +30,7 @@ class Worker:
         self._stopped = False
         self._changing = threading.Lock()  # a stop comes from another thread
 
-    def call(self, timeout: float, function: Callable[[*Arguments], T], *arguments: *Arguments) -> T:
+    def call(self, timeout: float | None, function: Callable[[*Arguments], T], *arguments: *Arguments) -> T:
         """The function's result, or WorkerError."""
         request = pickle.dumps((function, arguments), pickle.HIGHEST_PROTOCOL)
         with self._changing:
@@ -41,7 +42,7 @@ class Worker:
             hung.set()
             process.kill()
 
-        watchdog = threading.Timer(timeout, give_up)
+        watchdog = threading.Timer(threading.TIMEOUT_MAX if timeout is None else timeout, give_up)
         watchdog.daemon = True
         watchdog.start()
         try:
@@ -80,12 +81,28 @@ class Worker:
         if self._stopped:
             raise WorkerError("the operator is stopping")
         environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path), "OPENBLAS_NUM_THREADS": "1"}
-        command = [sys.executable, "-P", "-m", f"{__package__}.worker"]
+        command = [sys.executable, "-P", "-m", f"{__package__}.worker", str(os.getpid())]
         try:
-            self._process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=environment)
+            with _sigint_blocked():
+                self._process = subprocess.Popen(
+                    command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=environment
+                )
         except OSError as error:
             raise WorkerError(f"its process did not start: {error}") from None
         return self._process
+
+
+@contextmanager
+def _sigint_blocked() -> Iterator[None]:
+    """Block SIGINT in this thread. A process started meanwhile inherits that, so Ctrl-C cannot break its start-up."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
 
 
 class Workers:

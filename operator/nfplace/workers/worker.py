@@ -5,6 +5,8 @@ import os
 import pickle
 import signal
 import sys
+import threading
+import time
 import traceback
 from contextlib import suppress
 from pathlib import Path
@@ -15,15 +17,25 @@ _NICENESS = 10
 
 def main() -> None:
     """Where the CPU or the memory runs short, the operator goes first."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the operator, which ends its workers
-    os.nice(_NICENESS)
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent handles Ctrl-C, and stops its workers.
+    threading.Thread(target=_exit_with_parent, args=(int(sys.argv[1]),), daemon=True).start()
+    if hasattr(os, "nice"):
+        os.nice(_NICENESS)
     with suppress(OSError):
         Path("/proc/self/oom_score_adj").write_text("1000")
     gc.set_threshold(50_000)
-    with suppress(EOFError, BrokenPipeError), os.fdopen(os.dup(sys.stdout.fileno()), "wb") as answers:
+    parent_gone = EOFError, BrokenPipeError, pickle.UnpicklingError
+    with suppress(*parent_gone), os.fdopen(os.dup(sys.stdout.fileno()), "wb") as answers:
         os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # what a solver prints is no answer
         while True:
             _answer(sys.stdin.buffer, answers)
+
+
+def _exit_with_parent(parent: int) -> None:
+    """Exit once the parent is gone, so that a killed parent does not leave a long call running."""
+    while os.getppid() == parent:
+        time.sleep(0.5)
+    os._exit(1)
 
 
 def _answer(calls: BinaryIO, answers: BinaryIO) -> None:

@@ -1,9 +1,9 @@
 import csv
 import io
 import json
+import os
 import time
 from pathlib import Path
-from unittest.mock import MagicMock
 
 import pytest
 
@@ -11,6 +11,7 @@ from nfplace.cli import workers
 from nfplace.cli.default_manifests import DEFAULT_MBPS
 from nfplace.replay.baselines import Optimum
 from nfplace.replay.comparison import Comparison
+from nfplace.workers.pool import Worker, WorkerError
 from tests.manifests import group, policy, pool
 from tests.operator.builders import DISCOVERING
 
@@ -159,7 +160,7 @@ def test_other_processes_give_the_same_figures(nfplace, monkeypatch):
     resources = DISCOVERING, pool(), pool("core", 400, 1.5), policy(["edge", "core"])
     command = "replay in.yaml --trace load --forecast --scheme PMiS-100 -o json"
     alone = nfplace(command, *resources, load=HUMP).json()
-    monkeypatch.setattr(workers, "LEAST_LOADS", 0)
+    monkeypatch.setattr(workers, "MIN_LOADS", 0)
     monkeypatch.setattr("os.sched_getaffinity", lambda _: {0, 1, 2}, raising=False)
     steps = Comparison.steps
 
@@ -173,10 +174,13 @@ def test_other_processes_give_the_same_figures(nfplace, monkeypatch):
 
 def test_the_command_takes_a_long_run_that_no_worker_is_free_for(nfplace, monkeypatch):
     played, waited, live = [], [], Optimum.live
-    worker = MagicMock(recv=MagicMock(side_effect=EOFError))
-    worker.send_bytes = lambda _: waited.append(wait_until(lambda: len(played) == 3))
-    monkeypatch.setattr(workers, "_start", lambda _: worker)
-    monkeypatch.setattr(workers, "LEAST_LOADS", 0)
+
+    def busy_until_the_optimum_is_played(*_):
+        waited.append(wait_until(lambda: len(played) == 3))
+        raise WorkerError
+
+    monkeypatch.setattr(Worker, "call", busy_until_the_optimum_is_played)
+    monkeypatch.setattr(workers, "MIN_LOADS", 0)
     monkeypatch.setattr("os.sched_getaffinity", lambda _: {0, 1}, raising=False)
     monkeypatch.setattr(Optimum, "live", lambda *step: played.append(live(*step)))
     assert runs(nfplace("replay in.yaml --trace load -o json", *RESOURCES, load=HUMP))["Optimum"]["cost"] == 4
@@ -184,11 +188,23 @@ def test_the_command_takes_a_long_run_that_no_worker_is_free_for(nfplace, monkey
 
 
 @pytest.mark.slow
-def test_the_runs_of_a_worker_that_dies_are_played_by_the_command(nfplace, monkeypatch):
+@pytest.mark.parametrize("good_calls", [0, 1], ids=["at its start", "in a run"])
+def test_the_runs_of_a_worker_that_dies_are_played_by_the_command(nfplace, monkeypatch, good_calls):
     alone = nfplace("replay in.yaml --trace load -o json", *RESOURCES, load=HUMP).json()
-    monkeypatch.setattr(workers, "LEAST_LOADS", 0)
+    monkeypatch.setattr(workers, "MIN_LOADS", 0)
     monkeypatch.setattr("os.sched_getaffinity", lambda _: {0, 1}, raising=False)
-    monkeypatch.setattr(workers, "_work", bool)  # which returns at once
+    calls, call, steps = [], Worker.call, Comparison.steps
+
+    def call_or_die(worker, timeout, *task):
+        calls.append(task)
+        return call(worker, timeout, *(task if len(calls) <= good_calls else (os._exit, 1)))
+
+    def steps_after_the_fatal_call(comparison):
+        wait_until(lambda: len(calls) > good_calls)
+        yield from steps(comparison)
+
+    monkeypatch.setattr(Worker, "call", call_or_die)
+    monkeypatch.setattr(Comparison, "steps", steps_after_the_fatal_call)
     assert nfplace("replay in.yaml --trace load -o json", *RESOURCES, load=HUMP).json() == alone
 
 

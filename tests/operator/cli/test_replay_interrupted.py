@@ -5,35 +5,45 @@ import sys
 
 import pytest
 
-# A new process of the command imports this script again, which is when it sends Ctrl-C to them all.
-SCRIPT = """
+COMMAND = """
+import os, signal, time
+from nfplace.cli import main, workers
+from nfplace.replay.comparison import Comparison
+
+signal.signal(signal.SIGINT, signal.default_int_handler)  # A test run in the background ignores it.
+workers.MIN_LOADS, os.sched_getaffinity = 0, lambda _: {0, 1}
+Comparison.steps = lambda _: time.sleep(600)
+main(["replay", "--trace", "load.csv"])
+"""
+CTRL_C_AT_START = """
 import os, signal, time
 
-if __name__ == "__main__":
-    from nfplace.cli import main, workers
-    from nfplace.replay.operation import Operation
+os.killpg(0, signal.SIGINT)
+time.sleep(600)
+"""
+KILL_PARENT_IN_A_RUN = """
+import os, signal, time
+from nfplace.replay.feed import Feed
 
-    signal.signal(signal.SIGINT, signal.default_int_handler)  # a test run in the background ignores it
-    workers.LEAST_LOADS, os.sched_getaffinity = 0, lambda _: {0, 1}
-    Operation.live = lambda *_: time.sleep(600)
-    main(["replay", "--trace", "load.csv"])
-else:
-    os.killpg(0, signal.SIGINT)
-    time.sleep(600)
+Feed.moments = lambda _: (os.kill(os.getppid(), signal.SIGKILL), time.sleep(600))
 """
 
 
 @pytest.mark.slow
-def test_ctrl_c_while_the_workers_start_prints_no_traceback_and_leaves_none(tmp_path):
+@pytest.mark.parametrize(
+    ("in_worker", "status"), [(CTRL_C_AT_START, 130), (KILL_PARENT_IN_A_RUN, -signal.SIGKILL)], ids=["Ctrl-C", "killed"]
+)
+def test_an_interrupted_replay_prints_no_traceback_and_leaves_no_worker(tmp_path, in_worker, status):
     (tmp_path / "load.csv").write_text("time,a\n1800000000,1\n1800003600,2\n")
-    (tmp_path / "command.py").write_text(SCRIPT)
+    (tmp_path / "command.py").write_text(COMMAND)
+    (tmp_path / "sitecustomize.py").write_text(in_worker)  # Only a worker has this folder on its path as it starts.
     command = subprocess.Popen(
         [sys.executable, "command.py"], cwd=tmp_path, stderr=subprocess.PIPE, text=True, start_new_session=True
     )
     try:
-        said = command.communicate(timeout=300)[1]  # which ends only once every worker has closed the pipe too
+        said = command.communicate(timeout=120)[1]  # This returns only once every worker has closed the pipe too.
     except subprocess.TimeoutExpired:
         os.killpg(command.pid, signal.SIGKILL)
         raise
-    assert command.returncode == 130
+    assert command.returncode == status
     assert "Traceback" not in said
