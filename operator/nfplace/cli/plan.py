@@ -70,9 +70,7 @@ def plan(
         raise InputError(f"--pareto is for the {able} strategy, and this policy's is {bundle.policy.spec.strategy}")
     snapshot = snapshot_of(manifests, bundle, load, form, previous)
 
-    milp = {name: value for name, value in (("solver", solver), ("write_model", write_model)) if value is not None}
-    if milp and method != "milp":
-        raise InputError(f"only --method milp takes a solver or writes a model, not {method}")
+    milp = _milp_options(bundle, method, solver, write_model)
     stopwatch = Stopwatch()
     search = Search(
         method=method,
@@ -84,10 +82,7 @@ def plan(
         timed=stopwatch.running,
     )
     with output_file(report, [*paths, *filter(None, (load, previous))]) as page:
-        try:
-            result = planner.plan(snapshot, search)
-        except (ValueError, OSError) as error:  # the solver's name, or the model's file
-            raise InputError(str(error)) from error
+        result = planner.plan(snapshot, search)
         document = plan_document(result, stopwatch.lap())
         if page:
             site_of = Latencies(snapshot).site_of
@@ -104,6 +99,32 @@ def plan(
     if required := [gnb for gnb in result.unserved if gnb.required]:
         complain(f"unserved: {some([gnb.id for gnb in required], 10)}. {required[0].id}: {required[0].reason}")
         raise typer.Exit(1)
+
+
+def _milp_options(bundle: "Bundle", method: str, solver: str | None, model: Path | None) -> dict[str, object]:
+    """Check --solver and --write-model before planning, so that any error of the planner is a defect."""
+    given = {name: value for name, value in (("solver", solver), ("write_model", model)) if value is not None}
+    if not given:
+        return {}
+    if method != "milp":
+        raise InputError(f"only --method milp takes a solver or writes a model, not {method}")
+    if (strategy := bundle.policy.spec.strategy) not in ("Pooling", "VRAN"):
+        raise InputError(f"--solver and --write-model are for Pooling and VRAN; {strategy}'s milp is always HiGHS")
+    from nfplace_optimizer.arguments import model_file
+    from nfplace_optimizer.general_solver import GeneralSolver
+
+    try:
+        GeneralSolver(solver, model_file(method, solver, model))
+        if model:
+            existed = model.exists()
+            model.open("a").close()
+            if not existed:
+                model.resolve().unlink()
+    except ValueError as error:
+        raise InputError(str(error)) from None
+    except OSError as error:
+        raise InputError(f"{model}: cannot be written: {error.strerror}") from None
+    return dict(given)
 
 
 def _view(document: "Json", bundle: "Bundle") -> "RenderableType":

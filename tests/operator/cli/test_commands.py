@@ -1,10 +1,12 @@
 import io
 import json
 from pathlib import Path
+from unittest.mock import Mock
 
 import pytest
 import yaml
 
+from nfplace.planning.strategy import Search
 from nfplace_optimizer.pooling import METHODS
 from tests.manifests import group, policy, pool, template
 from tests.operator.builders import DISCOVERING
@@ -101,6 +103,9 @@ def test_the_model_can_be_written(nfplace, tmp_path):
         ("plan in.yaml --policy upg", SMALL, "did you mean upf"),
         ("plan in.yaml --method mlip", SMALL, "did you mean milp"),
         ("plan in.yaml --method milp --solver NOPE", SMALL, "NOPE"),
+        ("plan in.yaml --method milp --write-model model.txt", SMALL, "must end in .lp or .mps"),
+        ("render in.yaml --write-model model.lp", SMALL, "only --method milp"),
+        ("plan in.yaml --method milp --write-model nowhere/model.lp", SMALL, "no folder nowhere"),
         ("plan in.yaml --gap 5", SMALL, "a fraction"),
         ("plan in.yaml --time-limit nan", SMALL, "seconds above 0"),
         ("plan in.yaml --previous in.yaml", SMALL, "expected the output of"),
@@ -118,3 +123,20 @@ def test_bad_input_exits_2_with_the_remedy(nfplace, command, documents, message)
     result = nfplace(command, *documents)
     assert (result.status, result.out) == (2, "")
     assert message in result.err
+
+
+def test_a_model_file_that_cannot_be_written_is_an_input_error(nfplace, tmp_path):
+    (tmp_path / "model.lp").mkdir()
+    result = nfplace("plan in.yaml --method milp --write-model model.lp", *SMALL)
+    assert (result.status, result.err) == (2, "error: model.lp: cannot be written: Is a directory\n")
+
+
+@pytest.mark.parametrize("defect", [ValueError, OSError])
+@pytest.mark.parametrize(
+    "command",
+    ["plan in.yaml", "plan in.yaml --method milp --write-model model.lp", "render in.yaml", "replay --trace load"],
+)
+def test_a_defect_in_the_planner_is_not_reported_as_bad_input(nfplace, monkeypatch, command, defect):
+    monkeypatch.setattr(Search, "solve", Mock(side_effect=defect("a defect")))
+    with pytest.raises(defect, match="a defect"):
+        nfplace(command, *SMALL, load="time,a\n1800000000,1\n1800003600,2\n")
