@@ -6,6 +6,8 @@ from unittest.mock import Mock
 import pytest
 import yaml
 
+from nfplace.api import PlacementPolicy
+from nfplace.files.resources.manifests import read_manifests
 from nfplace.planning.strategy import Search
 from nfplace_optimizer.pooling import METHODS
 from tests.manifests import group, policy, pool, template
@@ -31,7 +33,10 @@ def test_the_quickstart_plans_with_no_cluster(nfplace, method):
 def test_each_example_is_valid_and_serves_every_gnb(nfplace, example):
     validated = nfplace(["validate", str(example)])
     assert (validated.status, validated.err) == (0, "")
-    assert nfplace(["plan", str(example)]).status == 0
+    policies = read_manifests([example]).of_kind(PlacementPolicy)
+    assert policies
+    for each in policies:
+        assert nfplace(["plan", str(example), "--policy", each.name]).status == 0
 
 
 def test_a_short_plan_is_printed_and_exits_1(nfplace):
