@@ -54,7 +54,7 @@ class _Model:
             self.require(cores | {opens: -cu.cores}, most=0)  # (5)
         for hop, rates in self.on_link.items():
             self.require(rates, most=self.network.link(*hop).capacity_mbps)  # (8)
-        self.program.make_whole(self.binaries)
+        self.program.make_integer(self.binaries)
         for least, terms, most in self.rows:
             self.program.row(terms, least, most)
         self.program.flush()

@@ -22,16 +22,16 @@ weighted_sum = getattr(pulp.LpAffineExpression, "from_list", pulp.LpAffineExpres
 
 
 @dataclass(frozen=True)
-class Verdict:
+class SolverResult:
     """`bound` is infinite for an infeasible model, and None where the solver gives none."""
 
     found: bool
-    closed_to: float | None  # the gap, if the solver says that it has closed it
+    closed_gap: float | None  # the gap, if the solver says that it has closed it
     bound: float | None
 
-    def proven_below(self, value: float) -> float:
+    def best_bound(self, value: float) -> float:
         """The best bound, given the value of what was found."""
-        implied = None if self.closed_to is None else value - self.closed_to * max(1.0, abs(value))
+        implied = None if self.closed_gap is None else value - self.closed_gap * max(1.0, abs(value))
         return max((bound for bound in (implied, self.bound) if bound is not None), default=-math.inf)
 
 
@@ -44,9 +44,11 @@ class GeneralSolver:
             installed = ", ".join(pulp.listSolvers(onlyAvailable=True))
             raise ValueError(f"PuLP has no solver {self._name!r} installed; it has {installed}")
 
-    def solve(self, search: TimedSearch[Any], lp: Any, steps: Iterator[None], gap: float, *, write: bool) -> Verdict:
+    def solve(
+        self, search: TimedSearch[Any], lp: Any, steps: Iterator[None], gap: float, *, write: bool
+    ) -> SolverResult:
         """Build the model by its steps and solve it, as far as time allows. What is found is left in its variables."""
-        file, started, nothing = self._file if write else None, time.monotonic(), Verdict(False, None, None)
+        file, started, nothing = self._file if write else None, time.monotonic(), SolverResult(False, None, None)
         if search.over and not file:
             return nothing
         for _ in steps:
@@ -59,7 +61,7 @@ class GeneralSolver:
             return nothing
         return self._run(lp, search.seconds_left - handover, gap)
 
-    def _run(self, lp: Any, seconds: float, gap: float) -> Verdict:
+    def _run(self, lp: Any, seconds: float, gap: float) -> SolverResult:
         gap *= 0.99  # solvers differ a little in how they measure it
         options: dict[str, Any] = {"msg": False, "timeLimit": seconds}
         if "gapRel" in inspect.signature(type(pulp.getSolver(self._name, msg=False))).parameters:
@@ -81,4 +83,4 @@ class GeneralSolver:
         if not infeasible and self._name == DEFAULT_SOLVER:  # PuLP 3 reports no solver's bound
             info = lp.solverModel.getInfo()
             bound = info.mip_dual_bound if info.valid and math.isfinite(info.mip_dual_bound) else None
-        return Verdict(found, gap if optimal else None, bound)
+        return SolverResult(found, gap if optimal else None, bound)

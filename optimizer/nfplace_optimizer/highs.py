@@ -34,7 +34,7 @@ def new_solver(**options: float | str) -> Any:
 
 
 @dataclass(frozen=True, slots=True)
-class Answer:
+class MilpResult:
     """The best values found, if any, and a lower bound, which is infinite if there are none to find."""
 
     values: Floats | None
@@ -60,7 +60,7 @@ class Program:
         self.rows = self.columns = 0
         self._rows: list[tuple[float, float, Terms]] = []
         self._columns: list[tuple[float, float, float, Terms]] = []
-        self._whole: list[int] = []
+        self._integer: list[int] = []
 
     def row(self, terms: Terms | None = None, least: float = -math.inf, most: float = math.inf) -> int:
         self._rows.append((least, most, terms or {}))
@@ -74,16 +74,16 @@ class Program:
         *,
         least: float = 0.0,
         most: float = math.inf,
-        whole: bool = False,
+        integer: bool = False,
     ) -> int:
         self._columns.append((cost, least, most, terms or {}))
-        if whole:
-            self._whole.append(self.columns)
+        if integer:
+            self._integer.append(self.columns)
         self.columns += 1
         return self.columns - 1
 
-    def make_whole(self, columns: Iterable[int]) -> None:
-        self._whole += columns
+    def make_integer(self, columns: Iterable[int]) -> None:
+        self._integer += columns
 
     def flush(self) -> None:
         batches: list[tuple[Any, list[Any]]] = [(self.highs.addRows, self._rows), (self.highs.addCols, self._columns)]
@@ -92,9 +92,9 @@ class Program:
                 *numbers, terms = zip(*pending, strict=True)
                 add(len(terms), *np.array(numbers, np.float64), *_sparse(terms))
                 pending.clear()
-        if count := len(self._whole):
-            self.highs.changeColsIntegrality(count, np.array(self._whole, np.int32), np.ones(count, np.uint8))
-            self._whole.clear()
+        if count := len(self._integer):
+            self.highs.changeColsIntegrality(count, np.array(self._integer, np.int32), np.ones(count, np.uint8))
+            self._integer.clear()
 
     def set_costs(self, costs: Terms, scale: float = 1.0) -> None:
         """The other columns then cost nothing."""
@@ -124,18 +124,18 @@ class Program:
         self.highs.run()
         return self.optimal
 
-    def solve_milp(self, seconds: float, *, cutoff: float = math.inf, **options: float) -> Answer:
+    def solve_milp(self, seconds: float, *, cutoff: float = math.inf, **options: float) -> MilpResult:
         """Look for values that cost less than the cutoff. The options are HiGHS's, and stay set."""
         self.flush()
         for name, value in {"time_limit": seconds, "objective_bound": cutoff, **options}.items():
             self.highs.setOptionValue(name, value)
         self.highs.run()
         if self.infeasible:
-            return Answer(None, cutoff)
+            return MilpResult(None, cutoff)
         info = self.highs.getInfo()
         found = info.primal_solution_status == highspy.kSolutionStatusFeasible
         bound = info.mip_dual_bound if info.valid and math.isfinite(info.mip_dual_bound) else -math.inf
-        return Answer(self.values() if found else None, min(bound, cutoff))
+        return MilpResult(self.values() if found else None, min(bound, cutoff))
 
     @property
     def optimal(self) -> bool:
@@ -155,7 +155,7 @@ class Program:
     def reduced_costs(self) -> Floats:
         return np.array(self.highs.getSolution().col_dual)
 
-    def prices(self) -> Floats:
+    def duals(self) -> Floats:
         """What one more of each row's `most` would save."""
         return -np.array(self.highs.getSolution().row_dual)
 
@@ -168,7 +168,7 @@ class SmallMilp(Program):
             presolve="off", mip_feasibility_tolerance=1e-7, mip_detect_symmetry=False, **NO_JUMP, **NO_SUB_MIPS
         )
 
-    def minimise(self, costs: Terms, *, gap: float, nodes: int, seconds: float = math.inf) -> Answer:
+    def minimise(self, costs: Terms, *, gap: float, nodes: int, seconds: float = math.inf) -> MilpResult:
         """Solve to an absolute gap, within a number of branch-and-bound nodes."""
         self.set_costs(costs)
         return self.solve_milp(seconds, mip_rel_gap=0.0, mip_abs_gap=gap, mip_max_nodes=nodes)

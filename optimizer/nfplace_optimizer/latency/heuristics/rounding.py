@@ -95,7 +95,7 @@ def _cheapest_mix(model: Model, site: int, demands: Mapping[Fit, float], level: 
 
     milp = SmallMilp()
     counts = {
-        p: milp.column(least=model.pools[p].min_replicas, most=model.pools[p].max_replicas, whole=True) for p in pools
+        p: milp.column(least=model.pools[p].min_replicas, most=model.pools[p].max_replicas, integer=True) for p in pools
     }
     margins = {(pool, n): milp.column(most=_MARGIN) for pool in pools for n in range(3)}
     shares = {(fit, pool): milp.column(most=1.0) for fit in demands for pool in fit[1]}

@@ -85,7 +85,7 @@ class Exact:
     ) -> tuple[list[float] | None, float, int]:
         """Values that promise more than the known plan, a bound, and the nodes that it took."""
         program, cutoff = self._program, known - tolerance / 100
-        program.make_whole(self._whole)
+        program.make_integer(self._whole)
         program.pursue(goal)
         limits = {"mip_abs_gap": program.scaled(tolerance / 2), "mip_max_nodes": nodes}
         answer = program.solve_milp(seconds_until(deadline), cutoff=program.scaled(cutoff), **limits)

@@ -29,7 +29,7 @@ def refute_low_levels(frontier: Frontier, deadline: float) -> None:
 def add_transport(program: Program, graph: Graph, costs: Floats, *, whole: bool) -> Ints:
     """Share each node out among its sites, within their limits. The columns, by node and site."""
     cells = np.full(graph.allowed.shape, -1)
-    cells[graph.allowed] = [program.column(cost, most=1, whole=whole) for cost in costs[graph.allowed].tolist()]
+    cells[graph.allowed] = [program.column(cost, most=1, integer=whole) for cost in costs[graph.allowed].tolist()]
     for columns, allowed in zip(cells, graph.allowed, strict=True):
         program.row(dict.fromkeys(columns[allowed], 1.0), least=1, most=1)
     for sizes, limits in zip(graph.sizes, graph.limits, strict=True):

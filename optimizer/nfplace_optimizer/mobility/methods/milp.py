@@ -109,4 +109,4 @@ class _Formulation:
         return nodes, shapes, holds
 
     def _columns(self, costs: Floats, *, whole: bool) -> Ints:
-        return np.array([self._program.column(cost, most=1, whole=whole) for cost in costs.tolist()], np.int64)
+        return np.array([self._program.column(cost, most=1, integer=whole) for cost in costs.tolist()], np.int64)

@@ -98,7 +98,7 @@ class _Formulation:
         smallest = np.full(len(self.first), math.inf)
         np.minimum.at(smallest, self.class_of, model.loads / self.unit)
 
-        self.replicas = [milp.column(most=model.max_replicas[pool], whole=True) for pool in model.pool]
+        self.replicas = [milp.column(most=model.max_replicas[pool], integer=True) for pool in model.pool]
         self.carried: dict[tuple[int, int], int] = {}
         self.held: dict[tuple[int, int], int] = {}
         self.unserved: list[int] = []  # gNBs, by class
@@ -109,7 +109,7 @@ class _Formulation:
             shapes = np.flatnonzero(model.allowed[gnb]).tolist()
             total, size, may_wait = self.totals[group], self.sizes[group], not model.needed[gnb]
             self.unserved.append(
-                milp.column(most=size * may_wait, whole=whole_gnbs and may_wait and size <= _KEPT_WHOLE)
+                milp.column(most=size * may_wait, integer=whole_gnbs and may_wait and size <= _KEPT_WHOLE)
             )
             parts = [(milp.column(most=total * may_wait), self.unserved[-1])]  # each a load and a number of gNBs
             for shape in shapes:
@@ -134,7 +134,7 @@ class _Formulation:
         """Some shape runs more replicas than in the split, or a gNB of its wholly served classes goes unserved."""
         ways_out = {self.unserved[group]: 1.0 for group in np.flatnonzero(split.served == 1).tolist()}
         for replicas, count in zip(self.replicas, split.replicas.tolist(), strict=True):
-            more = self.milp.column(most=1, whole=True)
+            more = self.milp.column(most=1, integer=True)
             self.milp.row({replicas: 1.0, more: -count - 1.0}, least=0.0)
             ways_out[more] = 1.0
         self.milp.row(ways_out, least=1.0)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from nfplace_optimizer.arrays import Ints, Mask
-from nfplace_optimizer.highs import Answer, SmallMilp
+from nfplace_optimizer.highs import MilpResult, SmallMilp
 from nfplace_optimizer.pooling.fixed.model import Model
 
 _MOST_SETS = 200
@@ -37,9 +37,9 @@ class Fleets:
         values = self._solve(margin, (model.prices + model.mbps_prices * model.lines * fill).tolist()).values
         return None if values is None else values.round().astype(np.int64)
 
-    def _solve(self, margin: float, prices: list[float]) -> Answer:
+    def _solve(self, margin: float, prices: list[float]) -> MilpResult:
         model, milp = self._model, SmallMilp()
-        counts = [milp.column(most=most, whole=True) for most in model.most.tolist()]
+        counts = [milp.column(most=most, integer=True) for most in model.most.tolist()]
         scale, dearest = float(model.lines.max()), max(prices) or 1.0
         for count, least in zip(counts, model.least.tolist(), strict=True):
             milp.row({count: 1}, least=least)
@@ -49,7 +49,7 @@ class Fleets:
             milp.row({pool: model.lines[pool] / scale for pool in members}, least=margin * mbps / scale)
             milp.row({pool: model.max_units[pool] for pool in members}, least=gnbs)
         answer = milp.minimise({n: price / dearest for n, price in enumerate(prices)}, gap=1e-6, nodes=_NODES)
-        return Answer(answer.values, answer.bound * dearest if math.isfinite(answer.bound) else answer.bound)
+        return MilpResult(answer.values, answer.bound * dearest if math.isfinite(answer.bound) else answer.bound)
 
 
 def _mutual_conflicts(model: Model) -> int:

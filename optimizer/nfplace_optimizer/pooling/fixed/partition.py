@@ -21,7 +21,7 @@ def partition(model: Model, seconds: float) -> tuple[Assignment | None, float]:
     holding: dict[int, dict[int, float]] = defaultdict(dict)
     of_pool: dict[int, dict[int, float]] = defaultdict(dict)
     for replica in sets:
-        used = milp.column(most=1 if replica.gnbs else model.least[replica.pool], whole=True)
+        used = milp.column(most=1 if replica.gnbs else model.least[replica.pool], integer=True)
         mbps = model.means[list(replica.gnbs)].sum()
         prices[used] = model.prices[replica.pool] + model.mbps_prices[replica.pool] * mbps
         of_pool[replica.pool][used] = 1

@@ -96,7 +96,7 @@ def milp(solver: GeneralSolver, search: Search) -> None:
     verdict = solver.solve(search, formulation.lp, steps, search.gap, write=not search.breaks_tie)
     if verdict.found:
         search.offer(placement := formulation.placement().compacted())
-        search.prove(verdict.proven_below(search.goal.value(model, placement)))
+        search.prove(verdict.best_bound(search.goal.value(model, placement)))
     elif verdict.bound is not None:
         search.prove(verdict.bound)
     if not search.closed:

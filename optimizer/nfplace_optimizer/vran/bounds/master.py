@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nfplace_optimizer.arrays import Floats, Ints
-from nfplace_optimizer.highs import Answer, Program
+from nfplace_optimizer.highs import MilpResult, Program
 from nfplace_optimizer.vran.search.incumbent import Search
 from nfplace_optimizer.vran.search.model import Model
 from nfplace_optimizer.vran.search.options import UNSERVED
@@ -93,9 +93,9 @@ class Master:
                 shares[self.options[column]] += float(values[column])
         return shares
 
-    def improve(self, search: Search, **effort: float) -> Answer:
+    def improve(self, search: Search, **effort: float) -> MilpResult:
         """Look for whole choices below the search's cutoff, and offer it the best."""
-        self.program.make_whole([*range(len(self.model.open_costs)), *self.options])
+        self.program.make_integer([*range(len(self.model.open_costs)), *self.options])
         gaps = dict.fromkeys(("mip_rel_gap", "mip_abs_gap"), search.gap / 2)
         answer = self.program.solve_milp(search.seconds_left, cutoff=search.cutoff, **gaps, **effort)
         if answer.values is not None:

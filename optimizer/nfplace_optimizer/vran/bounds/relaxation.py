@@ -91,7 +91,7 @@ class Relaxation:
     def _generate(self, closed: Mask, bound: float) -> Relaxed | float:
         program, search = self._program, self._search
         while search.seconds_left and program.solve_lp(search.seconds_left):
-            prices, objective, columns = program.prices(), program.objective, program.columns
+            prices, objective, columns = program.duals(), program.objective, program.columns
             charges = self._master.charges(prices)
             charges[:, closed] = math.inf
             tolls = prices[list(self._master.arc_rows.values())].clip(min=0)

@@ -82,6 +82,6 @@ def milp(solver: GeneralSolver, search: Search) -> None:
     if verdict.found:
         shares = {option: takes.varValue or 0.0 for option, takes in formulation.takes.items()}
         search.offer(choices_of(shares, len(model.costs)))
-        search.prove(verdict.proven_below(pulp.value(formulation.lp.objective) or 0.0))
+        search.prove(verdict.best_bound(pulp.value(formulation.lp.objective) or 0.0))
     elif verdict.bound is not None:
         search.prove(verdict.bound)

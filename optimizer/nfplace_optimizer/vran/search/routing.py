@@ -57,7 +57,7 @@ def route(legs: Sequence[Leg], room: Floats, preferred: Shares | None = None) ->
     values, shares = program.values().tolist(), [[0.0] * len(leg.paths) for leg in legs]
     for number, position, column in columns:
         shares[number][position] += values[column] if values[column] > _NOISE else 0.0
-    return _routing(legs, shares, program.prices()[: len(room)].clip(min=0), fits=fits)
+    return _routing(legs, shares, program.duals()[: len(room)].clip(min=0), fits=fits)
 
 
 def _routing(legs: Sequence[Leg], shares: Shares, tolls: Floats, *, fits: bool) -> Routing:

@@ -146,7 +146,7 @@ class Master:
             if not self.search.seconds_left or not lp.solve_lp(self.search.seconds_left):
                 return None
         self.work += 0.5 + 3e-4 * lp.highs.getInfo().simplex_iteration_count * self._cut_rows
-        values, prices = lp.values(), -lp.prices() / self._scales[-1]
+        values, prices = lp.values(), -lp.duals() / self._scales[-1]
         counts = values[self._first_pattern :]
         return Relaxation(
             value=lp.objective / self._scales[-1] + self.constant,
