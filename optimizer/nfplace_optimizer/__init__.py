@@ -1,1 +1,1 @@
-"""The optimisation models behind nfplace. Pure: no Kubernetes, YAML or Prometheus."""
+"""This package holds nfplace's optimisation models, which know nothing of Kubernetes, YAML or Prometheus."""

@@ -1,4 +1,4 @@
-"""The arrays that the models work on."""
+"""This module names the models' array types, and converts between groups and their members."""
 
 from collections.abc import Iterable, Sequence
 from itertools import chain, pairwise
@@ -13,14 +13,14 @@ Mask: TypeAlias = NDArray[np.bool_]
 
 
 def members_of(group: Ints, groups: int) -> list[tuple[int, ...]]:
-    """The ascending positions in each group. Those whose group is -1 are in none."""
+    """Return the members of each group in ascending order, given the group of each position (-1 for none)."""
     ordered = np.argsort(group.astype(np.min_scalar_type(-groups - 1)), kind="stable")  # small integers sort fastest
     edges = np.cumsum(np.bincount(group + 1, minlength=groups + 1)).tolist()
     return [tuple(ordered[start:end].tolist()) for start, end in pairwise(edges)]
 
 
 def group_of(groups: Iterable[Sequence[int]], positions: int) -> Ints:
-    """For each position, the first of the groups that names it, or -1."""
+    """Return the first group that contains each position, or -1 where none does."""
     backwards, found = list(groups)[::-1], np.full(positions, -1)
     numbers = np.repeat(np.arange(len(backwards))[::-1], list(map(len, backwards)))
     found[np.fromiter(chain.from_iterable(backwards), np.int64)] = numbers  # the last value written stays

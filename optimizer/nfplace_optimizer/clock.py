@@ -1,4 +1,4 @@
-"""The clock of a search. A deadline is a time of `time.monotonic`, and may be infinite."""
+"""This module keeps the time of a search. A deadline is a value of `time.monotonic`, and may be infinite."""
 
 import math
 import time
@@ -9,20 +9,21 @@ _Incumbent = TypeVar("_Incumbent")
 
 
 def seconds_until(deadline: float) -> float:
-    """It is 0 once the deadline has passed."""
+    """Return the seconds left until the deadline, or 0 if it has passed."""
     return max(0.0, deadline - time.monotonic())
 
 
 def part_way(deadline: float, share: float) -> float:
-    """The time by which that share of what is left has passed."""
+    """Return an earlier deadline that allows only `share` of the remaining time."""
     now = time.monotonic()
     return now + share * (deadline - now)
 
 
 class TimedSearch(ABC, Generic[_Incumbent]):
-    """It has until `deadline`, or only until `give_up` for as long as it has no incumbent.
+    """A timed search holds an incumbent (`best`) and its `value`, and decides when to stop.
 
-    With an incumbent, it also ends after `patience` seconds without progress.
+    The search always stops at `deadline`. Without an incumbent it stops at `give_up`, and with one it stops after
+    `patience` seconds without progress.
     """
 
     def __init__(self, deadline: float, give_up: float, patience: float = math.inf) -> None:
@@ -34,15 +35,15 @@ class TimedSearch(ABC, Generic[_Incumbent]):
     @property
     @abstractmethod
     def closed(self) -> bool:
-        """Whether the incumbent is proven within the gap, or it is proven that there is none."""
+        """Return whether the incumbent is proven within the gap, or the problem is proven infeasible."""
 
     def progressed(self) -> None:
-        """The incumbent or the bound has improved by enough to matter."""
+        """Restart the patience timer, because the incumbent or the bound has improved significantly."""
         self._stalls_at = time.monotonic() + self._patience
 
     @property
     def stop(self) -> float:
-        """The deadline that holds now."""
+        """Return the time at which the search stops unless it makes progress."""
         return min(self.deadline, self._give_up if self.best is None else self._stalls_at)
 
     @property

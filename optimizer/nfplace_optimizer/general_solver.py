@@ -1,4 +1,4 @@
-"""Any solver that PuLP has, the same under PuLP 3 and 4."""
+"""This module runs any solver that PuLP supports, and hides the differences between PuLP 3 and 4."""
 
 import inspect
 import math
@@ -17,26 +17,32 @@ DEFAULT_SOLVER = "HiGHS"
 # PuLP takes up to this many times as long to pass a model to a solver and read it back as it took to build.
 _HANDOVER = 1.5
 
-# From (variable, coefficient) pairs. PuLP 4 moved this out of the constructor.
+# Builds an expression from (variable, coefficient) pairs. PuLP 4 moved this out of the constructor.
 weighted_sum = getattr(pulp.LpAffineExpression, "from_list", pulp.LpAffineExpression)
 
 
 @dataclass(frozen=True)
 class SolverResult:
-    """`bound` is infinite for an infeasible model, and None where the solver gives none."""
+    """A solver reports whether it found a solution, and what it proved.
+
+    Attributes:
+        found: Whether the model's variables hold a feasible solution.
+        closed_gap: The gap that was asked for, if the solver says that it has closed it.
+        bound: The dual bound. It is infinite for an infeasible model, and None if the solver gives none.
+    """
 
     found: bool
-    closed_gap: float | None  # the gap, if the solver says that it has closed it
+    closed_gap: float | None
     bound: float | None
 
     def best_bound(self, value: float) -> float:
-        """The best bound, given the value of what was found."""
+        """Return the best lower bound that the result implies, given the objective value of its solution."""
         implied = None if self.closed_gap is None else value - self.closed_gap * max(1.0, abs(value))
         return max((bound for bound in (implied, self.bound) if bound is not None), default=-math.inf)
 
 
 class GeneralSolver:
-    """One that is installed, and the file that the model of the objective is written to."""
+    """This class runs an installed PuLP solver, and can write the model to an LP or MPS file."""
 
     def __init__(self, name: str | None, file: Path | None) -> None:
         self._name, self._file = name or DEFAULT_SOLVER, file
@@ -47,7 +53,11 @@ class GeneralSolver:
     def solve(
         self, search: TimedSearch[Any], lp: Any, steps: Iterator[None], gap: float, *, write: bool
     ) -> SolverResult:
-        """Build the model by its steps and solve it, as far as time allows. What is found is left in its variables."""
+        """Build the model by running `steps`, and solve it as far as the search's time allows.
+
+        The solution is left in the model's variables. With `write`, the model is written to the file even if time is
+        up.
+        """
         file, started, nothing = self._file if write else None, time.monotonic(), SolverResult(False, None, None)
         if search.over and not file:
             return nothing

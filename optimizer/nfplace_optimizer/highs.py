@@ -1,4 +1,4 @@
-"""HiGHS, set up the way the models here need it."""
+"""This module wraps HiGHS for the LPs and MILPs that the models build incrementally."""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -23,7 +23,7 @@ _INFEASIBLE = _STATUS.kInfeasible, _STATUS.kUnboundedOrInfeasible, _STATUS.kObje
 
 
 def new_solver(**options: float | str) -> Any:
-    """A silent, serial solver.
+    """Return a silent, serial HiGHS instance with the given options.
 
     `threads` is left alone: HiGHS refuses to run if it differs from that of an earlier solver in the same thread.
     """
@@ -35,14 +35,14 @@ def new_solver(**options: float | str) -> Any:
 
 @dataclass(frozen=True, slots=True)
 class MilpResult:
-    """The best values found, if any, and a lower bound, which is infinite if there are none to find."""
+    """A MILP solve gives the best solution found, if any, and a lower bound, which is infinite if infeasible."""
 
     values: Floats | None
     bound: float
 
 
 class Basis(NamedTuple):
-    """HiGHS's own, and the size of the program at the time."""
+    """This class saves a HiGHS basis with the size that the program had at the time."""
 
     statuses: Any
     rows: int
@@ -50,9 +50,10 @@ class Basis(NamedTuple):
 
 
 class Program:
-    """A minimisation that grows by rows and columns, and keeps its basis. They reach HiGHS in batches.
+    """A program is a minimisation LP or MILP that grows by rows and columns and keeps its basis between solves.
 
-    In one batch, either the new columns may name the new rows, or the new rows the new columns.
+    New rows and columns reach HiGHS in batches. Within one batch, either the new columns may refer to the new rows or
+    the new rows to the new columns, but not both.
     """
 
     def __init__(self, **options: float | str) -> None:
@@ -63,6 +64,7 @@ class Program:
         self._integer: list[int] = []
 
     def row(self, terms: Terms | None = None, least: float = -math.inf, most: float = math.inf) -> int:
+        """Add the constraint `least <= terms <= most`, and return its index."""
         self._rows.append((least, most, terms or {}))
         self.rows += 1
         return self.rows - 1
@@ -76,6 +78,7 @@ class Program:
         most: float = math.inf,
         integer: bool = False,
     ) -> int:
+        """Add a variable with its cost, its coefficients in the rows and its bounds, and return its index."""
         self._columns.append((cost, least, most, terms or {}))
         if integer:
             self._integer.append(self.columns)
@@ -86,6 +89,7 @@ class Program:
         self._integer += columns
 
     def flush(self) -> None:
+        """Pass the pending rows, columns and integrality constraints to HiGHS."""
         batches: list[tuple[Any, list[Any]]] = [(self.highs.addRows, self._rows), (self.highs.addCols, self._columns)]
         for add, pending in batches if any(column[-1] for column in self._columns) else reversed(batches):
             if pending:
@@ -97,7 +101,7 @@ class Program:
             self._integer.clear()
 
     def set_costs(self, costs: Terms, scale: float = 1.0) -> None:
-        """The other columns then cost nothing."""
+        """Replace the objective. Columns that `costs` does not name get a cost of 0."""
         self.flush()
         every = np.zeros(self.columns)
         every[list(costs)] = list(costs.values())
@@ -107,7 +111,7 @@ class Program:
         return Basis(self.highs.getBasis(), self.rows, self.columns)
 
     def restore(self, basis: Basis) -> None:
-        """Rows that are newer than the basis are slack, and columns are 0."""
+        """Start the next solve from a saved basis. Newer rows are basic, and newer columns at their lower bound."""
         self.flush()
         kept, status = basis.statuses, highspy.HighsBasisStatus
         if (basis.rows, basis.columns) != (self.rows, self.columns):
@@ -118,14 +122,14 @@ class Program:
         self.highs.setBasis(kept)
 
     def solve_lp(self, seconds: float = math.inf) -> bool:
-        """Whether the optimum was found."""
+        """Solve the LP within the time limit, and return whether the optimum was found."""
         self.flush()
         self.highs.setOptionValue("time_limit", self.highs.getRunTime() + seconds)  # its clock runs on between solves
         self.highs.run()
         return self.optimal
 
     def solve_milp(self, seconds: float, *, cutoff: float = math.inf, **options: float) -> MilpResult:
-        """Look for values that cost less than the cutoff. The options are HiGHS's, and stay set."""
+        """Search for a solution that costs less than `cutoff`. The HiGHS `options` stay set for later solves."""
         self.flush()
         for name, value in {"time_limit": seconds, "objective_bound": cutoff, **options}.items():
             self.highs.setOptionValue(name, value)
@@ -156,12 +160,12 @@ class Program:
         return np.array(self.highs.getSolution().col_dual)
 
     def duals(self) -> Floats:
-        """What one more of each row's `most` would save."""
+        """Return each row's dual value, signed as the saving from raising its upper bound by one."""
         return -np.array(self.highs.getSolution().row_dual)
 
 
 class SmallMilp(Program):
-    """One that is built and solved within milliseconds."""
+    """This program is tuned for MILPs that are built and solved within milliseconds."""
 
     def __init__(self) -> None:
         super().__init__(

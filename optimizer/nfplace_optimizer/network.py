@@ -1,4 +1,4 @@
-"""The transport network that the models share: sites, the links between them, and the best paths."""
+"""This module describes the transport network of sites and links, and finds its shortest paths."""
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
@@ -16,14 +16,30 @@ _Path = tuple[str, ...]
 
 
 def great_circle_km(first: Position, second: Position) -> float:
-    """The distance over the Earth's surface."""
+    """Return the distance between two positions over the Earth's surface.
+
+    Args:
+        first: A latitude and a longitude, in degrees.
+        second: Another latitude and longitude.
+
+    Returns:
+        The distance in kilometres.
+    """
     north_1, east_1, north_2, east_2 = map(math.radians, (*first, *second))
     across = math.cos(north_1) * math.cos(north_2) * math.sin((east_2 - east_1) / 2) ** 2
     return 2 * EARTH_RADIUS_KM * math.asin(min(1.0, math.sqrt(math.sin((north_2 - north_1) / 2) ** 2 + across)))
 
 
 class Link(NamedTuple):
-    """It runs both ways, and has its capacity in each."""
+    """A link joins two sites in both directions.
+
+    Attributes:
+        origin: The site at one end.
+        target: The site at the other end.
+        delay_ms: The one-way propagation delay.
+        capacity_mbps: The capacity in each direction.
+        length_km: The length of the link.
+    """
 
     origin: str
     target: str
@@ -33,10 +49,16 @@ class Link(NamedTuple):
 
 
 class Network:
-    """Parallel links count as one: the quickest, with the capacity of all.
+    """A network answers shortest-path queries between sites.
+
+    Parallel links count as one, which is the quickest of them with their total capacity.
 
     The models ask for the paths of thousands of pairs with few targets. NetworkX searches afresh for each pair; here
     they share one tree of distances for each target, and the trees that hang off the mesh are never searched.
+
+    Args:
+        sites: The names of the sites. A site that a link names may be left out.
+        links: The links, each a `Link` or a tuple of two sites and a delay in milliseconds.
     """
 
     def __init__(self, sites: Iterable[str], links: Iterable[Link | tuple[str, str, float]]) -> None:
@@ -51,25 +73,79 @@ class Network:
         self._mesh_paths: dict[tuple[str, str, int], list[_Path]] = {}
 
     def link(self, first: str, second: str) -> Link:
-        """The link between two neighbours, in either order."""
+        """Return the link between two neighbouring sites, given in either order.
+
+        Args:
+            first: The site at one end.
+            second: The site at the other end.
+
+        Returns:
+            The link, with any parallel links merged into it.
+
+        Raises:
+            KeyError: No link joins the two sites.
+        """
         return self._links[first][second]
 
     def delay_ms(self, origin: str, target: str) -> float:
-        """The delay of the shortest path, or infinity if there is none. Paths are kept by origin."""
+        """Return the delay of the quickest path between two sites.
+
+        Args:
+            origin: The first site. Results are cached by origin, so pass the site that recurs here.
+            target: The last site.
+
+        Returns:
+            The delay in milliseconds, or infinity if there is no path.
+
+        Raises:
+            KeyError: The origin is not in the network.
+        """
         return self.delays_ms(origin).get(target, math.inf)
 
     def delays_ms(self, origin: str) -> Mapping[str, float]:
-        """The least delay to each site that can be reached."""
+        """Return the least delay from one site to every other.
+
+        Args:
+            origin: The site to measure from.
+
+        Returns:
+            The delay in milliseconds by site, for the sites that can be reached.
+
+        Raises:
+            KeyError: The origin is not in the network.
+        """
         if origin not in self._delays:
             self._delays[origin] = _distances(self._delay, origin)
         return self._delays[origin]
 
     def lengths_km(self, origin: str) -> Mapping[str, float]:
-        """The least length of any path to each site that can be reached, quick or not."""
+        """Return the length of the shortest path, which need not be the quickest, from one site to every other.
+
+        Args:
+            origin: The site to measure from.
+
+        Returns:
+            The length in kilometres by site, for the sites that can be reached.
+
+        Raises:
+            KeyError: The origin is not in the network.
+        """
         return _distances(self._length, origin)
 
     def shortest_paths(self, origin: str, target: str, count: int) -> list[tuple[str, ...]]:
-        """Up to so many paths that visit no site twice, the quickest first. Each is its sites, both ends included."""
+        """Return the quickest loop-free paths between two sites.
+
+        Args:
+            origin: The first site.
+            target: The last site.
+            count: The most paths to return.
+
+        Returns:
+            The paths in ascending order of delay. Each lists its sites, including both ends.
+
+        Raises:
+            KeyError: The target is not in the network.
+        """
         up, down = self._stem(origin), self._stem(target)
         if up[-1] == down[-1]:
             fork = next(site for site in up if site in down)
@@ -91,7 +167,7 @@ class Network:
 
     @cached_property
     def _parents(self) -> Mapping[str, str]:
-        """For each site in a tree that hangs off the mesh, its one way towards the mesh."""
+        """Map each site in a tree that hangs off the mesh to its neighbour towards the mesh."""
         around = {site: set(neighbours) for site, neighbours in self._delay.items()}
         parents, leaves = {}, list(around)
         for site in leaves:
@@ -110,6 +186,7 @@ class Network:
         }
 
     def _stem(self, site: str) -> list[str]:
+        """Return the path from a site up to the mesh, or to the root of its tree if it reaches no mesh."""
         stem = [site]
         while stem[-1] in self._parents:
             stem.append(self._parents[stem[-1]])
@@ -117,7 +194,7 @@ class Network:
 
 
 def _distances(weights: _Weights, origin: str) -> dict[str, float]:
-    """Dijkstra's algorithm."""
+    """Return the distance to every reachable site, by Dijkstra's algorithm."""
     distances, queue = {origin: 0.0}, [(0.0, origin)]
     while queue:
         distance, site = heappop(queue)
@@ -130,9 +207,10 @@ def _distances(weights: _Weights, origin: str) -> dict[str, float]:
 
 
 def _simple_paths(weights: _Weights, origin: str, target: str, to_go: Mapping[str, float]) -> Iterator[_Path]:
-    """Yen's algorithm. A branch waits under a lower bound, and is searched only once that is the lowest.
+    """Yield the loop-free paths in ascending order of weight, by Yen's algorithm.
 
-    A branch is the paths that begin with its root, and do not go on from there to a barred site.
+    A branch is the set of paths that begin with its root and do not continue from there to a barred site. Each branch
+    is queued under a lower bound, and is searched only when that bound is the lowest.
     """
     queue: list[tuple[float, _Path, int, tuple[str, ...]]] = [(0.0, (origin,), 1, ())] if origin in to_go else []
     while queue:
@@ -154,7 +232,7 @@ def _simple_paths(weights: _Weights, origin: str, target: str, to_go: Mapping[st
 def _quickest(
     weights: _Weights, root: _Path, barred: tuple[str, ...], target: str, to_go: Mapping[str, float]
 ) -> _Path | None:
-    """The best path of a branch, by A*."""
+    """Return the shortest path of a branch, found by A*, or None if the branch is empty."""
     visited, queue = set(root[:-1]), [(0.0, 0.0, root)]
     while queue:
         _, so_far, path = heappop(queue)

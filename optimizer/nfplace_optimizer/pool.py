@@ -1,4 +1,4 @@
-"""A pool, its replicas, and when a load fits."""
+"""This module defines pools, their replicas, and the tolerance within which a load fits."""
 
 import math
 from dataclasses import dataclass
@@ -12,7 +12,24 @@ FITS = 1 + FIT_TOLERANCE
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Pool:
-    """Interchangeable replicas of one size, price and power draw."""
+    """A pool is a set of interchangeable replicas of one size, price and power draw.
+
+    Attributes:
+        name: The name that messages use.
+        capacity_mbps: The load of one replica at full utilisation.
+        max_replicas: The most replicas that may run.
+        min_replicas: The fewest replicas that must run, even if they are empty.
+        price_per_hour: The fixed price of one replica.
+        usage_price_per_hour: The additional price of one replica at full utilisation.
+        idle_watts: The power draw of an empty replica.
+        max_watts: The power that full utilisation adds, before `power_slope` is applied.
+        power_slope: The factor on `max_watts`.
+        cp_limit_mbps: The load at which a replica reaches its CP-load limit.
+        max_units: The most gNBs that one replica may hold, or None for no limit.
+
+    Raises:
+        ValueError: A number is out of range, or `max_replicas` is below `min_replicas`.
+    """
 
     name: str
     capacity_mbps: float
@@ -23,8 +40,8 @@ class Pool:
     idle_watts: float = 60.0
     max_watts: float = 275.0
     power_slope: float = 1.0
-    cp_limit_mbps: float = math.inf  # the load at which a replica reaches its CP-load limit
-    max_units: int | None = None  # the most gNBs that one replica may hold
+    cp_limit_mbps: float = math.inf
+    max_units: int | None = None
 
     def __post_init__(self) -> None:
         where = f"pool {self.name!r}:"
@@ -41,21 +58,26 @@ class Pool:
 
     @property
     def usable_mbps(self) -> float:
-        """The load above which a replica is overloaded."""
+        """Return the load above which a replica is overloaded."""
         return min(self.capacity_mbps, self.cp_limit_mbps)
 
     def watts(self, load_mbps: float) -> float:
-        """The power draw of one replica at that load."""
+        """Return the power draw, in watts, of one replica that carries `load_mbps`."""
         return self.idle_watts + self.power_slope * self.max_watts * load_mbps / self.capacity_mbps
 
     def price(self, load_mbps: float) -> float:
-        """The price per hour of one replica at that load."""
+        """Return the price per hour of one replica that carries `load_mbps`."""
         return self.price_per_hour + self.usage_price_per_hour * load_mbps / self.capacity_mbps
 
 
 @dataclass(frozen=True, slots=True)
 class Replica:
-    """One replica of a pool, and the gNBs that it serves, in ascending order."""
+    """A replica belongs to one pool and serves a set of gNBs.
+
+    Attributes:
+        pool: The index of its pool in the problem.
+        gnbs: The indices of its gNBs, in ascending order.
+    """
 
     pool: int
     gnbs: tuple[int, ...]

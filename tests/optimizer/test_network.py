@@ -8,20 +8,20 @@ import pytest
 from nfplace_optimizer.network import Link, Network
 
 
-def test_parallel_links_are_the_quickest_with_the_capacity_of_all():
+def test_parallel_links_merge_into_the_quickest_with_their_total_capacity():
     network = Network("ab", [Link("a", "b", 2, 100, 7), Link("b", "a", 1, 50, 9), Link("a", "b", 3, 25, 1)])
     assert network.link("a", "b") == network.link("b", "a") == Link("b", "a", 1, 175, 9)
     assert network.shortest_paths("a", "b", 3) == [("a", "b")]
 
 
-def test_a_site_reaches_itself_and_no_island():
+def test_a_site_has_a_path_to_itself_and_none_to_a_disconnected_site():
     network = Network("abcx", [("a", "b", 1), ("b", "c", 1), ("c", "a", 1), ("a", "a", 1)])
     assert network.shortest_paths("a", "a", 3) == [("a",)]
     assert network.shortest_paths("a", "x", 3) == network.shortest_paths("x", "a", 3) == []
     assert (network.delay_ms("a", "a"), network.delay_ms("a", "x")) == (0, math.inf)
 
 
-def test_the_shortest_way_need_not_be_the_quickest():
+def test_the_shortest_path_need_not_be_the_quickest():
     network = Network("abc", [Link("a", "b", 1, length_km=9), Link("a", "c", 1, length_km=2), Link("c", "b", 1)])
     assert (network.delay_ms("a", "b"), network.lengths_km("a")["b"]) == (1, 2)
 

@@ -12,7 +12,7 @@ RELEASED = json.loads(Path(__file__).with_name("released_names.json").read_text(
 
 
 def arguments(thing):
-    """As in a call: `name` is required, `name=` has a default, and those after `*` are given by name."""
+    """List the parameters: `name` is required, `name=` has a default, and those after `*` are keyword-only."""
     if not callable(thing) or not thing.__module__.startswith("nfplace") or isinstance(thing, type(Enum)):
         return []
     words = []

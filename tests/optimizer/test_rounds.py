@@ -37,7 +37,7 @@ WASTEFUL = {
 
 
 @pytest.mark.parametrize("model", WASTEFUL, ids=lambda model: model.__name__)
-def test_repair_leaves_waste_alone_and_save_ends_it_if_the_rules_allow(model):
+def test_repair_keeps_a_wasteful_placement_and_save_improves_it_if_the_rules_allow(model):
     problem, running, objective = WASTEFUL[model]
     start = model.Start(problem=problem, optimum=model.solve(problem, time_limit=600), **running)
     repaired = model.repair(start)

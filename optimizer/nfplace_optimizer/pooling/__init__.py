@@ -1,4 +1,4 @@
-"""Pooling: bin packing with bin types and optional items."""
+"""The pooling model chooses replicas and assigns gNBs to them, as bin packing with bin types and optional items."""
 
 from nfplace_optimizer.pool import FIT_TOLERANCE, Pool, Replica
 from nfplace_optimizer.pooling.check import check

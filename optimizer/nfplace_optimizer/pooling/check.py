@@ -1,4 +1,4 @@
-"""The independent check. It imports nothing from the solvers, so that a mistake of theirs is not repeated here."""
+"""This module checks a solution. It imports nothing from the solvers, so that it cannot repeat their mistakes."""
 
 import math
 from collections import Counter
@@ -18,10 +18,18 @@ _AGREE = 1e-7
 
 
 def check(problem: Problem, solution: Solution, *, fresh: bool = True) -> list[str]:
-    """Every way in which the solution breaks the problem's rules or misreports itself, in words.
+    """List the ways in which a solution breaks the problem's rules or misreports its own figures.
 
-    A fresh placement keeps the headroom free, except on replicas that hold required gNBs only.
-    A running one (`fresh=False`) may have grown into it.
+    The check does not judge whether the headroom had to be used, or whether Fleet divisors are right.
+
+    Args:
+        problem: The problem that was solved.
+        solution: The solution to check.
+        fresh: If true, only replicas that hold no optional gNB may use their headroom. Pass false for a running
+            placement, in which any replica may have grown into it.
+
+    Returns:
+        One message for each violation. The list is empty if the solution is valid.
     """
     groups = [replica.gnbs for replica in solution.replicas]
     listed = np.fromiter(chain(*groups, solution.unserved), np.int64)
@@ -70,7 +78,7 @@ def _replica_counts(problem: Problem, solution: Solution) -> Iterator[str]:
 def _replica_limits(problem: Problem, replica: Replica, load: float, fresh: bool) -> Iterator[str]:
     pool = problem.pools[replica.pool]
     if load > pool.usable_mbps * _FIT:
-        yield f"carries {load:.10g} Mbps, above its usable {pool.usable_mbps:.10g}"
+        yield f"carries {load:.10g} Mbps, above its usable load of {pool.usable_mbps:.10g} Mbps"
     elif fresh and load > pool.usable_mbps * (1 - problem.headroom) * _FIT:
         for gnb in replica.gnbs:
             if gnb in problem.optional:

@@ -1,4 +1,4 @@
-"""The objective: what it is for any placement, and the goals that the solvers pursue in turn."""
+"""This module evaluates the objective, and builds the goals that the methods minimise in turn."""
 
 import math
 from collections.abc import Iterable
@@ -7,12 +7,21 @@ import numpy as np
 
 from nfplace_optimizer.pool import Replica
 from nfplace_optimizer.pooling.problem import Problem
-from nfplace_optimizer.pooling.search.model import Goal
+from nfplace_optimizer.pooling.search.model import PoolingGoal
 from nfplace_optimizer.pooling.solution import Divisors
 
 
 def evaluate(problem: Problem, replicas: Iterable[Replica], divisors: Divisors) -> float:
-    """The objective of these replicas, whether or not they keep the problem's limits."""
+    """Compute the objective of a set of replicas, whether or not they keep the problem's limits.
+
+    Args:
+        problem: The problem that gives the loads, pools and weights.
+        replicas: The replicas that run, including empty ones.
+        divisors: The divisors of the power and cost terms, usually those of a `Solution`.
+
+    Returns:
+        The weighted power and cost terms, less the weighted coverage term.
+    """
     goal = objective_goal(problem, divisors)
     fixed, rate = goal.per_replica.tolist(), goal.per_mbps.tolist()
     loads, terms = problem.loads_mbps, []
@@ -24,20 +33,20 @@ def evaluate(problem: Problem, replicas: Iterable[Replica], divisors: Divisors) 
 
 
 def per_replica_divisors(problem: Problem) -> Divisors:
-    """The most that one replica of any pool draws and costs."""
+    """Return the largest `max_watts` and the largest price at full utilisation among the pools."""
     return Divisors(
         watts=max((pool.max_watts for pool in problem.pools), default=0.0),
         price_per_hour=max((pool.price(pool.capacity_mbps) for pool in problem.pools), default=0.0),
     )
 
 
-def objective_goal(problem: Problem, divisors: Divisors) -> Goal:
-    """The objective. Coverage is earned in full by the offset and paid back for each optional Mbps unserved."""
+def objective_goal(problem: Problem, divisors: Divisors) -> PoolingGoal:
+    """Return the objective as a goal, whose offset credits full coverage and whose penalties take it back."""
     weights = problem.weights.scaled()
     per_watt = _share(weights.power, divisors.watts)
     per_price = _share(weights.cost, divisors.price_per_hour)
     optional_mbps = math.fsum(map(problem.loads_mbps.__getitem__, problem.optional))
-    return Goal(
+    return PoolingGoal(
         per_replica=np.array([per_watt * pool.idle_watts + per_price * pool.price_per_hour for pool in problem.pools]),
         per_mbps=np.array(
             [
@@ -51,10 +60,10 @@ def objective_goal(problem: Problem, divisors: Divisors) -> Goal:
     )
 
 
-def unserved_goal(pools: int, *, required: bool, optional: bool, total_mbps: float) -> Goal:
-    """The unserved load of the chosen kinds of gNB, as a share of `total_mbps`."""
+def unserved_goal(pools: int, *, required: bool, optional: bool, total_mbps: float) -> PoolingGoal:
+    """Return the goal that measures unserved required or optional load, as a share of `total_mbps`."""
     share = _share(1.0, total_mbps)
-    return Goal(np.zeros(pools), np.zeros(pools), share * required, share * optional)
+    return PoolingGoal(np.zeros(pools), np.zeros(pools), share * required, share * optional)
 
 
 def _share(amount: float, divisor: float) -> float:

@@ -1,4 +1,4 @@
-"""What the pooling model is asked: which replicas to run, and which gNBs to give each."""
+"""This module defines the pooling problem: which replicas to run, and which gNBs to assign to each."""
 
 from __future__ import annotations
 
@@ -17,11 +17,16 @@ from nfplace_optimizer.pool import Pool
 def _require_positions(name: str, positions: Collection[int], kind: str, count: int) -> None:
     for position in (min(positions), max(positions)) if positions else ():
         if position not in range(count):
-            raise ValueError(f"{name} names {kind} {position!r}, but there are {count}, numbered from 0")
+            raise ValueError(f"{name} refers to {kind} {position!r}, but the problem has {count}, numbered from 0")
 
 
 class Normalization(StrEnum):
-    """What the power and cost terms are divided by."""
+    """The normalization chooses what the power and cost terms are divided by.
+
+    Attributes:
+        PER_REPLICA: Divide by the largest `max_watts`, and the largest price at full utilisation, of any pool.
+        FLEET: Divide by the watts and price of the cheapest replicas that carry every gNB, if loads could be split.
+    """
 
     PER_REPLICA = "PerReplica"
     FLEET = "Fleet"
@@ -29,7 +34,16 @@ class Normalization(StrEnum):
 
 @dataclass(frozen=True, slots=True)
 class Weights:
-    """How much each term of the objective counts. Only the ratios matter."""
+    """The weights say how much each term of the objective counts. Only their ratios matter.
+
+    Attributes:
+        power: The weight of the power that the replicas draw.
+        cost: The weight of the replicas' price.
+        coverage: The weight of the share of optional load that is served.
+
+    Raises:
+        ValueError: A weight is negative or not finite, or all three are 0.
+    """
 
     power: float
     cost: float
@@ -42,7 +56,7 @@ class Weights:
             raise ValueError("at least one weight must be above 0")
 
     def scaled(self) -> Weights:
-        """The same ratios, summing to 1."""
+        """Return weights in the same ratios that sum to 1."""
         total = self.power + self.cost + self.coverage
         return Weights(self.power / total, self.cost / total, self.coverage / total)
 
@@ -60,19 +74,35 @@ SCHEMES: Mapping[str, Weights] = {
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Problem:
-    """gNBs and pools are known by their position in `loads_mbps` and `pools`."""
+    """A pooling problem gives the pools, the gNBs' loads and the objective.
+
+    gNBs and pools are identified by their indices in `loads_mbps` and `pools`.
+
+    Attributes:
+        pools: The pools that replicas can come from.
+        loads_mbps: The load of each gNB.
+        optional: The gNBs that may go unserved. All others are required.
+        forbidden: For each gNB that is restricted, the pools that it may not use.
+        weights: The weights of the objective, such as one of `SCHEMES`.
+        normalization: What the power and cost terms are divided by.
+        headroom: The share of each replica's usable load that a fresh plan keeps free, from 0 to below 1.
+
+    Raises:
+        ValueError: A load is negative or not finite, an index or the headroom is out of range, or the normalization is
+            unknown.
+    """
 
     pools: Sequence[Pool]
     loads_mbps: Sequence[float]
-    optional: frozenset[int] = frozenset()  # gNBs that may go unserved; the rest are required
-    forbidden: Mapping[int, frozenset[int]] = field(default_factory=dict)  # gNB -> pools that it may not use
+    optional: frozenset[int] = frozenset()
+    forbidden: Mapping[int, frozenset[int]] = field(default_factory=dict)
     weights: Weights = SCHEMES["EWoS-333"]
     normalization: Normalization = Normalization.PER_REPLICA
-    headroom: float = 0.0  # the share of each replica's usable load that a fresh plan keeps free
+    headroom: float = 0.0
 
     def __post_init__(self) -> None:
         for gnb, load in enumerate(self.loads_mbps):
-            if not 0 <= load < math.inf:  # tested here first: naming a million gNBs takes longer than solving
+            if not 0 <= load < math.inf:  # formatting a name for every gNB would take longer than solving
                 require_amount(f"the load of gNB {gnb}", load)
         gnbs, pools = len(self.loads_mbps), len(self.pools)
         _require_positions("optional", self.optional, "gNB", gnbs)
@@ -83,7 +113,7 @@ class Problem:
         require_headroom(self.headroom)
 
     def arrays(self) -> tuple[Floats, Mask, Mask]:
-        """By gNB: its load, whether it is optional, and for each pool whether it is free to use it."""
+        """Return the gNBs' loads, a mask of the optional gNBs, and a gNB-by-pool mask of the permitted pools."""
         optional = np.zeros(len(self.loads_mbps), np.bool_)
         optional[list(self.optional)] = True
         permitted = np.ones((len(optional), len(self.pools)), np.bool_)

@@ -1,4 +1,4 @@
-"""What the pooling model answers."""
+"""This module defines the solution of a pooling problem."""
 
 from dataclasses import dataclass
 
@@ -8,7 +8,12 @@ from nfplace_optimizer.status import Status, gap_of
 
 @dataclass(frozen=True, slots=True)
 class Divisors:
-    """What the power and cost terms of the objective were divided by. A term whose divisor is 0 is 0."""
+    """The divisors bring the power and cost terms to one scale. A term whose divisor is 0 is 0.
+
+    Attributes:
+        watts: The divisor of the power term.
+        price_per_hour: The divisor of the cost term.
+    """
 
     watts: float
     price_per_hour: float
@@ -16,18 +21,29 @@ class Divisors:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Solution:
-    """A valid placement, its objective, and a proven lower bound on the best objective."""
+    """A solution holds a valid placement, its objective, and a proven lower bound on the optimum.
+
+    Attributes:
+        status: Whether the solution is optimal, feasible, or leaves a required gNB unserved.
+        replicas: The replicas that run, including the empty ones that a pool's minimum keeps.
+        unserved: The required and optional gNBs that have no replica, in ascending order.
+        objective: The objective value of the placement.
+        bound: A lower bound on the optimum. In a shortage, it holds for placements that serve as much required load.
+        divisors: What the power and cost terms were divided by.
+        proven: Whether the status is Optimal, or is Short with a proof that no placement serves every required gNB.
+        finished: Whether every gap was closed. In a shortage, that includes the gap on the required load served.
+    """
 
     status: Status
     replicas: tuple[Replica, ...]
-    unserved: tuple[int, ...]  # required and optional gNBs alike, in ascending order
+    unserved: tuple[int, ...]
     objective: float
     bound: float
     divisors: Divisors
-    proven: bool = False  # the status is Optimal, or it is Short and no placement serves every required gNB
-    finished: bool = False  # every gap was closed; if Short, those of the required load served and of the objective
+    proven: bool = False
+    finished: bool = False
 
     @property
     def gap(self) -> float:
-        """How far the objective may be from the best one."""
+        """Return the optimality gap, (objective - bound) / max(1, |objective|)."""
         return gap_of(self.objective, self.bound)

@@ -1,4 +1,4 @@
-"""The entry point. It ranks the goals; a method pursues one goal at a time."""
+"""This module solves a pooling problem lexicographically: it ranks the goals, and a method minimises each in turn."""
 
 import math
 import time
@@ -17,16 +17,16 @@ from nfplace_optimizer.pooling.methods import method_named
 from nfplace_optimizer.pooling.normalization import fleet_divisors
 from nfplace_optimizer.pooling.problem import Normalization, Problem
 from nfplace_optimizer.pooling.search.decoding import replicas_of
-from nfplace_optimizer.pooling.search.headroom import Models
-from nfplace_optimizer.pooling.search.incumbent import Method, Search
-from nfplace_optimizer.pooling.search.model import Goal, Model, Placement
+from nfplace_optimizer.pooling.search.headroom import HeadroomModels
+from nfplace_optimizer.pooling.search.incumbent import Method, PoolingSearch
+from nfplace_optimizer.pooling.search.model import Packing, PoolingGoal, PoolingModel
 from nfplace_optimizer.pooling.solution import Solution
 from nfplace_optimizer.status import status_of
 
 
-class _Outcome(NamedTuple):
-    search: Search  # for the objective
-    ruled_out: bool  # it is proven that the models before this one have no placement
+class _ObjectiveResult(NamedTuple):
+    search: PoolingSearch  # for the objective
+    ruled_out: bool  # the models before this one are proven infeasible
     finished: bool
 
 
@@ -41,37 +41,50 @@ def solve(
     quick: bool = False,
     patience: float | None = None,
 ) -> Solution:
-    """The best placement found within `time_limit` seconds, with a bound. It has passed `check`.
+    """Find the best placement that the time limit allows, with a lower bound on the optimum.
 
-    The search stops once (objective - bound) / max(1, |objective|) is within `gap`. For the method "milp",
-    `solver` names a PuLP solver and `write_model` is an .lp or .mps file to write. Safe to call from many threads.
+    Any number of threads may call this function at once.
 
-    `quick` gives the first valid placement, whatever the method and the time limit. With `patience`, "auto" ends a
-    search that has a placement after so many seconds without progress.
+    Args:
+        problem: The problem to solve.
+        method: One of `METHODS`.
+        time_limit: The seconds that the whole call may take.
+        gap: The search stops once (objective - bound) / max(1, |objective|) is at most this.
+        solver: For "milp" only, the name of an installed PuLP solver. The default is HiGHS.
+        write_model: For "milp" only, an .lp or .mps file to write the model to.
+        quick: Whether to return the first valid placement, whatever the method and the time limit.
+        patience: The seconds without progress after which "auto" stops, once it has a placement.
+
+    Returns:
+        A solution that has passed `check`. Its status is Short if it leaves a required gNB unserved.
+
+    Raises:
+        ValueError: An option is out of range, unknown, or not supported by the method.
+        RuntimeError: The solution failed `check`, which is a bug.
     """
     started = time.monotonic()
     require_limits(time_limit, gap, patience)
     run = method_named(method, solver, write_model, quick, patience)
 
-    models = Models(problem)
-    # The rest is kept for writing the solution out and checking it.
+    models = HeadroomModels(problem)
+    # Leave time to decode and check the solution.
     deadline = math.inf if quick else started + 0.98 * time_limit - 1.5 * models.within_headroom.pass_seconds
     fleet = problem.normalization == Normalization.FLEET
     divisors = fleet_divisors(problem, models.splittable()) if fleet else objective.per_replica_divisors(problem)
     goal = objective.objective_goal(problem, divisors)
 
     search, ruled_out, finished = _minimise(models, goal, run, gap, deadline)
-    placement = search.best if quick else _break_ties(search, run)
-    assert placement is not None
+    packing = search.best if quick else _break_ties(search, run)
+    assert packing is not None
 
     model = search.model
-    value = goal.value(model, placement)
-    missed = ~placement.served & ~model.optional
+    value = goal.value(model, packing)
+    missed = ~packing.served & ~model.optional
     short = bool(missed.any())
     solution = Solution(
         status=status_of(short=short, proven=finished),
-        replicas=replicas_of(model, placement, models.gnbs),
-        unserved=tuple(np.sort(models.gnbs[~placement.served]).tolist()),
+        replicas=replicas_of(model, packing, models.gnbs),
+        unserved=tuple(np.sort(models.gnbs[~packing.served]).tolist()),
         objective=value,
         bound=value if search.exact else min(value, search.bound),
         divisors=divisors,
@@ -83,56 +96,56 @@ def solve(
     return solution
 
 
-def _minimise(models: Models, goal: Goal, run: Method, gap: float, deadline: float) -> _Outcome:
-    """Search the first model that has a placement."""
+def _minimise(models: HeadroomModels, goal: PoolingGoal, run: Method, gap: float, deadline: float) -> _ObjectiveResult:
+    """Minimise the goal on the first feasible model. If there is none, serve the most required load first."""
     ruled_out = True
     for model in models.serving_all():
-        search = Search(model, goal, gap, deadline, give_up=part_way(deadline, 0.5))
+        search = PoolingSearch(model, goal, gap, deadline, give_up=part_way(deadline, 0.5))
         run(search)
         if search.best is not None:
-            return _Outcome(search, ruled_out, ruled_out and search.closed)
-        ruled_out = search.closed  # each model holds the placements of the one before
+            return _ObjectiveResult(search, ruled_out, ruled_out and search.closed)
+        ruled_out = search.closed  # each model is a relaxation of the one before
 
-    gentle, model = models.short()
+    strict, model = models.short()
     most_served = _serve_most(model, gap, part_way(deadline, 0.8))
     run(most_served)
     settled = most_served.closed
     # The headroom is taken only if that serves more required load.
-    if gentle is not model:
-        as_much, most = _serve_most(gentle, gap, part_way(deadline, 0.5)), most_served.as_limit().most
-        as_much.prove(capacity_bound(as_much.model, as_much.goal, gap=gap)[0])
+    if strict is not model:
+        as_much, most = _serve_most(strict, gap, part_way(deadline, 0.5)), most_served.as_limit().most
+        as_much.raise_bound(capacity_bound(as_much.model, as_much.goal, gap=gap)[0])
         if as_much.bound <= most:
             run(as_much)
         if as_much.value <= most:
-            most_served, model = as_much, gentle
+            most_served, model = as_much, strict
         else:
             settled &= as_much.closed or as_much.bound > most
     search = _next_search(most_served, model, goal, deadline, breaks_tie=False)
     run(search)
-    return _Outcome(search, ruled_out, ruled_out and settled and search.closed)
+    return _ObjectiveResult(search, ruled_out, ruled_out and settled and search.closed)
 
 
-def _serve_most(model: Model, gap: float, deadline: float) -> Search:
-    """A search for the least required load left out, which starts with all of it."""
+def _serve_most(model: PoolingModel, gap: float, deadline: float) -> PoolingSearch:
+    """Return a search that minimises the unserved required load, with the empty placement as its incumbent."""
     required = replace(model, allowed=model.allowed & ~model.optional[:, None])
     total_mbps = float(model.loads[required.servable].sum())
     shortfall = objective.unserved_goal(len(model.max_replicas), required=True, optional=False, total_mbps=total_mbps)
     # A gNB that fits nowhere must not widen the gap, which is relative.
     shortfall = replace(shortfall, offset=-shortfall.penalties(model)[~required.servable].sum())
-    search = Search(required, shortfall, gap, deadline)
-    search.offer(Placement.empty(len(model.loads)))
+    search = PoolingSearch(required, shortfall, gap, deadline)
+    search.offer(Packing.empty(len(model.loads)))
     return search
 
 
-def _break_ties(search: Search, run: Method) -> Placement | None:
-    """Among placements of the same objective: fewer replicas, then more load served, then more gNBs."""
+def _break_ties(search: PoolingSearch, run: Method) -> Packing | None:
+    """Return the placement of equal objective with the fewest replicas, then most load served, then most gNBs."""
     model, pools = search.model, len(search.goal.per_replica)
-    # While a lower objective may exist there is no tie to speak of, unless replicas cost nothing at all.
+    # Breaking ties is pointless while a lower objective may exist, unless some replicas cost nothing.
     if search.exact or not search.goal.per_replica.all():
         for goal in (
-            Goal(per_replica=np.ones(pools), per_mbps=np.zeros(pools)),
+            PoolingGoal(per_replica=np.ones(pools), per_mbps=np.zeros(pools)),
             objective.unserved_goal(pools, required=True, optional=True, total_mbps=float(model.loads.sum())),
-            Goal(np.zeros(pools), np.zeros(pools), per_unserved_gnb=1.0),
+            PoolingGoal(np.zeros(pools), np.zeros(pools), per_unserved_gnb=1.0),
         ):
             if seconds_until(search.deadline):
                 search = _next_search(search, model, goal, search.deadline, breaks_tie=True)
@@ -140,8 +153,10 @@ def _break_ties(search: Search, run: Method) -> Placement | None:
     return search.best
 
 
-def _next_search(done: Search, model: Model, goal: Goal, deadline: float, *, breaks_tie: bool) -> Search:
+def _next_search(
+    done: PoolingSearch, model: PoolingModel, goal: PoolingGoal, deadline: float, *, breaks_tie: bool
+) -> PoolingSearch:
     assert done.best is not None
-    search = Search(model, goal, done.gap, deadline, (*done.limits, done.as_limit()), breaks_tie=breaks_tie)
+    search = PoolingSearch(model, goal, done.gap, deadline, (*done.limits, done.as_limit()), breaks_tie=breaks_tie)
     search.offer(done.best)
     return search

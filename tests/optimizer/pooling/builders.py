@@ -1,4 +1,4 @@
-"""Small problems for tests."""
+"""These helpers build small problems for tests."""
 
 import math
 import random
@@ -6,8 +6,8 @@ from typing import Any
 
 from nfplace_optimizer.pooling import SCHEMES, Normalization, Pool, Problem, Solution, Weights, check, solve
 from nfplace_optimizer.pooling.objective import objective_goal, per_replica_divisors
-from nfplace_optimizer.pooling.search.headroom import Models
-from nfplace_optimizer.pooling.search.incumbent import Search
+from nfplace_optimizer.pooling.search.headroom import HeadroomModels
+from nfplace_optimizer.pooling.search.incumbent import PoolingSearch
 
 
 def pool(capacity: float = 100, most: int = 4, price: float = 1.0, **fields: Any) -> Pool:
@@ -20,7 +20,7 @@ def problem(loads, *pools: Pool, optional=(), scheme: str = "EWoS-333", **fields
 
 
 def solved(problem: Problem, **options: Any) -> Solution:
-    """A solution that has passed the independent check."""
+    """Solve the problem, and assert that the solution passes the independent check."""
     solution = solve(problem, **options)
     assert check(problem, solution) == []
     return solution
@@ -31,7 +31,7 @@ def held(solution: Solution) -> list[tuple[int, ...]]:
 
 
 def random_problem(seed: int, most_gnbs: int = 6) -> Problem:
-    """A problem with every feature, in which ties, exact fits and shortages are common."""
+    """Return a problem with every feature, in which ties, exact fits and shortages are common."""
     rng = random.Random(seed)
     pools = []
     for _ in range(rng.randint(1, 3)):
@@ -70,7 +70,7 @@ def random_problem(seed: int, most_gnbs: int = 6) -> Problem:
 
 
 def cut_up(replicas: int, each: int, *, decimals: int) -> list[float]:
-    """Loads of similar size that fill so many replicas of 1,000 Mbps exactly."""
+    """Return loads of similar size that fill the given number of replicas of 1,000 Mbps exactly."""
     rng = random.Random(replicas)
     loads = []
     for _ in range(replicas):
@@ -80,7 +80,7 @@ def cut_up(replicas: int, each: int, *, decimals: int) -> list[float]:
     return loads
 
 
-def search_for(problem: Problem, gap: float = 0.0) -> Search:
-    """A fresh search for the objective, with all the time that it needs."""
+def search_for(problem: Problem, gap: float = 0.0) -> PoolingSearch:
+    """Return a new search for the objective, with no deadline."""
     goal = objective_goal(problem, per_replica_divisors(problem))
-    return Search(next(Models(problem).serving_all()), goal, gap, deadline=math.inf)
+    return PoolingSearch(next(HeadroomModels(problem).serving_all()), goal, gap, deadline=math.inf)

@@ -1,4 +1,4 @@
-"""The optimum of a tiny problem, by trying every placement. Written from the model's rules, not from the solvers."""
+"""This module solves tiny problems by enumeration. It follows the model's rules and shares no code with the solvers."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -7,7 +7,7 @@ from nfplace_optimizer.pooling import FIT_TOLERANCE, Divisors, Problem, Replica
 
 
 class Rank(NamedTuple):
-    """What placements are compared by, in order; less is better."""
+    """Placements are compared by these fields in order, and less is better."""
 
     concession: int  # 0: only oversize gNBs use headroom; 1: any required gNB does; 2: a required gNB is left out
     required_mbps_unserved: float
@@ -27,7 +27,7 @@ def best_rank(problem: Problem, divisors: Divisors) -> Rank:
 
 
 def rank(problem: Problem, replicas, divisors: Divisors) -> Rank | None:
-    """None if an optional gNB rides in the headroom."""
+    """Return the placement's rank, or None if a replica with an optional gNB uses its headroom."""
     loads, weights = problem.loads_mbps, problem.weights.scaled()
     concession, objective = 0, 0.0
     for replica in replicas:

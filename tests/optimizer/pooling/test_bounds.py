@@ -10,22 +10,22 @@ from tests.optimizer.pooling.builders import pool, problem, search_for
 def bounds(problem):
     search = search_for(problem)
     quick, _ = capacity_bound(search.model, search.goal, gap=0)
-    return pytest.approx((quick, split_bound(search.model, search.goal, whole_gnbs=True)[0]), abs=1e-6)
+    return pytest.approx((quick, split_bound(search.model, search.goal, integer_gnbs=True)[0]), abs=1e-6)
 
 
-def test_both_buy_whole_replicas_in_the_cheapest_mix():
+def test_both_bounds_choose_the_cheapest_integer_replica_counts():
     assert bounds(problem([25] * 9, pool(100, price=1), pool(30, price=0.4), scheme="CMiS-010")) == (2.4, 2.4)
 
 
-def test_both_prove_a_shortage():
+def test_both_bounds_prove_a_shortage():
     assert bounds(problem([25] * 9, pool(most=2))) == (math.inf, math.inf)
 
 
-def test_only_the_split_bound_counts_units():
+def test_only_the_split_bound_respects_max_units():
     assert bounds(problem([1] * 7, pool(max_units=3), scheme="CMiS-010")) == (1, 3)
 
 
-def test_only_the_split_bound_knows_who_may_use_which_pool():
+def test_only_the_split_bound_respects_forbidden_pools():
     apart = problem([1, 1], pool(), pool(), forbidden={0: frozenset({0}), 1: frozenset({1})}, scheme="CMiS-010")
     assert bounds(apart) == (1, 2)
 

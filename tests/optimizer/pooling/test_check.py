@@ -40,7 +40,10 @@ def test_a_valid_placement_passes_though_required_gnbs_use_the_headroom():
         (replace(VALID, status=Status.SHORT), "the status is Short, but every required gNB is served"),
         (placing((0, (0, 1)), (0, (2, 3, 4)), (0, ())), "pool p100 runs 3 replicas, outside 1 to 2"),
         (placing((1, (0, 1, 3, 4)), unserved=(2,), status=Status.SHORT), "pool p100 runs 0 replicas, outside 1 to 2"),
-        (placing((0, (0, 1, 2)), (0, (3, 4))), "replica 0 (pool p100) carries 135 Mbps, above its usable 100"),
+        (
+            placing((0, (0, 1, 2)), (0, (3, 4))),
+            "replica 0 (pool p100) carries 135 Mbps, above its usable load of 100 Mbps",
+        ),
         (placing((0, (0, 2, 3)), (0, (1, 4))), "replica 0 (pool p100) uses its headroom and holds optional gNB 3"),
         (placing((0, (0,)), (0, (1, 2, 3, 4))), "replica 1 (pool p100) holds 4 gNBs, above its limit of 3"),
         (placing((0, (0,)), (1, (1, 2, 3, 4))), "replica 1 (pool p200) holds gNB 2, which may not use that pool"),
@@ -48,11 +51,11 @@ def test_a_valid_placement_passes_though_required_gnbs_use_the_headroom():
         (replace(VALID, bound=9), f"the bound 9 is above the objective {VALID.objective:.10g}"),
     ],
 )
-def test_each_violation_is_named(solution, violation):
+def test_each_violation_is_reported(solution, violation):
     assert check(PROBLEM, solution) == [violation]
 
 
-def test_divisors_that_flatter_the_objective_are_caught():
+def test_wrong_divisors_are_reported():
     assert "the divisors should be 275 W and 1 per hour" in check(PROBLEM, replace(VALID, divisors=Divisors(550, 1)))
 
 

@@ -1,4 +1,4 @@
-"""Properties that every method has, on seeded random problems."""
+"""These tests check the properties that every method has, on seeded random problems."""
 
 import random
 from dataclasses import replace
@@ -18,7 +18,7 @@ def optimum(seed, divisors):
 
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("seed", range(60))
-def test_agrees_with_enumeration_down_to_the_last_tie(method, seed):
+def test_every_method_agrees_with_enumeration_including_tie_breaks(method, seed):
     problem = random_problem(seed)
     solution = solved(problem, method=method, gap=0)
     assert rank(problem, solution.replicas, solution.divisors) == pytest.approx(optimum(seed, solution.divisors))

@@ -19,13 +19,13 @@ from tests.optimizer.pooling.builders import pool, problem
         (lambda: pool(max_units=0), "max_units must be a whole number, 1 or more"),
         (lambda: problem([1, math.nan]), "the load of gNB 1"),
         (lambda: problem([-1]), "the load of gNB 0"),
-        (lambda: problem([1], optional=[1]), "optional names gNB 1, but there are 1"),
-        (lambda: problem([1], forbidden={-1: frozenset()}), "forbidden names gNB -1"),
-        (lambda: problem([1], forbidden={0: frozenset({3})}), "forbidden names pool 3"),
+        (lambda: problem([1], optional=[1]), "optional refers to gNB 1, but the problem has 1"),
+        (lambda: problem([1], forbidden={-1: frozenset()}), "forbidden refers to gNB -1"),
+        (lambda: problem([1], forbidden={0: frozenset({3})}), "forbidden refers to pool 3"),
         (lambda: problem([1], headroom=10), "headroom must be a share from 0 to below 1, not 10"),
         (lambda: problem([1], normalization="Global"), "normalization must be PerReplica or Fleet"),
     ],
 )
-def test_bad_input_is_refused_in_words(build, message):
+def test_bad_input_raises_a_clear_error(build, message):
     with pytest.raises(ValueError, match=message):
         build()

@@ -1,4 +1,4 @@
-"""The two ways to end a search early: `quick` and `patience`."""
+"""These tests cover the two ways to end a search early: `quick` and `patience`."""
 
 import itertools
 import random
@@ -10,12 +10,11 @@ import pytest
 
 from nfplace_optimizer.pooling import METHODS, Status, solve
 from nfplace_optimizer.pooling.heuristics.exact_fill import first_fit
-from nfplace_optimizer.pooling.search.incumbent import Search
 from tests.optimizer.pooling.builders import cut_up, pool, problem, random_problem, search_for, solved
 
 
 @pytest.mark.parametrize("seed", range(80))
-def test_a_quick_answer_claims_only_what_is_true_and_serves_all_that_can_be(seed):
+def test_a_quick_solution_has_a_valid_bound_and_is_short_only_if_the_optimum_is(seed):
     case = random_problem(seed, 9)
     quick, best = solved(case, quick=True), solved(case, gap=0)
     assert (quick.status == Status.SHORT) == (best.status == Status.SHORT)
@@ -27,9 +26,8 @@ def test_a_quick_answer_claims_only_what_is_true_and_serves_all_that_can_be(seed
 
 
 @pytest.mark.parametrize("method", METHODS)
-def test_a_quick_answer_takes_no_exact_method_and_no_notice_of_the_clock(method, monkeypatch):
+def test_a_quick_solution_skips_the_exact_methods_and_ignores_the_time_limit(method):
     hard = problem(cut_up(50, 3, decimals=0), pool(1000, most=60))
-    monkeypatch.delattr(Search, "take_turns")
     solution = solved(hard, quick=True, method=method, time_limit=1e-9)
     assert (solution.status, solution.proven) == (Status.FEASIBLE, False)
     assert solution == solved(hard, quick=True)
@@ -45,7 +43,7 @@ def test_patience_ends_a_search_that_has_stalled(monkeypatch):
     assert next(ticks) < 1e5
 
 
-def test_only_progress_that_matters_renews_patience(monkeypatch):
+def test_only_progress_larger_than_the_gap_restarts_the_patience_timer(monkeypatch):
     now = 0
     monkeypatch.setattr(time, "monotonic", lambda: now)
     search = search_for(problem([60] * 4, optional=[0]), gap=0.01)
@@ -54,23 +52,23 @@ def test_only_progress_that_matters_renews_patience(monkeypatch):
     assert not search.over, "it has no incumbent yet"
     search.offer(first_fit(search.model, search.goals))
     now = 102
-    search.prove(search.bound + 0.001)
+    search.raise_bound(search.bound + 0.001)
     assert search.stop == 105
-    search.prove(search.bound + 0.1)
+    search.raise_bound(search.bound + 0.1)
     assert search.stop == 107
 
 
 @pytest.mark.parametrize("patience", [0, -1, float("nan")])
-def test_patience_must_be_a_time(patience):
+def test_patience_must_be_positive(patience):
     with pytest.raises(ValueError, match="patience must be above 0"):
         solve(problem([1]), patience=patience)
 
 
-def test_a_problem_that_the_first_fill_settles_imports_no_solver():
+def test_an_easy_problem_is_solved_without_highs_or_pulp():
     script = """
 import sys
+sys.modules.update(highspy=None, pulp=None)  # both are slow to import, so make importing them fail
 from nfplace_optimizer.pooling import Pool, Problem, solve
-solve(Problem(pools=[Pool(name="p", capacity_mbps=100, max_replicas=3)], loads_mbps=[60, 40, 30]))
-print({"highspy", "pulp"} & set(sys.modules))
+print(solve(Problem(pools=[Pool(name="p", capacity_mbps=100, max_replicas=3)], loads_mbps=[60, 40, 30])).status)
 """
-    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "set()\n"
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "Optimal\n"

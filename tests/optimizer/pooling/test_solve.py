@@ -1,4 +1,4 @@
-"""The model's rules, one example each, in every method."""
+"""These tests check each of the model's rules on one example, with every method."""
 
 from dataclasses import replace
 from functools import partial
@@ -22,13 +22,13 @@ def test_the_objective_is_the_weighted_sum_of_its_three_terms(best):
     assert solution.objective == pytest.approx(0.1 * watts / 275 + 0.2 * price / 3 - 0.7 * 100 / 400)
 
 
-def test_no_gnbs_leave_only_the_replicas_that_a_minimum_keeps(best):
+def test_without_gnbs_only_the_minimum_replicas_run(best):
     solution = best(problem([], pool(min_replicas=2), scheme="CMiS-010"))
     assert (solution.status, held(solution), solution.objective) == (Status.OPTIMAL, [(), ()], 2)
 
 
 @pytest.mark.parametrize("normalization", Normalization)
-def test_no_pools_serve_nothing(best, normalization):
+def test_without_pools_every_gnb_is_unserved(best, normalization):
     solution = best(Problem(pools=[], loads_mbps=[1, 2], normalization=normalization))
     assert (solution.status, solution.unserved, solution.proven) == (Status.SHORT, (0, 1), True)
 
@@ -37,12 +37,12 @@ def test_an_exact_fit_survives_floating_point(best):
     assert held(best(problem([0.1, 0.2], pool(0.3)))) == [(0, 1)]
 
 
-def test_a_hair_too_much_does_not_fit(best):
+def test_a_load_just_above_the_tolerance_does_not_fit(best):
     solution = best(problem([0.1, 0.2000001], pool(0.3)))
     assert (solution.status, held(solution)) == (Status.OPTIMAL, [(0,), (1,)])
 
 
-def test_equal_loads_are_dealt_out(best):
+def test_equal_loads_are_packed_on_the_fewest_replicas(best):
     assert sorted(map(len, held(best(problem([30] * 9))))) == [3, 3, 3]
 
 
@@ -79,7 +79,7 @@ def test_a_shortage_serves_the_most_required_load_whatever_it_costs(best):
     assert (solution.status, solution.finished, held(solution)) == (Status.SHORT, True, [(1, 2), (3,)])
 
 
-def test_a_shortage_for_want_of_time_is_not_called_proven(best):
+def test_a_shortage_caused_by_the_time_limit_is_not_proven(best):
     tight = problem([50, 40, 40, 30, 20, 20], pool(most=2))  # first fit leaves one out
     hurried = best(tight, time_limit=1e-9)
     assert (hurried.status, hurried.proven, hurried.finished) == (Status.SHORT, False, False)
@@ -97,16 +97,16 @@ def test_where_replicas_cost_nothing_the_fewest_run(best, free):
     assert len(best(free).replicas) == 2
 
 
-def test_of_two_equal_prices_the_fewer_replicas_win(best):
+def test_at_equal_price_fewer_replicas_win(best):
     assert held(best(problem([90, 90], pool(100, price=1), pool(200, price=2), scheme="CMiS-010"))) == [(0, 1)]
 
 
-def test_optional_gnbs_ride_along_where_that_is_free(best):
+def test_optional_gnbs_are_served_when_that_costs_nothing(best):
     solution = best(problem([60, 30, 25, 15, 0], optional=[1, 2, 3, 4], scheme="CMiS-010"))
     assert held(solution) == [(0, 2, 3, 4)]
 
 
-def test_the_divisors_range_over_pools_that_may_not_run(best):
+def test_the_divisors_include_pools_whose_max_is_zero(best):
     solution = best(problem([10], pool(), pool(most=0, price=3, usage_price_per_hour=1, max_watts=500)))
     assert solution.divisors == Divisors(watts=500, price_per_hour=4)
 
@@ -135,6 +135,6 @@ def test_fleet_normalization_lets_coverage_count_in_a_large_network(best):
         ({"method": "milp", "write_model": "no/such/folder/model.lp"}, "there is no folder"),
     ],
 )
-def test_bad_options_are_refused_in_words(options, message):
+def test_bad_options_raise_a_clear_error(options, message):
     with pytest.raises(ValueError, match=message):
         solve(problem([1]), **options)

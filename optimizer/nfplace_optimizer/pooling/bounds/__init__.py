@@ -1,1 +1,1 @@
-"""Lower bounds from whole replicas and loads that may be split."""
+"""These lower bounds keep the replica counts integer, but let a gNB's load be split over replicas."""

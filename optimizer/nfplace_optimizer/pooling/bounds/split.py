@@ -1,4 +1,4 @@
-"""The bound from whole replicas and splittable loads, with every limit that such a model can express."""
+"""The split bound is a small MILP with integer replica counts, splittable loads and every limit that it can express."""
 
 import math
 from collections.abc import Sequence
@@ -7,18 +7,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from nfplace_optimizer.arrays import Floats, Ints
-from nfplace_optimizer.pooling.search.incumbent import Search
-from nfplace_optimizer.pooling.search.model import Goal, Limit, Model
+from nfplace_optimizer.pooling.search.incumbent import PoolingSearch
+from nfplace_optimizer.pooling.search.model import PoolingGoal, PoolingGoalLimit, PoolingModel
 
 _NODES = 2000
 _SCALE = 1e4  # goals are near 1; scaled up, the solver's absolute tolerances are far below any gap
-_CLASSES = 200  # about how many there are, once they are divided by size
-_KEPT_WHOLE = 20  # up to this many gNBs that may go unserved are told apart by their load
+_CLASSES = 200  # the target number of classes, once they are divided by load
+_MOST_INTEGER_GNBS = 20  # up to this many gNBs that may go unserved are told apart by their load
 
 
 @dataclass(frozen=True, slots=True, eq=False)
-class Split:
-    """How many replicas of each shape run, and how the load of each class of gNBs is spread over the shapes."""
+class SplitSolution:
+    """A split gives the replica count of each shape, and spreads each class of gNBs over the shapes."""
 
     replicas: Ints  # by shape
     class_of: Ints  # by gNB
@@ -28,71 +28,71 @@ class Split:
     value: float
 
 
-def tighten(search: Search, ruled_out: Sequence[Split] = ()) -> Split | None:
-    """Raise the search's bound to the split bound, and return the best split."""
+def tighten_bound(search: PoolingSearch, ruled_out: Sequence[SplitSolution] = ()) -> SplitSolution | None:
+    """Raise the search's bound to the split bound, and return the best split found."""
     gap = search.gap / 10 * max(1.0, abs(search.bound))
     bound, split = split_bound(
         search.model,
         search.goal,
         search.limits,
-        whole_gnbs=True,
+        integer_gnbs=True,
         ruled_out=ruled_out,
         gap=gap,
         seconds=search.seconds_left / 2,
     )
-    search.prove(bound)
+    search.raise_bound(bound)
     return split
 
 
 def split_bound(
-    model: Model,
-    goal: Goal,
-    limits: tuple[Limit, ...] = (),
+    model: PoolingModel,
+    goal: PoolingGoal,
+    limits: tuple[PoolingGoalLimit, ...] = (),
     *,
-    whole_gnbs: bool = False,
-    ruled_out: Sequence[Split] = (),
+    integer_gnbs: bool = False,
+    ruled_out: Sequence[SplitSolution] = (),
     gap: float = 0.0,
     seconds: float = math.inf,
-) -> tuple[float, Split | None]:
-    """A lower bound on the goal, and the best split found. `gap` is absolute.
+) -> tuple[float, SplitSolution | None]:
+    """Return a lower bound on the goal, and the best split found. `gap` is absolute.
 
-    With `whole_gnbs`, a gNB may still be spread over replicas, but is not served in part, and no two
-    that each fill over half of a replica share one.
-    `ruled_out` are earlier splits whose wholly served classes are known not to fit on their replicas.
+    With `integer_gnbs`, a gNB may still be spread over replicas but is not served in part, and no two gNBs that each
+    fill over half of a replica share one. `ruled_out` lists earlier splits whose fully served classes are known not to
+    fit on their replicas.
     """
     if not len(model.pool):
         return goal.floor(model), None
-    formulation = _Formulation(model, whole_gnbs)
+    formulation = _SplitFormulation(model, integer_gnbs)
     for limit in limits:
         terms, constant = formulation.terms(limit.goal)
         formulation.milp.row(terms, least=(limit.least - constant) * _SCALE, most=(limit.most - constant) * _SCALE)
     for split in ruled_out:
         formulation.rule_out(split)
     terms, constant = formulation.terms(goal)
-    answer = formulation.milp.minimise(terms, gap=gap * _SCALE, nodes=_NODES, seconds=seconds)
-    bound = answer.bound / _SCALE + constant
-    if answer.values is None:
+    result = formulation.milp.minimise(terms, gap=gap * _SCALE, nodes=_NODES, seconds=seconds)
+    bound = result.bound / _SCALE + constant
+    if result.values is None:
         return bound, None
     mbps, gnbs = np.zeros((2, len(formulation.first), len(model.pool)))
     for where, variable in formulation.carried.items():
-        mbps[where] = max(0.0, answer.values[variable]) * formulation.unit
-        gnbs[where] = max(0.0, answer.values[formulation.held[where]])
-    value = sum(answer.values[variable] * cost for variable, cost in terms.items()) / _SCALE + constant
-    replicas = np.rint(answer.values[formulation.replicas]).astype(np.int64)
-    served = 1 - np.round(answer.values[formulation.unserved], 5) / formulation.sizes
-    return bound, Split(replicas, formulation.class_of, mbps, gnbs, served, float(value))
+        mbps[where] = max(0.0, result.values[variable]) * formulation.unit
+        gnbs[where] = max(0.0, result.values[formulation.held[where]])
+    value = sum(result.values[variable] * cost for variable, cost in terms.items()) / _SCALE + constant
+    replicas = np.rint(result.values[formulation.replicas]).astype(np.int64)
+    served = 1 - np.round(result.values[formulation.unserved], 5) / formulation.sizes
+    return bound, SplitSolution(replicas, formulation.class_of, mbps, gnbs, served, float(value))
 
 
-class _Formulation:
-    """gNBs that the shapes treat alike form a class. Of each class, a shape carries some load and some gNBs."""
+class _SplitFormulation:
+    """This MILP groups equivalent gNBs into classes, and gives each shape some load and some gNBs of each."""
 
-    def __init__(self, model: Model, whole_gnbs: bool) -> None:
+    def __init__(self, model: PoolingModel, integer_gnbs: bool) -> None:
         from nfplace_optimizer.highs import SmallMilp  # it takes longer to import than most problems to solve
 
         self.model = model
         self.milp = milp = SmallMilp()
         self.unit = float(model.capacity.max()) / 1e3  # the model is the same in any unit of load
-        self.first, self.class_of = _classes(model, whole_gnbs)
+        self.first, self.class_of = _classes(model, integer_gnbs)
         self.totals = np.bincount(self.class_of, model.loads) / self.unit
         self.sizes = np.bincount(self.class_of)
         smallest = np.full(len(self.first), math.inf)
@@ -107,11 +107,11 @@ class _Formulation:
         over_half = [{replicas: -1.0} for replicas in self.replicas]  # no replica holds two such gNBs
         for group, gnb in enumerate(self.first):
             shapes = np.flatnonzero(model.allowed[gnb]).tolist()
-            total, size, may_wait = self.totals[group], self.sizes[group], not model.needed[gnb]
+            total, size, may_drop = self.totals[group], self.sizes[group], not model.needed[gnb]
             self.unserved.append(
-                milp.column(most=size * may_wait, integer=whole_gnbs and may_wait and size <= _KEPT_WHOLE)
+                milp.column(most=size * may_drop, integer=integer_gnbs and may_drop and size <= _MOST_INTEGER_GNBS)
             )
-            parts = [(milp.column(most=total * may_wait), self.unserved[-1])]  # each a load and a number of gNBs
+            parts = [(milp.column(most=total * may_drop), self.unserved[-1])]  # each a load and a number of gNBs
             for shape in shapes:
                 carried = self.carried[group, shape] = milp.column(most=total)
                 held = self.held[group, shape] = milp.column(most=size)
@@ -124,23 +124,23 @@ class _Formulation:
                 milp.row({load: 1.0, gnbs: -model.loads[gnb] / self.unit}, most=0.0)
             milp.row({load: 1.0 for load, _ in parts}, least=total, most=total)
             milp.row({gnbs: 1.0 for _, gnbs in parts}, least=size, most=size)
-        for terms in (*room, *units, *over_half * whole_gnbs):
+        for terms in (*room, *units, *over_half * integer_gnbs):
             milp.row(terms, most=0.0)
         for pool, (least, most) in enumerate(zip(model.min_replicas, model.max_replicas, strict=True)):
             shapes = np.flatnonzero(model.pool == pool).tolist()
             milp.row({self.replicas[shape]: 1.0 for shape in shapes}, least=least, most=most)
 
-    def rule_out(self, split: Split) -> None:
-        """Some shape runs more replicas than in the split, or a gNB of its wholly served classes goes unserved."""
-        ways_out = {self.unserved[group]: 1.0 for group in np.flatnonzero(split.served == 1).tolist()}
+    def rule_out(self, split: SplitSolution) -> None:
+        """Add a no-good cut: some shape runs more replicas, or a gNB of a fully served class is dropped."""
+        alternatives = {self.unserved[group]: 1.0 for group in np.flatnonzero(split.served == 1).tolist()}
         for replicas, count in zip(self.replicas, split.replicas.tolist(), strict=True):
             more = self.milp.column(most=1, integer=True)
             self.milp.row({replicas: 1.0, more: -count - 1.0}, least=0.0)
-            ways_out[more] = 1.0
-        self.milp.row(ways_out, least=1.0)
+            alternatives[more] = 1.0
+        self.milp.row(alternatives, least=1.0)
 
-    def terms(self, goal: Goal) -> tuple[dict[int, float], float]:
-        """The goal as scaled coefficients, and its value when nothing runs."""
+    def terms(self, goal: PoolingGoal) -> tuple[dict[int, float], float]:
+        """Return the goal's scaled coefficients and its constant term."""
         pool = self.model.pool
         needed = self.model.needed[self.first]
         saved = np.where(needed, 0.0, goal.per_unserved_mbps(self.model.optional[self.first]))
@@ -153,16 +153,16 @@ class _Formulation:
         return {variable: cost * _SCALE for variable, cost in terms.items() if cost}, float(constant)
 
 
-def _classes(model: Model, whole_gnbs: bool) -> tuple[Ints, Ints]:
-    """The first, and so largest, gNB of each class, and the class of each gNB."""
+def _classes(model: PoolingModel, integer_gnbs: bool) -> tuple[Ints, Ints]:
+    """Return the first, and so largest, gNB of each class, and the class of each gNB."""
     count = len(model.loads)
     key = np.zeros(count, np.int64)
     if model.counts_units:  # the closer the loads in a class, the better its gNBs are counted
         bands = np.clip(_CLASSES // len(model.classes(key)[0]), 4, 24)
         size = np.sqrt(model.loads / (model.loads[model.servable].max(initial=0.0) or 1.0))
         key = (np.minimum(size, 1.0) * bands).astype(np.int64)  # narrow bands for the many small loads
-    in_doubt = np.flatnonzero(model.servable & ~model.needed)
-    if whole_gnbs and len(in_doubt) <= _KEPT_WHOLE:
-        key[in_doubt] = _CLASSES + np.unique(model.loads[in_doubt], return_inverse=True)[1]
+    droppable = np.flatnonzero(model.servable & ~model.needed)
+    if integer_gnbs and len(droppable) <= _MOST_INTEGER_GNBS:
+        key[droppable] = _CLASSES + np.unique(model.loads[droppable], return_inverse=True)[1]
     shapes = len(model.pool)
     return model.classes(key * (shapes + 1) + shapes - np.searchsorted(np.sort(model.capacity), 2 * model.loads))

@@ -1,4 +1,4 @@
-"""An independent check of a fixed mapping. It shares no code with the search."""
+"""This module checks a fixed mapping, and shares no code with the search."""
 
 import math
 from collections import Counter
@@ -10,7 +10,15 @@ from nfplace_optimizer.pooling.fixed.problem import Problem, Solution
 
 
 def check(problem: Problem, solution: Solution) -> list[str]:
-    """The rules that the solution breaks."""
+    """List the rules that a fixed mapping breaks.
+
+    Args:
+        problem: The problem that was solved.
+        solution: The solution to check.
+
+    Returns:
+        One message for each violation. The list is empty if the solution is valid.
+    """
     found, price = [], 0.0
     if sorted(gnb for replica in solution.replicas for gnb in replica.gnbs) != [*range(problem.loads_mbps.shape[1])]:
         return ["not every gNB is on exactly one replica"]

@@ -1,7 +1,7 @@
-"""Fit all gNBs on a given fleet, by moves and swaps that lower the weighted overload.
+"""This local search fits all gNBs on a given fleet, by moves and swaps that lower the weighted overload.
 
-An overload that no move lowers gains weight, which drives the search out of its local minimum. Only steps that have
-been seen to overload a replica are looked at, and the others are checked whenever those are all within their lines.
+An overload that no move lowers gains weight, which drives the search out of its local minimum. The search watches only
+the steps that have overloaded a replica before, and checks the others whenever the watched ones all fit.
 """
 
 import time
@@ -9,23 +9,23 @@ import time
 import numpy as np
 
 from nfplace_optimizer.arrays import Floats, Ints
-from nfplace_optimizer.pooling.fixed.model import NOWHERE, Assignment, Model
+from nfplace_optimizer.pooling.fixed.model import UNASSIGNED, TraceAssignment, TraceModel
 
 _FIRST_STEPS = 4
 _PARTNERS = 128  # the gNBs that one turn tries to swap with
 _FIRST_SPREAD = 4  # the power of a replica's fill that placing a gNB keeps low
 
 
-class LocalSearch:
-    """It keeps the steps that have mattered from one fleet to the next."""
+class OverloadSearch:
+    """This search remembers, from one fleet to the next, the steps that have overloaded a replica."""
 
-    def __init__(self, model: Model, deadline: float) -> None:
+    def __init__(self, model: TraceModel, deadline: float) -> None:
         self._model, self._deadline = model, deadline
         self._random = np.random.default_rng(0)
         self._steps: Ints = np.argsort(-model.loads.sum(axis=0), kind="stable")[:_FIRST_STEPS]
 
-    def fit(self, start: Assignment, patience: int) -> Assignment | None:
-        """On the replicas of `start`. It gives up after `patience` turns without a new low in the overload."""
+    def fit(self, start: TraceAssignment, patience: int) -> TraceAssignment | None:
+        """Fit all gNBs on the replicas of `start`, or return None after `patience` turns without progress."""
         model, pools = self._model, start.pools
         self._pools, self._hosts = pools, start.hosts.copy()
         self._lines, self._allowed = model.lines[pools][:, None], model.allowed[:, pools]
@@ -35,7 +35,7 @@ class LocalSearch:
         if not self._place_the_rest():
             return None
         while True:
-            carried = model.carried(fitted := Assignment(pools, self._hosts))
+            carried = model.carried(fitted := TraceAssignment(pools, self._hosts))
             if not (overloaded := (carried > self._lines).any(axis=1)).any():
                 return fitted
             worst = np.setdiff1d(carried[overloaded].argmax(axis=1), self._steps)
@@ -50,8 +50,11 @@ class LocalSearch:
         self._excess = carried[:, steps] - self._lines
 
     def _place_the_rest(self) -> bool:
-        """The largest first, each where it fills a replica least. It may overload one."""
-        rest = np.flatnonzero(self._hosts == NOWHERE)
+        """Put each unplaced gNB on the replica that it fills least, even if that overloads it.
+
+        The gNBs with the fewest pools go first, and then the largest. Return False if a gNB has no place.
+        """
+        rest = np.flatnonzero(self._hosts == UNASSIGNED)
         choices = self._model.allowed[rest].sum(axis=1)
         for gnb in rest[np.lexsort((-self._model.peaks[rest], choices))].tolist():
             if not (open_to := self._allowed[gnb] & (self._free > 0)).any():
@@ -63,9 +66,9 @@ class LocalSearch:
         return True
 
     def _make_way(self, gnb: int) -> bool:
-        """Free a place on a replica that has all the gNBs it may, and that this one is confined to."""
+        """Move another gNB off a replica that this one may use, and return whether that was possible."""
         ways = self._allowed & (self._free > 0)
-        movable = np.flatnonzero((self._hosts != NOWHERE) & self._allowed[gnb, self._hosts] & ways.any(axis=1))
+        movable = np.flatnonzero((self._hosts != UNASSIGNED) & self._allowed[gnb, self._hosts] & ways.any(axis=1))
         if len(movable):
             self._put(int(movable[0]), int(ways[movable[0]].argmax()))
         return bool(len(movable))
@@ -81,11 +84,11 @@ class LocalSearch:
         return True
 
     def _turn(self, replica: int) -> None:
-        """Try to move one of its gNBs to each other replica, and to swap it with some that are lighter."""
+        """Make the best move or swap of one of the replica's gNBs, or raise its weights if none helps."""
         hosts, loads, excess, weights = self._hosts, self._loads, self._excess, self._weights
         step = int((excess[replica] * weights[replica]).argmax())
         if not len(own := np.flatnonzero((hosts == replica) & (loads[:, step] > 0))):
-            excess[replica, step] = -self._lines[replica, 0]  # only rounding had left any
+            excess[replica, step] = -self._lines[replica, 0]  # the excess was only a rounding error
             return
         gnb = int(own[self._random.integers(len(own))])
         elsewhere = self._allowed[gnb].copy()
@@ -109,7 +112,7 @@ class LocalSearch:
             self._put(int(partners[best - len(targets)]), replica)
 
     def _put(self, gnb: int, replica: int) -> None:
-        if (before := self._hosts[gnb]) != NOWHERE:
+        if (before := self._hosts[gnb]) != UNASSIGNED:
             self._excess[before] -= self._loads[gnb]
             self._free[before] += 1
         self._hosts[gnb] = replica

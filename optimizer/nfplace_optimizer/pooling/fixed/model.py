@@ -1,4 +1,4 @@
-"""The form in which the search sees the problem and its mappings: arrays."""
+"""The search for a fixed mapping sees the problem and its mappings as these arrays."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -9,23 +9,23 @@ from nfplace_optimizer.arrays import Floats, Ints, group_of, members_of
 from nfplace_optimizer.pool import FITS, Replica
 from nfplace_optimizer.pooling.fixed.problem import Problem
 
-NOWHERE = -1
+UNASSIGNED = -1
 
 
-class Assignment(NamedTuple):
-    """Replicas are known by their position in `pools`."""
+class TraceAssignment(NamedTuple):
+    """This class gives each replica a pool and each gNB a replica, which is an index into `pools`."""
 
     pools: Ints  # of each replica
-    hosts: Ints  # the replica of each gNB, or NOWHERE
+    hosts: Ints  # the replica of each gNB, or UNASSIGNED
 
     def replicas(self) -> tuple[Replica, ...]:
-        """By pool and then by first gNB; the empty replicas of a pool come last."""
+        """Return the replicas, sorted by pool and first gNB, with each pool's empty replicas last."""
         found = map(Replica, self.pools.tolist(), members_of(self.hosts, len(self.pools)))
         return tuple(sorted(found, key=lambda replica: (replica.pool, not replica.gnbs, replica.gnbs)))
 
 
-class Model:
-    """`loads` has a row for each gNB, and the other arrays an entry for each gNB or pool."""
+class TraceModel:
+    """The model has a row of `loads` for each gNB. Its other arrays have an entry for each gNB or pool."""
 
     def __init__(self, problem: Problem) -> None:
         pools, self.gnbs = problem.pools, problem.loads_mbps.shape[1]
@@ -41,21 +41,21 @@ class Model:
         self.most = np.maximum(self.least, [min(pool.max_replicas, self.gnbs) for pool in pools]).astype(np.int64)
         self.allowed = problem.at(self.peaks).arrays()[2] & (self.peaks[:, None] <= self.lines) & (self.most > 0)
 
-    def assignment(self, replicas: Sequence[Replica]) -> Assignment:
-        """The gNBs that are on none of those replicas are NOWHERE."""
+    def assignment(self, replicas: Sequence[Replica]) -> TraceAssignment:
+        """Convert replicas to an assignment, in which the gNBs that they do not hold are UNASSIGNED."""
         hosts = group_of((replica.gnbs for replica in replicas), self.gnbs)
-        return Assignment(np.array([replica.pool for replica in replicas], np.int64), hosts)
+        return TraceAssignment(np.array([replica.pool for replica in replicas], np.int64), hosts)
 
-    def counts(self, assignment: Assignment) -> Ints:
-        """The replicas of each pool."""
+    def counts(self, assignment: TraceAssignment) -> Ints:
+        """Count the replicas of each pool."""
         return np.bincount(assignment.pools, minlength=len(self.lines))
 
-    def price(self, assignment: Assignment) -> float:
-        """Of a mapping that has a replica for every gNB."""
+    def price(self, assignment: TraceAssignment) -> float:
+        """Return the mean price per hour of an assignment in which every gNB has a replica."""
         pools = assignment.pools
         return float(self.prices[pools].sum() + self.mbps_prices[pools[assignment.hosts]] @ self.means)
 
-    def carried(self, assignment: Assignment) -> Floats:
-        """A row of loads for each replica."""
+    def carried(self, assignment: TraceAssignment) -> Floats:
+        """Return the load of each replica in each step."""
         rows = [self.loads[assignment.hosts == number].sum(axis=0) for number in range(len(assignment.pools))]
         return np.array(rows).reshape(len(rows), self.loads.shape[1])

@@ -1,4 +1,4 @@
-"""The exact method for few gNBs: list every set that fits on a replica, and choose the cheapest partition."""
+"""The exact method for few gNBs lists every set that fits on a replica, and solves a set-partitioning MILP."""
 
 import math
 from collections import defaultdict
@@ -7,14 +7,14 @@ import numpy as np
 
 from nfplace_optimizer.highs import SmallMilp
 from nfplace_optimizer.pool import Replica
-from nfplace_optimizer.pooling.fixed.model import Assignment, Model
+from nfplace_optimizer.pooling.fixed.model import TraceAssignment, TraceModel
 
 _MOST_SETS = 10_000
 _NODES = 200
 
 
-def partition(model: Model, seconds: float) -> tuple[Assignment | None, float]:
-    """The best mapping found, and a lower bound. With too many sets it is None and 0."""
+def partition(model: TraceModel, seconds: float) -> tuple[TraceAssignment | None, float]:
+    """Return the best mapping found and a lower bound, or None and 0 if there are too many sets to list."""
     if (sets := _sets(model)) is None:
         return None, 0.0
     milp, prices = SmallMilp(), dict[int, float]()
@@ -31,16 +31,18 @@ def partition(model: Model, seconds: float) -> tuple[Assignment | None, float]:
         milp.row(holding[gnb], least=1, most=1)
     for pool, terms in of_pool.items():
         milp.row(terms, least=model.least[pool], most=model.most[pool])
-    dearest = max(prices.values()) or 1.0
-    answer = milp.minimise({n: price / dearest for n, price in prices.items()}, gap=1e-7, nodes=_NODES, seconds=seconds)
-    bound = answer.bound * dearest if math.isfinite(answer.bound) else answer.bound
-    if answer.values is None:
+    max_price = max(prices.values()) or 1.0
+    result = milp.minimise(
+        {n: price / max_price for n, price in prices.items()}, gap=1e-7, nodes=_NODES, seconds=seconds
+    )
+    bound = result.bound * max_price if math.isfinite(result.bound) else result.bound
+    if result.values is None:
         return None, bound
-    chosen = [replica for replica, count in zip(sets, answer.values, strict=True) for _ in range(round(count))]
+    chosen = [replica for replica, count in zip(sets, result.values, strict=True) for _ in range(round(count))]
     return model.assignment(chosen), bound
 
 
-def _sets(model: Model) -> list[Replica] | None:
+def _sets(model: TraceModel) -> list[Replica] | None:
     sets: list[Replica] = []
     for pool, line in enumerate(model.lines):
         growing = [(tuple[int, ...](), np.flatnonzero(model.allowed[:, pool]))]  # each with the gNBs that may join

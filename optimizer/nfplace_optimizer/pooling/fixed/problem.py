@@ -1,4 +1,4 @@
-"""What a fixed mapping is asked, and what it answers."""
+"""This module defines the fixed-mapping problem and its solution."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -12,24 +12,35 @@ from nfplace_optimizer.pool import Pool, Replica
 
 @dataclass(frozen=True, slots=True, kw_only=True, eq=False)
 class Problem:
-    """Every gNB is required, and only prices count. `loads_mbps` has a row for each step and a column for each gNB."""
+    """A fixed-mapping problem asks for the cheapest replicas that serve every gNB in every step of a trace.
+
+    Attributes:
+        pools: The pools that replicas can come from. Their prices count, and their power does not.
+        loads_mbps: The loads, with a row for each step and a column for each gNB.
+        durations: The length of each step, in any unit, or None if all are equally long.
+        forbidden: For each gNB that is restricted, the pools that it may not use.
+        headroom: The share of each replica's usable load that stays free in every step.
+
+    Raises:
+        ValueError: There is no step, a load or a duration is invalid, or an index or the headroom is out of range.
+    """
 
     pools: Sequence[Pool]
     loads_mbps: NDArray[np.float64]
-    durations: Sequence[float] | None = None  # of the steps, in any unit; None if all are equally long
-    forbidden: Mapping[int, frozenset[int]] = field(default_factory=dict)  # gNB -> pools that it may not use
-    headroom: float = 0.0  # the share of each replica's usable load that stays free in every step
+    durations: Sequence[float] | None = None
+    forbidden: Mapping[int, frozenset[int]] = field(default_factory=dict)
+    headroom: float = 0.0
 
     def __post_init__(self) -> None:
         loads = self.loads_mbps
         if loads.ndim != 2 or not len(loads) or not np.isfinite(loads).all() or (loads < 0).any():
-            raise ValueError("loads_mbps needs a row of finite loads, 0 or more, for each step, and at least one step")
+            raise ValueError("loads_mbps must have a row for each of one or more steps, with finite loads of 0 or more")
         if self.durations is not None and (len(self.durations) != len(loads) or not min(self.durations) > 0):
-            raise ValueError("durations needs a length above 0 for each step")
-        self.at(loads[0])  # which refuses what is wrong with the other fields
+            raise ValueError("durations must have one value above 0 for each step")
+        self.at(loads[0])  # validates the other fields
 
     def at(self, loads_mbps: NDArray[np.float64]) -> pooling.Problem:
-        """The problem of a single step with those loads."""
+        """Return the pooling problem of a single step with the given load for each gNB."""
         return pooling.Problem(
             pools=self.pools,
             loads_mbps=loads_mbps.tolist(),
@@ -41,8 +52,14 @@ class Problem:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Solution:
-    """Replicas that carry every gNB in every step, and a proven lower bound on the price of any such."""
+    """A solution holds replicas that carry every gNB in every step.
+
+    Attributes:
+        replicas: The replicas that run, including the empty ones that a pool's minimum keeps.
+        price_per_hour: Their price, averaged over the trace.
+        bound: A proven lower bound on the price of any fixed mapping.
+    """
 
     replicas: tuple[Replica, ...]
-    price_per_hour: float  # the mean over the trace
+    price_per_hour: float
     bound: float

@@ -1,4 +1,4 @@
-"""The entry point: start from each gNB's own peak, and fit the gNBs on ever cheaper fleets."""
+"""This module first packs each gNB's own peak load, and then fits the gNBs on cheaper and cheaper fleets."""
 
 import math
 import time
@@ -14,8 +14,8 @@ from nfplace_optimizer.arrays import Ints
 from nfplace_optimizer.clock import seconds_until
 from nfplace_optimizer.pooling.fixed.check import check
 from nfplace_optimizer.pooling.fixed.fleets import Fleets
-from nfplace_optimizer.pooling.fixed.local_search import LocalSearch
-from nfplace_optimizer.pooling.fixed.model import NOWHERE, Assignment, Model
+from nfplace_optimizer.pooling.fixed.local_search import OverloadSearch
+from nfplace_optimizer.pooling.fixed.model import UNASSIGNED, TraceAssignment, TraceModel
 from nfplace_optimizer.pooling.fixed.partition import partition
 from nfplace_optimizer.pooling.fixed.problem import Problem, Solution
 
@@ -26,20 +26,31 @@ _PEAKS_SHARE = 0.05  # of the time, for packing the gNBs' own peaks
 
 
 def solve(problem: Problem, *, time_limit: float = 10.0, gap: float = 1e-4) -> Solution | None:
-    """The cheapest mapping found, which has passed `check`; or None if none was found.
+    """Find the cheapest mapping of gNBs to replicas that holds for the whole trace.
 
-    The search ends within `gap` of its bound or when it stops improving, so that it is repeatable unless
-    `time_limit` cuts it short.
+    The search ends within the gap or when it stops improving, so it is repeatable unless the time limit cuts it short.
+
+    Args:
+        problem: The problem to solve.
+        time_limit: The seconds that the search may take.
+        gap: The search stops once (price - bound) / price is at most this.
+
+    Returns:
+        The cheapest mapping found, which has passed `check`, or None if none was found.
+
+    Raises:
+        ValueError: The time limit or the gap is out of range.
+        RuntimeError: The solution failed `check`, which is a bug.
     """
     require_limits(time_limit, gap)
-    deadline, model = time.monotonic() + time_limit, Model(problem)
+    deadline, model = time.monotonic() + time_limit, TraceModel(problem)
     if not model.allowed.any(axis=1).all():
         return None
-    search = _Search(problem, model, deadline, gap)
+    search = _FleetSearch(problem, model, deadline, gap)
     if model.gnbs:
         search.run(_PEAKS_SHARE * time_limit)
     else:
-        search.offer(Assignment(np.zeros(0, np.int64), np.zeros(0, np.int64)))
+        search.offer(TraceAssignment(np.zeros(0, np.int64), np.zeros(0, np.int64)))
         search.bound = search.price
     if search.best is None:
         return None
@@ -51,13 +62,13 @@ def solve(problem: Problem, *, time_limit: float = 10.0, gap: float = 1e-4) -> S
     return solution
 
 
-class _Search:
-    def __init__(self, problem: Problem, model: Model, deadline: float, gap: float) -> None:
+class _FleetSearch:
+    def __init__(self, problem: Problem, model: TraceModel, deadline: float, gap: float) -> None:
         self._problem, self._model, self._deadline, self._gap = problem, model, deadline, gap
-        self._local = LocalSearch(model, deadline)
+        self._local = OverloadSearch(model, deadline)
         self._tried: set[tuple[int, ...]] = set()
         self._start = model.assignment(())
-        self.best: Assignment | None = None
+        self.best: TraceAssignment | None = None
         self.price, self.bound = math.inf, 0.0
 
     @property
@@ -81,12 +92,12 @@ class _Search:
             self._try(model.most)
         self._descend()
 
-    def offer(self, assignment: Assignment) -> None:
-        """Keep it if it is the cheapest, once it has exactly the empty replicas that each pool's min asks for."""
+    def offer(self, assignment: TraceAssignment) -> None:
+        """Keep only the empty replicas that the pools' minimums need, and make it the incumbent if cheaper."""
         model = self._model
         used, hosts = np.unique(_on_cheapest_usage(model, assignment), return_inverse=True)
         missing = np.maximum(0, model.least - np.bincount(assignment.pools[used], minlength=len(model.least)))
-        trimmed = Assignment(np.r_[assignment.pools[used], np.repeat(np.arange(len(missing)), missing)], hosts)
+        trimmed = TraceAssignment(np.r_[assignment.pools[used], np.repeat(np.arange(len(missing)), missing)], hosts)
         if (price := model.price(trimmed)) < self.price:
             self.best, self._start, self.price = trimmed, trimmed, price
 
@@ -104,7 +115,7 @@ class _Search:
             self.offer(self._start)
 
     def _bisect(self, fleets: Fleets) -> None:
-        """Over the room that the fleet has beyond the load of the busiest step."""
+        """Bisect on the fleet's capacity, as a multiple of the load in the busiest step."""
         model = self._model
         low, high = 1.0, 1.1 * float(model.peaks.sum()) / (float(model.loads.sum(axis=0).max()) or 1.0)
         for _ in range(_BISECTIONS):
@@ -124,8 +135,8 @@ class _Search:
                 return
             failures = 0 if self._try(counts) else failures + 1
 
-    def _neighbours(self, best: Assignment) -> Iterator[Ints]:
-        """Cheaper fleets in which a few replicas of one pool give way to a few of another; the roomiest first."""
+    def _neighbours(self, best: TraceAssignment) -> Iterator[Ints]:
+        """Yield cheaper fleets that trade a few replicas of one pool for another's, largest capacity first."""
         model, found = self._model, []
         present, pools = model.counts(best), range(len(model.lines))
         for leaving, fewer, coming in product(np.flatnonzero(present).tolist(), (1, 2, 3, 4), pools):
@@ -140,7 +151,7 @@ class _Search:
         yield from sorted(found, key=lambda counts: (-(model.lines @ counts), np.abs(counts - present).sum()))
 
     def _may_reach_bound(self, counts: Ints) -> bool:
-        """A fleet that would cost less than the bound cannot carry the trace."""
+        """Return False if the fleet must cost less than the lower bound, and so is infeasible."""
         model = self._model
         return bool(model.prices @ counts + model.mbps_prices.max() * model.means.sum() >= self.bound * (1 - 1e-9))
 
@@ -148,26 +159,29 @@ class _Search:
         return math.inf if self.best is None else float(self._model.prices[self.best.pools].sum())
 
     def _try(self, counts: Ints) -> bool:
-        """Whether the gNBs could be fitted on so many replicas of each pool. The fullest replicas keep theirs."""
+        """Try to fit the gNBs on these replica counts, and return whether they fit.
+
+        The search starts from the incumbent, whose fullest replicas keep their gNBs.
+        """
         if tuple(counts) in self._tried:
             return False
         self._tried.add(tuple(counts))
         model, start = self._model, self._start
         pools = np.repeat(np.arange(len(counts)), counts)
         held = np.bincount(start.hosts + 1, model.means, len(start.pools) + 1)[1:]
-        successors = np.full(len(start.pools) + 1, NOWHERE)  # the last is that of NOWHERE
+        successors = np.full(len(start.pools) + 1, UNASSIGNED)  # the last is that of UNASSIGNED
         for pool, count in enumerate(counts.tolist()):
             own = np.flatnonzero(start.pools == pool)
             kept = own[np.argsort(-held[own], kind="stable")[:count]]
             successors[kept] = np.flatnonzero(pools == pool)[: len(kept)]
         patience = min(_MOST_PATIENCE, 30 * model.gnbs)
-        if fitted := self._local.fit(Assignment(pools, successors[start.hosts]), patience):
+        if fitted := self._local.fit(TraceAssignment(pools, successors[start.hosts]), patience):
             self.offer(fitted)
         return fitted is not None
 
 
-def _on_cheapest_usage(model: Model, assignment: Assignment) -> Ints:
-    """The hosts, once each gNB has moved to the replica with room that costs the least for each Mbps."""
+def _on_cheapest_usage(model: TraceModel, assignment: TraceAssignment) -> Ints:
+    """Move each gNB to the replica with room that costs least per Mbps, and return each gNB's replica."""
     pools, hosts = assignment.pools, assignment.hosts.copy()
     prices = model.mbps_prices[pools]
     if len(set(prices)) > 1:

@@ -1,1 +1,1 @@
-"""Ways to find good solutions. They prove nothing."""
+"""These primal heuristics find good packings, but prove nothing about them."""

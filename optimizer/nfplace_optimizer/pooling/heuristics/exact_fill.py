@@ -1,4 +1,4 @@
-"""The exact-fill heuristic: run the replicas that a bound asks for, and fill each to the brim in turn."""
+"""The exact-fill heuristic opens the replicas that a bound suggests, and fills each in turn by subset sum."""
 
 import math
 import time
@@ -8,16 +8,16 @@ from random import Random
 import numpy as np
 
 from nfplace_optimizer.arrays import Ints, Mask
-from nfplace_optimizer.pooling.bounds.split import Split
+from nfplace_optimizer.pooling.bounds.split import SplitSolution
 from nfplace_optimizer.pooling.heuristics.subset_sum import Stock
-from nfplace_optimizer.pooling.search.model import UNSERVED, Goal, Model, Placement
+from nfplace_optimizer.pooling.search.model import UNSERVED, Packing, PoolingGoal, PoolingModel
 
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
 @dataclass(frozen=True, slots=True)
-class Effort:
-    """How hard each replica is filled."""
+class FillEffort:
+    """These settings limit the search that fills each replica."""
 
     steps: int  # of subset-sum search; with none, the fill is first fit decreasing
     slack: float = 0.0  # the share of a replica that may stay empty without any search
@@ -25,28 +25,35 @@ class Effort:
     rng: Random | None = None  # varies the first gNB of each replica
 
 
-def first_fit(model: Model, goals: tuple[Goal, ...]) -> Placement:
-    """A placement with no plan and no search."""
-    return fill_replicas(model, goals, None, Effort(steps=0))
+def first_fit(model: PoolingModel, goals: tuple[PoolingGoal, ...]) -> Packing:
+    """Return a packing by first fit decreasing, which opens replicas as it needs them."""
+    return fill_replicas(model, goals, None, FillEffort(steps=0))
 
 
 def fill_replicas(
-    model: Model, goals: tuple[Goal, ...], replicas: Ints | None, effort: Effort, *, mixed: bool = False
-) -> Placement:
-    """A placement on so many replicas of each shape, and on more if gNBs are left that must be served.
+    model: PoolingModel,
+    goals: tuple[PoolingGoal, ...],
+    replicas: Ints | None,
+    effort: FillEffort,
+    *,
+    mixed: bool = False,
+) -> Packing:
+    """Fill the given number of replicas of each shape, and open more if gNBs that must be served are left.
 
-    Optional gNBs get what room the others leave, unless `mixed`.
+    Optional gNBs get only the room that the others leave, unless `mixed` is true.
     """
     filler = _Filler(model, goals, np.zeros_like(model.pool) if replicas is None else replicas, effort)
-    # A gNB has first call on the last shape that could take it.
+    # A gNB gets priority on the last shape that could take it.
     turn = np.full(len(model.loads), len(filler.order))
     for position, shape in enumerate(filler.order):
-        turn[model.allowed[:, shape] & (filler.pressing | mixed)] = position
+        turn[model.allowed[:, shape] & (filler.required | mixed)] = position
     return filler.run(turn)
 
 
-def fill_split(model: Model, goals: tuple[Goal, ...], split: Split, effort: Effort) -> Placement:
-    """A placement that follows the split: each shape has first call on its share of each class of gNBs."""
+def fill_split(
+    model: PoolingModel, goals: tuple[PoolingGoal, ...], split: SplitSolution, effort: FillEffort
+) -> Packing:
+    """Return a packing that follows the split: each shape first takes its share of each class of gNBs."""
     filler = _Filler(model, goals, split.replicas, effort)
     # Deal each class in an order that mixes all sizes evenly, so that every share is a fair sample.
     dealt = np.argsort(split.class_of + np.arange(len(model.loads)) * _GOLDEN % 1)
@@ -59,17 +66,17 @@ def fill_split(model: Model, goals: tuple[Goal, ...], split: Split, effort: Effo
     return filler.run(turn)
 
 
-def fill_gaps(model: Model, goals: tuple[Goal, ...], placement: Placement, effort: Effort) -> Placement:
-    """The placement, with unserved gNBs added where there is room and it does no harm."""
+def fill_gaps(model: PoolingModel, goals: tuple[PoolingGoal, ...], packing: Packing, effort: FillEffort) -> Packing:
+    """Return the packing with unserved gNBs added wherever they fit and do not worsen the goals."""
     filler = _Filler(model, goals, np.zeros(len(model.pool), np.int64), effort)
-    filler.resume(placement)
+    filler.resume(packing)
     return filler.run(np.zeros(len(model.loads), np.int64))
 
 
 class _Filler:
-    """Replicas being filled."""
+    """A filler builds one packing, replica by replica."""
 
-    def __init__(self, model: Model, goals: tuple[Goal, ...], planned: Ints, effort: Effort) -> None:
+    def __init__(self, model: PoolingModel, goals: tuple[PoolingGoal, ...], planned: Ints, effort: FillEffort) -> None:
         self._model, self._goals, self._effort = model, goals, effort
         self._unopened: list[int] = planned.tolist()  # by shape
         self._opened: list[list[int]] = [[] for _ in model.pool]  # by shape
@@ -77,40 +84,40 @@ class _Filler:
         self._room: list[float] = []
         self._units: list[int] = []
         self._replica_of = np.full(len(model.loads), UNSERVED)
-        self.pressing = model.needed | ~model.optional
-        self._welcome = model.allowed & (self.pressing[:, None] | _worth_serving(model, goals))
-        # What cannot be filled should be left on the shape where a Mbps costs most, so that one goes last.
+        self.required = model.needed | ~model.optional
+        self._eligible = model.allowed & (self.required[:, None] | _worth_serving(model, goals))
+        # The shape with the highest cost per Mbps goes last, so that any unused capacity is left there.
         rates = [goal.per_mbps[model.pool] for goal in reversed(goals)]
         self._by_rate: list[int] = np.lexsort([-model.capacity, *rates]).tolist()
         self.order = [shape for shape in self._by_rate if planned[shape]]
 
-    def resume(self, placement: Placement) -> None:
+    def resume(self, packing: Packing) -> None:
         model = self._model
-        self._shapes = placement.shapes.tolist()
-        self._room = (model.capacity[placement.shapes] - placement.carried(model.loads)).tolist()
-        self._units = (model.max_units[placement.shapes] - placement.units()).tolist()
-        self._replica_of = placement.replica_of.copy()
+        self._shapes = packing.shapes.tolist()
+        self._room = (model.capacity[packing.shapes] - packing.carried(model.loads)).tolist()
+        self._units = (model.max_units[packing.shapes] - packing.units()).tolist()
+        self._replica_of = packing.replica_of.copy()
         for replica, shape in enumerate(self._shapes):
             self._opened[shape].append(replica)
 
-    def run(self, turn: Ints) -> Placement:
-        """`turn` says by which position in `order` each gNB should have a replica."""
+    def run(self, turn: Ints) -> Packing:
+        """Fill the replicas and return the packing. `turn` gives each gNB's intended shape, as an index in `order`."""
         loaded = self._model.loads > 0
-        worth_a_replica = self._model.needed | (self.pressing & loaded & (self._goals[0].per_required_mbps > 0))
+        worth_a_replica = self._model.needed | (self.required & loaded & (self._goals[0].per_required_mbps > 0))
         for position, shape in enumerate(self.order):
             self._fill(shape, loaded & (turn <= position), evenly=True)
-            self._fill(shape, loaded & self.pressing)
-        for gnbs in (loaded & self.pressing, ~loaded & self.pressing, loaded, ~loaded):
+            self._fill(shape, loaded & self.required)
+        for gnbs in (loaded & self.required, ~loaded & self.required, loaded, ~loaded):
             if (waiting := gnbs & (self._replica_of == UNSERVED)).any():
-                if not self.pressing[waiting].any():
+                if not self.required[waiting].any():
                     self._leave_headroom()
                 for shape in self._by_rate:
                     self._fill(shape, gnbs)
                 self._overflow(gnbs & worth_a_replica)
-        return Placement(np.array(self._shapes, np.int64), self._replica_of)
+        return Packing(np.array(self._shapes, np.int64), self._replica_of)
 
     def _leave_headroom(self) -> None:
-        """Give each replica that is not in its headroom its pool's first shape, which optional gNBs may use."""
+        """Switch each replica that does not use its headroom to the shape that optional gNBs may use."""
         model = self._model
         for shape in range(len(model.max_replicas), len(model.pool)):
             pool = int(model.pool[shape])
@@ -125,7 +132,7 @@ class _Filler:
             self._unopened[shape] = 0
 
     def _overflow(self, gnbs: Mask) -> None:
-        """Run more replicas than planned, of the shapes that carry what is left most cheaply."""
+        """Open more replicas than planned, of the shapes that carry the remaining gNBs most cheaply."""
         model, goal = self._model, self._goals[-1]
         while len(left := np.flatnonzero(gnbs & (self._replica_of == UNSERVED))):
             spare = model.max_replicas - model.per_pool(np.array(self._shapes, np.int64))
@@ -143,11 +150,11 @@ class _Filler:
             self._unopened[shape] = 0
 
     def _fill(self, shape: int, gnbs: Mask, *, evenly: bool = False) -> None:
-        """Put what fits of these gNBs on the shape's open replicas, and then on its unopened ones."""
+        """Put as many of these gNBs as fit on the shape's open replicas, and then on its unopened ones."""
         if not self._opened[shape] and not self._unopened[shape]:
             return
         model, effort = self._model, self._effort
-        waiting = np.flatnonzero(gnbs & self._welcome[:, shape] & (self._replica_of == UNSERVED))
+        waiting = np.flatnonzero(gnbs & self._eligible[:, shape] & (self._replica_of == UNSERVED))
         if not len(waiting):
             return
         stock = Stock(waiting, model.loads)
@@ -184,8 +191,11 @@ class _Filler:
         self._replica_of[placed] = hosts
 
 
-def _worth_serving(model: Model, goals: tuple[Goal, ...]) -> Mask:
-    """gNB by shape: whether the first goal that cares would rather have the optional gNB there than unserved."""
+def _worth_serving(model: PoolingModel, goals: tuple[PoolingGoal, ...]) -> Mask:
+    """Return a gNB-by-shape mask of where serving an optional gNB is better than dropping it.
+
+    The first goal that is not indifferent decides.
+    """
     worth = np.ones(len(model.pool), np.bool_)
     for goal in reversed(goals):
         gain = goal.per_optional_mbps - goal.per_mbps[model.pool]

@@ -1,4 +1,4 @@
-"""Ruin and recreate: empty a few replicas, place their gNBs afresh, and keep the result unless it is worse."""
+"""Ruin and recreate empties a few replicas, places their gNBs again, and keeps the result unless it is worse."""
 
 from dataclasses import replace
 from random import Random
@@ -7,33 +7,33 @@ import numpy as np
 
 from nfplace_optimizer.arrays import Floats, Ints
 from nfplace_optimizer.pooling.bounds.capacity import capacity_bound
-from nfplace_optimizer.pooling.heuristics.exact_fill import Effort, fill_replicas
-from nfplace_optimizer.pooling.search.incumbent import Search, Work, tie_width
-from nfplace_optimizer.pooling.search.model import UNSERVED, Model, Placement
+from nfplace_optimizer.pooling.heuristics.exact_fill import FillEffort, fill_replicas
+from nfplace_optimizer.pooling.search.incumbent import PoolingSearch, Work, tie_width
+from nfplace_optimizer.pooling.search.model import UNSERVED, Packing, PoolingModel
 
 _UNSERVED_AT_ONCE = 30
 _PATIENCE = 10  # refills in a row that gain nothing
 
 
-class LocalSearch:
-    """Walks from a placement, which need not yet serve every gNB that it must. It follows the search's best one."""
+class RuinAndRecreate:
+    """This local search starts from a packing that may be infeasible, and adopts each better incumbent."""
 
-    def __init__(self, search: Search, start: Placement, effort: Effort) -> None:
+    def __init__(self, search: PoolingSearch, start: Packing, effort: FillEffort) -> None:
         self._rng = Random(0)
         self._search, self._followed, self._effort = search, start, effort
         self._current = start.compacted()
         self._rank = self._rank_of(search.model, self._current)
 
-    def consider(self, placement: Placement) -> None:
-        """Offer a placement to the search, and continue from it if it is better."""
-        placement = placement.compacted()
-        self._search.offer(placement)
-        rank = self._rank_of(self._search.model, placement)
+    def consider(self, packing: Packing) -> None:
+        """Offer a packing to the search, and continue from it if it is better than the current one."""
+        packing = packing.compacted()
+        self._search.offer(packing)
+        rank = self._rank_of(self._search.model, packing)
         if _compare(rank, self._rank) < 0:
-            self._current, self._rank = placement, rank
+            self._current, self._rank = packing, rank
 
     def descend(self) -> None:
-        """Refill for as long as that gains a good part of the gap."""
+        """Refill replicas until several refills in a row fail to close a tenth of the gap."""
         search = self._search
         stalls, target = 0, search.value
         for _ in self.refills():
@@ -44,7 +44,7 @@ class LocalSearch:
                 return
 
     def refills(self) -> Work:
-        """A handful of replicas at a time."""
+        """Ruin and recreate two to eight replicas at a time until the search is over, yielding the work."""
         search = self._search
         while not search.over:
             if search.best and search.best is not self._followed:
@@ -57,8 +57,8 @@ class LocalSearch:
                 self._put_back(gnbs, after)
             yield 0.7 + 2e-5 * len(search.model.loads)
 
-    def _ruin(self, replicas: int) -> tuple[Ints, Model, Placement]:
-        """The gNBs of so many replicas and some unserved ones, as a model of their own, and how they are placed now."""
+    def _ruin(self, replicas: int) -> tuple[Ints, PoolingModel, Packing]:
+        """Free the gNBs of some replicas and some unserved ones. Return them, their model and their packing."""
         model, current = self._search.model, self._current
         chosen = np.zeros(len(current.shapes), np.bool_)
         chosen[self._choose(replicas)] = True
@@ -69,12 +69,12 @@ class LocalSearch:
         least, most = np.maximum(model.min_replicas - staying, 0), model.max_replicas - staying
         renumbered = np.append(np.cumsum(chosen) - 1, UNSERVED)
         part = replace(model.only(gnbs), min_replicas=least, max_replicas=most)
-        return gnbs, part, Placement(current.shapes[chosen], renumbered[current.replica_of[gnbs]])
+        return gnbs, part, Packing(current.shapes[chosen], renumbered[current.replica_of[gnbs]])
 
-    def _recreate(self, part: Model, before: Placement) -> Placement:
-        """By a randomised exact fill."""
+    def _recreate(self, part: PoolingModel, before: Packing) -> Packing:
+        """Pack the freed gNBs again by a randomised exact fill."""
         search, rng = self._search, self._rng
-        if search.limits:  # the earlier goals asked for these gNBs, whatever this one thinks of them
+        if search.limits:  # the earlier goals need these gNBs served, even if this goal would drop them
             part = replace(part, needed=part.needed | before.served)
         replicas = capacity_bound(part, search.goal, gap=search.gap, nodes=20)[1] if rng.random() < 0.5 else None
         if replicas is None:
@@ -83,19 +83,19 @@ class LocalSearch:
         varied = replace(self._effort, slack=slack, rng=rng)
         return fill_replicas(part, search.goals, replicas, varied, mixed=rng.random() < 0.5)
 
-    def _put_back(self, gnbs: Ints, rebuilt: Placement) -> None:
-        """Continue with those gNBs so placed, unless the whole is then worse."""
+    def _put_back(self, gnbs: Ints, rebuilt: Packing) -> None:
+        """Merge the rebuilt part into the current packing, unless that makes it worse."""
         replica_of, shapes = self._current.replica_of.copy(), self._current.shapes
         replica_of[gnbs] = np.where(rebuilt.served, rebuilt.replica_of + len(shapes), UNSERVED)
-        whole = Placement(np.concatenate([shapes, rebuilt.shapes]), replica_of).compacted()
-        rank = self._rank_of(self._search.model, whole)
+        merged = Packing(np.concatenate([shapes, rebuilt.shapes]), replica_of).compacted()
+        rank = self._rank_of(self._search.model, merged)
         if _compare(rank[:-1], self._rank[:-1]) < 0:
-            self._search.offer(whole)
+            self._search.offer(merged)
         if _compare(rank, self._rank) <= 0:
-            self._current, self._rank = whole, rank
+            self._current, self._rank = merged, rank
 
     def _choose(self, count: int) -> list[int]:
-        """Replicas to empty: about half for their spare room, the others at random for their gNBs."""
+        """Choose the replicas to empty: about half weighted by their spare room, and the rest uniformly."""
         model, current, rng = self._search.model, self._current, self._rng
         if count >= len(current.shapes):
             return list(range(len(current.shapes)))
@@ -117,15 +117,16 @@ class LocalSearch:
             return gnbs[self._rng.sample(range(len(gnbs)), _UNSERVED_AT_ONCE)]
         return gnbs
 
-    def _rank_of(self, model: Model, placement: Placement) -> Floats:
-        """What placements are compared by, in order. Each entry is a sum over replicas and gNBs.
+    def _rank_of(self, model: PoolingModel, packing: Packing) -> Floats:
+        """Return the vector by which packings are compared lexicographically.
 
-        The last rewards uneven filling: spare room gathered on one replica is what lets a later step close it.
+        Each entry is a sum over replicas and gNBs. The last rewards uneven filling, because spare room gathered on one
+        replica lets a later step close it.
         """
         scale = model.capacity.max()
-        missing = model.loads[model.needed & ~placement.served] / scale
-        spare = (model.capacity[placement.shapes] - placement.carried(model.loads)) / scale
-        values = [goal.value(model, placement) for goal in self._search.goals]
+        missing = model.loads[model.needed & ~packing.served] / scale
+        spare = (model.capacity[packing.shapes] - packing.carried(model.loads)) / scale
+        values = [goal.value(model, packing) for goal in self._search.goals]
         return np.array([(missing + 1e-6).sum(), *values, np.sqrt(np.abs(spare)).sum()])
 
 

@@ -1,4 +1,4 @@
-"""Fills one replica as exactly as it can from a stock of gNBs."""
+"""This module fills one replica as exactly as it can, by solving a subset-sum problem over the unplaced gNBs."""
 
 import math
 from bisect import bisect_left, bisect_right
@@ -13,18 +13,18 @@ _WINDOW = 18
 _STEPS_BEFORE_MEETING = 40
 _DENSE = 1000  # among so many loads, depth first soon finds one that closes a gap
 _PATIENCE = 30
-_SEARCHED = 16  # a search hardly ever goes back on more than its last so many choices
+_SEARCHED = 16  # a search rarely backtracks over more choices than this
 
 
 class Stock:
-    """gNBs that wait for a replica.
+    """A stock holds the gNBs that have no replica yet.
 
     Taking from a sorted list costs time in proportion to its length, so a large stock is dealt into batches
     that each span all sizes, and the next batch is mixed in when the list runs low.
     """
 
     def __init__(self, gnbs: Ints, loads: Floats) -> None:
-        """`gnbs` are positions in `loads`, which descend."""
+        """Hold the given gNBs, which are indices into `loads`. The loads must be in descending order."""
         self._all_loads = loads
         batches = -(-len(gnbs) // _BATCH)
         self._batches = [gnbs[start::batches] for start in range(batches)]
@@ -37,10 +37,11 @@ class Stock:
         self.smallest = float(loads[gnbs[-1]]) if len(gnbs) else math.inf
 
     def take(self, room: float, units: range, slack: float, steps: int, lead: float | None) -> tuple[list[int], float]:
-        """Remove gNBs that fill `room` to within `slack`, if `steps` of search find them. Returns them and their load.
+        """Remove the gNBs that best fill `room`, and return them with their total load.
 
-        Their number is within `units` if that can be. With `lead`, a share from 0 to 1, they include the gNB
-        that far up among those that fit; otherwise large gNBs go first.
+        The search ends within `slack` of a full replica, or after `steps` steps. The number of gNBs is in `units` if
+        possible. With `lead`, a share from 0 to 1, the gNB at that quantile of those that fit is taken first; otherwise
+        large gNBs go first.
         """
         self._restock(room)
         loads, taken, load = self._loads, [], 0.0
@@ -48,7 +49,7 @@ class Stock:
             position = int(lead * fitting)
             taken, load = [self._gnbs.pop(position)], loads.pop(position)
         in_bulk = self._large and units.start <= 0
-        while in_bulk and (sure := _sure_to_fit(loads, room - load, units.stop - 1 - len(taken))):
+        while in_bulk and (sure := _bulk_count(loads, room - load, units.stop - 1 - len(taken))):
             taken, load = taken + self._gnbs[-sure:], load + sum(loads[-sure:])
             del self._gnbs[-sure:], loads[-sure:]
         units = range(units.start - len(taken), units.stop - len(taken))
@@ -69,14 +70,14 @@ class Stock:
             self._gnbs, self._loads, self._mbps = gnbs.tolist(), loads.tolist(), float(loads.sum())
 
 
-def _sure_to_fit(loads: list[float], room: float, units: int) -> int:
-    """How many of the largest loads are worth taking at once, with no search."""
+def _bulk_count(loads: list[float], room: float, units: int) -> int:
+    """Return how many of the largest loads can be taken at once, without a search."""
     fitting = int(min(len(loads), units, room / loads[-1])) if loads and loads[-1] else 0
     return fitting - _SEARCHED if fitting > 2 * _SEARCHED else 0
 
 
 def fullest_subset(loads: list[float], room: float, units: range, slack: float, steps: int) -> list[int]:
-    """Descending positions in `loads`, which ascend."""
+    """Return the indices, in descending order, of the fullest subset found. `loads` must be ascending."""
     most = units.stop - 1
     if most < len(loads) and sum(loads[len(loads) - most :]) <= room:
         return list(range(len(loads) - 1, len(loads) - most - 1, -1))
@@ -90,7 +91,7 @@ def fullest_subset(loads: list[float], room: float, units: range, slack: float, 
 
 
 def _meet_in_the_middle(loads: list[float], room: float, units: range, slack: float, chosen: list[int]) -> list[int]:
-    """Choose the smaller loads of a subset anew, from all subsets of those and a sample of the other loads."""
+    """Improve a subset by choosing its smaller loads again, among those and a sample of the others."""
     kept, released = chosen[: -_WINDOW // 3], chosen[-_WINDOW // 3 :]
     room = max(0.0, room - sum(loads[position] for position in kept))
     fitting = bisect_right(loads, room)
@@ -114,7 +115,7 @@ def _meet_in_the_middle(loads: list[float], room: float, units: range, slack: fl
 
 
 def _subset_sums(loads: list[float]) -> Floats:
-    """The sum of every subset; the bits of the index are its members."""
+    """Return the sum of every subset, at the index whose bits are the subset's members."""
     sums = np.zeros(1 << len(loads))
     for bit, load in enumerate(loads):
         np.add(sums[: 1 << bit], load, out=sums[1 << bit : 2 << bit])
@@ -122,9 +123,9 @@ def _subset_sums(loads: list[float]) -> Floats:
 
 
 def _depth_first(loads: list[float], room: float, units: range, slack: float, steps: int) -> tuple[list[int], bool]:
-    """Tries large loads first. Returns the best subset, and whether there is no point in looking further."""
+    """Search depth first, large loads first. Return the best subset, and whether the search was conclusive."""
     most = units.stop - 1
-    # The room to keep for the gNBs that are still owed, by depth.
+    # By depth: the room to keep for the gNBs that are still needed to reach `units.start`.
     reserve = [total for total in accumulate(loads[: max(0, units.start)], initial=0.0) if total <= room][-2::-1]
     owed = len(reserve)
     path: list[int] = []

@@ -1,4 +1,4 @@
-"""The methods that `solve` offers by name."""
+"""This package holds the methods that `solve` offers by name."""
 
 import math
 from functools import partial
@@ -14,7 +14,10 @@ METHODS = ("auto", "bcp", "milp")
 def method_named(
     name: str, solver: str | None, write_model: Path | None, quick: bool, patience: float | None
 ) -> Method:
-    """`solver` and `write_model` are for "milp" alone, and `patience` for "auto". `quick` is the same in all three."""
+    """Validate the options, and return the method of that name.
+
+    Only "milp" takes `solver` and `write_model`, and only "auto" uses `patience`. With `quick`, all three are the same.
+    """
     require_method(name, METHODS)
     write_model = model_file(name, solver, write_model)
     if quick:

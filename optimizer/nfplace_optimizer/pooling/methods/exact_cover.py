@@ -1,8 +1,8 @@
-"""Decides whether a few dozen gNBs fit on replicas that have next to no room to spare.
+"""Exact cover decides whether a few dozen gNBs fit on replicas that have almost no spare room.
 
-No replica can waste more than all of them have to spare, so the sets of gNBs that it could hold are few enough to
-list. The question is then whether some of those sets cover every gNB once. An LP sees next to nothing here: split
-patterns nearly always fit.
+No replica can waste more than the total spare room, so the sets of gNBs that it could hold are few enough to list. The
+question is then whether some of those sets cover every gNB exactly once. An LP relaxation is of little use here,
+because fractional patterns nearly always fit.
 """
 
 from __future__ import annotations
@@ -14,9 +14,9 @@ from typing import NamedTuple
 import numpy as np
 
 from nfplace_optimizer.arrays import Floats, Ints
-from nfplace_optimizer.pooling.bounds.split import Split, tighten
-from nfplace_optimizer.pooling.search.incumbent import Search, Work
-from nfplace_optimizer.pooling.search.model import UNSERVED, Model, Placement
+from nfplace_optimizer.pooling.bounds.split import SplitSolution, tighten_bound
+from nfplace_optimizer.pooling.search.incumbent import PoolingSearch, Work
+from nfplace_optimizer.pooling.search.model import UNSERVED, Packing, PoolingModel
 
 _MOST_GNBS = 62  # a set is the bits of one integer
 _MOST_HALF_SETS = 1 << 20
@@ -25,39 +25,41 @@ _STEPS = 100_000
 
 
 @dataclass(frozen=True, slots=True)
-class Verdict:
-    """With no placement and no proof, the question was too hard."""
+class CoverResult:
+    """The result holds a packing or a proof of infeasibility. With neither, the search was inconclusive."""
 
-    placement: Placement | None = None
+    packing: Packing | None = None
     impossible: bool = False
 
 
-class _Sets(NamedTuple):
+class _CoverSets(NamedTuple):
     members: Ints  # bits
     waste: Floats
     size: Ints  # which of the distinct sizes of replica it is for
 
-    def only(self, which: Ints) -> _Sets:
-        return _Sets(self.members[which], self.waste[which], self.size[which])
+    def only(self, which: Ints) -> _CoverSets:
+        return _CoverSets(self.members[which], self.waste[which], self.size[which])
 
 
-def settle_splits(search: Search, split: Split | None) -> Work:
-    """Turn the best split into a placement, or prove that it is none, raise the bound, and try the next best."""
-    ruled_out: list[Split] = []
+def pack_splits(search: PoolingSearch, split: SplitSolution | None) -> Work:
+    """Turn the best split into a packing. If it is proven infeasible, raise the bound and try the next best."""
+    ruled_out: list[SplitSolution] = []
     while split and np.isin(split.served, (0, 1)).all() and not search.over:
         gnbs = np.flatnonzero(split.served[split.class_of])
-        verdict = (yield from exact_cover(search.model, gnbs, split.replicas)) if len(gnbs) <= _MOST_GNBS else Verdict()
-        if verdict.placement:
-            search.offer(verdict.placement)
-        if not verdict.impossible:
+        result = (
+            (yield from exact_cover(search.model, gnbs, split.replicas)) if len(gnbs) <= _MOST_GNBS else CoverResult()
+        )
+        if result.packing:
+            search.offer(result.packing)
+        if not result.impossible:
             return
         ruled_out.append(split)
-        split = tighten(search, ruled_out)
+        split = tighten_bound(search, ruled_out)
         yield 30.0
 
 
-def exact_cover(model: Model, gnbs: Ints, replicas: Ints) -> Generator[float, None, Verdict]:
-    """Place these gNBs on so many replicas of each shape. Yields its work."""
+def exact_cover(model: PoolingModel, gnbs: Ints, replicas: Ints) -> Generator[float, None, CoverResult]:
+    """Try to pack these gNBs on the given number of replicas of each shape, yielding the work done."""
     part = model.only(gnbs)
     spare = float(part.capacity @ replicas - part.loads.sum()) + 1e-13 * float(part.loads.sum())
     sizes: dict[tuple[float, int, bytes], list[int]] = {}  # alike shapes, each as often as it runs
@@ -67,21 +69,21 @@ def exact_cover(model: Model, gnbs: Ints, replicas: Ints) -> Generator[float, No
         )
     unused = list(sizes.values())
     if spare < 0:
-        return Verdict(impossible=True)
+        return CoverResult(impossible=True)
     if not unused or spare >= min(capacity for capacity, _, _ in sizes):  # a replica might stay empty
-        return Verdict()
+        return CoverResult()
 
     listed, complete = [], True
     for size, shapes in enumerate(unused):
         members, waste, all_of_them = _nearly_full_sets(part, shapes[0], spare)
-        listed.append(_Sets(members, waste, np.full(len(waste), size)))
+        listed.append(_CoverSets(members, waste, np.full(len(waste), size)))
         complete &= all_of_them
         yield 20.0
-    sets = _Sets(*map(np.concatenate, zip(*listed, strict=True)))
+    sets = _CoverSets(*map(np.concatenate, zip(*listed, strict=True)))
     chosen: list[tuple[int, int]] = []
     steps = _STEPS if complete else _STEPS // 10
 
-    def cover(sets: _Sets, uncovered: int, spare: float) -> Generator[float, None, bool]:
+    def cover(sets: _CoverSets, uncovered: int, spare: float) -> Generator[float, None, bool]:
         nonlocal steps
         if not uncovered:
             return True
@@ -101,15 +103,15 @@ def exact_cover(model: Model, gnbs: Ints, replicas: Ints) -> Generator[float, No
         return False
 
     if not (yield from cover(sets.only(np.argsort(sets.waste, kind="stable")), (1 << len(gnbs)) - 1, spare)):
-        return Verdict(impossible=complete and steps > 0)
+        return CoverResult(impossible=complete and steps > 0)
     replica_of = np.full(len(model.loads), UNSERVED)
     for replica, (_, bits) in enumerate(chosen):
         replica_of[gnbs[bits >> np.arange(len(gnbs)) & 1 == 1]] = replica
-    return Verdict(Placement(np.array([shape for shape, _ in chosen], np.int64), replica_of))
+    return CoverResult(Packing(np.array([shape for shape, _ in chosen], np.int64), replica_of))
 
 
-def _options(sets: _Sets, uncovered: int) -> list[int]:
-    """The sets that hold the uncovered gNB which, judging by a sample, the fewest hold."""
+def _options(sets: _CoverSets, uncovered: int) -> list[int]:
+    """Return the sets to branch on: those with the uncovered gNB that is rarest in a sample of the sets."""
     if uncovered & ~int(np.bitwise_or.reduce(sets.members)):
         return []
     sample = sets.members[:: 1 + len(sets.members) // 1000].astype("<i8")
@@ -118,10 +120,11 @@ def _options(sets: _Sets, uncovered: int) -> list[int]:
     return list(np.flatnonzero(sets.members >> rarest & 1).tolist())
 
 
-def _nearly_full_sets(part: Model, shape: int, spare: float) -> tuple[Ints, Floats, bool]:
-    """The sets that fill the shape to within `spare`, their waste, and whether that is all of them.
+def _nearly_full_sets(part: PoolingModel, shape: int, spare: float) -> tuple[Ints, Floats, bool]:
+    """Return the sets that fill the shape to within `spare`, their waste, and whether the list is complete.
 
-    If there are too many, those of least waste. Each is a set from one half of the gNBs and one from the other.
+    If there are too many, only those of least waste are returned. Each set joins a subset of one half of the gNBs with
+    a subset of the other half.
     """
     capacity, gnbs = part.capacity[shape], np.flatnonzero(part.allowed[:, shape])
     halves = []

@@ -1,4 +1,4 @@
-"""The reference method: the model in one piece, written in PuLP and handed to a general solver."""
+"""The reference method writes the compact MILP in PuLP, and passes it to a general solver."""
 
 import math
 from collections.abc import Iterator
@@ -10,24 +10,24 @@ import pulp
 from nfplace_optimizer.general_solver import GeneralSolver, weighted_sum
 from nfplace_optimizer.pooling.bounds.capacity import capacity_bound
 from nfplace_optimizer.pooling.heuristics.exact_fill import first_fit
-from nfplace_optimizer.pooling.search.incumbent import Search
-from nfplace_optimizer.pooling.search.model import UNSERVED, Goal, Limit, Model, Placement
+from nfplace_optimizer.pooling.search.incumbent import PoolingSearch
+from nfplace_optimizer.pooling.search.model import UNSERVED, Packing, PoolingGoal, PoolingGoalLimit, PoolingModel
 
 # Rows are scaled up so that a solver's absolute tolerance, usually 1e-6, is no looser than the fit tolerance.
 _ROW_SCALE = 1e4
 
 
-class Formulation:
-    """A binary for each possible replica and shape, and one for each gNB on each possible replica."""
+class PoolingFormulation:
+    """This MILP has a binary for each possible replica and shape, and for each gNB on each possible replica."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: PoolingModel) -> None:
         self.model = model
         self.lp = pulp.LpProblem("pooling", pulp.LpMinimize)
         self.one = self.lp.add_variable("one", 1, 1)  # carries constants, which some solvers and formats drop
         self.runs: list[dict[int, Any]] = []  # replica -> shape -> binary
         self.holds: list[dict[int, Any]] = []  # replica -> gNB -> binary
 
-    def build(self, goal: Goal, limits: tuple[Limit, ...]) -> Iterator[None]:
+    def build(self, goal: PoolingGoal, limits: tuple[PoolingGoalLimit, ...]) -> Iterator[None]:
         """Write the model, pausing after each small step so that the caller can watch the clock."""
         model = self.model
         for pool, most in enumerate(model.max_replicas):
@@ -66,7 +66,7 @@ class Formulation:
         self.runs.append(runs)
         self.holds.append(holds)
 
-    def expression(self, goal: Goal, scale: float = 1.0) -> Any:
+    def expression(self, goal: PoolingGoal, scale: float = 1.0) -> Any:
         penalties = goal.penalties(self.model)
         terms = [(self.one, scale * (goal.offset + penalties.sum()))]
         for runs, holds in zip(self.runs, self.holds, strict=True):
@@ -76,28 +76,28 @@ class Formulation:
             terms += [(variable, costs[gnb]) for gnb, variable in holds.items()]
         return weighted_sum(terms)
 
-    def placement(self) -> Placement:
-        """What the solver's values say."""
+    def packing(self) -> Packing:
+        """Read the packing from the solver's values."""
         replica_of = np.full(len(self.model.loads), UNSERVED)
         for replica, holds in enumerate(self.holds):
             replica_of[[gnb for gnb, variable in holds.items() if (variable.varValue or 0) > 0.5]] = replica
         shapes = [max(runs.items(), key=lambda choice: choice[1].varValue or 0)[0] for runs in self.runs]
-        return Placement(np.array(shapes, np.int64), replica_of)
+        return Packing(np.array(shapes, np.int64), replica_of)
 
 
-def milp(solver: GeneralSolver, search: Search) -> None:
-    """The solver may run out of time with nothing, so there is a first fit to fall back on, and a quick bound."""
-    model, formulation = search.model, Formulation(search.model)
+def milp(solver: GeneralSolver, search: PoolingSearch) -> None:
+    """Solve the compact MILP. If the solver runs out of time, fall back on first fit and the capacity bound."""
+    model, formulation = search.model, PoolingFormulation(search.model)
     if not search.closed:
         search.offer(first_fit(model, search.goals))
     if not model.max_replicas.any():
-        search.prove(math.inf)
+        search.raise_bound(math.inf)
     steps = formulation.build(search.goal, search.limits)
-    verdict = solver.solve(search, formulation.lp, steps, search.gap, write=not search.breaks_tie)
-    if verdict.found:
-        search.offer(placement := formulation.placement().compacted())
-        search.prove(verdict.best_bound(search.goal.value(model, placement)))
-    elif verdict.bound is not None:
-        search.prove(verdict.bound)
+    result = solver.solve(search, formulation.lp, steps, search.gap, write=not search.breaks_tie)
+    if result.found:
+        search.offer(packing := formulation.packing().compacted())
+        search.raise_bound(result.best_bound(search.goal.value(model, packing)))
+    elif result.bound is not None:
+        search.raise_bound(result.bound)
     if not search.closed:
-        search.prove(capacity_bound(model, search.goal, gap=search.gap, nodes=20)[0])
+        search.raise_bound(capacity_bound(model, search.goal, gap=search.gap, nodes=20)[0])

@@ -1,18 +1,21 @@
-"""Taking unserved optional gNBs into free room."""
+"""This module places unserved optional gNBs in free room."""
 
 from bisect import bisect_right
 from collections.abc import Sequence
 
 import numpy as np
 
-from nfplace_optimizer.pooling.replan.layout import Fill, Health, Layout
+from nfplace_optimizer.pooling.replan.layout import Fill, PoolingLayout, ReplicaHealth
 from nfplace_optimizer.pooling.replan.spare import stranded
 
 
-def admit(layout: Layout, *, margin: float = 0.0, spare: bool = False, only: Sequence[int] | None = None) -> Layout:
-    """A layout in which the replicas are filled with optional gNBs that earn at least what they cost there.
+def admit(
+    layout: PoolingLayout, *, margin: float = 0.0, spare: bool = False, only: Sequence[int] | None = None
+) -> PoolingLayout:
+    """Return a layout that also serves the optional gNBs that fit and earn at least what they cost.
 
-    `margin` is the share of the headroom line that stays free. With `spare`, filling stops before spare room is lost.
+    `margin` is the share of the headroom line that stays free. With `spare`, filling stops before spare capacity is
+    lost. `only` restricts the replicas that receive gNBs.
     """
     model = layout.model
     waiting = np.flatnonzero(layout.waiting)
@@ -20,9 +23,9 @@ def admit(layout: Layout, *, margin: float = 0.0, spare: bool = False, only: Seq
         return layout
     waiting = waiting[np.argsort(model.loads[waiting], kind="stable")]
     room = (1 - margin) * layout.ceilings[Fill.LINE] - layout.load - layout.behind - layout.reserved
-    hosts = (layout.health <= Health.STARTING) & (model.rate[layout.pool] <= model.reward)
+    hosts = (layout.health <= ReplicaHealth.STARTING) & (model.rate[layout.pool] <= model.reward)
     replicas = layout.replicas(hosts & (room >= model.loads[waiting[0]])) if only is None else only
-    exposure = stranded(layout) if spare and replicas else 0
+    at_risk = stranded(layout) if spare and replicas else 0
 
     for pool in np.argsort(model.rate, kind="stable").tolist():
         queue = waiting[model.allowed[waiting, pool] & layout.waiting[waiting]].tolist()
@@ -35,7 +38,7 @@ def admit(layout: Layout, *, margin: float = 0.0, spare: bool = False, only: Seq
             if taken:
                 trial = layout.copy()
                 trial.add(replica, taken)
-                if spare and stranded(trial, noisy=True) > exposure:
+                if spare and stranded(trial, noisy=True) > at_risk:
                     return layout
                 layout = trial
     return layout

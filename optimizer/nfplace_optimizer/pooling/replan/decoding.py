@@ -1,4 +1,4 @@
-"""Between a layout and the placement that the caller sees."""
+"""This module converts between a layout and the placement that the caller sees."""
 
 from collections.abc import Sequence
 
@@ -6,8 +6,8 @@ import numpy as np
 
 from nfplace_optimizer.arrays import group_of
 from nfplace_optimizer.pool import Replica
-from nfplace_optimizer.pooling.replan.layout import UNSERVED, Layout
-from nfplace_optimizer.pooling.replan.model import Model
+from nfplace_optimizer.pooling.replan.layout import UNSERVED, PoolingLayout
+from nfplace_optimizer.pooling.replan.model import PoolingReplanModel
 from nfplace_optimizer.pooling.replan.spare import stranded
 from nfplace_optimizer.pooling.replan.start import Placement, Running
 from nfplace_optimizer.pooling.solution import Solution
@@ -15,8 +15,8 @@ from nfplace_optimizer.stability import Rules
 from nfplace_optimizer.status import status_of, within_gap
 
 
-def placement_of(layout: Layout, rules: Rules, gap: float) -> Placement:
-    """The layout as a solution, judged against the optimum's bound."""
+def placement_of(layout: PoolingLayout, rules: Rules, gap: float) -> Placement:
+    """Convert the layout to a placement, whose status is judged against the optimum's bound."""
     optimum, objective = layout.model.optimum, layout.objective
     bound = min(optimum.bound, objective)
     replicas = np.flatnonzero(layout.active).tolist()
@@ -34,9 +34,9 @@ def placement_of(layout: Layout, rules: Rules, gap: float) -> Placement:
     )
 
 
-def layout_of(model: Model, running: Sequence[Running], placement: Placement) -> Layout:
-    """The layout that a placement of these running replicas came from."""
-    layout, replicas = Layout(model, running), placement.solution.replicas
+def layout_of(model: PoolingReplanModel, running: Sequence[Running], placement: Placement) -> PoolingLayout:
+    """Rebuild the layout that a placement of these running replicas came from."""
+    layout, replicas = PoolingLayout(model, running), placement.solution.replicas
     origins = zip(replicas, placement.origins, strict=True)
     hosts = [layout.open(replica.pool) if origin is None else origin for replica, origin in origins]
     layout.place(np.array([*hosts, UNSERVED])[group_of((replica.gnbs for replica in replicas), len(model.loads))])

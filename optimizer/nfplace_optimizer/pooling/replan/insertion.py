@@ -1,4 +1,4 @@
-"""Finding room for a gNB: on a replica as it is, on a new one, or in the place of lesser gNBs."""
+"""This module finds room for a gNB: on an existing replica, on a new one, or by displacing gNBs of lower priority."""
 
 import heapq
 from collections.abc import Iterable
@@ -6,13 +6,14 @@ from collections.abc import Iterable
 import numpy as np
 
 from nfplace_optimizer.arrays import Ints, Mask
-from nfplace_optimizer.pooling.replan.layout import Fill, Health, Layout
+from nfplace_optimizer.pooling.replan.layout import Fill, PoolingLayout, ReplicaHealth
 
 
-def best_fit(layout: Layout, gnb: int, fill: int, health: Health, *, crowd: bool = False) -> int | None:
-    """The replica in at least that health that is cheapest per Mbps and has the least room that will do.
+def best_fit(layout: PoolingLayout, gnb: int, fill: int, health: ReplicaHealth, *, crowd: bool = False) -> int | None:
+    """Return the replica with room that is cheapest per Mbps and then tightest, or None if there is none.
 
-    With `crowd` it is the one with the most gNBs instead. That is the last to be emptied, so the gNB moves only once.
+    Only replicas that are at least as healthy as `health` count. With `crowd`, the replica with the most gNBs is
+    preferred to the tightest: it is the last to be emptied, so the gNB moves only once.
     """
     model = layout.model
     room = layout.room_for(gnb, fill)
@@ -30,11 +31,11 @@ def best_fit(layout: Layout, gnb: int, fill: int, health: Health, *, crowd: bool
     return None
 
 
-def open_for(layout: Layout, gnb: int, fill: int, quota: Ints, pending_mbps: float) -> int | None:
-    """Open a replica that can hold the gNB, in a pool that runs fewer than its quota.
+def open_for(layout: PoolingLayout, gnb: int, fill: int, quota: Ints, pending_mbps: float) -> int | None:
+    """Open a replica that can hold the gNB in a pool below its quota, and return it, or None if there is none.
 
-    A pool in which the optimum runs more comes first, since a saving would soon trade any other for it.
-    Among equals it is the pool that would carry all of the pending load for the least.
+    A pool in which the optimum runs more replicas comes first, since a saving would soon trade any other for it. Ties
+    go to the pool that would carry all of the pending load most cheaply.
     """
     model, mix = layout.model, layout.mix
     ceiling = model.ceilings[fill]
@@ -46,30 +47,30 @@ def open_for(layout: Layout, gnb: int, fill: int, quota: Ints, pending_mbps: flo
     return layout.open(int(pools[np.lexsort((needed, cost, mix[pools] >= model.target[pools]))[0]]))
 
 
-def displace(layout: Layout, gnb: int, fill: int, health: Health, movable: Mask) -> list[int] | None:
-    """Place the gNB in the place of few and light movable gNBs of one replica, and return those."""
+def displace(layout: PoolingLayout, gnb: int, fill: int, health: ReplicaHealth, movable: Mask) -> list[int] | None:
+    """Place the gNB by evicting a few light movable gNBs from one replica. Return those, or None on failure."""
     model = layout.model
     hosts = (layout.health <= int(health)) & model.allowed[gnb][layout.pool]
     lack = np.where(hosts, model.mbps[gnb] - layout.room(fill), np.inf)
-    enough = np.flatnonzero(movable & (model.loads >= np.append(lack, np.inf).take(layout.where)))
+    enough = np.flatnonzero(movable & (model.loads >= np.append(lack, np.inf).take(layout.replica_of)))
     if enough.size:
         leaving = [int(enough[model.loads[enough].argmin()])]
     else:
-        freed = np.bincount(layout.where + 1, model.loads * movable, lack.size + 1)[1:]
+        freed = np.bincount(layout.replica_of + 1, model.loads * movable, lack.size + 1)[1:]
         possible = layout.replicas((freed >= lack) & (freed > 0))
         if not possible:
             return None
         host = min(possible, key=lack.__getitem__)
-        leaving = cover(layout, (guest for guest in layout.gnbs[host] if movable[guest]), lack[host])
+        leaving = cover(layout, (other for other in layout.gnbs[host] if movable[other]), lack[host])
 
-    host = int(layout.where[leaving[0]])
-    layout.lift(host, leaving)
+    host = int(layout.replica_of[leaving[0]])
+    layout.remove(host, leaving)
     layout.add(host, [gnb])
     return leaving
 
 
-def cover(layout: Layout, gnbs: Iterable[int], mbps: float) -> list[int]:
-    """The fewest of the gNBs that carry that load, the last as light as can be; all of them if they carry less."""
+def cover(layout: PoolingLayout, gnbs: Iterable[int], mbps: float) -> list[int]:
+    """Return the fewest gNBs whose loads reach `mbps`, the last as light as possible, or all if they fall short."""
     loads = layout.model.mbps
     rest = sorted(gnbs, key=loads.__getitem__)
     chosen = []
@@ -79,11 +80,14 @@ def cover(layout: Layout, gnbs: Iterable[int], mbps: float) -> list[int]:
     return chosen + [gnb for gnb in rest if loads[gnb] >= mbps][:1]
 
 
-def pack(layout: Layout, gnbs: Iterable[int], fill: int, quota: Ints, *, shifts: int, crowd: bool = False) -> bool:
+def pack(
+    layout: PoolingLayout, gnbs: Iterable[int], fill: int, quota: Ints, *, shifts: int, crowd: bool = False
+) -> bool:
     """Place unserved gNBs, shifting at most `shifts` others to make room. Optional gNBs may be left out.
 
-    A gNB that fits nowhere takes the place of lesser ones, which then look for room themselves. So gaps that are each
-    too small add up, and every chain ends. False if a required gNB is left out: throw that layout away.
+    A gNB that fits nowhere displaces gNBs of lower priority, which then look for room themselves. This ejection chain
+    joins gaps that are each too small, and always ends. Return False if a required gNB is left out, in which case the
+    caller must discard the layout.
     """
     model = layout.model
     queue = sorted((-model.priority[gnb], gnb) for gnb in gnbs)
@@ -92,7 +96,7 @@ def pack(layout: Layout, gnbs: Iterable[int], fill: int, quota: Ints, *, shifts:
         _, gnb = heapq.heappop(queue)
         optional = bool(model.optional[gnb])
         own_fill = min(fill, Fill.LINE) if optional else fill
-        replica = best_fit(layout, gnb, own_fill, Health.STARTING, crowd=crowd)
+        replica = best_fit(layout, gnb, own_fill, ReplicaHealth.STARTING, crowd=crowd)
         if replica is None and quota.any():
             replica = open_for(layout, gnb, own_fill, quota, pending_mbps)
         pending_mbps -= model.mbps[gnb]
@@ -103,7 +107,7 @@ def pack(layout: Layout, gnbs: Iterable[int], fill: int, quota: Ints, *, shifts:
             continue
 
         lesser = model.priority < model.priority[gnb] if shifts > 0 else model.optional
-        leaving = displace(layout, gnb, own_fill, Health.STARTING, lesser & layout.movable)
+        leaving = displace(layout, gnb, own_fill, ReplicaHealth.STARTING, lesser & layout.movable)
         if leaving is None and not optional:
             return False
         for other in leaving or ():

@@ -1,17 +1,17 @@
-"""Laying the optimum over the running replicas so that the most gNBs stay where they are."""
+"""This module matches the optimum's replicas to the running ones, so that the most gNBs stay where they are."""
 
 import numpy as np
 
 from nfplace_optimizer.arrays import Floats, Ints
-from nfplace_optimizer.pooling.replan.layout import UNSERVED, Fill, Health, Layout
+from nfplace_optimizer.pooling.replan.layout import UNSERVED, Fill, PoolingLayout, ReplicaHealth
 
 
-def adopt_optimum(layout: Layout) -> Layout:
-    """The optimum on the replicas of the layout. Those that it has no use for stay, empty, as far as max allows."""
+def adopt_optimum(layout: PoolingLayout) -> PoolingLayout:
+    """Return the optimum placed on the layout's replicas. Unused ones stay, empty, as far as max allows."""
     model = layout.model
     adopted = layout.copy()
     for replica in layout.replicas():
-        adopted.lift(replica, layout.gnbs[replica])
+        adopted.remove(replica, layout.gnbs[replica])
 
     for pool in np.flatnonzero(model.target).tolist():
         groups = [replica.gnbs for replica in model.optimum.replicas if replica.pool == pool]
@@ -27,16 +27,16 @@ def adopt_optimum(layout: Layout) -> Layout:
     return adopted
 
 
-def _worth(layout: Layout, groups: list[tuple[int, ...]], hosts: list[int], vacancies: int) -> Floats:
-    """What it is worth to put each group on each host, and in further columns on a new replica."""
+def _worth(layout: PoolingLayout, groups: list[tuple[int, ...]], hosts: list[int], vacancies: int) -> Floats:
+    """Return the matching's weights: a row for each group of gNBs, and a column for each host or new replica."""
     model = layout.model
     worth = np.zeros((len(groups), len(hosts) + vacancies))
     last_resort = model.loads.size + 1.0  # outweighs any overlap
     for row, gnbs in zip(worth, groups, strict=True):
-        homes = layout.where[list(gnbs)]
-        staying = np.bincount(homes[homes != UNSERVED], minlength=layout.pool.size)[hosts]
+        replica_of = layout.replica_of[list(gnbs)]
+        staying = np.bincount(replica_of[replica_of != UNSERVED], minlength=layout.pool.size)[hosts]
         too_small = model.loads[list(gnbs)].sum() > layout.ceilings[Fill.USABLE, hosts]
-        revived = (layout.health[hosts] == Health.DOWN) & (staying < len(gnbs))
+        revived = (layout.health[hosts] == ReplicaHealth.DOWN) & (staying < len(gnbs))
         # The fraction prefers a replica that runs to a new one.
         row[: len(hosts)] = np.where(
             too_small,
@@ -47,13 +47,13 @@ def _worth(layout: Layout, groups: list[tuple[int, ...]], hosts: list[int], vaca
 
 
 def assign(cost: Floats) -> Ints:
-    """A distinct column for each row, at the least total cost: the Hungarian method, by shortest paths."""
+    """Return a distinct column for each row at the least total cost, by the Hungarian method."""
     rows, columns = cost.shape
     row_of = np.full(columns, -1, dtype=np.int64)
     column_of = np.full(rows, -1, dtype=np.int64)
-    price = np.zeros(columns)
+    dual = np.zeros(columns)
     for start in range(rows):
-        distance, came_from = cost[start] - price, np.full(columns, start)
+        distance, came_from = cost[start] - dual, np.full(columns, start)
         reached = np.zeros(columns, dtype=np.bool_)
         while True:
             frontier = np.where(reached, np.inf, distance)
@@ -62,10 +62,10 @@ def assign(cost: Floats) -> Ints:
             if (row := row_of[column]) < 0:
                 break
             reached[column] = True
-            onward = distance[column] + (cost[row] - price) - (cost[row, column] - price[column])
+            onward = distance[column] + (cost[row] - dual) - (cost[row, column] - dual[column])
             shorter = ~reached & (onward < distance)
             distance[shorter], came_from[shorter] = onward[shorter], row
-        price[reached] += distance[reached] - distance[column]
+        dual[reached] += distance[reached] - distance[column]
         while column >= 0:
             row = came_from[column]
             row_of[column], column_of[row], column = row, column, int(column_of[row])

@@ -1,4 +1,4 @@
-"""The problem as arrays, with the objective reduced to a cost per replica and per Mbps."""
+"""Replanning sees the problem as arrays, with the objective reduced to a cost per replica and per Mbps."""
 
 from array import array
 from collections.abc import Iterable
@@ -16,8 +16,8 @@ from nfplace_optimizer.stability import NOISE
 TIE = 1e-9
 
 
-class Model:
-    """What stays the same during one call: the gNBs, the pools, and the optimum to steer by."""
+class PoolingReplanModel:
+    """The model holds what stays the same during one call: the gNBs, the pools, and the optimum to aim for."""
 
     def __init__(self, problem: Problem, optimum: Solution) -> None:
         self.problem = problem
@@ -45,7 +45,8 @@ class Model:
         self.oversize = ~fits.any(axis=1)  # no replica could hold them
         unserved = np.array(optimum.unserved, dtype=np.int64)
         self.missing: Ints = unserved[~self.optional[unserved]]
-        self.full = not self.oversize[self.missing].all()  # even the optimum leaves out one that a replica could hold
+        # Even the optimum leaves out a required gNB that a replica could hold.
+        self.saturated = not self.oversize[self.missing].all()
 
         # The order in which gNBs claim room: required before optional, then by fewest pools, then by load.
         span = float(self.loads.max(initial=0.0)) + 1
@@ -53,17 +54,17 @@ class Model:
         self.priority: Floats = self.loads + span * (barred_pools + (len(pools) + 1) * ~self.optional)
 
     def ceilings_of(self, usable_mbps: list[float]) -> Floats:
-        """A row for each `Fill` and a column for each usable load."""
+        """Return the load limits, with a row for each fill level and a column for each usable load."""
         line = 1 - self.problem.headroom
         # Just inside the tolerance, so that a check that sums in another order agrees.
         return np.outer([min(line, 1 - NOISE), line, 1.0], usable_mbps) * (1 + 0.999 * FIT_TOLERANCE)
 
     def mix_of(self, pools: list[int] | Ints) -> Ints:
-        """How often each pool occurs."""
+        """Count the replicas of each pool, given the pool of each replica."""
         return np.bincount(np.asarray(pools, dtype=np.int64), minlength=len(self.problem.pools))
 
     def by_priority(self, gnbs: Iterable[int]) -> list[int]:
-        """The gNBs that are hardest to place come first."""
+        """Sort the gNBs so that those that are hardest to place come first."""
         ascending = np.array(sorted(gnbs), dtype=np.int64)
         ordered: list[int] = ascending[np.argsort(-self.priority[ascending], kind="stable")].tolist()
         return ordered

@@ -1,10 +1,10 @@
-"""A replica for the required gNBs that have none, or one that is down."""
+"""This module finds a replica for required gNBs that have none, and for gNBs whose replica is down."""
 
 import numpy as np
 
 from nfplace_optimizer.arrays import Floats, Mask
 from nfplace_optimizer.pooling.replan.insertion import best_fit, displace, open_for, pack
-from nfplace_optimizer.pooling.replan.layout import Fill, Health, Layout
+from nfplace_optimizer.pooling.replan.layout import Fill, PoolingLayout, ReplicaHealth
 
 # The most gNBs that are shifted to make room for one.
 SHIFTS = 8
@@ -12,24 +12,24 @@ SHIFTS = 8
 PATIENCE = 16
 
 
-def evacuate(layout: Layout) -> None:
+def evacuate(layout: PoolingLayout) -> None:
     """Move the gNBs of replicas that are down to serving ones, as far as those have room."""
     model = layout.model
-    down = layout.replicas(layout.health == Health.DOWN)
+    down = layout.replicas(layout.health == ReplicaHealth.DOWN)
     for gnb in model.by_priority(gnb for replica in down for gnb in layout.gnbs[replica]):
-        for fill in (Fill.CALM, Fill.LINE) if model.optional[gnb] else (Fill.CALM, Fill.LINE, Fill.USABLE):
-            if (receiver := best_fit(layout, gnb, fill, Health.SERVING)) is not None:
+        for fill in (Fill.NOISE_SAFE, Fill.LINE) if model.optional[gnb] else (Fill.NOISE_SAFE, Fill.LINE, Fill.USABLE):
+            if (receiver := best_fit(layout, gnb, fill, ReplicaHealth.SERVING)) is not None:
                 layout.move(gnb, receiver)
                 break
 
 
-def assign_required(layout: Layout, among: Mask | bool = True) -> Layout:
-    """A layout that serves the missing required gNBs, each in the least harmful way that works."""
+def assign_required(layout: PoolingLayout, among: Mask | bool = True) -> PoolingLayout:
+    """Return a layout that serves the missing required gNBs, each in the least disruptive way that works."""
     model = layout.model
     gnbs = model.by_priority(np.flatnonzero(layout.missing & among).tolist())
     pending_mbps = float(model.loads[gnbs].sum())
-    # In a full network, noise would pay for new shifts in every round.
-    patience = 0 if model.full else PATIENCE
+    # In a saturated network, noise would cause new shifts in every round.
+    patience = 0 if model.saturated else PATIENCE
     widest = None
     for gnb in gnbs:
         if widest is None or widest[model.allowed[gnb]].max(initial=-1.0) >= model.mbps[gnb]:
@@ -40,11 +40,13 @@ def assign_required(layout: Layout, among: Mask | bool = True) -> Layout:
     return layout
 
 
-def _assign(layout: Layout, gnb: int, pending_mbps: float, *, shifts: int) -> Layout | None:
+def _assign(layout: PoolingLayout, gnb: int, pending_mbps: float, *, shifts: int) -> PoolingLayout | None:
     model = layout.model
-    for fills in ((Fill.CALM, Fill.LINE), (Fill.USABLE,)):
+    for fills in ((Fill.NOISE_SAFE, Fill.LINE), (Fill.USABLE,)):
         options = (
-            best_fit(layout, gnb, fill, health) for health in (Health.SERVING, Health.STARTING) for fill in fills
+            best_fit(layout, gnb, fill, health)
+            for health in (ReplicaHealth.SERVING, ReplicaHealth.STARTING)
+            for fill in fills
         )
         replica = next((option for option in options if option is not None), None)
         if replica is None:
@@ -57,7 +59,7 @@ def _assign(layout: Layout, gnb: int, pending_mbps: float, *, shifts: int) -> La
                 return trial
 
     # What is left is to evict optional gNBs from a pinned replica, and then to use one that is down.
-    for health in (Health.STARTING, Health.DOWN):
+    for health in (ReplicaHealth.STARTING, ReplicaHealth.DOWN):
         if (replica := best_fit(layout, gnb, Fill.USABLE, health)) is not None:
             layout.add(replica, [gnb])
             return layout
@@ -66,12 +68,14 @@ def _assign(layout: Layout, gnb: int, pending_mbps: float, *, shifts: int) -> La
     return None
 
 
-def _widest(layout: Layout) -> Floats:
-    """For each pool, the heaviest gNB that it could take with no required gNB moved."""
+def _widest(layout: PoolingLayout) -> Floats:
+    """Return, for each pool, the heaviest load that it could take without moving a required gNB."""
     model = layout.model
     yielding = model.optional & layout.served
-    freed = np.bincount(layout.where[yielding], weights=model.loads[yielding], minlength=layout.pool.size)
-    hosts = layout.active & ((layout.free_units > 0) | np.isin(np.arange(layout.pool.size), layout.where[yielding]))
+    freed = np.bincount(layout.replica_of[yielding], weights=model.loads[yielding], minlength=layout.pool.size)
+    hosts = layout.active & (
+        (layout.free_units > 0) | np.isin(np.arange(layout.pool.size), layout.replica_of[yielding])
+    )
     widest = np.where(layout.mix < model.max, model.ceilings[Fill.USABLE], -1.0)
     np.maximum.at(widest, layout.pool[hosts], (layout.room(Fill.USABLE) + freed)[hosts])
     return widest

@@ -1,4 +1,4 @@
-"""The changes that cannot wait, in few moves."""
+"""This module makes the changes to a running placement that cannot wait, in few moves."""
 
 from dataclasses import replace
 
@@ -6,12 +6,12 @@ import numpy as np
 
 from nfplace_optimizer.pooling.replan.coverage import admit
 from nfplace_optimizer.pooling.replan.decoding import placement_of
-from nfplace_optimizer.pooling.replan.homes import Homes
-from nfplace_optimizer.pooling.replan.layout import UNSERVED, Fill, Layout
+from nfplace_optimizer.pooling.replan.layout import UNSERVED, Fill, PoolingLayout
 from nfplace_optimizer.pooling.replan.matching import adopt_optimum
-from nfplace_optimizer.pooling.replan.model import Model
+from nfplace_optimizer.pooling.replan.model import PoolingReplanModel
 from nfplace_optimizer.pooling.replan.overload import relieve
 from nfplace_optimizer.pooling.replan.reassignment import assign_required, evacuate
+from nfplace_optimizer.pooling.replan.reservations import Reservations
 from nfplace_optimizer.pooling.replan.save import saving_ruled_out
 from nfplace_optimizer.pooling.replan.spare import add_standby
 from nfplace_optimizer.pooling.replan.start import Placement, Start
@@ -19,40 +19,45 @@ from nfplace_optimizer.stability import NOISE
 
 
 def repair(start: Start) -> Placement:
-    """The running placement with no replica over its limits and the required gNBs served, in few moves.
+    """Bring every replica within its limits and serve the required gNBs, in few moves.
 
-    If the optimum serves every required gNB, so does the result, unless the room is taken by load that the problem
-    does not have.
+    If the optimum serves every required gNB, so does the result, unless load from outside the problem takes the room.
+
+    Args:
+        start: The problem, its optimum, the running replicas and the rules.
+
+    Returns:
+        The repaired placement. If nothing is running, it starts from the optimum.
     """
     running, rules = start.running, start.rules
-    layout = Layout(Model(start.problem, start.optimum), running)
+    layout = PoolingLayout(PoolingReplanModel(start.problem, start.optimum), running)
     if not running:
         for replica in start.optimum.replicas:
             layout.add(layout.open(replica.pool), replica.gnbs)
     _keep_pool_limits(layout)
-    homes = Homes(layout, rules)
-    for gnb in np.flatnonzero(homes.housed & layout.model.oversize).tolist():
-        layout.move(gnb, UNSERVED)  # so that no other gNB moves for its sake
+    reservations = Reservations(layout, rules)
+    for gnb in np.flatnonzero(reservations.protected & layout.model.oversize).tolist():
+        layout.move(gnb, UNSERVED)  # so that no other gNB moves to make room for it
 
     # One step may make room for an earlier one. Going round until nothing changes leaves the next call nothing to do.
     while True:
         before = layout.copy()
-        evacuate(homes.reserve(layout))
-        layout = homes.reserve(assign_required(homes.reserve(relieve(layout))))
+        evacuate(reservations.reserve(layout))
+        layout = reservations.reserve(assign_required(reservations.reserve(relieve(layout))))
         if layout.missing.any():
-            adopted = homes.reserve(_fall_back_on_optimum(layout))
-            layout = adopted if _harmless(adopted, layout, homes) else layout
+            adopted = reservations.reserve(_fall_back_on_optimum(layout))
+            layout = adopted if _safe_to_adopt(adopted, layout, reservations) else layout
         if layout.behind.any():
-            layout = _despite_what_is_left_behind(layout, homes)
+            layout = _assign_ignoring_left_behind(layout, reservations)
         if rules.spare:
             layout = add_standby(layout)
         layout = admit(layout, margin=NOISE, spare=rules.spare)
         if layout.gnbs == before.gnbs:
-            ruled_out = saving_ruled_out(homes.pin(layout), rules)
+            ruled_out = saving_ruled_out(reservations.pin(layout), rules)
             return replace(placement_of(layout, rules, start.gap), saving_ruled_out=ruled_out)
 
 
-def _keep_pool_limits(layout: Layout) -> None:
+def _keep_pool_limits(layout: PoolingLayout) -> None:
     model = layout.model
     for pool, count in enumerate(layout.mix.tolist()):
         replicas = layout.replicas(layout.pool == pool)
@@ -63,37 +68,40 @@ def _keep_pool_limits(layout: Layout) -> None:
             layout.open(pool)
 
 
-def _fall_back_on_optimum(layout: Layout) -> Layout:
-    """The optimum in place of a layout that is short, if it serves enough more to be worth the upheaval."""
+def _fall_back_on_optimum(layout: PoolingLayout) -> PoolingLayout:
+    """Return the optimum in place of a layout that is short, if it serves enough more to pay off."""
     model = layout.model
-    if not model.full:
+    if not model.saturated:
         return adopt_optimum(layout) if layout.missing.sum() > model.missing.size else layout
     gain = model.loads[layout.missing].sum() - model.loads[model.missing].sum()
     if gain <= 0:
         return layout
-    # In a full network the best choice of gNBs changes with every wobble, and following it would never end.
+    # In a saturated network, noise changes the best choice of gNBs in every round, so small gains are ignored.
     adopted = adopt_optimum(layout)
-    disturbed = np.unique(layout.where[adopted.moved_since(layout) & ~model.optional])
+    disturbed = np.unique(layout.replica_of[adopted.moved_since(layout) & ~model.optional])
     return adopted if gain > NOISE * layout.load[disturbed].sum() else layout
 
 
-def _harmless(adopted: Layout, layout: Layout, homes: Homes) -> bool:
-    """The optimum knows neither which gNBs have a replica, nor what else the replicas carry."""
-    receivers = adopted.where[(adopted.where != layout.where) & adopted.served]
+def _safe_to_adopt(adopted: PoolingLayout, layout: PoolingLayout, reservations: Reservations) -> bool:
+    """Return whether adopting the optimum is safe, since it ignores protected gNBs and load outside the problem."""
+    receivers = adopted.replica_of[(adopted.replica_of != layout.replica_of) & adopted.served]
     closed = (r for r, each in enumerate(layout.running) if each.other_mbps and layout.active[r] > adopted.active[r])
     return not (
-        (adopted.missing & layout.served & homes.housed).any()
+        (adopted.missing & layout.served & reservations.protected).any()
         or (adopted.room(Fill.USABLE)[receivers] < 0).any()
         or list(closed)
     )
 
 
-def _despite_what_is_left_behind(layout: Layout, homes: Homes) -> Layout:
-    """For a gNB that has no working replica, one that is full for a while is better than none."""
+def _assign_ignoring_left_behind(layout: PoolingLayout, reservations: Reservations) -> PoolingLayout:
+    """Place gNBs that have no working replica, ignoring the load that other gNBs left behind.
+
+    That load will drain, and a replica that is overloaded for a while is better than none.
+    """
     trial = layout.copy()
     trial.left_behind, trial.behind = {}, np.zeros_like(layout.behind)
     evacuate(trial)
-    trial = assign_required(trial, ~homes.housed)
+    trial = assign_required(trial, ~reservations.protected)
     trial.left_behind = layout.left_behind
     for replica in trial.left_behind:
         trial.add(replica, ())

@@ -1,4 +1,4 @@
-"""What a round starts from, and the placement that comes of it."""
+"""This module defines the input and the result of `repair` and `save`."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -10,31 +10,57 @@ from nfplace_optimizer.stability import Round, State
 
 @dataclass(frozen=True, kw_only=True)
 class Running:
-    """One replica that exists. A gNB that several replicas name belongs to the first."""
+    """This class describes one replica that exists now.
+
+    Attributes:
+        pool: The index of its pool in the problem.
+        gnbs: The gNBs that it serves. A gNB that several replicas list belongs to the first.
+        state: Whether it can carry traffic.
+        pinned: Whether savings must leave its gNBs in place. An overload is still relieved.
+        usable_mbps: A lower load limit than its pool's, for a replica of an older size.
+        left_behind_mbps: The load that it still carries for each gNB that has moved away. This load takes up room, but
+            does not count as overload, because it will drain.
+        leaving: Whether it is about to be replaced, and so receives only gNBs that have no other place.
+        other_mbps: The load that it carries and that no move can take off.
+    """
 
     pool: int
     gnbs: tuple[int, ...]
     state: State = State.SERVING
-    pinned: bool = False  # no gNB leaves it to save money; an overload is still relieved
-    usable_mbps: float | None = None  # a lower limit than its pool's, for a replica of an older size
-    # What it still carries of gNBs that are no longer its own. That takes up room, but is no overload: it will go.
+    pinned: bool = False
+    usable_mbps: float | None = None
     left_behind_mbps: Mapping[int, float] = field(default_factory=dict, hash=False)
-    leaving: bool = False  # it is about to be replaced, so it receives only gNBs that have no other place
-    other_mbps: float = 0.0  # what it carries that no move takes off
+    leaving: bool = False
+    other_mbps: float = 0.0
 
 
 @dataclass(frozen=True, kw_only=True)
 class Start(Round[Problem, Solution]):
-    """What a round starts from."""
+    """A start holds the input of `repair` and `save`.
+
+    Attributes:
+        problem: The problem, with the current loads.
+        optimum: The problem's solution from `solve`, which ignores what is running.
+        rules: The limits on changing the running placement.
+        gap: The relative gap within which a result counts as optimal.
+        running: The replicas that exist now.
+    """
 
     running: Sequence[Running]
 
 
 @dataclass(frozen=True, kw_only=True)
 class Placement:
-    """A solution, and which of its replicas already run."""
+    """A placement holds a solution, and says which of its replicas already run.
+
+    Attributes:
+        solution: The replicas and their gNBs, judged against the optimum's bound.
+        origins: For each of the solution's replicas, its index in `running`, or None if it is new.
+        spare_held: Whether the rules ask for spare capacity and the loss of any one replica can be absorbed.
+        saving_ruled_out: Whether the bound alone shows that `save` would find nothing. Only `repair` sets it.
+    """
 
     solution: Solution
-    origins: tuple[int | None, ...]  # for each replica, its position among the running ones; None if it is new
-    spare_held: bool  # the rules ask for spare capacity, and the loss of any one replica can be absorbed
-    saving_ruled_out: bool = False  # by `repair`: the bound shows that `save` finds nothing, whatever the optimum is
+    origins: tuple[int | None, ...]
+    spare_held: bool
+    saving_ruled_out: bool = False

@@ -1,4 +1,4 @@
-"""The single steps that a saving is made of. Each leaves its argument as it was."""
+"""These neighbourhoods generate the single steps of a saving. None of them changes the layout that it is given."""
 
 from collections.abc import Iterator
 
@@ -7,7 +7,7 @@ import numpy as np
 from nfplace_optimizer.arrays import Floats, Ints
 from nfplace_optimizer.pooling.replan.coverage import admit
 from nfplace_optimizer.pooling.replan.insertion import best_fit, pack
-from nfplace_optimizer.pooling.replan.layout import UNSERVED, Fill, Health, Layout
+from nfplace_optimizer.pooling.replan.layout import UNSERVED, Fill, PoolingLayout, ReplicaHealth
 from nfplace_optimizer.pooling.replan.matching import adopt_optimum
 from nfplace_optimizer.pooling.replan.model import TIE
 
@@ -21,8 +21,8 @@ SHIFTS = 6
 SMALL_NETWORK = 32
 
 
-def without_empty_replicas(layout: Layout) -> Layout:
-    """Close the empty replicas that neither a pin nor their pool's min keeps."""
+def without_empty_replicas(layout: PoolingLayout) -> PoolingLayout:
+    """Return the layout without the empty replicas that neither a pin nor their pool's min keeps."""
     layout = layout.copy()
     surplus = layout.mix - layout.model.min
     empty = layout.replicas((layout.size == 0) & ~layout.pinned)
@@ -33,11 +33,14 @@ def without_empty_replicas(layout: Layout) -> Layout:
     return layout
 
 
-def emptyings(layout: Layout, pool: int, quota: Ints, *, alone: bool = True) -> Iterator[Layout]:
-    """Close one replica of the pool. Other pools below their quota open replicas in its place or, `alone`, none do."""
+def closing_steps(layout: PoolingLayout, pool: int, quota: Ints, *, unreplaced: bool = True) -> Iterator[PoolingLayout]:
+    """Yield layouts that close one replica of the pool.
+
+    Other pools that are below their quota may open replicas in its place. With `unreplaced`, also try opening none.
+    """
     others = [other for other in np.flatnonzero(layout.mix < quota).tolist() if other != pool]
-    for replica in _cheapest_to_empty(layout, pool) if alone or others else ():
-        for successor in [None] * alone + others:
+    for replica in _cheapest_to_empty(layout, pool) if unreplaced or others else ():
+        for successor in [None] * unreplaced + others:
             closed = layout.copy()
             gnbs = closed.close(replica)
             own_quota = np.zeros_like(quota)
@@ -55,8 +58,8 @@ def emptyings(layout: Layout, pool: int, quota: Ints, *, alone: bool = True) -> 
                     break
 
 
-def _cheapest_to_empty(layout: Layout, pool: int) -> list[int]:
-    """Replicas with few gNBs, which take few moves, and with little required load, which is the likeliest to fit."""
+def _cheapest_to_empty(layout: PoolingLayout, pool: int) -> list[int]:
+    """Return the replicas with the fewest gNBs to move, and those with the least required load to place."""
     replicas = layout.replicas((layout.pool == pool) & ~layout.pinned)
     fewest = sorted(replicas, key=lambda replica: (layout.size[replica], layout.load[replica]))
     lightest = sorted(replicas, key=_required_mbps(layout).__getitem__)
@@ -65,30 +68,30 @@ def _cheapest_to_empty(layout: Layout, pool: int) -> list[int]:
     return list(dict.fromkeys(fewest[:count] + lightest[: (count + 1) // 2]))
 
 
-def _required_mbps(layout: Layout) -> Floats:
+def _required_mbps(layout: PoolingLayout) -> Floats:
     return layout.load - layout.optional_mbps
 
 
-def _reclaimable_mbps(layout: Layout) -> float:
-    """The room under the headroom lines if every optional gNB gave way."""
+def _reclaimable_mbps(layout: PoolingLayout) -> float:
+    """Return the room that there would be under the headroom lines without the optional gNBs."""
     room = layout.ceilings[Fill.LINE] - _required_mbps(layout)
-    return float(room[layout.health <= Health.STARTING].clip(min=0).sum())
+    return float(room[layout.health <= ReplicaHealth.STARTING].clip(min=0).sum())
 
 
-def openings(layout: Layout, quota: Ints, moves: int) -> Iterator[Layout]:
-    """Open one replica, for unserved optional gNBs or for load that costs more per Mbps where it is."""
+def opening_steps(layout: PoolingLayout, quota: Ints, moves: int) -> Iterator[PoolingLayout]:
+    """Yield layouts that open one replica, for unserved optional gNBs or for load that costs more where it is."""
     for pool in np.flatnonzero(layout.mix < quota).tolist():
         opened = layout.copy()
         replica = opened.open(pool)
-        for trial in (admit(opened, only=[replica]), *shiftings(opened, moves)):
+        for trial in (admit(opened, only=[replica]), *shifting_steps(opened, moves)):
             if trial.size[replica]:
                 yield trial
 
 
-def shiftings(layout: Layout, moves: int) -> Iterator[Layout]:
-    """Move the gNBs that gain most to pools that cost less per Mbps, and drop those that earn less than they cost."""
+def shifting_steps(layout: PoolingLayout, moves: int) -> Iterator[PoolingLayout]:
+    """Yield a layout that moves gNBs to pools that cost less per Mbps, and drops optional ones that do not pay."""
     model = layout.model
-    hosts = layout.health <= Health.STARTING
+    hosts = layout.health <= ReplicaHealth.STARTING
     widest = np.full(model.rate.size, -np.inf)
     np.maximum.at(widest, layout.pool[hosts], layout.room(Fill.LINE)[hosts])
     gnbs = np.flatnonzero(layout.movable)
@@ -96,15 +99,15 @@ def shiftings(layout: Layout, moves: int) -> Iterator[Layout]:
     # Leaving an optional gNB unserved is like a pool whose rate is the reward that is lost.
     dropped = np.where(model.optional[gnbs], model.reward, np.inf)
     moved = np.where(model.allowed[gnbs] & (loads[:, None] <= widest), model.rate, np.inf).min(axis=1, initial=np.inf)
-    gains = loads * (model.rate[layout.pool[layout.where[gnbs]]] - np.minimum(dropped, moved)).clip(min=0)
+    gains = loads * (model.rate[layout.pool[layout.replica_of[gnbs]]] - np.minimum(dropped, moved)).clip(min=0)
 
     trial = layout.copy()
     left = moves
     for gnb in gnbs[np.argsort(-gains, kind="stable")[: np.count_nonzero(gains > TIE)]].tolist():
         if not left:
             break
-        rate = model.rate[trial.pool[trial.where[gnb]]]
-        receiver = best_fit(trial, gnb, Fill.LINE, Health.STARTING)
+        rate = model.rate[trial.pool[trial.replica_of[gnb]]]
+        receiver = best_fit(trial, gnb, Fill.LINE, ReplicaHealth.STARTING)
         cheapest = np.inf if receiver is None else model.rate[trial.pool[receiver]]
         if model.optional[gnb] and model.reward < min(rate, cheapest):
             trial.move(gnb, UNSERVED)
@@ -117,36 +120,36 @@ def shiftings(layout: Layout, moves: int) -> Iterator[Layout]:
         yield trial
 
 
-def yieldings(layout: Layout) -> Iterator[Layout]:
-    """Move one gNB to a pool that costs more per Mbps, so that a heavier one can have its place."""
+def making_room_steps(layout: PoolingLayout) -> Iterator[PoolingLayout]:
+    """Yield layouts that move one gNB to a pool that costs more per Mbps, to make room for a heavier one."""
     model = layout.model
     for gnb in np.flatnonzero(layout.movable).tolist() if model.loads.size <= SMALL_NETWORK else ():
-        dearer = model.rate[layout.pool] > model.rate[layout.pool[layout.where[gnb]]]
+        dearer = model.rate[layout.pool] > model.rate[layout.pool[layout.replica_of[gnb]]]
         fits = (layout.room(Fill.LINE) >= model.mbps[gnb]) & (layout.free_units > 0) & model.allowed[gnb][layout.pool]
-        for replica in layout.replicas(dearer & fits & (layout.health <= Health.STARTING))[:1]:
+        for replica in layout.replicas(dearer & fits & (layout.health <= ReplicaHealth.STARTING))[:1]:
             trial = layout.copy()
             trial.move(gnb, replica)
             yield trial
 
 
-def exchanges(layout: Layout, moves: int) -> Iterator[Layout]:
-    """Serve optional gNBs in the place of lighter ones: one on each replica, the widest gaps first."""
+def exchange_steps(layout: PoolingLayout, moves: int) -> Iterator[PoolingLayout]:
+    """Yield layouts that serve optional gNBs in place of lighter ones: one per replica, widest gaps first."""
     model = layout.model
     trial, room = layout.copy(), layout.room(Fill.LINE)
     waiting = np.flatnonzero(layout.waiting)
     waiting = waiting[np.argsort(model.loads[waiting], kind="stable")]
-    hosts = (layout.health <= Health.STARTING) & ~layout.pinned & (model.rate[layout.pool] < model.reward)
+    hosts = (layout.health <= ReplicaHealth.STARTING) & ~layout.pinned & (model.rate[layout.pool] < model.reward)
     left = moves
     for replica in sorted(layout.replicas(hosts), key=lambda replica: -room[replica]) if waiting.size else ():
-        guests = [gnb for gnb in layout.gnbs[replica] if gnb in model.problem.optional]
-        comers = waiting[model.allowed[waiting, layout.pool[replica]] & (trial.where[waiting] == UNSERVED)]
-        if not (left and guests and comers.size):
+        held = [gnb for gnb in layout.gnbs[replica] if gnb in model.problem.optional]
+        candidates = waiting[model.allowed[waiting, layout.pool[replica]] & (trial.replica_of[waiting] == UNSERVED)]
+        if not (left and held and candidates.size):
             continue
-        heaviest = np.searchsorted(model.loads[comers], model.loads[guests] + room[replica], side="right") - 1
-        gains = np.where(heaviest >= 0, model.loads[comers[heaviest]] - model.loads[guests], 0.0)
+        heaviest = np.searchsorted(model.loads[candidates], model.loads[held] + room[replica], side="right") - 1
+        gains = np.where(heaviest >= 0, model.loads[candidates[heaviest]] - model.loads[held], 0.0)
         if gains[best := gains.argmax()] > 0:
-            trial.move(guests[best], UNSERVED)
-            trial.move(int(comers[heaviest[best]]), replica)
+            trial.move(held[best], UNSERVED)
+            trial.move(int(candidates[heaviest[best]]), replica)
             left -= 1
     if left < moves:
         yield trial
@@ -155,21 +158,21 @@ def exchanges(layout: Layout, moves: int) -> Iterator[Layout]:
     for gnb in waiting.tolist() if model.loads.size <= SMALL_NETWORK and hosts.any() else ():
         trial = layout.copy()
         pack(trial, [gnb], Fill.LINE, np.zeros_like(model.max), shifts=SHIFTS)
-        if trial.where[gnb] != UNSERVED:
+        if trial.replica_of[gnb] != UNSERVED:
             yield trial
 
 
-def leaps(layout: Layout) -> Iterator[Layout]:
-    """Go straight to the optimum. A small network needs that: there, one replica too many is a large share."""
+def optimum_steps(layout: PoolingLayout) -> Iterator[PoolingLayout]:
+    """Yield the optimum itself as one step, in a small network, where one extra replica is a large share."""
     if layout.model.loads.size > SMALL_NETWORK:
         return
     trial = adopt_optimum(layout)
-    receivers = trial.where[(trial.where != layout.where) & trial.served]
+    receivers = trial.replica_of[(trial.replica_of != layout.replica_of) & trial.served]
     if (
         not (trial.missing & ~layout.missing).any()
         and not (trial.moved_since(layout) & ~layout.movable).any()
         and not (trial.pinned & ~trial.active)[layout.replicas()].any()
         and (trial.room(Fill.LINE)[receivers] >= 0).all()
-        and (trial.health[receivers] != Health.DOWN).all()
+        and (trial.health[receivers] != ReplicaHealth.DOWN).all()
     ):
         yield trial

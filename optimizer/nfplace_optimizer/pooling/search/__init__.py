@@ -1,1 +1,1 @@
-"""What every method works on: the model, what is being built, and its decoding into a solution."""
+"""This package holds what every method works on: the model, the state of the search, and the decoding of its result."""

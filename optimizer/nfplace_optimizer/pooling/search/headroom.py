@@ -1,4 +1,4 @@
-"""Turns a problem into models, from the one that keeps most headroom to the one that leaves required gNBs out."""
+"""This module builds a problem's models, from the one that keeps most headroom to those that drop required gNBs."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -8,11 +8,11 @@ import numpy as np
 from nfplace_optimizer.arrays import Mask
 from nfplace_optimizer.pool import FITS
 from nfplace_optimizer.pooling.problem import Problem
-from nfplace_optimizer.pooling.search.model import Model
+from nfplace_optimizer.pooling.search.model import PoolingModel
 
 
-class Models:
-    """The models of one problem. All hold the same gNBs in the same order, `gnbs`."""
+class HeadroomModels:
+    """This class builds the models of one problem. All but `splittable` list the gNBs in the order of `gnbs`."""
 
     def __init__(self, problem: Problem) -> None:
         pools, count = problem.pools, len(problem.loads_mbps)
@@ -27,7 +27,7 @@ class Models:
         self._fits_with_headroom = self._permitted & (loads[:, None] <= self._usable) & ~optional[:, None]
         self._has_headroom = problem.headroom > 0
         enough = np.maximum(count, np.ceil(loads.sum() / capacity)).tolist()  # for whole gNBs and for split ones
-        self.within_headroom = Model(
+        self.within_headroom = PoolingModel(
             loads=loads,
             optional=optional,
             needed=np.asarray(self._fits_with_headroom.any(axis=1)),
@@ -45,21 +45,24 @@ class Models:
             ),
         )
 
-    def serving_all(self) -> Iterator[Model]:
-        """The models that serve every required gNB that fits somewhere, in order of preference."""
+    def serving_all(self) -> Iterator[PoolingModel]:
+        """Yield, in order of preference, the models that must serve every required gNB that fits somewhere."""
         base = self.within_headroom
         oversize = base.needed & ~base.servable
         yield self._with_headroom_for(oversize | (base.loads == 0)) if oversize.any() else base
         if self._has_headroom:
             yield self._with_headroom_for(base.needed)
 
-    def short(self) -> tuple[Model, Model]:
-        """The first and the last of those, if any gNB may go unserved. With no headroom they are one."""
+    def short(self) -> tuple[PoolingModel, PoolingModel]:
+        """Return the first and last model of `serving_all`, relaxed so that any gNB may go unserved.
+
+        Without headroom, the two are the same object.
+        """
         models = [replace(model, needed=np.zeros_like(model.needed)) for model in self.serving_all()]
         return models[0], models[-1]
 
-    def splittable(self) -> Model:
-        """The gNBs that fit somewhere, as if they could be divided: neither their size nor their number counts."""
+    def splittable(self) -> PoolingModel:
+        """Return a model of the gNBs that fit somewhere, without limits on their size or number per replica."""
         base = self.within_headroom
         return replace(
             base,
@@ -69,7 +72,8 @@ class Models:
             max_units=np.full_like(base.max_units, len(base.loads)),
         ).only(np.flatnonzero(base.needed | base.servable))
 
-    def _with_headroom_for(self, gnbs: Mask) -> Model:
+    def _with_headroom_for(self, gnbs: Mask) -> PoolingModel:
+        """Return the model with a second shape for each pool, in which these gNBs may use the headroom."""
         base = self.within_headroom
         return replace(
             base,

@@ -1,4 +1,4 @@
-"""The state of a search for one goal: the best placement, the best bound, and the time left."""
+"""This module tracks the search for one goal: the incumbent, the lower bound and the time left."""
 
 from __future__ import annotations
 
@@ -9,28 +9,29 @@ from typing import TypeAlias
 import numpy as np
 
 from nfplace_optimizer.clock import TimedSearch
-from nfplace_optimizer.pooling.search.model import Goal, Limit, Model, Placement
+from nfplace_optimizer.pooling.search.model import Packing, PoolingGoal, PoolingGoalLimit, PoolingModel
 from nfplace_optimizer.status import within_gap
 
 TIE = 1e-9  # values closer than this share of their size, or of 1, are equal
 PRECISION = 2e-8  # the least gap that the LP solver can be trusted to prove
-_TIE_WORK = 150.0  # what a tie-break may take, unless no gap at all is allowed
+_TIE_WORK = 150.0  # the work limit of a tie-break, unless the gap asked for is 0
 
 
 def tie_width(value: float) -> float:
+    """Return the tolerance within which another value counts as equal to this one."""
     return TIE * max(1.0, abs(value))
 
 
-class Search(TimedSearch[Placement]):
-    """A method offers it placements and bounds until it is `over`. Whatever it holds at any time is valid."""
+class PoolingSearch(TimedSearch[Packing]):
+    """A search collects packings and bounds from a method until it is `over`. Both are valid at all times."""
 
     def __init__(
         self,
-        model: Model,
-        goal: Goal,
+        model: PoolingModel,
+        goal: PoolingGoal,
         gap: float,
         deadline: float,
-        limits: tuple[Limit, ...] = (),
+        limits: tuple[PoolingGoalLimit, ...] = (),
         *,
         give_up: float = math.inf,
         breaks_tie: bool = False,
@@ -48,69 +49,69 @@ class Search(TimedSearch[Placement]):
         self.progressed()
 
     def _note_progress(self) -> None:
-        """It matters once the gap has narrowed by as much as the gap that is asked for."""
+        """Restart the patience timer if the gap has narrowed by more than the gap that was asked for."""
         distance = self.value - self.bound
         if self.best is not None and self._distance - distance > self.gap * max(1.0, abs(self.value)):
             self._distance = distance
             self.progressed()
 
-    def offer(self, placement: Placement) -> bool:
-        """Keep the placement if it is valid and the best so far, and say whether it was."""
-        placement = placement.compacted()
-        value = self.goal.value(self.model, placement)
-        if value >= self.value - tie_width(value) or not self.accepts(placement):
+    def offer(self, packing: Packing) -> bool:
+        """Make the packing the incumbent if it is feasible and better, and return whether it was."""
+        packing = packing.compacted()
+        value = self.goal.value(self.model, packing)
+        if value >= self.value - tie_width(value) or not self.accepts(packing):
             return False
-        self.best, self.value = placement, value
+        self.best, self.value = packing, value
         self.bound = min(self.bound, value)
         self._note_progress()
         return True
 
     @property
-    def goals(self) -> tuple[Goal, ...]:
-        """The earlier goals and this one, in order of rank."""
+    def goals(self) -> tuple[PoolingGoal, ...]:
+        """Return the earlier goals and the current one, in order of priority."""
         return (*(limit.goal for limit in self.limits), self.goal)
 
-    def accepts(self, placement: Placement) -> bool:
-        """Whether the placement is valid and keeps the earlier goals."""
-        return self.model.admits(placement) and all(
-            limit.goal.value(self.model, placement) <= limit.most for limit in self.limits
+    def accepts(self, packing: Packing) -> bool:
+        """Return whether the packing is feasible and keeps the limits on the earlier goals."""
+        return self.model.admits(packing) and all(
+            limit.goal.value(self.model, packing) <= limit.most for limit in self.limits
         )
 
-    def prove(self, bound: float) -> None:
-        """Record that no placement is below `bound`, other than the best one."""
+    def raise_bound(self, bound: float) -> None:
+        """Record a proof that no packing other than the incumbent has a value below `bound`."""
         self.bound = max(self.bound, min(self.rounded(float(bound)), self.value))
         self._note_progress()
 
     @property
-    def takes_steps(self) -> bool:
-        """Whether the goal's values are evenly spaced."""
+    def is_discrete(self) -> bool:
+        """Return whether the goal can take only evenly spaced values."""
         return self._step > 0
 
     def rounded(self, bound: float) -> float:
-        """The bound, raised to the next value that the goal can take."""
+        """Round a bound up to the next value that the goal can take, or to infinity if there is none."""
         if bound > self._ceiling + 1e3 * tie_width(self._ceiling):
             return math.inf
         if not self._step or math.isinf(bound):
             return bound
         return max(bound, self._origin + self._step * math.ceil((bound - self._origin) / self._step - 1e-5))
 
-    def settles(self, bound: float) -> bool:
-        """Whether a set of placements with this bound holds none that is worth finding."""
+    def can_prune(self, bound: float) -> bool:
+        """Return whether a subproblem with this lower bound can be pruned."""
         if self.best is None:
             return self.rounded(bound) == math.inf
         return within_gap(self.value, self.rounded(bound), max(self.gap, PRECISION))
 
     @property
     def closed(self) -> bool:
-        return self.settles(self.bound)
+        return self.can_prune(self.bound)
 
     @property
     def exact(self) -> bool:
-        """Whether the best placement is proven with no gap at all."""
+        """Return whether the incumbent is proven optimal with a gap of zero."""
         return within_gap(self.value, self.bound, PRECISION)
 
     def take_turns(self, shares: Mapping[Work, float]) -> None:
-        """Run the tasks, each for its share of the work, until they have all ended or the search is over."""
+        """Interleave the tasks in proportion to their shares, until all have ended or the search is over."""
         allowance = _TIE_WORK if self.breaks_tie and self.gap else math.inf
         spent = dict.fromkeys(shares, 0.0)
         while spent and allowance > 0 and not self.over:
@@ -121,34 +122,34 @@ class Search(TimedSearch[Placement]):
                 spent[task] += work / shares[task]
                 allowance -= work
 
-    def as_limit(self) -> Limit:
-        """What this search settled, for the searches that follow."""
-        return Limit(self.goal, self.bound - tie_width(self.bound), self.value + tie_width(self.value))
+    def as_limit(self) -> PoolingGoalLimit:
+        """Return this search's result as a constraint for the searches of later goals."""
+        return PoolingGoalLimit(self.goal, self.bound - tie_width(self.bound), self.value + tie_width(self.value))
 
 
-Method: TypeAlias = Callable[[Search], None]
+Method: TypeAlias = Callable[[PoolingSearch], None]
 
 Work: TypeAlias = Iterator[float]
-"""A task that pauses often, and says about how many milliseconds it worked. The figure comes from counts, never from
-the clock, so tasks that take turns by it do so in the same order on every run."""
+"""A task yields often, each time with an estimate of the milliseconds that it worked. The estimate comes from counts,
+never from the clock, so tasks are interleaved in the same order on every run."""
 
 
-def _lattice(model: Model, goal: Goal) -> tuple[float, float]:
-    """The origin and step of the values that the goal can take; the step is 0 if they are not evenly spaced."""
+def _lattice(model: PoolingModel, goal: PoolingGoal) -> tuple[float, float]:
+    """Return the origin and step of the values that the goal can take, with a step of 0 if they are uneven."""
     servable = model.servable
     penalties = goal.penalties(model)
     origin = goal.offset + float(penalties[~servable].sum())
-    in_doubt = servable & ~model.needed
+    droppable = servable & ~model.needed
     if goal.per_mbps.any():
-        if np.ptp(goal.per_mbps) or model.loads[in_doubt].any():
+        if np.ptp(goal.per_mbps) or model.loads[droppable].any():
             return origin, 0.0
         origin += float(goal.per_mbps[0] * model.loads[model.needed].sum())
-    charges = {*goal.per_replica.tolist(), *penalties[in_doubt].tolist()} - {0.0}
+    charges = {*goal.per_replica.tolist(), *penalties[droppable].tolist()} - {0.0}
     if not charges:
         return origin, 0.0
     step = largest = max(charges)
     for charge in sorted(charges):
-        while charge > 1e-9 * largest:  # Euclid's algorithm, blind to rounding noise
+        while charge > 1e-9 * largest:  # Euclid's algorithm, ignoring rounding errors
             step, charge = charge, abs(math.remainder(step, charge))
         if step < 1e-4 * largest:
             return origin, 0.0

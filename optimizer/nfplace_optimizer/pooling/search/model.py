@@ -1,4 +1,4 @@
-"""The form in which every method sees the problem: arrays of gNBs and replica shapes, and a linear goal."""
+"""Every method sees the problem in this form: arrays of gNBs and replica shapes, and a linear goal."""
 
 from __future__ import annotations
 
@@ -13,8 +13,8 @@ UNSERVED = -1
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
-    """gNBs, in descending order of load, and the shapes that a replica can take.
+class PoolingModel:
+    """The model lists the gNBs, in descending order of load, and the shapes that a replica can take.
 
     A shape is a pool with a load limit. The first shapes are the pools, with their headroom kept free. Where some gNBs
     may use the headroom, a second shape for each pool follows; the two share the pool's replica limits.
@@ -22,7 +22,7 @@ class Model:
 
     loads: Floats
     optional: Mask
-    needed: Mask  # a placement that leaves one of these unserved is no placement
+    needed: Mask  # the gNBs that every feasible packing serves
     allowed: Mask  # gNB by shape; false also where the gNB is too large
 
     pool: Ints  # by shape, as are the next two
@@ -34,23 +34,23 @@ class Model:
 
     @cached_property
     def servable(self) -> Mask:
-        """The gNBs that some shape can hold."""
+        """Return a mask of the gNBs that some shape can hold."""
         return np.asarray(self.allowed.any(axis=1))
 
     @property
     def counts_units(self) -> bool:
-        """Whether a replica could reach its limit on gNBs."""
+        """Return whether a replica could reach its limit on the number of gNBs."""
         return bool((self.max_units < len(self.loads)).any())
 
     @cached_property
     def pass_seconds(self) -> float:
-        """About how long Python takes to go once over every gNB and replica: work that no deadline can cut short."""
+        """Estimate the seconds of one pass over all gNBs and replicas, which no deadline can interrupt."""
         gnbs = len(self.loads)
         replicas = max(self.loads.sum() / self.capacity.max(initial=1e-9), gnbs / self.max_units.max(initial=1))
         return 1.3e-6 * gnbs + 8e-6 * min(float(replicas), gnbs)
 
-    def only(self, gnbs: Ints) -> Model:
-        """The same shapes for some of the gNBs, given in ascending order."""
+    def only(self, gnbs: Ints) -> PoolingModel:
+        """Return the model restricted to these gNBs, which must be in ascending order."""
         return replace(
             self,
             loads=self.loads[gnbs],
@@ -60,7 +60,7 @@ class Model:
         )
 
     def classes(self, key: Ints) -> tuple[Ints, Ints]:
-        """Groups the gNBs that have the same key and the same rules: the first of each class, and the class of each."""
+        """Group gNBs of equal key and rules, and return each class's first gNB and each gNB's class."""
         for index, trait in enumerate((self.optional, self.needed, self.loads > 0, *self.allowed.T)):
             key = key * 2 + trait
             if index % 32 == 31:  # renumber before the key overflows
@@ -69,59 +69,59 @@ class Model:
         return first, class_of
 
     def load_ranks(self) -> Ints:
-        """By gNB: how many distinct loads are larger."""
+        """Return, for each gNB, the number of distinct loads that are larger than its own."""
         return np.cumsum(np.diff(self.loads, prepend=self.loads[:1]) != 0)
 
     def per_pool(self, shapes: Ints) -> Ints:
-        """How many replicas of these shapes each pool runs."""
+        """Count the replicas of each pool, given the shape of each replica."""
         return np.bincount(self.pool[shapes], minlength=len(self.max_replicas))
 
-    def admits(self, placement: Placement) -> bool:
-        """Whether the placement keeps every limit."""
-        served = np.flatnonzero(placement.served)
-        shapes = placement.shapes
+    def admits(self, packing: Packing) -> bool:
+        """Return whether the packing satisfies every constraint."""
+        served = np.flatnonzero(packing.served)
+        shapes = packing.shapes
         return bool(
-            placement.served[self.needed].all()
-            and self.allowed[served, shapes[placement.replica_of[served]]].all()
-            and (placement.carried(self.loads) <= self.capacity[shapes]).all()
-            and (placement.units() <= self.max_units[shapes]).all()
+            packing.served[self.needed].all()
+            and self.allowed[served, shapes[packing.replica_of[served]]].all()
+            and (packing.carried(self.loads) <= self.capacity[shapes]).all()
+            and (packing.units() <= self.max_units[shapes]).all()
             and (self.per_pool(shapes) <= self.max_replicas).all()
         )
 
 
 @dataclass(frozen=True, slots=True, eq=False)
-class Placement:
-    """The replicas that hold a gNB. The empty ones that a pool's minimum keeps are implied."""
+class Packing:
+    """A packing assigns gNBs to replicas. It omits the empty replicas that a pool's minimum keeps."""
 
     shapes: Ints  # by replica
     replica_of: Ints  # by gNB, or UNSERVED
 
     @staticmethod
-    def empty(gnbs: int) -> Placement:
-        return Placement(np.zeros(0, np.int64), np.full(gnbs, UNSERVED))
+    def empty(gnbs: int) -> Packing:
+        return Packing(np.zeros(0, np.int64), np.full(gnbs, UNSERVED))
 
     @property
     def served(self) -> Mask:
         return self.replica_of >= 0
 
     def carried(self, loads: Floats) -> Floats:
-        """The load on each replica."""
+        """Return the load on each replica."""
         return np.bincount(self.replica_of + 1, loads, len(self.shapes) + 1)[1:].astype(np.float64)
 
     def units(self) -> Ints:
-        """The number of gNBs on each replica."""
+        """Return the number of gNBs on each replica."""
         return np.bincount(self.replica_of + 1, minlength=len(self.shapes) + 1)[1:]
 
-    def compacted(self) -> Placement:
-        """Without the replicas that hold nothing."""
+    def compacted(self) -> Packing:
+        """Return the packing without its empty replicas."""
         used = self.units() > 0
         renumbered = np.append(np.cumsum(used) - 1, UNSERVED)
-        return Placement(self.shapes[used], renumbered[self.replica_of])
+        return Packing(self.shapes[used], renumbered[self.replica_of])
 
 
 @dataclass(frozen=True, slots=True, eq=False)
-class Goal:
-    """A quantity to minimise: charges, none negative, for running replicas and for leaving gNBs unserved."""
+class PoolingGoal:
+    """A goal is a linear function to minimise, with non-negative costs for replicas, load and unserved gNBs."""
 
     per_replica: Floats  # by pool
     per_mbps: Floats  # by pool
@@ -133,31 +133,31 @@ class Goal:
     def per_unserved_mbps(self, optional: Mask) -> Floats:
         return np.where(optional, self.per_optional_mbps, self.per_required_mbps)
 
-    def penalties(self, model: Model) -> Floats:
-        """What it costs to leave each gNB unserved."""
+    def penalties(self, model: PoolingModel) -> Floats:
+        """Return the cost of leaving each gNB unserved."""
         return self.per_unserved_mbps(model.optional) * model.loads + self.per_unserved_gnb
 
-    def value(self, model: Model, placement: Placement) -> float:
-        running = np.maximum(model.per_pool(placement.shapes), model.min_replicas)
-        usage = self.per_mbps[model.pool[placement.shapes]] * placement.carried(model.loads)
-        unserved = self.penalties(model)[~placement.served]
+    def value(self, model: PoolingModel, packing: Packing) -> float:
+        running = np.maximum(model.per_pool(packing.shapes), model.min_replicas)
+        usage = self.per_mbps[model.pool[packing.shapes]] * packing.carried(model.loads)
+        unserved = self.penalties(model)[~packing.served]
         return float(self.offset + self.per_replica @ running + usage.sum() + unserved.sum())
 
-    def floor(self, model: Model) -> float:
-        """A value that no placement is below."""
+    def floor(self, model: PoolingModel) -> float:
+        """Return a trivial lower bound on the value of any packing."""
         lost = self.penalties(model)[~model.servable].sum()
         return float(self.offset + self.per_replica @ model.min_replicas + lost)
 
-    def ceiling(self, model: Model) -> float:
-        """A value that no placement is above."""
+    def ceiling(self, model: PoolingModel) -> float:
+        """Return a trivial upper bound on the value of any packing."""
         usage = self.per_mbps.max(initial=0.0) * model.loads.sum()
         return float(self.offset + self.per_replica @ model.max_replicas + usage + self.penalties(model).sum())
 
 
 @dataclass(frozen=True, slots=True)
-class Limit:
-    """An earlier goal, which later ones may not worsen: it is proven at least `least`, and must stay within `most`."""
+class PoolingGoalLimit:
+    """This constraint holds an earlier goal between its proven bound, `least`, and the value reached, `most`."""
 
-    goal: Goal
+    goal: PoolingGoal
     least: float
     most: float

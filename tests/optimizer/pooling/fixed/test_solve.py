@@ -1,12 +1,13 @@
 import math
 from dataclasses import replace
-from importlib import import_module
 from itertools import product
 
 import numpy as np
 import pytest
 
 from nfplace_optimizer.pooling import Pool, Replica, fixed
+from nfplace_optimizer.pooling.fixed.fleets import Fleets
+from nfplace_optimizer.pooling.fixed.model import TraceModel
 
 
 def pool(mbps=100, price=1, most=99, **fields):
@@ -64,7 +65,7 @@ def cheapest_by_enumeration(problem):
 
 
 @pytest.mark.parametrize("seed", range(60))
-def test_few_gnbs_get_the_optimum_and_its_proof(seed):
+def test_small_problems_are_solved_to_proven_optimality(seed):
     problem = random_problem(seed)
     solution, optimum = fixed.solve(problem, gap=0), cheapest_by_enumeration(problem)
     if optimum == math.inf:
@@ -73,11 +74,19 @@ def test_few_gnbs_get_the_optimum_and_its_proof(seed):
         assert (solution.price_per_hour, solution.bound) == pytest.approx((optimum, optimum), abs=1e-5)
 
 
-def test_the_bounds_hold_without_the_exact_method(monkeypatch):
-    monkeypatch.setattr(import_module("nfplace_optimizer.pooling.fixed.partition"), "_MOST_SETS", 0)
+def test_the_fleet_bound_is_never_above_the_optimum():
     for problem in map(random_problem, range(60, 100)):
-        if solution := fixed.solve(problem):
-            assert solution.bound - 1e-6 <= cheapest_by_enumeration(problem) <= solution.price_per_hour + 1e-6
+        if (optimum := cheapest_by_enumeration(problem)) < math.inf:
+            assert Fleets(TraceModel(problem)).bound() <= optimum + 1e-6
+
+
+def test_the_bound_holds_when_the_problem_is_too_large_for_the_exact_method():
+    for small in map(random_problem, range(60, 100)):
+        # Idle gNBs leave the optimum as it is, but make the sets that fit on a replica too many to list.
+        small = replace(small, pools=[replace(each, max_units=99) for each in small.pools])
+        large = replace(small, loads_mbps=np.pad(small.loads_mbps, ((0, 0), (0, 20))))
+        if solution := fixed.solve(large):
+            assert solution.bound - 1e-6 <= cheapest_by_enumeration(small) <= solution.price_per_hour + 1e-6
 
 
 def first_fit(loads, line):
@@ -90,7 +99,7 @@ def first_fit(loads, line):
     return len(replicas)
 
 
-def test_it_finds_a_planted_packing_that_first_fit_misses():
+def test_a_planted_packing_that_first_fit_misses_is_found():
     """In each step, the 12 gNBs of each of 10 replicas add up to 96 of its 100 Mbps."""
     random = np.random.default_rng(1)
     loads = 96 * random.dirichlet(np.full(12, 3), (8, 10)).reshape(8, 120)[:, random.permutation(120)]
@@ -99,7 +108,7 @@ def test_it_finds_a_planted_packing_that_first_fit_misses():
     assert first_fit(loads, 100) > 10
 
 
-def test_it_keeps_within_a_max_that_the_own_peaks_would_pass():
+def test_a_mapping_is_found_when_packing_each_gnbs_peak_would_exceed_max():
     loads = 5 + 60 * np.eye(8)[:, np.arange(40) % 8]
     solution = fixed.solve(fixed.Problem(pools=[pool(most=6)], loads_mbps=loads), time_limit=600)
     assert len(solution.replicas) == 5
@@ -125,12 +134,12 @@ def test_bad_loads_are_refused(loads):
         ({"bound": 3.0}, "the bound"),
     ],
 )
-def test_the_check_finds_what_is_wrong(changes, message):
+def test_the_check_reports_each_violation(changes, message):
     problem = fixed.Problem(pools=[pool()], loads_mbps=np.array([[10.0, 10], [50, 60]]))
     assert message in fixed.check(problem, replace(fixed.solve(problem), **changes))[0]
 
 
-def test_a_lone_replica_with_a_usage_price_is_not_traded_for_none():
+def test_the_only_replica_is_kept_when_it_has_a_usage_price():
     pools = [pool(100, 0.1, usage_price_per_hour=1), pool(200, 5)]
     solution = fixed.solve(fixed.Problem(pools=pools, loads_mbps=np.ones((1, 30))))
     assert solution.price_per_hour == pytest.approx(0.4)

@@ -23,7 +23,7 @@ def test_room_is_kept_for_the_number_of_gnbs_asked_for():
     assert fullest_subset([1, 2, 3, 7, 10], 10, range(3, 4), 0.0, 100) == [3, 1, 0]
 
 
-def test_a_stock_of_many_batches_hands_out_every_gnb_once():
+def test_a_stock_of_many_batches_returns_every_gnb_once():
     loads = np.sort(np.random.default_rng(0).uniform(1, 100, 10_000))[::-1]
     stock, taken = Stock(np.arange(len(loads)), loads), []
     while stock.count:

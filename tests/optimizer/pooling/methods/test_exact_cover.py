@@ -1,24 +1,24 @@
 import pytest
 
-from nfplace_optimizer.pooling.bounds.split import tighten
-from nfplace_optimizer.pooling.methods.exact_cover import settle_splits
+from nfplace_optimizer.pooling.bounds.split import tighten_bound
+from nfplace_optimizer.pooling.methods.exact_cover import pack_splits
 from tests.optimizer.pooling.builders import cut_up, pool, problem, search_for
 
 
 def settled(problem):
     search = search_for(problem)
-    split = tighten(search)
+    split = tighten_bound(search)
     first_bound = search.bound
-    search.take_turns({settle_splits(search, split): 1.0})
+    search.take_turns({pack_splits(search, split): 1.0})
     assert search.closed
     return first_bound, search.value
 
 
-def test_the_one_way_to_fill_every_replica_is_found():
+def test_exact_cover_finds_a_perfect_packing():
     assert settled(problem(cut_up(4, 6, decimals=5), pool(1000, most=5), scheme="CMiS-010")) == pytest.approx((4, 4))
 
 
-def test_a_split_that_no_placement_matches_is_ruled_out_and_the_next_one_taken():
+def test_an_infeasible_split_is_ruled_out_and_the_next_best_is_packed():
     tight = problem([45, 45, 44, 36, 21, 9], pool(most=2), optional=[4, 5], scheme="LTMaS-001")
     assert settled(tight) == pytest.approx((-1, -9 / 30))
 

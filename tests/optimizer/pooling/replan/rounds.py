@@ -1,4 +1,4 @@
-"""A network that is planned round after round, with every result checked."""
+"""These helpers plan a network round after round, and check every result."""
 
 from __future__ import annotations
 
@@ -58,7 +58,7 @@ class Network:
         return sum(self.problem.loads_mbps[gnb] for gnb in gnbs)
 
     def moved(self, placement: Placement) -> set[int]:
-        """The gNBs that leave their replica, those that are dropped among them."""
+        """Return the gNBs that leave their replica, including those that are dropped."""
         after = dict(zip(placement.origins, placement.solution.replicas, strict=True))
         return {
             gnb
@@ -87,7 +87,7 @@ class Network:
 
 
 def network(*replicas, pools=None, unplaced=(), optional=(), scheme="CMiS-010", headroom=0.1, **rules) -> Network:
-    """Each replica is a list of loads, or `on(loads, ...)`. gNBs are numbered as they appear, the unplaced last."""
+    """Build a network from replicas, each a list of loads or `on(loads, ...)`. Unplaced gNBs are numbered last."""
     loads, running = [], []
     for replica in replicas:
         own, fields = replica if isinstance(replica, tuple) else on(replica)
@@ -108,7 +108,7 @@ def on(loads, pool=0, **fields):
 
 
 def random_network(seed: int) -> Network:
-    """A small network with every feature in play, and a running placement that may break any limit."""
+    """Return a small network that uses every feature, with a running placement that may break any limit."""
     draw = random.Random(seed)
     pools = [
         pool(
@@ -133,11 +133,11 @@ def random_network(seed: int) -> Network:
         headroom=draw.choice([0, 0.1, 0.1]),
     )
     count = draw.randint(1, 5)
-    homes = [draw.randrange(-1, count) for _ in gnbs]
+    replica_of = [draw.randrange(-1, count) for _ in gnbs]
     running = [
         Running(
             pool=draw.randrange(len(pools)),
-            gnbs=tuple(gnb for gnb in gnbs if homes[gnb] == position),
+            gnbs=tuple(gnb for gnb in gnbs if replica_of[gnb] == position),
             state=draw.choice([State.SERVING] * 6 + [State.STARTING, State.DOWN]),
             pinned=draw.random() < 0.1,
             usable_mbps=draw.choice([None] * 9 + [50]),

@@ -1,13 +1,13 @@
-"""The assignment that lays the optimum over the running replicas."""
+"""These tests cover the matching of the optimum's replicas to the running ones."""
 
 from itertools import permutations
 
 import numpy as np
 import pytest
 
-from nfplace_optimizer.pooling.replan.layout import Layout
+from nfplace_optimizer.pooling.replan.layout import PoolingLayout
 from nfplace_optimizer.pooling.replan.matching import adopt_optimum, assign
-from nfplace_optimizer.pooling.replan.model import Model
+from nfplace_optimizer.pooling.replan.model import PoolingReplanModel
 from tests.optimizer.pooling.replan.rounds import network, on, pool
 
 
@@ -24,7 +24,7 @@ def test_the_assignment_costs_no_more_than_any_other(seed):
 def test_the_optimum_in_another_order_moves_nothing():
     net = network([30, 60], [45, 45], [20, 70])
     for running in (net.running, net.running[::-1]):
-        adopted = adopt_optimum(Layout(Model(net.problem, net.optimum), running))
+        adopted = adopt_optimum(PoolingLayout(PoolingReplanModel(net.problem, net.optimum), running))
         assert adopted.gnbs == [replica.gnbs for replica in running]
 
 

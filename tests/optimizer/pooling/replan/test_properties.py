@@ -1,4 +1,4 @@
-"""What holds for any network."""
+"""These tests check the properties of replanning that hold for any network."""
 
 import random
 from itertools import product
@@ -64,21 +64,21 @@ def assert_savings_end(net: Network, shuffle: random.Random) -> None:
 
 
 @pytest.mark.parametrize("seed", range(60))
-def test_repair_and_then_savings_keep_every_rule_and_come_to_rest(seed):
+def test_repair_and_savings_keep_every_rule_and_converge(seed):
     net = random_network(seed)
     assert_repair_is_sound(net)
     assert_savings_end(net, random.Random(seed))
 
 
 def fewest_moves_by_enumeration(net: Network) -> int | None:
-    """Over every way to spread the first replica's gNBs so that it is within usable and receivers within their line."""
+    """Return the fewest moves that relieve the first replica and keep the receivers within their headroom lines."""
     source, *others = net.groups
-    homes = np.array(list(product(range(len(net.groups)), repeat=len(source))))
+    replica_of = np.array(list(product(range(len(net.groups)), repeat=len(source))))
     loads = [net.problem.loads_mbps[gnb] for gnb in source]
-    fits = (homes == 0) @ loads <= 100
+    fits = (replica_of == 0) @ loads <= 100
     for at, gnbs in enumerate(others, start=1):
-        fits &= (homes == at) @ loads + net.load(gnbs) <= 90
-    return min((homes[fits] != 0).sum(axis=1), default=None)
+        fits &= (replica_of == at) @ loads + net.load(gnbs) <= 90
+    return min((replica_of[fits] != 0).sum(axis=1), default=None)
 
 
 def test_an_overload_is_relieved_in_as_few_moves_as_enumeration_finds():
@@ -103,8 +103,8 @@ def test_twelve_gnbs_on_two_pools_settle_near_the_optimum_under_the_default_cap(
     assert net.settle().solution.objective <= 1.03 * net.optimum.objective
 
 
-def wobble(net: Network, draw: random.Random, rounds: int):
-    """Loads within 3% of the present ones, afresh each round."""
+def add_noise(net: Network, draw: random.Random, rounds: int):
+    """Draw new loads within 3% of the initial ones, and yield, once for each round."""
     steady = net.problem.loads_mbps
     for _ in range(rounds):
         net.change(loads_mbps=[round(mbps * draw.uniform(0.97, 1.03), 1) for mbps in steady])
@@ -119,7 +119,7 @@ def test_noise_moves_nothing(seed, spare):
     net = network(unplaced=[weight * 400 / sum(weights) for weight in weights], spare=spare)
     net.settle()
     settled = net.groups
-    for _ in wobble(net, draw, rounds=10):
+    for _ in add_noise(net, draw, rounds=10):
         net.settle()
         assert net.groups == settled
 
@@ -129,7 +129,7 @@ def test_a_full_network_under_noise_moves_only_after_an_overload_and_does_not_ch
     net = network(unplaced=[draw.randint(5, 25) for _ in range(11)], pools=[pool(max=1)])
     net.settle()
     served, moves = sum(map(len, net.groups)), 0
-    for _ in wobble(net, draw, rounds=6):
+    for _ in add_noise(net, draw, rounds=6):
         repaired = net.repair()
         assert repaired.solution.status == "Short"
         assert not net.moved(repaired) or any(net.load(gnbs) > 100 for gnbs in net.groups)

@@ -1,4 +1,4 @@
-"""The changes that cannot wait. Replicas carry 100 Mbps and their headroom line is at 90."""
+"""These tests cover the changes that cannot wait. Replicas carry 100 Mbps and their headroom line is at 90."""
 
 from dataclasses import replace
 
@@ -23,7 +23,7 @@ def test_a_replica_may_grow_into_its_headroom():
     assert groups(net.repair()) == net.groups
 
 
-def test_a_wasteful_placement_is_kept_and_its_distance_from_the_optimum_shows():
+def test_repair_keeps_a_wasteful_placement_and_reports_its_gap():
     net = network([10], [10], [])
     solution = net.repair().solution
     assert len(solution.replicas) == 3
@@ -42,12 +42,12 @@ def test_one_move_to_a_new_replica_is_preferred_to_three_into_free_room():
     assert repaired.origins == (0, 1, None)
 
 
-def test_a_replica_that_the_optimum_needs_is_opened_rather_than_leave_a_knifes_edge():
+def test_a_replica_that_the_optimum_needs_is_opened_rather_than_leave_one_nearly_overloaded():
     net = network([60, 38, 3], [85])
     assert groups(net.repair()) == [(0, 2), (3,), (1,)]
 
 
-def test_without_headroom_a_receiver_is_not_filled_to_the_brim_while_another_has_room():
+def test_without_headroom_a_receiver_is_not_filled_completely_while_another_has_room():
     net = network([75, 30], [70], [40], headroom=0)
     assert groups(net.repair()) == [(0,), (2,), (1, 3)]
 
@@ -105,7 +105,7 @@ def test_one_gnb_shifts_to_join_two_gaps():
     assert groups(net.repair()) == [(0, 3), (1, 2)]
 
 
-def test_where_only_an_exact_fit_serves_all_the_optimum_is_laid_over_the_running_replicas():
+def test_the_optimum_is_adopted_when_only_an_exact_fit_serves_every_gnb():
     net = network([45, 45], [35, 35, 20], pools=[pool(max=2)], unplaced=[20], headroom=0)
     repaired = net.repair()
     assert repaired.solution.unserved == ()
@@ -120,7 +120,7 @@ def test_a_gnb_that_outgrows_every_replica_is_unserved_and_the_rest_stay():
     assert repaired.solution.status == "Short"
 
 
-def test_a_full_network_swaps_required_gnbs_for_a_real_gain_and_not_for_a_wobble():
+def test_a_full_network_swaps_required_gnbs_only_for_a_gain_above_noise():
     assert groups(network([60], pools=[pool(max=1)], unplaced=[61]).repair()) == [(0,)]
     assert groups(network([60], pools=[pool(max=1)], unplaced=[90]).repair()) == [(1,)]
 
@@ -164,12 +164,12 @@ def test_a_replica_that_is_down_receives_only_a_required_gnb_that_has_no_other_p
     assert groups(network(*replicas, unplaced=[50], optional=[1], scheme="LTMaS-001").repair()) == [(), (0,)]
 
 
-def test_an_optional_gnb_is_taken_into_free_room_if_it_earns_its_power():
+def test_an_optional_gnb_is_admitted_if_its_coverage_outweighs_its_power():
     assert network([50], unplaced=[20], optional=[1], scheme="EWoS-333").repair().solution.unserved == ()
     assert network([50], unplaced=[20], optional=[1], scheme="PMiS-100").repair().solution.unserved == (1,)
 
 
-def test_an_optional_gnb_that_barely_fits_is_not_taken_in_for_noise_to_drop_it():
+def test_an_optional_gnb_that_barely_fits_is_not_admitted():
     net = network([60], unplaced=[39], optional=[1], scheme="LTMaS-001", headroom=0)
     assert net.repair().solution.unserved == (1,)
 

@@ -1,4 +1,4 @@
-"""The changes that save money. Replicas carry 100 Mbps and their headroom line is at 90."""
+"""These tests cover the changes that save money. Replicas carry 100 Mbps and their headroom line is at 90."""
 
 import pytest
 
@@ -35,7 +35,7 @@ def test_a_saving_below_the_threshold_is_not_taken():
     assert len(network(*replicas, min_saving=0.10).save().origins) == 9
 
 
-def test_an_empty_replica_above_min_goes_whatever_the_threshold():
+def test_an_empty_replica_above_min_is_removed_whatever_the_threshold():
     assert network([80], [], [], pools=[pool(min=2)], min_saving=0.9).save().origins == (0, 2)
 
 
@@ -51,7 +51,7 @@ def test_one_replica_may_be_emptied_though_no_move_is_allowed():
     assert len(net.save().origins) == 2
 
 
-def test_the_last_two_replicas_above_the_optimum_go_one_a_call():
+def test_the_last_two_replicas_above_the_optimum_are_removed_one_per_call():
     net = network(*[[45]] * 20, max_moves=1)
     assert [len(net.apply(net.save()).origins) for _ in range(3)] == [12, 11, 10]
     assert net.save() is None
@@ -66,7 +66,7 @@ def test_a_replica_that_is_down_receives_nothing():
     assert network(on([], state=State.DOWN, pinned=True), [10]).save() is None
 
 
-def test_a_dear_pool_is_traded_for_a_cheaper_one_a_replica_at_a_time():
+def test_an_expensive_pool_is_traded_for_a_cheaper_one_a_replica_at_a_time():
     net = network([40, 40], [40, 40], pools=[pool("dear", price=2), pool("cheap")])
     net.apply(net.save())
     assert net.pools == [0, 1]

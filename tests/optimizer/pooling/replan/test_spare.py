@@ -1,4 +1,4 @@
-"""Room for the loss of any one replica. Replicas carry 100 Mbps."""
+"""These tests cover spare capacity for the loss of any one replica. Replicas carry 100 Mbps."""
 
 from nfplace_optimizer.pooling.replan import State
 from tests.optimizer.pooling.replan.rounds import network, on, pool
@@ -48,7 +48,7 @@ def test_a_saving_keeps_the_spare_room():
     assert len(net.running) == 3
 
 
-def test_a_standby_outlasts_a_wobble_and_goes_when_the_load_really_falls():
+def test_a_standby_survives_noise_and_is_removed_when_the_load_falls():
     net = network([51], [51], spare=True)
     counts = []
     for mbps in (51, 49, 51, 49, 46):

@@ -1,1 +1,1 @@
-"""Branch, cut and price over patterns: a pattern is a shape and the gNBs that one replica of it holds."""
+"""Branch, cut and price works on patterns. A pattern is a shape and the gNBs that one replica of it holds."""

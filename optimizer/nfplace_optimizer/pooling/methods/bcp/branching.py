@@ -1,5 +1,7 @@
-"""Splits a node in two, on the first of these that is fractional: the number of replicas, of all pools and then
-of each; whether a gNB is served; whether two gNBs share a replica; the shape that a gNB is on.
+"""Branching splits a node in two on the first quantity that is fractional.
+
+The order is: the total number of replicas, the number in each pool, whether a gNB is served, whether two gNBs share a
+replica (Ryan and Foster), and the shape that a gNB is on.
 """
 
 import math
@@ -10,16 +12,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nfplace_optimizer.pooling.methods.bcp.master import EPSILON, Relaxation
-from nfplace_optimizer.pooling.methods.bcp.node import Node, Pattern
+from nfplace_optimizer.pooling.methods.bcp.master import EPSILON, MasterSolution
+from nfplace_optimizer.pooling.methods.bcp.node import BranchNode, Pattern
 
 
 class Child(NamedTuple):
-    node: Node
+    """A child is a node that a branch created, with what it needs to reuse its parent's patterns."""
+
+    node: BranchNode
     bundled: tuple[int, ...] = ()  # the kinds that its newest kind was made of
 
     def inherit(self, patterns: list[Pattern]) -> list[Pattern]:
-        """The parent's patterns, as far as they hold in the child."""
+        """Return the parent's patterns that are valid in the child, rewritten to use its new bundle."""
         rewritten = []
         for shape, kinds in patterns if self.bundled else ():
             if self.bundled[0] in kinds and all(kinds.count(kind) >= self.bundled.count(kind) for kind in self.bundled):
@@ -30,16 +34,16 @@ class Child(NamedTuple):
         return self.node.admits([*rewritten, *patterns])
 
 
-def branch_on_replicas(node: Node, relaxation: Relaxation) -> list[Child]:
-    """Children that hold all of the node's placements; none if every pool runs a whole number of replicas."""
+def branch_on_replicas(node: BranchNode, relaxation: MasterSolution) -> list[Child]:
+    """Branch on a fractional replica count, and return the children, or none if all counts are integer."""
     kinds = node.kinds
     running = [0.0] * len(kinds.max_replicas)
     for pattern, count in relaxation.used:
         running[kinds.pool[pattern.shape]] += count
-    pool = max(range(len(running)), key=lambda pool: _fraction(running[pool]))
-    if _fraction(total := sum(running)) > 1e-4:
+    pool = max(range(len(running)), key=lambda pool: _fractionality(running[pool]))
+    if _fractionality(total := sum(running)) > 1e-4:
         nodes = [replace(node, min_total=math.ceil(total)), replace(node, max_total=math.floor(total))]
-    elif _fraction(running[pool]) > 1e-4:
+    elif _fractionality(running[pool]) > 1e-4:
         least, most = kinds.min_replicas.copy(), kinds.max_replicas.copy()
         least[pool], most[pool] = math.ceil(running[pool]), math.floor(running[pool])
         nodes = [
@@ -56,17 +60,17 @@ def branch_on_replicas(node: Node, relaxation: Relaxation) -> list[Child]:
     ]
 
 
-def branch_on_gnbs(node: Node, relaxation: Relaxation) -> list[Child]:
-    """Children that hold all of the node's placements, the likelier first; none if the relaxation is whole."""
+def branch_on_gnbs(node: BranchNode, relaxation: MasterSolution) -> list[Child]:
+    """Branch on the gNBs, and return the children, likelier first, or none if the LP solution is integer."""
     return _on_service(node, relaxation) or _on_pair(node, relaxation) or _on_shape(node, relaxation)
 
 
-def _fraction(count: float) -> float:
-    """The distance from a whole number."""
+def _fractionality(count: float) -> float:
+    """Return the distance to the nearest integer."""
     return abs(count - round(count))
 
 
-def _on_service(node: Node, relaxation: Relaxation) -> list[Child]:
+def _on_service(node: BranchNode, relaxation: MasterSolution) -> list[Child]:
     unserved = relaxation.unserved
     in_part = np.flatnonzero(~node.kinds.needed & (node.demand > 0) & (np.abs(unserved - np.rint(unserved)) > EPSILON))
     if not len(in_part):
@@ -76,10 +80,10 @@ def _on_service(node: Node, relaxation: Relaxation) -> list[Child]:
     return children if node.demand[kind] - unserved[kind] >= 0.5 else children[::-1]
 
 
-def _on_pair(node: Node, relaxation: Relaxation) -> list[Child]:
+def _on_pair(node: BranchNode, relaxation: MasterSolution) -> list[Child]:
     together: defaultdict[tuple[int, int], float] = defaultdict(float)
     for pattern, count in relaxation.used:
-        if _fraction(count) > EPSILON:
+        if _fractionality(count) > EPSILON:
             for pair in dict.fromkeys(combinations(pattern.kinds, 2)):
                 together[pair] += count
     if not together:
@@ -87,18 +91,18 @@ def _on_pair(node: Node, relaxation: Relaxation) -> list[Child]:
     loads = node.kinds.loads.tolist()
 
     def merit(pair: tuple[int, int]) -> tuple[bool, float]:
-        """Large gNBs that the relaxation is most in doubt about: deciding on them moves the bound most."""
-        doubt = _fraction(together[pair])
-        return doubt > EPSILON, doubt * (loads[pair[0]] + loads[pair[1]])
+        """Prefer large gNBs whose pairing is most fractional, since branching on them moves the bound most."""
+        fractionality = _fractionality(together[pair])
+        return fractionality > EPSILON, fractionality * (loads[pair[0]] + loads[pair[1]])
 
     pair = max(together, key=merit)
     return [Child(node.bundling(pair), pair), Child(node.separating(*pair))]
 
 
-def _on_shape(node: Node, relaxation: Relaxation) -> list[Child]:
+def _on_shape(node: BranchNode, relaxation: MasterSolution) -> list[Child]:
     for (shape, kinds), count in relaxation.used:
         if (
-            _fraction(count) > EPSILON
+            _fractionality(count) > EPSILON
             and kinds
             and node.kinds.allowed[kinds[0]].sum() + ~node.kinds.needed[kinds[0]] > 1
         ):

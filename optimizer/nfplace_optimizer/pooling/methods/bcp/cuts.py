@@ -1,11 +1,11 @@
-"""Subset-row cuts: of any three gNBs, at most one replica holds two or more."""
+"""Subset-row cuts say that, of any three gNBs, at most one replica holds two or more."""
 
 from collections import Counter
 
 import numpy as np
 
-from nfplace_optimizer.pooling.methods.bcp.master import EPSILON, Relaxation
-from nfplace_optimizer.pooling.methods.bcp.node import Cut, Node
+from nfplace_optimizer.pooling.methods.bcp.master import EPSILON, MasterSolution
+from nfplace_optimizer.pooling.methods.bcp.node import BranchNode, Cut
 
 _LEAST_VIOLATION = 0.05
 _CANDIDATES = 2000
@@ -13,13 +13,13 @@ _CUTS_PER_ROUND = 30
 _CUTS_PER_GNB = 2
 
 
-def violated_cuts(root: Node, node: Node, relaxation: Relaxation) -> list[Cut]:
-    """The most violated cuts, spread over many gNBs."""
+def violated_cuts(root: BranchNode, node: BranchNode, relaxation: MasterSolution) -> list[Cut]:
+    """Return the most violated cuts, with a limit on how many share a gNB."""
     fractional = [(pattern, count) for pattern, count in relaxation.used if count < 1 - EPSILON]
     counts = np.array([count for _, count in fractional])
     holds = np.zeros((len(root.demand), len(fractional)), np.bool_)
     for column, (pattern, _) in enumerate(fractional):
-        # One gNB speaks for a bundle: the others would give the same cuts.
+        # One gNB represents a bundle: the others would give the same cuts.
         holds[[node.members[kind][0] for kind in pattern.kinds], column] = True
     gnbs = np.flatnonzero((root.demand == 1) & holds.any(axis=1))
     holds = holds[gnbs]

@@ -1,55 +1,58 @@
-"""Diving: fix the replicas that the master is surest of, generate columns for the rest, and repeat."""
+"""Diving fixes the patterns with the largest LP values, generates columns for the remaining gNBs, and repeats."""
 
 import math
 
-from nfplace_optimizer.pooling.heuristics.exact_fill import Effort, fill_gaps
-from nfplace_optimizer.pooling.methods.bcp.column_generation import ColumnGeneration
-from nfplace_optimizer.pooling.methods.bcp.master import EPSILON, Relaxation
-from nfplace_optimizer.pooling.methods.bcp.node import Catalogue, Node, Pattern
-from nfplace_optimizer.pooling.search.incumbent import Search, Work
+from nfplace_optimizer.pooling.heuristics.exact_fill import FillEffort, fill_gaps
+from nfplace_optimizer.pooling.methods.bcp.column_generation import PatternGeneration
+from nfplace_optimizer.pooling.methods.bcp.master import EPSILON, MasterSolution
+from nfplace_optimizer.pooling.methods.bcp.node import BranchNode, KindIndex, Pattern
+from nfplace_optimizer.pooling.search.incumbent import PoolingSearch, Work
 
-_BOLDNESS = 0.1  # the share of the remaining replicas that is fixed at once
-_ROUND_OFF_BELOW = 20  # remaining replicas
-
-
-def round_off(search: Search, catalogue: Catalogue, node: Node, relaxation: Relaxation) -> None:
-    """Offer the search the replicas that the relaxation mostly runs, completed by the exact fill."""
-    rounded = node.fixing(search.goals, _surest(node, relaxation, len(relaxation.used), least=0.5))
-    placement = catalogue.placement(rounded)
-    search.offer(placement)
-    search.offer(fill_gaps(search.model, search.goals, placement, Effort(steps=100)))
+_FIXED_SHARE = 0.1  # the share of the remaining replicas that is fixed at once
+_ROUND_BELOW = 20  # remaining replicas
 
 
-def dive(generation: ColumnGeneration, catalogue: Catalogue, relaxation: Relaxation) -> Work:
-    """Yields after each round of column generation. Leaves the master at the bottom of the dive."""
+def round_solution(search: PoolingSearch, kind_index: KindIndex, node: BranchNode, relaxation: MasterSolution) -> None:
+    """Round the LP solution to a packing, complete it by the exact fill, and offer it to the search."""
+    rounded = node.fixing(search.goals, _patterns_to_fix(node, relaxation, len(relaxation.used), least=0.5))
+    packing = kind_index.packing(rounded)
+    search.offer(packing)
+    search.offer(fill_gaps(search.model, search.goals, packing, FillEffort(steps=100)))
+
+
+def dive(generation: PatternGeneration, kind_index: KindIndex, relaxation: MasterSolution) -> Work:
+    """Dive from the master's node, yielding the work of each round. The master is left at the dive's last node."""
     master, search = generation.master, generation.master.search
     while not search.over:
         node = master.node
         replicas = sum(count for pattern, count in relaxation.used if pattern.kinds)
-        for extra in dict.fromkeys((math.ceil(_BOLDNESS * replicas), 1)):
-            below = node.fixing(search.goals, _surest(node, relaxation, extra, least=0.0))
+        for extra in dict.fromkeys((math.ceil(_FIXED_SHARE * replicas), 1)):
+            below = node.fixing(search.goals, _patterns_to_fix(node, relaxation, extra, least=0.0))
             if len(below.fixed) == len(node.fixed):
-                round_off(search, catalogue, node, relaxation)
+                round_solution(search, kind_index, node, relaxation)
                 return
             master.narrow(below)
             deeper = yield from generation.run(max(search.bound, relaxation.value), exact=False)
-            if deeper and deeper.feasible and not search.settles(deeper.value):
+            if deeper and deeper.feasible and not search.can_prune(deeper.value):
                 break
         else:
-            round_off(search, catalogue, node, relaxation)
+            round_solution(search, kind_index, node, relaxation)
             return
         relaxation = deeper
-        if replicas < _ROUND_OFF_BELOW:
-            round_off(search, catalogue, below, relaxation)
+        if replicas < _ROUND_BELOW:
+            round_solution(search, kind_index, below, relaxation)
 
 
-def _surest(node: Node, relaxation: Relaxation, extra: int, *, least: float) -> list[Pattern]:
-    """The whole part of the relaxation, and up to `extra` more replicas of which it runs over `least`."""
-    whole = [pattern for pattern, count in relaxation.used for _ in range(int(count + EPSILON)) if pattern.kinds]
-    if whole and not least:
-        return whole
+def _patterns_to_fix(node: BranchNode, relaxation: MasterSolution, extra: int, *, least: float) -> list[Pattern]:
+    """Return the integer part of the LP solution, and up to `extra` patterns whose fraction is above `least`.
+
+    If `least` is 0, fractional patterns are chosen only when the integer part is empty.
+    """
+    integer_part = [pattern for pattern, count in relaxation.used for _ in range(int(count + EPSILON)) if pattern.kinds]
+    if integer_part and not least:
+        return integer_part
     left = node.demand.tolist()
-    for pattern in whole:
+    for pattern in integer_part:
         for kind in pattern.kinds:
             left[kind] -= 1
     parts = [(count - int(count + EPSILON), pattern) for pattern, count in relaxation.used if pattern.kinds]
@@ -61,4 +64,4 @@ def _surest(node: Node, relaxation: Relaxation, extra: int, *, least: float) -> 
             chosen.append(pattern)
             for kind in pattern.kinds:
                 left[kind] -= 1
-    return whole + chosen
+    return integer_part + chosen

@@ -1,4 +1,4 @@
-"""The master LP: how many replicas of each known pattern to run. It stays in HiGHS, so each solve starts warm."""
+"""The master LP chooses how many replicas of each known pattern to run. It stays in HiGHS, so solves start warm."""
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -10,16 +10,16 @@ import numpy as np
 
 from nfplace_optimizer.arrays import Floats, Ints, Mask
 from nfplace_optimizer.highs import Program
-from nfplace_optimizer.pooling.methods.bcp.node import Cut, Node, Pattern
-from nfplace_optimizer.pooling.search.incumbent import Search
-from nfplace_optimizer.pooling.search.model import Goal
+from nfplace_optimizer.pooling.methods.bcp.node import BranchNode, Cut, Pattern
+from nfplace_optimizer.pooling.search.incumbent import PoolingSearch
+from nfplace_optimizer.pooling.search.model import PoolingGoal
 
 EPSILON = 1e-6  # replica counts closer than this are equal
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Duals:
-    """The master's prices, in the unit of the goal."""
+    """This class holds the master's dual values, in the unit of the goal."""
 
     kinds: Floats  # 0 or more: what holding one gNB of the kind earns
     pools: Floats  # what running one replica of the pool earns
@@ -28,8 +28,8 @@ class Duals:
 
 
 @dataclass(frozen=True, slots=True, eq=False)
-class Relaxation:
-    """An optimum of the master."""
+class MasterSolution:
+    """This class holds an optimal solution of the master LP."""
 
     value: float
     duals: Duals
@@ -39,22 +39,23 @@ class Relaxation:
 
 
 @dataclass(frozen=True, slots=True, eq=False)
-class Basis:
-    """The basic columns and rows of a master, in terms that hold in its children too."""
+class MasterBasis:
+    """This class saves a master's basic columns and rows in a form that its children can use."""
 
     patterns: list[Pattern]
     unserved: Ints  # kinds
     overcovered: Ints  # kinds
 
 
-class Master:
-    """Rows: the demand of each kind, the replicas of each pool and of all, the earlier goals, and the cuts.
+class PatternMaster:
+    """This class holds the restricted master LP of one node.
 
-    Columns: a gNB of each kind left unserved, a breach of each earlier goal, and the patterns. Those of the first
-    two that are not permitted are artificial: they keep the LP feasible, at a price that rises until they are unused.
+    Its rows are the demand of each kind, the replicas of each pool and of all pools, the earlier goals, and the cuts.
+    Its columns are an unserved gNB of each kind, a violation of each earlier goal, and the patterns. Columns that
+    violate a constraint are artificial: they keep the LP feasible, at a cost that rises until they are unused.
     """
 
-    def __init__(self, search: Search, node: Node, patterns: Iterable[Pattern]) -> None:
+    def __init__(self, search: PoolingSearch, node: BranchNode, patterns: Iterable[Pattern]) -> None:
         self.search, self.node = search, node
         self.patterns: list[Pattern] = []
         self.cuts: list[Cut] = []
@@ -87,17 +88,17 @@ class Master:
 
     @property
     def allowance(self) -> Floats:
-        """What the undecided replicas and unserved gNBs may add to each earlier goal."""
+        """Return how much the unfixed replicas and unserved gNBs may add to each earlier goal."""
         most = np.array([limit.most - limit.goal.offset for limit in self.search.limits] + [0.0])
         return (most - self.node.spent)[:-1]
 
     @property
     def constant(self) -> float:
-        """What the goal is before any undecided replica runs."""
+        """Return the goal's offset plus the cost of the fixed replicas."""
         return self.search.goal.offset + float(np.atleast_1d(self.node.spent)[-1])
 
     def add_patterns(self, patterns: Iterable[Pattern]) -> int:
-        """Add those that are new, and return their number."""
+        """Add the patterns that the master does not have yet, and return their number."""
         new = [pattern for pattern in dict.fromkeys(patterns) if pattern not in self._known]
         if not new:
             return 0
@@ -121,7 +122,7 @@ class Master:
         self.cuts += cuts
         self.cut_members = np.hstack([self.cut_members, members])
 
-    def narrow(self, node: Node) -> None:
+    def narrow(self, node: BranchNode) -> None:
         """Move to a node that differs only in its fixed replicas."""
         self.node, highs, count = node, self._lp.highs, len(self.patterns)
         highs.changeRowsBounds(self._cut_rows, np.arange(self._cut_rows), *np.transpose(self._row_bounds()).copy())
@@ -130,7 +131,7 @@ class Master:
         highs.changeColsBounds(count, self._first_pattern + np.arange(count), np.zeros(count), most)
 
     def raise_artificial_cost(self) -> bool:
-        """False if it is already so high that the LP would lose its precision."""
+        """Raise the artificial columns' cost, or return False if the LP would lose its precision."""
         if self._artificial_cost > 1e9:
             return False
         self._artificial_cost *= 30
@@ -138,23 +139,23 @@ class Master:
         self._lp.highs.changeColsCost(count, self._artificial, np.full(count, self._artificial_cost))
         return True
 
-    def solve(self) -> Relaxation | None:
-        """None if time ran out, or HiGHS failed."""
+    def solve(self) -> MasterSolution | None:
+        """Solve the LP and return its solution, or None if time ran out or HiGHS failed."""
         lp = self._lp
         if not lp.solve_lp(self.search.seconds_left):
             lp.highs.clearSolver()
             if not self.search.seconds_left or not lp.solve_lp(self.search.seconds_left):
                 return None
         self.work += 0.5 + 3e-4 * lp.highs.getInfo().simplex_iteration_count * self._cut_rows
-        values, prices = lp.values(), -lp.duals() / self._scales[-1]
+        values, duals = lp.values(), -lp.duals() / self._scales[-1]
         counts = values[self._first_pattern :]
-        return Relaxation(
+        return MasterSolution(
             value=lp.objective / self._scales[-1] + self.constant,
             duals=Duals(
-                kinds=np.maximum(prices[: self._pool_rows], 0.0),
-                pools=prices[self._pool_rows : self._limit_rows - 1] + prices[self._limit_rows - 1],
-                goals=np.append(np.maximum(-prices[self._limit_rows : self._cut_rows], 0.0) * self._scales[:-1], 1.0),
-                cuts=np.maximum(-prices[self._cut_rows :], 0.0),
+                kinds=np.maximum(duals[: self._pool_rows], 0.0),
+                pools=duals[self._pool_rows : self._limit_rows - 1] + duals[self._limit_rows - 1],
+                goals=np.append(np.maximum(-duals[self._limit_rows : self._cut_rows], 0.0) * self._scales[:-1], 1.0),
+                cuts=np.maximum(-duals[self._cut_rows :], 0.0),
             ),
             used=[(self.patterns[index], float(counts[index])) for index in np.flatnonzero(counts > EPSILON)],
             unserved=values[: self._pool_rows],
@@ -162,22 +163,22 @@ class Master:
         )
 
     def promising(self, count: int) -> list[Pattern]:
-        """So many patterns, of the least reduced cost in the last solve."""
+        """Return the `count` patterns whose reduced cost was nearest to 0 in the last solve."""
         reduced = self._lp.reduced_costs()[self._first_pattern :]
         return [self.patterns[index] for index in np.argsort(np.abs(reduced), kind="stable")[:count]]
 
-    def basis(self) -> Basis:
-        """The basis of the last solve."""
+    def basis(self) -> MasterBasis:
+        """Return the basis of the last solve."""
         basic = self._lp.highs.getBasicVariables()[1]
         rows, columns = -1 - basic[basic < 0], basic[basic >= 0]
-        return Basis(
+        return MasterBasis(
             patterns=[self.patterns[index] for index in columns[columns >= self._first_pattern] - self._first_pattern],
             unserved=columns[columns < self._pool_rows],
             overcovered=rows[rows < self._pool_rows],
         )
 
-    def start_from(self, basis: Basis) -> None:
-        """Start from what is left of an earlier basis. HiGHS completes one that it is told is alien."""
+    def start_from(self, basis: MasterBasis) -> None:
+        """Start from what is left of an earlier basis. HiGHS completes a basis that is marked as alien."""
         status = highspy.HighsBasisStatus
         columns = [status.kLower] * (self._first_pattern + len(self.patterns))
         rows = [status.kLower] * self._pool_rows + [status.kBasic] * (self._cut_rows - self._pool_rows)
@@ -201,7 +202,7 @@ class Master:
 
 
 def _in_cuts(patterns: Sequence[Pattern], members: Ints) -> Mask:
-    """Pattern by cut: whether it holds two or more of the cut's gNBs."""
+    """Return a pattern-by-cut mask of whether the pattern holds two or more of the cut's gNBs."""
     held = np.zeros((len(patterns), members.shape[1]), np.int64)
     if held.size:
         kinds = np.fromiter(chain.from_iterable(pattern.kinds for pattern in patterns), np.int64)
@@ -209,7 +210,7 @@ def _in_cuts(patterns: Sequence[Pattern], members: Ints) -> Mask:
     return held >= 2
 
 
-def _typical_charge(node: Node, goal: Goal) -> float:
+def _typical_charge(node: BranchNode, goal: PoolingGoal) -> float:
     kinds = node.kinds
     full = goal.per_replica[kinds.pool] + goal.per_mbps[kinds.pool] * kinds.capacity
     return float(max(full.max(), goal.penalties(kinds)[kinds.servable & ~kinds.needed].max(initial=0.0))) or 1.0

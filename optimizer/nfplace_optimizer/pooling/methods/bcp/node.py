@@ -1,4 +1,4 @@
-"""A node of the search tree: the model, narrowed by the decisions on the way to it."""
+"""A node of the search tree is the model, restricted by the branching decisions that lead to it."""
 
 from __future__ import annotations
 
@@ -10,46 +10,50 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from nfplace_optimizer.arrays import Floats, Ints, Mask, members_of
-from nfplace_optimizer.pooling.search.model import UNSERVED, Goal, Model, Placement
+from nfplace_optimizer.pooling.search.model import UNSERVED, Packing, PoolingGoal, PoolingModel
 
 Cut: TypeAlias = tuple[int, int, int]
-"""Three kinds of the root with one gNB each. At most one replica holds two or more of them."""
+"""A cut names three kinds of the root that have one gNB each. At most one replica holds two or more of them."""
 
 
 class Pattern(NamedTuple):
+    """A pattern is a column of the master: a shape, and the kinds of gNB that one replica of it holds."""
+
     shape: int
     kinds: tuple[int, ...]  # ascending, with repeats
 
 
 @dataclass(frozen=True, slots=True, eq=False)
-class Node:
-    """gNBs that cannot be told apart are one kind, with a demand. Branching adds kinds: a bundle of gNBs
-    that share a replica, or a gNB that must be served. A kind keeps its number in all nodes below.
+class BranchNode:
+    """A node groups identical gNBs into kinds, each with a demand.
+
+    Branching adds kinds: a bundle of gNBs that share a replica, or a gNB that must be served. A kind keeps its index in
+    all descendants of the node.
     """
 
-    kinds: Model  # a row for each kind, in no order; its replica limits are the node's
+    kinds: PoolingModel  # a row for each kind, in no order; its replica limits are the node's
     demand: Ints
     members: tuple[tuple[int, ...], ...]  # the root's kinds that one of this kind stands for
     conflicts: frozenset[tuple[int, int]]  # kinds that no replica holds together, in both orders
     min_total: int  # replicas of all pools
     max_total: int
     cuts: tuple[Cut, ...] = ()
-    fixed: tuple[Pattern, ...] = ()  # replicas that a dive has settled; all limits above are net of them
+    fixed: tuple[Pattern, ...] = ()  # replicas that a dive has fixed; all limits above are net of them
     spent: Floats | float = 0.0  # what they add to each goal
 
     @property
     def units(self) -> Ints:
         return np.array([len(members) for members in self.members])
 
-    def charges(self, goals: Sequence[Goal], patterns: Sequence[Pattern]) -> Floats:
-        """Goal by pattern: what one replica adds."""
+    def charges(self, goals: Sequence[PoolingGoal], patterns: Sequence[Pattern]) -> Floats:
+        """Return, goal by pattern, the cost of one replica."""
         loads = self.kinds.loads.tolist()
         carried = np.array([sum(map(loads.__getitem__, pattern.kinds)) for pattern in patterns])
         pools = self.kinds.pool[[pattern.shape for pattern in patterns]]
         return np.array([goal.per_replica[pools] + goal.per_mbps[pools] * carried for goal in goals])
 
     def admits(self, patterns: Iterable[Pattern]) -> list[Pattern]:
-        """Those of the patterns that keep the node's decisions."""
+        """Return the patterns that satisfy the node's branching decisions."""
         demand = self.demand.tolist()
         barred = [set(np.flatnonzero(~allowed | (self.demand == 0)).tolist()) for allowed in self.kinds.allowed.T]
         return [
@@ -60,8 +64,8 @@ class Node:
             and (not self.conflicts or self.conflicts.isdisjoint(combinations(kinds, 2)))
         ]
 
-    def bundling(self, kinds: tuple[int, ...], allowed: Mask | bool = True) -> Node:
-        """One gNB of each of these kinds is served, all on one replica, of one of the allowed shapes."""
+    def bundling(self, kinds: tuple[int, ...], allowed: Mask | bool = True) -> BranchNode:
+        """Return a child that serves one gNB of each of these kinds, together on a replica of an allowed shape."""
         old, new, picked = self.kinds, len(self.demand), list(kinds)
         members = tuple(member for kind in kinds for member in self.members[kind])
         load = old.loads[picked].sum()
@@ -81,18 +85,18 @@ class Node:
             conflicts=self.conflicts.union(*({(new, rival), (rival, new)} for rival in rivals)),
         )
 
-    def separating(self, one: int, other: int) -> Node:
-        """No replica holds both kinds."""
+    def separating(self, one: int, other: int) -> BranchNode:
+        """Return a child in which no replica holds both kinds."""
         return replace(self, conflicts=self.conflicts | {(one, other), (other, one)})
 
-    def barring(self, kind: int, shapes: Mask | bool = True) -> Node:
-        """No replica of these shapes holds the kind."""
+    def barring(self, kind: int, shapes: Mask | bool = True) -> BranchNode:
+        """Return a child in which no replica of these shapes holds the kind."""
         allowed = self.kinds.allowed.copy()
         allowed[kind] &= np.logical_not(shapes)
         return replace(self, kinds=replace(self.kinds, allowed=allowed))
 
-    def fixing(self, goals: Sequence[Goal], patterns: Iterable[Pattern]) -> Node:
-        """Run these replicas, each with those of its gNBs that are still unplaced, as far as the limits allow."""
+    def fixing(self, goals: Sequence[PoolingGoal], patterns: Iterable[Pattern]) -> BranchNode:
+        """Return a node with these patterns fixed, as far as the limits allow, less any gNBs already placed."""
         demand, spare = self.demand.tolist(), self.kinds.max_replicas.tolist()
         fixed: list[Pattern] = []
         for shape, kinds in patterns:
@@ -121,7 +125,7 @@ class Node:
         )
 
     def cut_members(self, cuts: Sequence[Cut]) -> Ints:
-        """Kind by cut: how many of the cut's three gNBs the kind stands for."""
+        """Return, kind by cut, how many of the cut's three gNBs the kind contains."""
         counts = np.zeros((len(self.members), len(cuts)), np.int64)
         for index, cut in enumerate(cuts):
             counts[list(cut), index] = 1
@@ -131,15 +135,15 @@ class Node:
         return counts
 
 
-class Catalogue:
-    """The kinds of a model: translates between its placements and patterns."""
+class KindIndex:
+    """This index groups a model's gNBs into kinds, and converts between packings and patterns."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: PoolingModel) -> None:
         first, self._kind_of = model.classes(model.load_ranks())
         demand = np.bincount(self._kind_of)
         self._by_kind = np.argsort(self._kind_of, kind="stable")
         self._starts = np.cumsum(demand) - demand
-        self.root = Node(
+        self.root = BranchNode(
             kinds=model.only(first),
             demand=demand,
             members=tuple((kind,) for kind in range(len(first))),
@@ -148,13 +152,13 @@ class Catalogue:
             max_total=int(model.max_replicas.sum()),
         )
 
-    def patterns(self, placement: Placement) -> list[Pattern]:
-        kinds, held = self._kind_of.tolist(), members_of(placement.replica_of, len(placement.shapes))
+    def patterns(self, packing: Packing) -> list[Pattern]:
+        kinds, held = self._kind_of.tolist(), members_of(packing.replica_of, len(packing.shapes))
         by_replica = (tuple(sorted(kinds[gnb] for gnb in gnbs)) for gnbs in held)
-        return list(map(Pattern, placement.shapes.tolist(), by_replica))
+        return list(map(Pattern, packing.shapes.tolist(), by_replica))
 
-    def placement(self, node: Node) -> Placement:
-        """The node's fixed replicas; all other gNBs are unserved."""
+    def packing(self, node: BranchNode) -> Packing:
+        """Return the packing of the node's fixed replicas, in which all other gNBs are unserved."""
         following = self._starts.tolist()
         replica_of = np.full(len(self._kind_of), UNSERVED)
         for replica, pattern in enumerate(node.fixed):
@@ -162,4 +166,4 @@ class Catalogue:
                 for member in node.members[kind]:
                     replica_of[self._by_kind[following[member]]] = replica
                     following[member] += 1
-        return Placement(np.array([pattern.shape for pattern in node.fixed], np.int64), replica_of)
+        return Packing(np.array([pattern.shape for pattern in node.fixed], np.int64), replica_of)

@@ -1,4 +1,4 @@
-"""Pricing for all shapes: patterns that would improve the master, and the Lagrangian bound of a set of prices."""
+"""Pricing finds patterns of negative reduced cost for all shapes, and computes the Lagrangian bound."""
 
 import math
 from itertools import groupby
@@ -6,10 +6,10 @@ from itertools import groupby
 import numpy as np
 
 from nfplace_optimizer.arrays import Floats, Mask
-from nfplace_optimizer.pooling.methods.bcp.knapsack import Items, Knapsack
-from nfplace_optimizer.pooling.methods.bcp.master import Duals, Master
+from nfplace_optimizer.pooling.methods.bcp.knapsack import Knapsack, KnapsackItems
+from nfplace_optimizer.pooling.methods.bcp.master import Duals, PatternMaster
 from nfplace_optimizer.pooling.methods.bcp.node import Pattern
-from nfplace_optimizer.pooling.search.model import Model
+from nfplace_optimizer.pooling.search.model import PoolingModel
 
 _TABLE_CELLS = 2_000_000
 _ROUGH_CELLS = 2048
@@ -17,10 +17,10 @@ _FINE_CELLS = 32_768
 _PATTERNS_PER_SHAPE = 50
 
 
-class Pricing:
-    """Prices the nodes that one master moves through."""
+class PatternPricing:
+    """This class solves the pricing problems of one master, at whichever node the master is."""
 
-    def __init__(self, master: Master) -> None:
+    def __init__(self, master: PatternMaster) -> None:
         self._master = master
         node = master.node
         kinds = node.kinds
@@ -34,24 +34,26 @@ class Pricing:
         self._per_mbps = np.array([goal.per_mbps for goal in master.search.goals])
         self._families = _families(kinds, self._per_mbps)
 
-    def price(self, duals: Duals, prices: Floats, margin: float, steps: int) -> tuple[list[Pattern], float]:
-        """Patterns whose reduced cost at `duals` is below -margin, and the bound.
+    def price(self, duals: Duals, smoothed: Floats, margin: float, steps: int) -> tuple[list[Pattern], float]:
+        """Return patterns whose reduced cost at `duals` is below -margin, and the Lagrangian bound.
 
-        Both are sought with the kinds at `prices`, which may differ from the duals'. Without `steps` of exact
-        search the bound is still valid, but there may be such patterns though none is returned.
+        The search and the bound use `smoothed` in place of the kinds' duals. With no `steps` of exact search the bound
+        is still valid, but improving patterns may be missed.
         """
         master = self._master
         node, kinds = master.node, master.node.kinds
         per_replica, per_mbps = duals.goals @ self._per_replica, duals.goals @ self._per_mbps
         priced = duals.cuts > 0
-        cut_members, cut_prices = master.cut_members[:, priced], duals.cuts[priced]
+        cut_members, cut_duals = master.cut_members[:, priced], duals.cuts[priced]
         net_cost = per_replica.copy()  # by pool: the least that a replica costs, less what its gNBs earn
         thresholds = per_replica - duals.pools + margin
         patterns = []
         for family in self._families:
             largest = family[0]
             usage, copies = per_mbps[kinds.pool[largest]] * kinds.loads, node.demand * kinds.allowed[:, largest]
-            items = Items(kinds.loads, self._units, prices - usage, copies, self._conflicts, cut_members, cut_prices)
+            items = KnapsackItems(
+                kinds.loads, self._units, smoothed - usage, copies, self._conflicts, cut_members, cut_duals
+            )
             capacity = float(kinds.capacity[largest])
             cell = self._cell(items, capacity, _FINE_CELLS if steps else _ROUGH_CELLS)
             knapsack = Knapsack(items, capacity, int(kinds.max_units[largest]), cell, master.search.stop)
@@ -68,25 +70,25 @@ class Pricing:
                 else:
                     found = knapsack.greedy(capacity, threshold, _PATTERNS_PER_SHAPE)
                 for held in found.sets:
-                    cuts = cut_members[list(held)].sum(axis=0) // 2 @ cut_prices if len(cut_prices) else 0.0
+                    cuts = cut_members[list(held)].sum(axis=0) // 2 @ cut_duals if len(cut_duals) else 0.0
                     if sum(map(earns.__getitem__, held)) - cuts > threshold:
                         patterns.append(Pattern(cheapest, held))
-                net_cost[pools] = np.minimum(net_cost[pools], per_replica[pools] - found.ceiling)
+                net_cost[pools] = np.minimum(net_cost[pools], per_replica[pools] - found.upper_bound)
             master.work += knapsack.work
 
-        per_gnb = np.where(kinds.needed, prices, np.minimum(prices, duals.goals @ master.penalties))
+        per_gnb = np.where(kinds.needed, smoothed, np.minimum(smoothed, duals.goals @ master.penalties))
         earned = per_gnb @ node.demand - duals.goals[:-1] @ master.allowance - duals.cuts.sum()
         return patterns, master.constant + float(earned) + self._cheapest_replicas(net_cost)
 
-    def proportional_prices(self) -> Floats:
-        """Each kind at its share of the cheapest full replica that may hold it: the duals if nothing were wasted."""
+    def proportional_duals(self) -> Floats:
+        """Estimate the duals with no waste: each kind pays its share of the cheapest full replica."""
         master, kinds = self._master, self._master.node.kinds
         per_mbps = self._per_replica[-1, kinds.pool] / kinds.capacity + self._per_mbps[-1, kinds.pool]
-        prices: Floats = np.where(kinds.allowed, per_mbps, per_mbps.max()).min(axis=1) * kinds.loads
-        return prices.clip(max=np.where(kinds.needed, np.inf, master.penalties[-1]))
+        duals: Floats = np.where(kinds.allowed, per_mbps, per_mbps.max()).min(axis=1) * kinds.loads
+        return duals.clip(max=np.where(kinds.needed, np.inf, master.penalties[-1]))
 
     def _cheapest_replicas(self, net_cost: Floats) -> float:
-        """The least cost of any replica counts that keep the node's limits and could beat the best placement."""
+        """Return the least cost of replica counts that fit the node and could beat the incumbent."""
         search, node = self._master.search, self._master.node
         least, most = node.kinds.min_replicas.tolist(), node.kinds.max_replicas.tolist()
         affordable = node.max_total
@@ -103,16 +105,16 @@ class Pricing:
                 running += extra
         return float(total)
 
-    def _cell(self, items: Items, capacity: float, cells: int) -> float:
-        """The load of one cell of the knapsack table: exact if the table can be afforded."""
+    def _cell(self, items: KnapsackItems, capacity: float, cells: int) -> float:
+        """Return the load of one cell of the knapsack table, which is exact if the table stays small enough."""
         rows = np.minimum(items.copies, capacity / np.maximum(items.loads, capacity * 1e-9)).sum() + 1
         if self._quantum and capacity / self._quantum <= min(_TABLE_CELLS / rows, 8 * _ROUGH_CELLS):
             return self._quantum
         return capacity / max(16, min(cells, int(_TABLE_CELLS / rows)))
 
 
-def _families(kinds: Model, per_mbps: Floats) -> list[list[int]]:
-    """Shapes that differ in nothing but capacity and fixed cost, the largest first. They share a knapsack table."""
+def _families(kinds: PoolingModel, per_mbps: Floats) -> list[list[int]]:
+    """Group the shapes, largest first, that differ only in capacity and fixed cost and so can share a table."""
     families: list[list[int]] = []
     for shape in np.argsort(-kinds.capacity, kind="stable").tolist():
         if not kinds.max_replicas[kinds.pool[shape]]:
@@ -132,7 +134,7 @@ def _families(kinds: Model, per_mbps: Floats) -> list[list[int]]:
 
 
 def _quantum(loads: Floats) -> float:
-    """The largest load of which all are multiples, if they have few decimals; otherwise 0."""
+    """Return the greatest common divisor of the loads, or 0 if they have more than three decimals."""
     scaled = loads * 1e3
     if not loads.any() or scaled.max() > 1e12 or not np.allclose(scaled, np.rint(scaled), rtol=1e-14, atol=0):
         return 0.0

@@ -1,20 +1,20 @@
-"""Cuts and branches, on relaxations written by hand."""
+"""These tests check cuts and branching on given LP solutions."""
 
 import numpy as np
 
 from nfplace_optimizer.pooling.methods.bcp.branching import branch_on_gnbs, branch_on_replicas
 from nfplace_optimizer.pooling.methods.bcp.cuts import violated_cuts
-from nfplace_optimizer.pooling.methods.bcp.master import Duals, Relaxation
-from nfplace_optimizer.pooling.methods.bcp.node import Catalogue, Pattern
+from nfplace_optimizer.pooling.methods.bcp.master import Duals, MasterSolution
+from nfplace_optimizer.pooling.methods.bcp.node import KindIndex, Pattern
 from tests.optimizer.pooling.builders import pool, problem, search_for
 
-ROOT = Catalogue(search_for(problem([45, 30, 20], pool(), pool(), optional=[2])).model).root
+ROOT = KindIndex(search_for(problem([45, 30, 20], pool(), pool(), optional=[2])).model).root
 TRIANGLE = {Pattern(0, (0, 1)): 0.5, Pattern(0, (0, 2)): 0.5, Pattern(0, (1, 2)): 0.5}
 
 
-def relaxation(used, unserved=(0, 0, 0)) -> Relaxation:
+def relaxation(used, unserved=(0, 0, 0)) -> MasterSolution:
     no_duals = Duals(*[np.zeros(0)] * 4)
-    return Relaxation(0.0, no_duals, list(used.items()), np.array(unserved, float), feasible=True)
+    return MasterSolution(0.0, no_duals, list(used.items()), np.array(unserved, float), feasible=True)
 
 
 def test_three_pairs_at_a_half_violate_a_cut_and_one_replica_for_all_three_does_not():
@@ -27,14 +27,14 @@ def test_a_fractional_number_of_replicas_is_rounded_both_ways():
     assert (more.node.min_total, fewer.node.max_total) == (2, 1)
 
 
-def test_a_gnb_served_in_part_is_served_or_not():
+def test_a_fractionally_served_gnb_branches_into_served_and_unserved():
     half_served = relaxation({Pattern(0, (0, 1, 2)): 0.5, Pattern(0, (0, 1)): 0.5}, unserved=(0, 0, 0.5))
     served, unserved = branch_on_gnbs(ROOT, half_served)
     assert (served.node.demand.tolist(), served.node.kinds.needed[3]) == ([1, 1, 0, 1], True)
     assert unserved.inherit([Pattern(0, (0, 1, 2)), Pattern(0, (0, 1))]) == [Pattern(0, (0, 1))]
 
 
-def test_the_two_largest_gnbs_in_doubt_are_bundled_or_kept_apart():
+def test_the_largest_fractional_pair_is_bundled_or_kept_apart():
     together, apart = branch_on_gnbs(ROOT, relaxation(TRIANGLE))
     assert together.inherit(list(TRIANGLE)) == [Pattern(0, (3,))]
     assert together.node.kinds.loads[3] == 75
@@ -49,6 +49,6 @@ def test_a_gnb_spread_over_two_shapes_is_put_on_one_or_barred_from_it():
     assert elsewhere.inherit(list(spread)) == [Pattern(1, (0,)), Pattern(0, (1, 2))]
 
 
-def test_a_whole_relaxation_has_no_children():
+def test_an_integer_lp_solution_has_no_children():
     whole = relaxation({Pattern(0, (0, 1, 2)): 1.0})
     assert branch_on_replicas(ROOT, whole) == branch_on_gnbs(ROOT, whole) == []

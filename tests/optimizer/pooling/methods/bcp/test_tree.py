@@ -4,7 +4,7 @@ import random
 import pytest
 
 from nfplace_optimizer.pooling import Status
-from nfplace_optimizer.pooling.methods.bcp.tree import Tree
+from nfplace_optimizer.pooling.methods.bcp.tree import BranchTree
 from nfplace_optimizer.pooling.objective import per_replica_divisors
 from tests.optimizer.pooling.builders import pool, problem, random_problem, search_for, solved
 from tests.optimizer.pooling.enumeration import best_rank
@@ -12,12 +12,12 @@ from tests.optimizer.pooling.enumeration import best_rank
 
 def explored(problem, **options):
     search = search_for(problem)
-    search.take_turns({Tree(search, dives=False).explore(**options): 1.0})
+    search.take_turns({BranchTree(search, dives=False).explore(**options): 1.0})
     return search
 
 
 def two_triangles():
-    """Any two gNBs of a triangle can share a replica, so the LP runs 1.5 for each triangle. It takes 2."""
+    """Return a problem with two triples of gNBs, each of which needs 1.5 replicas in the LP and 2 in a packing."""
     forbidden = {gnb: frozenset({gnb // 3}) for gnb in range(6)}
     return problem([41, 42, 43, 44, 45, 46], pool(), pool(), forbidden=forbidden, scheme="CMiS-010")
 
@@ -37,7 +37,7 @@ def test_branching_closes_a_gap_that_the_root_leaves():
 
 
 @pytest.mark.parametrize("seed", range(5))
-def test_few_gnbs_a_replica_agree_with_the_milp(seed):
+def test_the_tree_agrees_with_the_milp_when_replicas_hold_few_gnbs(seed):
     rng = random.Random(seed)
     loads = [rng.choice([60, 75, round(rng.uniform(40, 170), 1)]) for _ in range(11)]
     pools = pool(150, 3, 0.035), pool(225, 2, 0.0475), pool(300, 2, 0.0592)
