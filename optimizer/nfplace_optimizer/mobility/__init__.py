@@ -1,4 +1,4 @@
-"""Mobility: each gNB gets a site, so that few handovers cross between sites and no path is long."""
+"""The mobility model gives each gNB a site, so that few handovers cross between sites and no path is long."""
 
 from nfplace_optimizer.mobility.check import check
 from nfplace_optimizer.mobility.methods import METHODS

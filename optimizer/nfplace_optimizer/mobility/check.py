@@ -1,4 +1,4 @@
-"""The independent check. It imports nothing from the solvers, so that a mistake of theirs is not repeated here."""
+"""Check a solution without any of the solvers' code, so that their mistakes are not repeated here."""
 
 import math
 from collections import Counter
@@ -14,7 +14,15 @@ _AGREE = 1e-7
 
 
 def check(problem: Problem, solution: Solution) -> list[str]:
-    """Every way in which the solution breaks the problem's rules or misreports itself, in words."""
+    """List the rules that a solution breaks and the figures that it misreports.
+
+    Args:
+        problem: The problem that was solved.
+        solution: The solution to check.
+
+    Returns:
+        One message for each violation. The list is empty if the solution is valid.
+    """
     return list(_accounting(problem, solution)) or [*_limits(problem, solution), *_figures(problem, solution)]
 
 

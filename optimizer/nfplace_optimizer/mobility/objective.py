@@ -1,4 +1,4 @@
-"""The figures of any plan."""
+"""Compute the relocations, the worst latency and the objective of any plan."""
 
 import math
 from collections.abc import Iterable
@@ -11,13 +11,29 @@ MICROSECONDS_PER_MS = 1000.0  # a gap is relative only above 1, and latencies ar
 
 
 def sites_of(problem: Problem, replicas: Iterable[Replica]) -> tuple[int | None, ...]:
-    """Where those replicas serve each gNB."""
+    """Return the site that serves each gNB.
+
+    Args:
+        problem: The problem, which gives the site of each pool.
+        replicas: The replicas, each with its gNBs.
+
+    Returns:
+        The site of each gNB, or None for a gNB that is on no replica.
+    """
     site_of = {gnb: problem.pool_sites[replica.pool] for replica in replicas for gnb in replica.gnbs}
     return tuple(map(site_of.get, range(len(problem.loads_mbps))))
 
 
 def point_of(problem: Problem, sites: Sites) -> Point:
-    """The handovers of an unserved gNB relocate nobody."""
+    """Compute the relocations per hour and the worst latency of a plan.
+
+    Args:
+        problem: The problem, which gives the handovers and latencies.
+        sites: The site of each gNB, or None if it is unserved.
+
+    Returns:
+        The two figures. An unserved gNB counts towards neither.
+    """
     ends = ((sites[a], sites[b], rate) for a, b, rate in problem.handovers if sites[a] != sites[b])
     relocations = math.fsum(rate for ours, theirs, rate in ends if None not in (ours, theirs))
     latencies = (row[site] for row, site in zip(problem.latency_ms, sites, strict=True) if site is not None)
@@ -25,16 +41,19 @@ def point_of(problem: Problem, sites: Sites) -> Point:
 
 
 def product(point: Point, threat: Point) -> float:
-    """The Nash product, which is 0 unless both figures gain."""
+    """Return the Nash product of the two gains over the threat point, or 0 unless both figures gain."""
     return math.prod(max(0.0, worst - figure) for figure, worst in zip(point, threat, strict=True))
 
 
 def objective_of(goal: Goal, point: Point) -> float:
-    """Lower is better."""
+    """Return the figure that is reported as the goal's objective. Lower is better."""
     return point.worst_latency_ms * MICROSECONDS_PER_MS if goal == Goal.SHORTEST_PATH else point.relocations_per_hour
 
 
 def bargain_bound(point: Point, threat: Point, product_bound: float, *, otherwise: float) -> float:
-    """The relocations at which a plan of this latency would reach the bound on the product, if it gains latency."""
+    """Convert a bound on the Nash product into a bound on the relocations at the point's latency.
+
+    Return `otherwise` if that latency is no better than the threat point's.
+    """
     gain = threat.worst_latency_ms - point.worst_latency_ms
     return max(0.0, threat.relocations_per_hour - product_bound / gain) if gain > 0 else otherwise

@@ -1,4 +1,4 @@
-"""What the mobility model is asked: which site serves each gNB."""
+"""Define the input of the mobility model."""
 
 import math
 from collections.abc import Sequence
@@ -9,7 +9,13 @@ from nfplace_optimizer.pool import FITS, Pool
 
 
 class Goal(StrEnum):
-    """How relocations are weighed against the worst latency."""
+    """A goal says how relocations are weighed against the worst latency.
+
+    Attributes:
+        FAIR: Maximise the product of both figures' gains over the threat point, which is the Nash bargain.
+        FEWEST_RELOCATIONS: Minimise the relocations, and then the worst latency.
+        SHORTEST_PATH: Minimise the worst latency, and then the relocations.
+    """
 
     FAIR = "Fair"
     FEWEST_RELOCATIONS = "FewestRelocations"
@@ -18,16 +24,32 @@ class Goal(StrEnum):
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Problem:
-    """gNBs, pools and sites are known by position. A gNB that reaches no site takes no part, and is unserved."""
+    """A problem asks which site should serve each gNB.
 
-    pools: Sequence[Pool]  # only their limits count here, not their prices
-    pool_sites: Sequence[int]  # the site of each pool
+    gNBs, pools and sites are identified by index. A gNB that can reach no site is left unserved.
+
+    Attributes:
+        pools: The pools of replicas. Only their limits count here, not their prices.
+        pool_sites: The site of each pool, numbered from 0.
+        loads_mbps: The load of each gNB.
+        latency_ms: The latency by gNB and site. It is `math.inf` where the gNB may not use the site.
+        handovers: Entries of two gNBs and their handovers per hour. Repeats and both directions add up.
+        goal: How relocations are weighed against the worst latency.
+        max_relocations_per_hour: The limit on relocations. If no plan meets it, the closest is taken.
+        headroom: For each site, the share of each replica's capacity that a plan keeps free. Empty means none.
+
+    Raises:
+        ValueError: A value is out of range, or the sequences do not agree in length.
+    """
+
+    pools: Sequence[Pool]
+    pool_sites: Sequence[int]
     loads_mbps: Sequence[float]
-    latency_ms: Sequence[Sequence[float]]  # by gNB and site; infinite where the gNB may not use the site
-    handovers: Sequence[tuple[int, int, float]] = ()  # two gNBs and a rate per hour; all entries add up
+    latency_ms: Sequence[Sequence[float]]
+    handovers: Sequence[tuple[int, int, float]] = ()
     goal: Goal = Goal.FAIR
     max_relocations_per_hour: float = math.inf
-    headroom: Sequence[float] = ()  # for each site, the share of its replicas that a plan keeps free
+    headroom: Sequence[float] = ()
 
     def __post_init__(self) -> None:
         gnbs, sites = len(self.loads_mbps), self.site_count
@@ -52,9 +74,10 @@ class Problem:
 
     @property
     def site_count(self) -> int:
+        """Return the number of sites."""
         return max(self.pool_sites, default=-1) + 1
 
     @property
     def most_relocations(self) -> float:
-        """The limit, and the share by which rounding may pass it."""
+        """Return the limit on relocations per hour, with a tolerance for rounding errors."""
         return self.max_relocations_per_hour * FITS

@@ -1,4 +1,4 @@
-"""What the mobility model answers."""
+"""Define the result of the mobility model."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,14 +11,24 @@ Sites: TypeAlias = Sequence[int | None]  # for each gNB its site, or None if it 
 
 
 class Point(NamedTuple):
-    """The two figures of a plan."""
+    """A point holds the two figures by which plans are compared.
+
+    Attributes:
+        relocations_per_hour: The handovers per hour between gNBs that different sites serve.
+        worst_latency_ms: The largest latency from a gNB to its site.
+    """
 
     relocations_per_hour: float
     worst_latency_ms: float
 
 
 class FrontPoint(NamedTuple):
-    """A plan that no known plan beats in both figures. If `proven`, no other does either, within the gap."""
+    """A point of the Pareto front stands for a plan that no known plan dominates.
+
+    Attributes:
+        point: The plan's two figures.
+        proven: Whether it is proven, within the gap, that no plan at all dominates it.
+    """
 
     point: Point
     proven: bool
@@ -26,30 +36,43 @@ class FrontPoint(NamedTuple):
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Solution:
-    """A valid plan, and a proven bound among the plans that serve the same gNBs.
+    """A solution is a valid plan, with a bound that holds for all plans that serve the same gNBs.
 
-    The objective is the worst latency in microseconds for ShortestPath, and else the relocations per hour. The bound
-    of Fair is the relocations at which a plan of this latency would be a bargain that no plan beats.
+    Attributes:
+        status: Whether the plan is optimal, only feasible, or leaves a gNB unserved.
+        proven: Whether the status is Optimal, or would be but for the unserved gNBs.
+        sites: The site of each gNB, or None if it is unserved.
+        replicas: One way to pack each site's gNBs, which need not be the cheapest.
+        point: The plan's relocations and worst latency.
+        objective: The worst latency in microseconds for ShortestPath, and otherwise the relocations per hour.
+        bound: A lower bound on the objective. For Fair, it is the relocations at which a plan of this latency would
+            reach `product_bound`.
+        relocations_bound: A lower bound on the relocations of plans with at most this worst latency.
+        threat: For Fair, the threat point: the relocations of ShortestPath and the latency of FewestRelocations.
+        product_bound: For Fair, an upper bound on the product of the two gains over the threat point.
+        uses_headroom: Whether replicas may be filled into their headroom, as no way was found to fit without.
+        front: The Pareto front by rising latency, if it was asked for.
     """
 
     status: Status
-    proven: bool  # the status is Optimal, or would be but for the unserved gNBs
+    proven: bool
     sites: tuple[int | None, ...]
-    replicas: tuple[Replica, ...]  # a way to pack each site's gNBs, not the cheapest
+    replicas: tuple[Replica, ...]
     point: Point
     objective: float
     bound: float
-    relocations_bound: float  # no plan with at most this worst latency has fewer
-    threat: Point | None = None  # for Fair: the relocations of ShortestPath, and the latency of FewestRelocations
-    product_bound: float = 0.0  # for Fair: no plan has a larger product of its two gains over the threat
-    uses_headroom: bool = False  # the gNBs were not found to fit otherwise
-    front: tuple[FrontPoint, ...] = ()  # if it was asked for; the quickest first
+    relocations_bound: float
+    threat: Point | None = None
+    product_bound: float = 0.0
+    uses_headroom: bool = False
+    front: tuple[FrontPoint, ...] = ()
 
     @property
     def unserved(self) -> tuple[int, ...]:
+        """Return the gNBs that have no site."""
         return tuple(gnb for gnb, site in enumerate(self.sites) if site is None)
 
     @property
     def gap(self) -> float:
-        """How far the objective may be from the best one."""
+        """Return the relative gap between the objective and its bound."""
         return gap_of(self.objective, self.bound)

@@ -1,10 +1,13 @@
-"""Small problems whose answers can be seen by eye."""
+"""Build small problems whose solutions are easy to see."""
 
 from nfplace_optimizer.mobility import Goal, Pool, Problem
 
 
 def two_sites(loads, pairs=None, *, replicas=(1, 1), latency=None, max_units=None, **fields):
-    """Replicas of 100 Mbps. `pairs` has the rate of each pair of gNBs, and `latency` the rows that are not (1, 2)."""
+    """Build a problem with replicas of 100 Mbps.
+
+    `pairs` gives the handover rate of each pair of gNBs, and `latency` the rows that are not (1, 2).
+    """
     return Problem(
         pools=tuple(
             Pool(name=name, capacity_mbps=100, max_replicas=most, max_units=max_units)

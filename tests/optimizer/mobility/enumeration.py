@@ -1,4 +1,4 @@
-"""Small random problems, and their answers by trying every placement."""
+"""Build small random problems, and solve them by trying every placement."""
 
 import itertools
 import math
@@ -8,7 +8,7 @@ from nfplace_optimizer.mobility import Goal, Pool, Problem
 
 
 def random_problem(seed, *, gnbs=6, **fields):
-    """Sites are tight, and most have several replicas, so that the packing matters."""
+    """Build a problem whose sites are nearly full and mostly have several replicas, so that packing matters."""
     rng = random.Random(seed)
     pool_sites = (0, 1, 2, rng.randrange(3))[: rng.choice((3, 4))]
     pools = tuple(
@@ -31,7 +31,7 @@ def random_problem(seed, *, gnbs=6, **fields):
 
 
 def placements(problem, gnbs):
-    """Each choice of sites for these gNBs that packs, headroom aside."""
+    """Enumerate the choices of sites for the gNBs that can be packed, ignoring the headroom."""
     options = [[site for site, ms in enumerate(problem.latency_ms[gnb]) if ms < math.inf] for gnb in gnbs]
     replicas = [[] for _ in range(problem.site_count)]
     for pool, site in zip(problem.pools, problem.pool_sites, strict=True):
@@ -59,7 +59,7 @@ def most_served_mbps(problem):
 
 
 def pareto_front(problem, gnbs):
-    """(relocations, latency), the quickest first."""
+    """Return the Pareto front as (relocations, latency), by rising latency."""
     points = {
         (
             max((problem.latency_ms[gnb][site] for gnb, site in sites.items()), default=0),

@@ -4,7 +4,7 @@ from dataclasses import replace
 import pytest
 
 from nfplace_optimizer.mobility import METHODS, Goal, Status, solve
-from nfplace_optimizer.mobility.bounds.tree import Tree
+from nfplace_optimizer.mobility.bounds.tree import BranchAndBoundTree
 from nfplace_optimizer.mobility.heuristics.construction import construct
 from nfplace_optimizer.mobility.search.incumbent import Frontier
 from tests.optimizer.mobility.enumeration import best_point, most_served_mbps, pareto_front, random_problem
@@ -15,7 +15,7 @@ def seeds(quick, slow):
 
 
 def exactly(problem, **options):
-    """The solution, and the true front of the gNBs that it serves."""
+    """Return the solution, and the true Pareto front of the gNBs that it serves."""
     solution = solve(problem, gap=0, time_limit=600, **options)
     served = [gnb for gnb, site in enumerate(solution.sites) if site is not None]
     assert sum(problem.loads_mbps[gnb] for gnb in served) == most_served_mbps(problem)
@@ -25,7 +25,7 @@ def exactly(problem, **options):
 @pytest.mark.parametrize("seed", seeds(2, 12))
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("goal", Goal)
-def test_each_goal_is_that_of_enumeration(goal, method, seed):
+def test_each_goal_matches_enumeration(goal, method, seed):
     solution, front = exactly(random_problem(seed, goal=goal), method=method)
     assert solution.point == best_point(front, goal)
     assert solution.proven
@@ -35,18 +35,18 @@ def test_each_goal_is_that_of_enumeration(goal, method, seed):
 
 @pytest.mark.parametrize("seed", seeds(2, 13))
 @pytest.mark.parametrize("method", METHODS)
-def test_the_pareto_front_is_that_of_enumeration(method, seed):
+def test_the_pareto_front_matches_enumeration(method, seed):
     solution, front = exactly(random_problem(seed), method=method, pareto=True)
     assert solution.front == tuple((point, True) for point in front)
 
 
 @pytest.mark.parametrize("seed", seeds(1, 4))
-def test_the_optimum_is_that_of_enumeration_where_every_gnb_reaches_every_site(seed):
+def test_the_optimum_matches_enumeration_where_every_gnb_reaches_every_site(seed):
     solution, front = exactly(replace(random_problem(seed), latency_ms=[(1, 1, 1)] * 6), method="milp")
     assert ([solution.point], solution.proven) == (front, True)
 
 
-def test_a_case_whose_optimum_the_presolve_of_highs_cuts_off():
+def test_an_optimum_that_highs_presolve_would_cut_off_is_found():
     solution, front = exactly(random_problem(264, gnbs=8))
     assert solution.point == front[0] == (64.5, 4)
 
@@ -90,7 +90,7 @@ def test_a_shortage_takes_the_headroom_only_to_serve_more(seed):
 
 
 @pytest.mark.parametrize("seed", seeds(1, 7))
-def test_a_wide_gap_still_gives_a_true_bound(seed):
+def test_a_wide_gap_still_gives_a_valid_bound(seed):
     problem = random_problem(seed, goal=Goal.FEWEST_RELOCATIONS)
     solution, least = solve(problem, gap=0.3, time_limit=600), exactly(problem)[1][-1][0]
     assert solution.bound <= least <= solution.objective
@@ -98,12 +98,12 @@ def test_a_wide_gap_still_gives_a_true_bound(seed):
 
 
 @pytest.mark.parametrize("seed", seeds(1, 3))
-def test_the_tree_raises_a_bound_that_never_passes_the_optimum(seed):
+def test_branch_and_bound_raises_the_bound_but_never_above_the_optimum(seed):
     """On problems this small HiGHS soon takes over, and would hide a wrong bound."""
     problem = random_problem(seed)
     frontier = Frontier(*construct(problem, 0, math.inf), 0)
     least = pareto_front(problem, frontier.gnbs.tolist())[-1][0]
-    tree, bounds = Tree(frontier.graph(frontier.top), None), []
+    tree, bounds = BranchAndBoundTree(frontier.graph(frontier.top), None), []
     for _ in range(8):
         tree.grow(math.inf, math.inf)
         bounds.append(tree.bound)

@@ -13,7 +13,7 @@ from tests.optimizer.mobility.enumeration import best_point, pareto_front, rando
 
 @pytest.mark.parametrize("goal", Goal)
 @pytest.mark.parametrize("seed", range(4))
-def test_a_quick_plan_has_true_bounds_and_needs_no_time(goal, seed):
+def test_a_quick_plan_has_valid_bounds_and_needs_no_time(goal, seed):
     problem = random_problem(seed, goal=goal)
     solution, front = solve(problem, quick=True), pareto_front(problem, range(6))
     assert solution == solve(problem, quick=True, time_limit=1e-9)
@@ -37,15 +37,16 @@ def test_a_quick_plan_is_proven_only_where_no_relocation_can_be_avoided():
 
 
 @pytest.mark.parametrize(("patience", "gaining_turns", "turns"), [(None, 0, 97), (5, 0, 5), (5, 3, 8)])
-def test_patience_ends_a_search_that_no_longer_gains(monkeypatch, patience, gaining_turns, turns):
-    """Each turn takes a second, and the first few raise the bound."""
-    taken, now = count(1), [0]
+def test_patience_ends_a_search_that_stops_improving(monkeypatch, patience, gaining_turns, turns):
+    """The method is a fake whose turns each take a second. The first few raise the bound."""
+    taken, now, frontiers = count(1), [0], []
 
-    def turn(auto, question, deadline):
+    def turn(auto, subproblem, deadline):
         now[0] = next(taken)
-        auto._frontier.prove(question.level, min(now[0], gaining_turns))
+        frontiers[0].prove(subproblem.level, min(now[0], gaining_turns))
 
     monkeypatch.setattr(time, "monotonic", lambda: now[0])
+    monkeypatch.setattr(Auto, "__init__", lambda auto, frontier, start: frontiers.append(frontier))
     monkeypatch.setattr(Auto, "turn", turn)
     solve(two_sites([10] * 15, dict.fromkeys(pairwise(range(15)), 50)), time_limit=100, patience=patience)
     assert now == [turns]

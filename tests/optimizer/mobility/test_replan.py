@@ -15,7 +15,7 @@ def mended(problem, running, optional=(), adrift=()):
     return mend(problem, running, optional=set(optional), adrift=set(adrift))
 
 
-def test_mending_leaves_a_placement_that_fits_even_in_its_headroom():
+def test_a_repair_keeps_a_placement_that_fits_within_its_headroom():
     assert mended(two_sites((50, 49, 9), {(1, 2): 99}, headroom=(0.1, 0.1)), (0, 0, 1)) == (0, 0, 1)
 
 
@@ -35,14 +35,14 @@ def test_a_gnb_leaves_a_site_that_it_no_longer_reaches():
     assert mended(two_sites((10,), latency={0: (math.inf, 2)}), (0,)) == (1,)
 
 
-def test_only_a_required_gnb_is_seated_in_the_headroom():
+def test_only_a_required_gnb_may_use_the_headroom():
     problem = two_sites((85, 85, 10), headroom=(0.1, 0.1))
     assert mended(problem, (0, 1, None)) == (0, 1, 0)
     assert mended(problem, (0, 1, None), optional=[2]) == (0, 1, None)
 
 
 @pytest.mark.parametrize(("rate", "min_saving", "expected"), [(101, 0, False), (200, 0.02, True), (200, 0.6, False)])
-def test_a_gain_must_pass_both_the_noise_and_the_least_saving(rate, min_saving, expected):
+def test_a_gain_must_exceed_both_the_noise_and_the_minimum_saving(rate, min_saving, expected):
     problem = two_sites((60, 30, 60), {(0, 1): 100, (1, 2): rate})
     assert worthwhile(problem, (0, 0, 1), solve(problem), min_saving) == expected
 
@@ -70,13 +70,13 @@ def test_steps_keep_to_their_cap_and_reach_the_target():
     assert moves == [2, 2, 1]
 
 
-def test_a_swap_between_full_sites_is_one_step_though_it_passes_the_cap():
+def test_a_swap_between_full_sites_is_one_step_even_above_the_cap():
     problem = two_sites([50] * 4, {(0, 2): 9, (1, 3): 9})
     assert point_of(problem, step(problem, (0, 0, 1, 1), solve(problem), 1)).relocations_per_hour == 0
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_every_step_packs(seed):
+def test_every_step_can_be_packed_into_replicas(seed):
     problem = random_problem(seed)
     target, valid = solve(problem), [tuple(sites.values()) for sites in placements(problem, range(6))]
     assert valid

@@ -7,7 +7,7 @@ import pytest
 from nfplace_optimizer.mobility import METHODS, Goal, Pool, Problem, Status, check, solve
 from nfplace_optimizer.mobility.heuristics.construction import construct
 from nfplace_optimizer.mobility.methods.auto import Auto
-from nfplace_optimizer.mobility.search.goals import Question
+from nfplace_optimizer.mobility.search.goals import Subproblem
 from nfplace_optimizer.mobility.search.incumbent import Frontier
 from tests.optimizer.mobility.builders import two_sites
 from tests.optimizer.mobility.enumeration import random_problem
@@ -38,7 +38,7 @@ def test_a_gnb_that_reaches_no_site_is_unserved_and_relocates_nobody():
 
 
 @pytest.mark.parametrize("goal", Goal)
-def test_no_gnbs_or_no_handovers_are_no_trouble(goal):
+def test_a_problem_without_gnbs_or_handovers_is_solved(goal):
     assert solve(two_sites((), goal=goal), pareto=True).point == (0, 0)
     assert solve(two_sites((10, 10), goal=goal)).point == (0, 1)
 
@@ -54,8 +54,8 @@ def test_the_same_problem_gives_the_same_solution():
 
 
 @pytest.mark.slow
-def test_a_long_road_is_cut_at_its_quiet_stretches():
-    """Large enough for the multilevel search: 300 gNBs, of which each site can take 70."""
+def test_a_long_road_is_cut_where_handovers_are_fewest():
+    """The case is large enough for the multilevel search: each site can take 70 of its 300 gNBs."""
     problem = Problem(
         pools=tuple(Pool(name=str(site), capacity_mbps=10, max_replicas=7) for site in range(5)),
         pool_sites=range(5),
@@ -82,7 +82,7 @@ def test_a_long_road_is_cut_at_its_quiet_stretches():
         {"headroom": (0.1,)},
     ],
 )
-def test_a_bad_field_is_named(field):
+def test_the_error_names_an_invalid_field(field):
     with pytest.raises(ValueError, match=next(iter(field)).removesuffix("s")):
         replace(two_sites((1, 1)), **field)
 
@@ -90,7 +90,7 @@ def test_a_bad_field_is_named(field):
 @pytest.mark.parametrize(
     "option", [{"method": "bcp"}, {"time_limit": 0}, {"gap": 1}, {"patience": -1}, {"start": (0, 2)}]
 )
-def test_a_bad_option_is_named(option):
+def test_the_error_names_an_invalid_option(option):
     with pytest.raises(ValueError, match=next(iter(option)).replace("_", " ")):
         solve(two_sites((1, 1)), **option)
 
@@ -102,7 +102,7 @@ def test_a_latency_at_which_the_sites_are_too_small_is_ruled_out_with_no_search(
 
 
 def test_towns_are_kept_whole_on_few_sites_where_any_site_will_do():
-    """Six towns of 40 gNBs in a row. Two fit each large site, and one each small one."""
+    """Six towns of 40 gNBs lie in a row. Two fit each large site, and one each small one."""
     problem = Problem(
         pools=tuple(Pool(name=str(site), capacity_mbps=44, max_replicas=1 + site % 2) for site in range(7)),
         pool_sites=range(7),
@@ -112,5 +112,5 @@ def test_towns_are_kept_whole_on_few_sites_where_any_site_will_do():
         goal=Goal.FEWEST_RELOCATIONS,
     )
     frontier = Frontier(*construct(problem, 0, math.inf), 0)
-    Auto(frontier, None).turn(Question(0), math.inf)
+    Auto(frontier, None).turn(Subproblem(0), math.inf)
     assert (frontier.upper(0), set(frontier.plans[0].sites)) == (2, {1, 3, 5})

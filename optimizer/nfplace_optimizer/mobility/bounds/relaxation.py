@@ -1,7 +1,7 @@
-"""The bound: the metric-labelling LP with capacities, by a primal-dual hybrid gradient method.
+"""Bound the relocations by the capacitated metric-labelling LP, solved by a primal-dual hybrid gradient method.
 
-A node may be split among sites, and an edge pays its rate for the share on which its ends differ. Any prices give a
-valid bound, so the method may stop at any time, and may start from its state at another latency limit.
+A node may be split among sites, and an edge pays its rate for the share on which its ends differ. Any dual values give
+a valid bound, so the method may stop at any time, and may be warm-started from another latency limit.
 """
 
 import time
@@ -10,23 +10,26 @@ from dataclasses import dataclass
 import numpy as np
 
 from nfplace_optimizer.arrays import Floats
-from nfplace_optimizer.mobility.search.graph import Graph, total
+from nfplace_optimizer.mobility.search.graph import HandoverGraph, total
 
-_RESTART = 100  # iterations; Halpern's averaging is anchored anew after so many
-_DUAL_STEP = 0.6  # against the primal step
-_NODE_WEIGHT = 0.3  # of the row that gives a node one site, against the node's edges
+_RESTART = 100  # iterations between restarts of Halpern's averaging
+_DUAL_STEP = 0.6  # relative to the primal step
+_NODE_WEIGHT = 0.3  # of a node's assignment row, relative to the node's edges
 _SITE_WEIGHT = 0.05  # likewise, of the capacity rows
 
 
 @dataclass(frozen=True, eq=False)
 class Iterate:
-    """Only a (node, site) that is allowed has a share, and only an (edge, site) that both ends may use has a flow."""
+    """An iterate holds the primal and dual values of the method.
 
-    graph: Graph
+    There is a share for each allowed (node, site), and a flow for each (edge, site) that both ends may use.
+    """
+
+    graph: HandoverGraph
     shares: Floats
     flows: Floats
-    node_prices: Floats
-    site_prices: Floats
+    node_duals: Floats
+    site_duals: Floats
 
     def shares_by_node(self) -> Floats:
         shares = np.zeros(self.graph.allowed.shape)
@@ -34,21 +37,23 @@ class Iterate:
         return shares
 
     def flows_by_edge(self) -> Floats:
-        """Where only one end may use the site, the flow is at its limit."""
+        """Return the flows by edge and site. Where only one end may use the site, the flow is at its limit."""
         edges, allowed = self.graph.edges, self.graph.allowed
         flows: Floats = (allowed[edges.first] * 0.5 - allowed[edges.second] * 0.5) * edges.rate[:, None]
         flows[self.graph.shared()] = self.flows
         return flows
 
 
-def relax(graph: Graph, start: Iterate | None, restarts: int, enough: float, deadline: float) -> tuple[float, Iterate]:
-    """The best bound on the way, and where the method stopped. It stops early once the bound passes `enough`."""
-    method = _Method(graph, start)
-    return method.run(restarts, enough, deadline), Iterate(graph, *method.parts(method.state))
+def relax(
+    graph: HandoverGraph, start: Iterate | None, restarts: int, cutoff: float, deadline: float
+) -> tuple[float, Iterate]:
+    """Return the best bound found and the last iterate. Stop early once the bound exceeds `cutoff`."""
+    method = _PrimalDual(graph, start)
+    return method.run(restarts, cutoff, deadline), Iterate(graph, *method.parts(method.state))
 
 
-class _Method:
-    def __init__(self, graph: Graph, start: Iterate | None) -> None:
+class _PrimalDual:
+    def __init__(self, graph: HandoverGraph, start: Iterate | None) -> None:
         self._graph, shared = graph, graph.shared()
         edges, allowed, (nodes, sites) = graph.edges, graph.allowed, graph.allowed.shape
         self._node, self._site = (index.copy() for index in np.nonzero(allowed))
@@ -61,7 +66,7 @@ class _Method:
         count = len(self._node)
         degree = total(*edges.both_ways()[::2], nodes) / 2
         coupled = total(self._first, self._half, count) + total(self._second, self._half, count)
-        self._cost = degree[self._node] - coupled  # of the edges whose other end cannot follow
+        self._cost = degree[self._node] - coupled  # of the edges whose other end may not use the site
 
         # Steps after Pock and Chambolle: each is the inverse of its row's or column's weighted sum.
         node_weight = _NODE_WEIGHT * np.maximum(degree, degree.mean() / 10)
@@ -74,14 +79,14 @@ class _Method:
 
         self._ends = np.cumsum([count, len(edge), nodes])
         self.state = np.zeros(self._ends[-1] + graph.limits.size)
-        shares, flows, node_prices, site_prices = self.parts(self.state)
+        shares, flows, node_duals, site_duals = self.parts(self.state)
         if start is None:
             shares[:] = 1 / allowed.sum(axis=1)[self._node]
         else:
             shares[:], flows[:] = start.shares_by_node()[allowed], start.flows_by_edge()[shared]
-            node_prices[:], site_prices[:] = start.node_prices, start.site_prices
+            node_duals[:], site_duals[:] = start.node_duals, start.site_duals
 
-    def run(self, restarts: int, enough: float, deadline: float) -> float:
+    def run(self, restarts: int, cutoff: float, deadline: float) -> float:
         best = 0.0
         for _ in range(restarts):
             anchor, point, image = self.state.copy(), self.state.copy(), self.state
@@ -95,13 +100,13 @@ class _Method:
                 point -= anchor
                 point *= (step + 1) / (step + 2)
                 point += anchor
-            if (best := max(best, self._bound())) > enough:
+            if (best := max(best, self._bound())) > cutoff:
                 break
         return best
 
     def _step(self, before: list[Floats], after: list[Floats]) -> None:
-        shares, flows, node_prices, site_prices = before
-        gradient = self._costs(flows, site_prices) - node_prices.take(self._node)
+        shares, flows, node_duals, site_duals = before
+        gradient = self._costs(flows, site_duals) - node_duals.take(self._node)
         np.maximum(shares - self._share_step * gradient, 0, out=after[0])
         ahead = 2 * after[0] - shares
         moved = ahead.take(self._first)
@@ -109,24 +114,24 @@ class _Method:
         moved *= self._flow_step
         moved += flows
         np.maximum(np.minimum(moved, self._half, out=moved), -self._half, out=after[1])
-        after[2][:] = node_prices + self._node_step * (1 - total(self._node, ahead, len(node_prices)))
-        used = np.array([total(self._site, size * ahead, site_prices.shape[1]) for size in self._sizes])
-        np.maximum(site_prices + self._site_step * (used - self._graph.limits), 0, out=after[3])
+        after[2][:] = node_duals + self._node_step * (1 - total(self._node, ahead, len(node_duals)))
+        used = np.array([total(self._site, size * ahead, site_duals.shape[1]) for size in self._sizes])
+        np.maximum(site_duals + self._site_step * (used - self._graph.limits), 0, out=after[3])
 
-    def _costs(self, flows: Floats, site_prices: Floats) -> Floats:
+    def _costs(self, flows: Floats, site_duals: Floats) -> Floats:
         costs = self._cost + total(self._first, flows, len(self._cost)) - total(self._second, flows, len(self._cost))
-        for size, prices in zip(self._sizes, site_prices, strict=True):
-            costs += size * prices.take(self._site)
+        for size, duals in zip(self._sizes, site_duals, strict=True):
+            costs += size * duals.take(self._site)
         return costs
 
     def _bound(self) -> float:
-        """At these prices each node takes its cheapest site, whatever the others do."""
-        _, flows, _, site_prices = self.parts(self.state)
+        """Return the Lagrangian bound, in which each node takes its cheapest site at the current dual values."""
+        _, flows, _, site_duals = self.parts(self.state)
         starts = np.flatnonzero(np.diff(self._node, prepend=-1))
-        cheapest = np.minimum.reduceat(self._costs(flows, site_prices), starts)
-        return float(cheapest.sum() - (site_prices * self._graph.limits).sum())
+        cheapest = np.minimum.reduceat(self._costs(flows, site_duals), starts)
+        return float(cheapest.sum() - (site_duals * self._graph.limits).sum())
 
     def parts(self, state: Floats) -> list[Floats]:
-        """Views of the shares, the flows, the prices of nodes and the prices of sites."""
-        *parts, site_prices = np.split(state, self._ends)
-        return [*parts, site_prices.reshape(self._graph.limits.shape)]
+        """Return views of the shares, the flows, the nodes' dual values and the sites' dual values."""
+        *parts, site_duals = np.split(state, self._ends)
+        return [*parts, site_duals.reshape(self._graph.limits.shape)]

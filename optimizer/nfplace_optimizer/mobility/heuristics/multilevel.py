@@ -7,18 +7,18 @@ import numpy as np
 
 from nfplace_optimizer.arrays import Ints, Mask
 from nfplace_optimizer.mobility.heuristics.tabu import tabu_search
-from nfplace_optimizer.mobility.search.graph import Graph
+from nfplace_optimizer.mobility.search.graph import HandoverGraph
 
 _LARGEST_SHARE = 0.8  # of the largest site, that a merged node may take
 _LEAST_SHRINK = 0.96
 _SEARCHED_SHRINK = 0.5
-_BEST_EDGES = 0.16  # only this share of the edges is merged at a time, so that the quiet borders last
-_SHUFFLE = 1.3  # the most by which chance raises an edge's merit
+_BEST_EDGES = 0.16  # only this share of the edges is merged at a time, so that borders with few handovers survive
+_SHUFFLE = 1.3  # the largest random factor on an edge's merit
 _MATCHING_ROUNDS = 4
 
 
 def multilevel(
-    graph: Graph,
+    graph: HandoverGraph,
     start: Ints | None,
     plans: Sequence[Ints],
     rng: np.random.Generator,
@@ -26,9 +26,11 @@ def multilevel(
     deadline: float,
     finer: float = math.inf,
 ) -> Ints:
-    """From `start`, or from nothing. No border of it or of `plans` is merged away, so the best of each can be taken.
+    """Coarsen the graph recursively, and improve the sites by tabu search on the way back.
 
-    A graph is searched only if it is much smaller than the next that will be, which has `finer` nodes.
+    The search begins at `start`, or at random if that is None. No edge that `start` or one of `plans` cuts is
+    contracted, so the result can combine the best parts of each. A graph is searched only if it is much smaller than
+    the next one that will be searched, which has `finer` nodes.
     """
     inside = np.ones(len(graph.edges.rate), np.bool_)
     for sites in plans if start is None else (start, *plans):
@@ -44,8 +46,11 @@ def multilevel(
     return tabu_search(graph, start, rng, patience, deadline) if due else start
 
 
-def _partners(graph: Graph, inside: Mask, rng: np.random.Generator) -> Ints:
-    """For each node the lower of itself and its partner. Light nodes with many handovers pair up first."""
+def _partners(graph: HandoverGraph, inside: Mask, rng: np.random.Generator) -> Ints:
+    """Match nodes in pairs, and return the lower index of each node's pair.
+
+    Light nodes with many handovers between them are matched first.
+    """
     first, second, rate = graph.edges
     share = (graph.sizes / graph.limits.max(axis=1, keepdims=True).clip(min=1e-12)).max(axis=0)
     fit = inside & (share[first] + share[second] <= _LARGEST_SHARE) & graph.shared().any(axis=1)

@@ -1,3 +1,3 @@
-"""The methods that `solve` offers by name. Each works on one question in a turn."""
+"""These are the methods that `solve` offers by name. Each works on one subproblem in a turn."""
 
 METHODS = ("auto", "milp")

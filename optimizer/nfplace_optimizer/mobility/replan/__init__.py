@@ -1,4 +1,7 @@
-"""Planning from the running sites. It offers the parts of `repair` and `save`, for a caller that pools between them."""
+"""Plan from the running sites.
+
+The parts of `repair` and `save` are exported for callers that pool each site's gNBs between the two.
+"""
 
 from nfplace_optimizer.mobility.replan.decoding import judge
 from nfplace_optimizer.mobility.replan.neighbours import Grouping, gather

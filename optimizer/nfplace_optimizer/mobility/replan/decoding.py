@@ -1,4 +1,4 @@
-"""From a running placement to a solution."""
+"""Describe a running placement as a solution."""
 
 from collections.abc import Sequence
 
@@ -10,7 +10,18 @@ from nfplace_optimizer.status import status_of, within_gap
 
 
 def judge(problem: Problem, replicas: Sequence[Replica], optimum: Solution, gap: float) -> Solution:
-    """The placement as a solution, with the optimum's bound. It may beat that by having grown into its headroom."""
+    """Describe a running placement as a solution, with a bound taken from the optimum.
+
+    Args:
+        problem: The problem with the current loads.
+        replicas: The running replicas.
+        optimum: A fresh solution of the problem.
+        gap: The relative gap within which the placement counts as optimal.
+
+    Returns:
+        The solution. A placement that has grown into its headroom may beat the optimum's bound, which is then lowered
+        to the objective.
+    """
     sites = sites_of(problem, replicas)
     point, bound = point_of(problem, sites), optimum.bound
     if optimum.threat and point.worst_latency_ms != optimum.point.worst_latency_ms:

@@ -1,4 +1,4 @@
-"""Inside a site, keep handover neighbours on one replica. It is the same model, with replicas for sites."""
+"""Keep handover neighbours on one replica within a site, by the same model with replicas in place of sites."""
 
 import time
 from collections.abc import Sequence
@@ -11,31 +11,50 @@ from nfplace_optimizer.clock import part_way
 from nfplace_optimizer.mobility.heuristics.multilevel import multilevel
 from nfplace_optimizer.mobility.heuristics.tabu import tabu_search
 from nfplace_optimizer.mobility.problem import Problem
-from nfplace_optimizer.mobility.replan.save import doubt
+from nfplace_optimizer.mobility.replan.save import noise_margin
 from nfplace_optimizer.mobility.replan.steps import advance
-from nfplace_optimizer.mobility.search.graph import Edges, Graph
+from nfplace_optimizer.mobility.search.graph import Edges, HandoverGraph
 from nfplace_optimizer.pool import Replica
 
 _PATIENCE = 40
-# A search of a running placement differs with every wobble of the load, so only a large gain is worth moves.
+# The search's result changes with every fluctuation of the load, so only a large gain is worth moves.
 _LEAST_GAIN = 0.2
 
 
 @dataclass(frozen=True, kw_only=True)
 class Grouping:
-    """Replicas are known by position, and exchange gNBs only within their group."""
+    """A grouping says which replicas may exchange gNBs in `gather`, and how many.
+
+    Attributes:
+        problem: The problem, which gives the loads and handovers.
+        replicas: The replicas, which the other fields identify by index.
+        ceilings_mbps: The most load for each replica. One that is already above it may stay as full as it is.
+        groups: The sets of replicas within which gNBs may move.
+        moving: The gNBs that move anyway. If given, only these may change replica.
+        most_moves: If `moving` is None, the cap on moves, which only a single exchange may exceed.
+        min_saving: If `moving` is None, the share of a group's handovers between replicas that moves must save. At
+            least a fifth is always required.
+    """
 
     problem: Problem
     replicas: Sequence[Replica]
-    ceilings_mbps: Sequence[float]  # a replica that is above its own may stay as full as it is
+    ceilings_mbps: Sequence[float]
     groups: Sequence[Sequence[int]]
-    moving: frozenset[int] | None = None  # the gNBs that move anyway, and alone may change replica
-    most_moves: int = 0  # without those, any gNB may: so many for a large gain, or one exchange
+    moving: frozenset[int] | None = None
+    most_moves: int = 0
     min_saving: float = 0.0
 
 
 def gather(grouping: Grouping, *, time_limit: float) -> tuple[Replica, ...]:
-    """The same replicas, with fewer handovers between those of a group."""
+    """Move gNBs within each group of replicas, so that fewer handovers cross between replicas.
+
+    Args:
+        grouping: The replicas, and the limits on moves.
+        time_limit: The seconds that all groups share.
+
+    Returns:
+        The same replicas in the same order, with their new gNBs.
+    """
     problem, replicas, deadline = grouping.problem, list(grouping.replicas), time.monotonic() + time_limit
     edges, moves_left = Edges.of(problem.handovers, np.arange(len(problem.loads_mbps))), grouping.most_moves
     for done, group in enumerate(grouping.groups):
@@ -57,7 +76,7 @@ def gather(grouping: Grouping, *, time_limit: float) -> tuple[Replica, ...]:
     return tuple(replicas)
 
 
-def _graph(grouping: Grouping, group: Sequence[int], gnbs: Ints, start: Ints, edges: Edges) -> Graph:
+def _graph(grouping: Grouping, group: Sequence[int], gnbs: Ints, start: Ints, edges: Edges) -> HandoverGraph:
     problem = grouping.problem
     allowed = np.eye(len(group), dtype=np.bool_)[start]
     allowed[[grouping.moving is None or gnb in grouping.moving for gnb in gnbs.tolist()]] = True
@@ -65,11 +84,11 @@ def _graph(grouping: Grouping, group: Sequence[int], gnbs: Ints, start: Ints, ed
     sizes = np.array([[problem.loads_mbps[gnb] for gnb in gnbs.tolist()], np.ones(len(gnbs))])
     ceilings = np.maximum([grouping.ceilings_mbps[r] for r in group], np.bincount(start, sizes[0])) * (1 + 1e-14)
     limits, resources = np.array([ceilings, [most or len(gnbs) for most in units]]), 2 if any(units) else 1
-    return Graph(edges.among(gnbs), allowed, sizes[:resources], limits[:resources])
+    return HandoverGraph(edges.among(gnbs), allowed, sizes[:resources], limits[:resources])
 
 
-def _search(graph: Graph, start: Ints, deadline: float) -> Ints:
-    """Where all may move, a fresh partition is the better start, if it can be made to fit."""
+def _search(graph: HandoverGraph, start: Ints, deadline: float) -> Ints:
+    """Improve the partition by tabu search. If all gNBs may move, start from a fresh one where that is better."""
     rng, best = np.random.default_rng(0), start
     if graph.allowed.all():
         fresh = multilevel(graph, None, (), rng, _PATIENCE, deadline)
@@ -77,8 +96,8 @@ def _search(graph: Graph, start: Ints, deadline: float) -> Ints:
     return min(best, tabu_search(graph, best, rng, 2 * _PATIENCE, deadline), key=graph.rank)
 
 
-def _relabelled(graph: Graph, sites: Ints, start: Ints) -> Ints:
-    """The same partition, with each part on a replica that holds it and has much of it already."""
+def _relabelled(graph: HandoverGraph, sites: Ints, start: Ints) -> Ints:
+    """Relabel the parts, so that each goes to a replica that can hold it and already has much of it."""
     width = graph.allowed.shape[1]
     overlap = np.bincount(sites * width + start, minlength=width * width).reshape(width, width) + 1
     overlap[(graph.used(sites)[:, :, None] > graph.limits[:, None, :]).any(axis=0)] = 0
@@ -89,9 +108,9 @@ def _relabelled(graph: Graph, sites: Ints, start: Ints) -> Ints:
     return min(label[sites], sites, key=graph.rank)
 
 
-def _saving(graph: Graph, start: Ints, end: Ints, most_moves: int, min_saving: float) -> Ints:
-    """Each step gains, so steps come to an end."""
+def _saving(graph: HandoverGraph, start: Ints, end: Ints, most_moves: int, min_saving: float) -> Ints:
+    """Step from `start` towards `end` if the gain is large. Every step must gain, so that steps cannot cycle."""
     before, after = graph.edges.crossing(start), graph.edges.crossing(end)
-    if before.sum() - after.sum() - doubt(before - after) < max(min_saving, _LEAST_GAIN) * before.sum():
+    if before.sum() - after.sum() - noise_margin(before - after) < max(min_saving, _LEAST_GAIN) * before.sum():
         return start
     return advance(graph, start, end, most_moves, lambda sites: graph.rank(sites) < (0.0, before.sum()))

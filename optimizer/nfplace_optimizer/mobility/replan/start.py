@@ -1,4 +1,4 @@
-"""What a round starts from."""
+"""Define the input of `repair` and `save`."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,12 +11,24 @@ from nfplace_optimizer.stability import Round
 
 @dataclass(frozen=True, kw_only=True)
 class Start(Round[Problem, Solution | None]):
-    """Only sites change here. The replicas of each site are for the pooling model to plan."""
+    """A start holds the running sites from which `repair` and `save` plan, beside the fields of `Round`.
+
+    Only sites change here. The pooling model plans the replicas of each site.
+
+    Attributes:
+        running: The current site of each gNB, or None.
+        optimum: A fresh solution, if there is one. `save` skips its search if even this is not worth its moves.
+        optional: The gNBs that may not use the headroom, and for which no other gNB moves.
+        adrift: The gNBs that have lost their replica.
+        pinned: The gNBs that no saving moves.
+        time_limit: The seconds that the search in `save` may take.
+        solver: The function that `save` searches with. It is called like `solve`.
+    """
 
     running: Sites
-    optimum: Solution | None = None  # it spares `save` a search where even the optimum is not worth its moves
-    optional: frozenset[int] = frozenset()  # gNBs that get no headroom, and for which no other moves
-    adrift: frozenset[int] = frozenset()  # gNBs that have lost their replica
-    pinned: frozenset[int] = frozenset()  # gNBs that no saving moves
+    optimum: Solution | None = None
+    optional: frozenset[int] = frozenset()
+    adrift: frozenset[int] = frozenset()
+    pinned: frozenset[int] = frozenset()
     time_limit: float = 10.0
-    solver: Callable[..., Solution] = solve  # what `save` searches with; it is called as `solve` is
+    solver: Callable[..., Solution] = solve

@@ -1,4 +1,4 @@
-"""From a plan to a solution, in the problem's own terms."""
+"""Decode a plan into a solution in the problem's own terms."""
 
 from nfplace_optimizer.mobility.objective import objective_of, point_of, sites_of
 from nfplace_optimizer.mobility.search import goals
@@ -7,12 +7,13 @@ from nfplace_optimizer.mobility.solution import Solution
 from nfplace_optimizer.status import status_of
 
 
-def solution_of(frontier: Frontier, verdict: goals.Verdict, pareto: bool) -> Solution:
-    problem, plan = frontier.model.problem, verdict.plan
+def solution_of(frontier: Frontier, goal_state: goals.GoalState, pareto: bool) -> Solution:
+    """Return the goal's best plan as a solution, with the Pareto front if `pareto` is set."""
+    problem, plan = frontier.model.problem, goal_state.plan
     sites = sites_of(problem, plan.replicas)
     point = point_of(problem, sites)
     objective = objective_of(problem.goal, point)
-    proven = not verdict.questions and plan.relocations <= problem.most_relocations
+    proven = not goal_state.subproblems and plan.relocations <= problem.most_relocations
     return Solution(
         status=status_of(short=None in sites, proven=proven),
         proven=proven,
@@ -20,15 +21,15 @@ def solution_of(frontier: Frontier, verdict: goals.Verdict, pareto: bool) -> Sol
         replicas=plan.replicas,
         point=point,
         objective=objective,
-        bound=_at_most(verdict.bound, objective),
+        bound=_at_most(goal_state.bound, objective),
         relocations_bound=_at_most(float(frontier.lower[plan.level]), point.relocations_per_hour),
-        threat=verdict.threat,
-        product_bound=verdict.product_bound,
+        threat=goal_state.threat,
+        product_bound=goal_state.product_bound,
         uses_headroom=frontier.model.uses_headroom,
         front=goals.front(frontier, plan) if pareto else (),
     )
 
 
 def _at_most(bound: float, figure: float) -> float:
-    """A bound that differs from its figure only by the order of a sum is that figure."""
+    """Return the bound, or the figure itself if the bound exceeds it or differs only by rounding."""
     return figure if bound >= figure * (1 - 1e-12) else bound
