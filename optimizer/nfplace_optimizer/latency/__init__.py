@@ -1,4 +1,4 @@
-"""Latency: a site, a path and a replica for each request, at the least mean delay with queues."""
+"""The latency model gives each request a site, a path and a replica, at the least mean delay including queues."""
 
 from nfplace_optimizer.latency.check import check
 from nfplace_optimizer.latency.methods import METHODS

@@ -1,4 +1,4 @@
-"""Verify a solution against its problem, with the textbook formulas and no code of the solvers."""
+"""Check a solution against its problem, with the textbook formulas and none of the solvers' code."""
 
 import math
 from collections import Counter, defaultdict
@@ -13,7 +13,15 @@ _RESOURCES = ("cpu", "storage", "network")
 
 
 def check(problem: Problem, solution: Solution) -> list[str]:
-    """Each way in which the solution breaks a limit or misstates a figure."""
+    """List the limits that a solution breaks and the figures that it misreports.
+
+    Args:
+        problem: The problem that was solved.
+        solution: The solution to check.
+
+    Returns:
+        One message for each violation. The list is empty if the solution is valid.
+    """
     if found := list(_each_request_once(problem, solution)) or list(_paths(problem, solution)):
         return found
     return [*_fleet(problem, solution), *_replicas(problem, solution), *_delays(problem, solution)]
@@ -77,7 +85,7 @@ def _replicas(problem: Problem, solution: Solution) -> Iterator[str]:
             fills.append(
                 (mbps * cpu / pool.capacity[0], mbps * storage / pool.capacity[1], mbps * network / pool.capacity[2])
             )
-        # A request that is above the line on its own may use the headroom of its replica.
+        # A request that exceeds the headroom line on its own may use the headroom of its replica.
         excused = (
             not solution.keeps_headroom
             or not degraded.isdisjoint(replica.requests)

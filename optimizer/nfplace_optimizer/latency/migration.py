@@ -1,4 +1,4 @@
-"""How long it takes to move requests between replicas."""
+"""Estimate how long it takes to move requests between replicas."""
 
 import math
 from collections import Counter
@@ -14,15 +14,30 @@ _COPIES = 5  # pages that change during the copy are sent again
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Migration:
-    """A move takes overhead + (5 x size - page) / the speed of the slowest link on the shortest path."""
+    """A migration takes overhead + (5 x size - page) / speed, at the slowest link of the shortest path.
+
+    Attributes:
+        overhead_ms: The fixed time of each migration.
+        size_bytes: The state to copy. None means the storage of the replica that is left, which must then be in bytes.
+        page_bytes: The size of a memory page.
+        local_mbps: The speed where no link limits it.
+    """
 
     overhead_ms: float = 100.0
-    size_bytes: float | None = None  # None: the storage of the replica that is left, which must then be in bytes
+    size_bytes: float | None = None
     page_bytes: float = 4096.0
-    local_mbps: float = 10_000.0  # where no link limits the speed
+    local_mbps: float = 10_000.0
 
     def total_ms(self, problem: Problem, moves: Iterable[tuple[int, int]]) -> float:
-        """The time of those moves, each from a pool to a pool, one after the other."""
+        """Add up the time of migrations that run one after the other.
+
+        Args:
+            problem: The problem, which gives the pools and links.
+            moves: The source pool and the target pool of each migration.
+
+        Returns:
+            The total time in ms.
+        """
         if not (counts := Counter(moves)):
             return 0.0
         network, total = Network((pool.site for pool in problem.pools), problem.links), 0.0

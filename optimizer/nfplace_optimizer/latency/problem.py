@@ -1,4 +1,4 @@
-"""What the latency model is asked: a site, a path and a replica for each request."""
+"""Define the input of the latency model."""
 
 import math
 from collections.abc import Iterable
@@ -10,13 +10,23 @@ from nfplace_optimizer.arguments import require_headroom
 from nfplace_optimizer.network import Link, Network
 from nfplace_optimizer.pool import FITS
 
-Path = tuple[str, ...]  # its sites, from the station to the one that serves it
+Path = tuple[str, ...]  # the sites on the way, from the station to the site that serves it
 
 
 def candidate_paths(
     links: Iterable[Link], stations: Iterable[str], sites: Iterable[str], count: int = 3
 ) -> tuple[Path, ...]:
-    """Up to `count` paths from each station to each site, the quickest first."""
+    """Find the shortest paths from each station to each site, for `Problem.paths`.
+
+    Args:
+        links: The links of the network.
+        stations: The places where traffic starts.
+        sites: The sites that may serve it.
+        count: The most paths for each station and site.
+
+    Returns:
+        The paths, with the quickest of each station and site first.
+    """
     stations, sites = sorted(set(stations)), sorted(set(sites))
     network = Network([*stations, *sites], links)
     return tuple(path for start in stations for site in sites for path in network.shortest_paths(start, site, count))
@@ -28,7 +38,13 @@ def _require(holds: bool, message: str) -> None:
 
 
 class Resources(NamedTuple):
-    """Any units will do, as long as services, pools and sites use the same."""
+    """Resources are amounts in any units, as long as services, pools and sites use the same ones.
+
+    Attributes:
+        cpu: The amount of CPU.
+        storage: The amount of storage.
+        network: The amount of network capacity.
+    """
 
     cpu: float
     storage: float
@@ -40,10 +56,21 @@ _NETWORK_ONLY, _UNLIMITED = Resources(0.0, 0.0, 1.0), Resources(math.inf, math.i
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Service:
-    """What each Mbps of a request asks of its replica, and where it may be served."""
+    """A service says what its requests need from a replica, and where they may be served.
+
+    Attributes:
+        per_mbps: The resources that each Mbps of a request needs.
+        cpu_degradation: The share of its CPU that a required request gives up rather than go unserved.
+        network_degradation: The share of its network that it gives up likewise.
+        max_delay_ms: The limit on the delay of each of a request's paths.
+        sites: The sites that may serve it, or None for all.
+
+    Raises:
+        ValueError: A value is out of range.
+    """
 
     per_mbps: Resources = _NETWORK_ONLY
-    cpu_degradation: float = 0.0  # the share that a required request gives up rather than go unserved
+    cpu_degradation: float = 0.0
     network_degradation: float = 0.0
     max_delay_ms: float = math.inf
     sites: frozenset[str] | None = None
@@ -57,7 +84,16 @@ class Service:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Site:
-    """What the replicas at a site may add up to, and the rate of its queue. A site that is not listed has no limit."""
+    """A site limits the replicas that run there, and has a queue. A site that a problem omits has no limits.
+
+    Attributes:
+        name: The name that pools and links use for the site.
+        capacity: The limit on the total capacity of its replicas.
+        rate_mbps: The service rate of its queue. An infinite rate means no queue.
+
+    Raises:
+        ValueError: A value is out of range.
+    """
 
     name: str
     capacity: Resources = _UNLIMITED
@@ -70,7 +106,20 @@ class Site:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Pool:
-    """Interchangeable replicas at one site."""
+    """A pool runs interchangeable replicas at one site.
+
+    Attributes:
+        name: The name that messages use for the pool.
+        site: The name of its site.
+        capacity: The resources of one replica.
+        max_replicas: The most replicas that may run.
+        min_replicas: The fewest replicas that must run, even if they are empty.
+        price_per_hour: The price of one replica.
+        max_units: The most requests that one replica may hold, or None for no limit.
+
+    Raises:
+        ValueError: A value is out of range.
+    """
 
     name: str
     site: str
@@ -78,39 +127,66 @@ class Pool:
     max_replicas: int
     min_replicas: int = 0
     price_per_hour: float = 0.0
-    max_units: int | None = None  # the most requests that one replica may hold
+    max_units: int | None = None
 
     def __post_init__(self) -> None:
         where = f"pool {self.name!r}:"
         _require(all(0 < n < math.inf for n in self.capacity), f"{where} capacity must be finite and above 0")
-        _require(0 <= self.min_replicas <= self.max_replicas, f"{where} need 0 <= min_replicas <= max_replicas")
+        _require(0 <= self.min_replicas <= self.max_replicas, f"{where} min_replicas must be from 0 to max_replicas")
         _require(0 <= self.price_per_hour < math.inf, f"{where} price_per_hour must be finite and 0 or more")
         _require(self.max_units is None or self.max_units >= 1, f"{where} max_units must be 1 or more")
 
 
 class Request(NamedTuple):
-    """What goes to one replica. If it comes from several stations, all take their paths of the same rank."""
+    """A request is traffic that must all go to one replica.
+
+    Attributes:
+        service: The index of its service.
+        traffic: Pairs of a station and its Mbps. Several stations all take their paths of the same rank.
+        optional: Whether it may go unserved without making the status Short.
+        stays: The number of further arrivals after which it leaves, or None if it never does. A request that leaves
+            affects only the online methods, and is in no solution.
+    """
 
     service: int
-    traffic: tuple[tuple[str, float], ...]  # station and Mbps
+    traffic: tuple[tuple[str, float], ...]
     optional: bool = False
-    stays: int | None = None  # it leaves after so many further arrivals, and so is in no solution
+    stays: int | None = None
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Problem:
-    """Pools, services and requests are known by their positions. Required requests arrive first, each in order."""
+    """A problem asks for a site, a path and a replica for each request.
+
+    Pools, services and requests are identified by index.
+
+    Attributes:
+        links: The links of the network, with at most one between any two sites.
+        paths: The paths that may be taken, the quickest first, as `candidate_paths` returns them.
+        pools: The pools of replicas.
+        services: The services that the requests refer to.
+        requests: The requests. For the online methods they arrive in this order, but the required ones first.
+        sites: The sites that have limits or a queue.
+        budget_per_hour: The limit on the total price of the replicas.
+        packet_bytes: The size of a packet, which scales the queueing delays.
+        max_utilisation: The largest share of its rate that a queue may carry.
+        headroom: The share of each replica and queue that a fresh plan keeps free.
+
+    Raises:
+        ValueError: A value is out of range, a link or site is repeated, a path does not follow the links, or the pools'
+            `min_replicas` exceed the budget or a site's capacity.
+    """
 
     links: tuple[Link, ...]
-    paths: tuple[Path, ...]  # those that may be taken, the quickest first; see `candidate_paths`
+    paths: tuple[Path, ...]
     pools: tuple[Pool, ...]
     services: tuple[Service, ...]
     requests: tuple[Request, ...]
     sites: tuple[Site, ...] = ()
     budget_per_hour: float = math.inf
     packet_bytes: int = 500
-    max_utilisation: float = 0.99  # of a queue
-    headroom: float = 0.0  # the share of each replica and queue that a fresh plan keeps free
+    max_utilisation: float = 0.99
+    headroom: float = 0.0
 
     def __post_init__(self) -> None:
         _require(self.packet_bytes > 0, f"packet_bytes must be above 0, not {self.packet_bytes!r}")
@@ -140,7 +216,7 @@ class Problem:
 
     def _require_room_for_minimums(self) -> None:
         least = sum(pool.min_replicas * pool.price_per_hour for pool in self.pools)
-        _require(least <= self.budget_per_hour * FITS, f"the budget must cover min_replicas: {least:g}")
+        _require(least <= self.budget_per_hour * FITS, f"the budget must cover min_replicas, at {least:g} an hour")
         _require(len({site.name for site in self.sites}) == len(self.sites), "a site is listed twice")
         for site in self.sites:
             for n, most in enumerate(site.capacity):

@@ -1,4 +1,4 @@
-"""What the latency model answers."""
+"""Define the result of the latency model."""
 
 from dataclasses import dataclass
 from enum import Enum, auto
@@ -9,25 +9,47 @@ from nfplace_optimizer.status import Status, gap_of
 
 
 class Replica(NamedTuple):
-    """One replica of a pool, and the requests that it serves, in ascending order."""
+    """A replica belongs to a pool and serves some requests.
+
+    Attributes:
+        pool: The index of its pool.
+        requests: The indices of its requests, in ascending order.
+    """
 
     pool: int
     requests: tuple[int, ...]
 
 
 class Delay(NamedTuple):
-    """The parts of the traffic-weighted mean delay."""
+    """A delay splits the traffic-weighted mean delay into its parts.
+
+    Attributes:
+        propagation_ms: The propagation along links.
+        link_queues_ms: The waiting and transmission at links.
+        site_queues_ms: The waiting and service at sites.
+    """
 
     propagation_ms: float
-    link_queues_ms: float  # waiting and transmission
+    link_queues_ms: float
     site_queues_ms: float
 
 
 class Limit(Enum):
-    """What keeps a request from a site."""
+    """A limit says what keeps a request from being served at a site.
 
-    SIZE = auto()  # no replica there is large enough
-    REPLICAS = auto()  # the pools are at their max
+    Attributes:
+        SIZE: No replica there is large enough.
+        REPLICAS: The pools there run their most replicas.
+        SITE_CAPACITY: The site has no capacity for another replica.
+        BUDGET: Another replica would exceed the budget.
+        LINK: A link on the path is full.
+        SITE_RATE: The site's queue is full.
+        OWN_DELAY: The request would exceed its delay limit.
+        OTHERS_DELAY: It would make another request exceed its delay limit.
+    """
+
+    SIZE = auto()
+    REPLICAS = auto()
     SITE_CAPACITY = auto()
     BUDGET = auto()
     LINK = auto()
@@ -37,7 +59,13 @@ class Limit(Enum):
 
 
 class Obstacle(NamedTuple):
-    """`link` is the one that is full."""
+    """An obstacle says why one site cannot serve an unserved request.
+
+    Attributes:
+        site: The name of the site.
+        limit: The limit that is in the way.
+        link: For `Limit.LINK`, the two ends of the link that is full.
+    """
 
     site: str
     limit: Limit
@@ -45,7 +73,18 @@ class Obstacle(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    """A method's result in figures."""
+    """An outcome summarises one method's result, so that methods can be compared.
+
+    Attributes:
+        method: The name of the method.
+        unserved: The number of unserved requests, required or optional.
+        unserved_mbps: Their total traffic.
+        mean_delay_ms: The traffic-weighted mean delay.
+        replicas: The number of replicas.
+        price_per_hour: Their total price.
+        degraded: The number of degraded requests.
+        migrations: The source pool and the target pool of each migration.
+    """
 
     method: str
     unserved: int
@@ -59,23 +98,39 @@ class Outcome(NamedTuple):
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Solution:
-    """A valid placement, its mean delay in ms, and a lower bound on that of any placement that serves as much."""
+    """A solution is a valid placement, with its mean delay and a lower bound.
+
+    Attributes:
+        status: Whether the placement is optimal, only feasible, or leaves a required request unserved.
+        replicas: The replicas that run.
+        paths: For each request, a path for each entry of its traffic. An unserved request has none.
+        delays_ms: For each request, the delay of its slowest path, or 0 if it is unserved.
+        unserved: The unserved requests, required or optional, in ascending order.
+        obstacles: For each unserved request, what keeps it from each site, the nearest site first.
+        degraded: The requests that get less CPU or network than they ask for.
+        objective: The traffic-weighted mean delay in ms.
+        parts: The parts of that delay.
+        bound: A lower bound on the mean delay of any placement that serves as much.
+        keeps_headroom: Whether the placement and the bound were computed with the headroom kept free.
+        migrations: The source pool and the target pool of each migration that an online method made to find room.
+        baselines: For `auto` and `exact`, their own outcome and those of the online methods that they ran.
+    """
 
     status: Status
     replicas: tuple[Replica, ...]
-    paths: tuple[tuple[Path, ...], ...]  # for each request, one for each entry of its traffic; none if unserved
-    delays_ms: tuple[float, ...]  # for each request, that of its slowest path; 0 if unserved
-    unserved: tuple[int, ...]  # required and optional requests alike, in ascending order
-    obstacles: tuple[tuple[Obstacle, ...], ...]  # for each of those, the nearest site first
+    paths: tuple[tuple[Path, ...], ...]
+    delays_ms: tuple[float, ...]
+    unserved: tuple[int, ...]
+    obstacles: tuple[tuple[Obstacle, ...], ...]
     degraded: tuple[int, ...]
     objective: float
     parts: Delay
     bound: float
-    keeps_headroom: bool  # it was planned and bounded with the headroom kept free
-    migrations: tuple[tuple[int, int], ...] = ()  # from pool and to pool, made by an online method to make room
-    baselines: tuple[Outcome, ...] = ()  # the online methods that `auto` or `exact` ran
+    keeps_headroom: bool
+    migrations: tuple[tuple[int, int], ...] = ()
+    baselines: tuple[Outcome, ...] = ()
 
     @property
     def gap(self) -> float:
-        """How far the objective may be from the best one."""
+        """Return the relative gap between the objective and its bound."""
         return gap_of(self.objective, self.bound)

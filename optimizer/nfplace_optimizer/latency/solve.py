@@ -1,4 +1,4 @@
-"""The entry point."""
+"""Solve a latency problem with one of the methods."""
 
 import math
 import time
@@ -6,16 +6,16 @@ from dataclasses import replace
 
 from nfplace_optimizer.arguments import require_limits, require_method
 from nfplace_optimizer.clock import part_way
-from nfplace_optimizer.latency.bounds.relaxation import Relaxation
+from nfplace_optimizer.latency.bounds.relaxation import FlowRelaxation
 from nfplace_optimizer.latency.methods import METHODS
-from nfplace_optimizer.latency.methods.auto import Effort, lowest_level
-from nfplace_optimizer.latency.methods.online import ONLINE_METHODS, Online
+from nfplace_optimizer.latency.methods.auto import SearchLimits, lowest_level
+from nfplace_optimizer.latency.methods.online import ONLINE_METHODS, OnlineRun
 from nfplace_optimizer.latency.problem import Problem
 from nfplace_optimizer.latency.search.decoding import outcome_of, solution_of
-from nfplace_optimizer.latency.search.model import LINE, Model
+from nfplace_optimizer.latency.search.model import LINE, LatencyModel
 from nfplace_optimizer.latency.solution import Solution
 
-_WRITING_SECONDS = 5e-6  # kept back for each request
+_WRITING_SECONDS = 5e-6  # reserved for each request, to build the solution
 
 
 def solve(
@@ -27,34 +27,49 @@ def solve(
     quick: bool = False,
     patience: float | None = None,
 ) -> Solution:
-    """The best placement found within `time_limit` seconds, with a bound. Safe to call from many threads.
+    """Place the requests at the least mean delay. Any number of threads may call this at once.
 
-    `quick` takes the first placement, with no search. `auto` ends after `patience` seconds without progress.
+    Args:
+        problem: The problem to solve.
+        method: One of `METHODS`.
+        time_limit: The seconds that the call may take. The first placement and an online method are never cut short.
+        gap: The relative gap at which the search stops.
+        quick: Whether to skip the search and return the first valid placement.
+        patience: The seconds without progress after which `auto` stops, or None for no such limit.
+
+    Returns:
+        The best placement found, with a bound.
+
+    Raises:
+        ValueError: The method is unknown, or a limit is out of range.
     """
     deadline = time.monotonic() + 0.95 * time_limit - _WRITING_SECONDS * len(problem.requests)
     require_limits(time_limit, gap, patience)
     require_method(method, METHODS)
     patience = patience if patience and method == "auto" else math.inf
-    model, effort = Model(problem), Effort(deadline, gap, method == "exact", quick, patience)
+    model, limits = LatencyModel(problem), SearchLimits(deadline, gap, method == "exact", quick, patience)
     if method in ONLINE_METHODS:
-        return _online(model, method, effort)
+        return _online(model, method, limits)
 
-    attempt = lowest_level(model, effort)
+    search = lowest_level(model, limits)
     if quick:
-        return attempt.solution(attempt.best)
-    attempt.finish()
-    outcomes = [outcome_of(name, run.layout, run.migrations) for name, run in attempt.baselines.items()]
-    return replace(attempt.solution(attempt.best), baselines=(outcome_of(method, attempt.best), *outcomes))
+        return search.solution(search.best)
+    search.finish()
+    outcomes = [outcome_of(name, run.layout, run.migrations) for name, run in search.baselines.items()]
+    return replace(search.solution(search.best), baselines=(outcome_of(method, search.best), *outcomes))
 
 
-def _online(model: Model, method: str, effort: Effort) -> Solution:
-    """The method is held to the level that `auto` needs, or it could beat that by using what `auto` keeps free."""
-    (run := Online(model, method, LINE)).run()
-    if (worth := model.worth(run.layout.served))[0] < model.most_worth[0] and len(model.levels) > 1:
-        attempt = lowest_level(model, replace(effort, deadline=part_way(effort.deadline, 0.8)))
-        (run := Online(model, method, attempt.level)).run()
-        solution = attempt.solution(run.layout)
+def _online(model: LatencyModel, method: str, limits: SearchLimits) -> Solution:
+    """Run an online method, at no higher level than `auto` needs.
+
+    Otherwise it could beat `auto` merely by using the headroom that `auto` keeps free.
+    """
+    (run := OnlineRun(model, method, LINE)).run()
+    if (served_mbps := model.served_mbps(run.layout.served))[0] < model.servable_mbps[0] and len(model.levels) > 1:
+        search = lowest_level(model, replace(limits, deadline=part_way(limits.deadline, 0.8)))
+        (run := OnlineRun(model, method, search.level)).run()
+        solution = search.solution(run.layout)
     else:
-        bound = Relaxation(model, LINE, effort.deadline).mean_bound(run.layout)
-        solution = solution_of(run.layout, bound, effort.gap, serves_most=worth == model.most_worth)
+        bound = FlowRelaxation(model, LINE, limits.deadline).mean_bound(run.layout)
+        solution = solution_of(run.layout, bound, limits.gap, serves_most=served_mbps == model.servable_mbps)
     return replace(solution, migrations=tuple(run.migrations))

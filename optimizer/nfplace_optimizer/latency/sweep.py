@@ -1,4 +1,4 @@
-"""How the delay changes with the number of sites."""
+"""Show how the delay changes with the number of sites."""
 
 import math
 from collections import defaultdict
@@ -8,13 +8,20 @@ from typing import NamedTuple
 
 from nfplace_optimizer.latency.migration import Migration
 from nfplace_optimizer.latency.problem import Problem
-from nfplace_optimizer.latency.search.model import Kind, Model
+from nfplace_optimizer.latency.search.model import LatencyModel, RequestClass
 from nfplace_optimizer.latency.solution import Solution
 from nfplace_optimizer.latency.solve import solve
 
 
 class Point(NamedTuple):
-    """The plan with only those sites. `migration_ms` is the time of all migrations over the number of requests."""
+    """A point of the sweep is the plan that uses only some of the sites.
+
+    Attributes:
+        sites: The sites that may run replicas, in the order in which they were added.
+        problem: The problem with the pools of all other sites limited to no replicas.
+        solution: The solution of that problem.
+        migration_ms: The time of all migrations, divided by the number of requests.
+    """
 
     sites: tuple[str, ...]
     problem: Problem
@@ -23,13 +30,27 @@ class Point(NamedTuple):
 
     @property
     def total_ms(self) -> float:
+        """Return the mean delay plus the migration time per request."""
         return self.solution.objective + self.migration_ms
 
 
 def sweep(
     problem: Problem, migration: Migration, *, method: str = "bnb-sa", time_limit: float = 10.0
 ) -> tuple[Point, ...]:
-    """A point for each number of sites. They share the time limit evenly."""
+    """Solve the problem with one site, then with two, and so on, in the order of `sites_by_merit`.
+
+    Args:
+        problem: The problem with all of its sites.
+        migration: The model of how long a migration takes.
+        method: One of `METHODS`.
+        time_limit: The seconds that all points share evenly.
+
+    Returns:
+        A point for each number of sites, in ascending order.
+
+    Raises:
+        ValueError: The method is unknown, or the time limit is out of range.
+    """
     order, points = sites_by_merit(problem), []
     for count in range(1, len(order) + 1):
         sites = tuple(order[:count])
@@ -42,27 +63,40 @@ def sweep(
 
 
 def best_point(points: Sequence[Point]) -> Point:
-    """The most required and then optional load served, the least total delay, and the fewest sites."""
+    """Choose the best number of sites.
+
+    Args:
+        points: The result of `sweep`.
+
+    Returns:
+        The point that serves the most required and then optional load. Ties go to the fewest unserved requests, then
+        the least total delay, then the fewest sites.
+
+    Raises:
+        ValueError: There are no points.
+    """
 
     def rank(point: Point) -> tuple[float, ...]:
         unserved = [point.problem.requests[request] for request in point.solution.unserved]
-        lost = (sum(mbps for r in unserved if r.optional == kind for _, mbps in r.traffic) for kind in (False, True))
+        lost = (
+            sum(mbps for r in unserved if r.optional == optional for _, mbps in r.traffic) for optional in (False, True)
+        )
         return (*(round(mbps, 6) for mbps in lost), len(unserved), round(point.total_ms, 9), len(point.sites))
 
     return min(points, key=rank)
 
 
 def sites_by_merit(problem: Problem) -> list[str]:
-    """Each next site is the one that brings the most traffic within reach, and then the nearest to it."""
-    model, loads = Model(problem), defaultdict[Kind, float](float)
-    for kind, mbps in zip(model.kind_of, model.mbps, strict=True):
-        loads[kind] += mbps
+    """Order the sites greedily: the next one brings the most traffic within reach, and then is nearest to it."""
+    model, loads = LatencyModel(problem), defaultdict[RequestClass, float](float)
+    for request_class, mbps in zip(model.class_of, model.mbps, strict=True):
+        loads[request_class] += mbps
 
-    def with_site(site: int) -> dict[Kind, float]:
+    def with_site(site: int) -> dict[RequestClass, float]:
         return {k: min([ms, *(r.propagation_ms for r in k.routes if r.site == site)]) for k, ms in nearest.items()}
 
     def merit(site: int) -> tuple[float, float]:
-        delays = [(loads[kind], delay) for kind, delay in with_site(site).items()]
+        delays = [(loads[request_class], delay) for request_class, delay in with_site(site).items()]
         return sum(m for m, delay in delays if delay == math.inf), sum(m * d for m, d in delays if d < math.inf)
 
     nearest, order = dict.fromkeys(loads, math.inf), []

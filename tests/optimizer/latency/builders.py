@@ -1,4 +1,4 @@
-"""Small problems, and what to read from their solutions."""
+"""Build small problems, and read figures from their solutions."""
 
 import math
 import random
@@ -15,7 +15,7 @@ def pool(site, mbps=100, most=4, price=1, cpu=1e3, storage=1e3, **fields):
 
 
 def problem(requests, pools=None, links=LINKS, services=None, count=2, **fields):
-    """A number stands for a request of so many Mbps from `cell`."""
+    """Build a problem, in which a number stands for a request of that many Mbps from `cell`."""
     requests = tuple(r if isinstance(r, Request) else Request(0, (("cell", r),)) for r in requests)
     pools = tuple(pools or (pool("edge", most=1), pool("core")))
     stations = {station for request in requests for station, _ in request.traffic}
@@ -25,7 +25,7 @@ def problem(requests, pools=None, links=LINKS, services=None, count=2, **fields)
 
 
 def random_problem(seed, requests=4, replicas=2, plain=False):
-    """Every limit binds now and then. A plain one has no headroom and no degradation."""
+    """Build a random problem in which any limit may bind. A plain one has no headroom or degradation."""
     rng, scale = random.Random(seed), requests / 4
     ends = [("a", "x"), ("b", "y"), ("x", "y"), ("a", "y")]
     links = [Link(*pair, rng.uniform(0, 0.2), scale * rng.choice([math.inf, 90, 150, 300])) for pair in ends]
@@ -60,9 +60,11 @@ def random_problem(seed, requests=4, replicas=2, plain=False):
 
 
 def served(problem, solution):
-    """The required and the optional Mbps."""
+    """Return the required and the optional Mbps that are served."""
     requests = [problem.requests[n] for replica in solution.replicas for n in replica.requests]
-    return tuple(round(sum(r.traffic[0][1] for r in requests if r.optional == kind), 6) for kind in (False, True))
+    return tuple(
+        round(sum(r.traffic[0][1] for r in requests if r.optional == optional), 6) for optional in (False, True)
+    )
 
 
 def solved(problem, **options):
@@ -72,12 +74,12 @@ def solved(problem, **options):
 
 
 def placed(problem, solution):
-    """The pool and the requests of each replica."""
+    """Return the pool and the requests of each replica."""
     return [(problem.pools[replica.pool].name, replica.requests) for replica in solution.replicas]
 
 
 def crowd(requests, load, seed=0):
-    """A ring of eight stations with three sites. `load` is the requests' share of all CPU."""
+    """Build a ring of eight stations with three sites. `load` is the requests' share of all CPU."""
     rng, ring = random.Random(seed), "abcdefgh"
     sizes = [rng.lognormvariate(0, 0.6) for _ in range(requests)]
     unit = 3000 * load / sum(sizes)

@@ -1,4 +1,4 @@
-"""The optimum of a small problem, by trying everything."""
+"""Find the optimum of a small problem by trying every placement."""
 
 import itertools
 import math
@@ -6,7 +6,7 @@ from collections import Counter, defaultdict
 
 
 def least_delays(problem):
-    """For each pair of required and optional Mbps that a plan of a plain problem can serve, the least mean delay."""
+    """Return the least mean delay for each pair of required and optional Mbps that a plain problem can serve."""
     choices = [
         [None]
         + [
@@ -19,7 +19,9 @@ def least_delays(problem):
     best = {}
     for paths in itertools.product(*choices):
         taken = [(request, path) for request, path in zip(problem.requests, paths, strict=True) if path]
-        mbps = tuple(round(sum(r.traffic[0][1] for r, _ in taken if r.optional == kind), 6) for kind in (False, True))
+        mbps = tuple(
+            round(sum(r.traffic[0][1] for r, _ in taken if r.optional == optional), 6) for optional in (False, True)
+        )
         if (delay := _mean_delay(problem, taken)) < best.get(mbps, math.inf) and _packs(problem, taken):
             best[mbps] = delay
     return best

@@ -1,4 +1,4 @@
-"""`quick` and `patience`, which both shorten the search."""
+"""Test `quick` and `patience`, which both shorten the search."""
 
 import itertools
 import time
@@ -11,7 +11,7 @@ from tests.optimizer.latency.enumeration import least_delays
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_a_quick_answer_has_a_true_bound_and_status(seed):
+def test_a_quick_solution_has_a_valid_bound_and_status(seed):
     case = random_problem(seed, plain=True)
     delays, quick = least_delays(case), solved(case, quick=True)
     assert quick.bound - 1e-7 <= delays[served(case, quick)] <= quick.objective + 1e-7
@@ -20,13 +20,13 @@ def test_a_quick_answer_has_a_true_bound_and_status(seed):
 
 
 @pytest.mark.parametrize("method", METHODS)
-def test_a_quick_answer_serves_what_plainly_fits(method):
+def test_a_quick_solution_serves_what_clearly_fits(method):
     assert solved(crowd(200, 0.7), method=method, quick=True).unserved == ()
     assert solved(problem([48, 47], [pool("edge", most=1)], headroom=0.1), method=method, quick=True).unserved == ()
 
 
-def test_a_search_goes_on_while_it_gains_and_ends_when_it_stalls(monkeypatch):
-    """Each look at the clock takes a second."""
+def test_a_search_continues_while_it_improves_and_ends_when_it_stalls(monkeypatch):
+    """Each reading of the clock advances it by a second."""
 
     def run(**options):
         clock = itertools.count()

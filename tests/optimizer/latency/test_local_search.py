@@ -2,16 +2,16 @@ import math
 
 from nfplace_optimizer.latency import check
 from nfplace_optimizer.latency.heuristics.insertion import trade
-from nfplace_optimizer.latency.heuristics.local_search import LocalSearch
+from nfplace_optimizer.latency.heuristics.local_search import ReinsertionSearch
 from nfplace_optimizer.latency.heuristics.ruin_and_recreate import ruin_and_recreate
-from nfplace_optimizer.latency.methods.online import Online
+from nfplace_optimizer.latency.methods.online import OnlineRun
 from nfplace_optimizer.latency.search.decoding import solution_of
-from nfplace_optimizer.latency.search.model import LINE, Model
+from nfplace_optimizer.latency.search.model import LINE, LatencyModel
 from tests.optimizer.latency.builders import crowd, pool, problem
 
 
 def first_fit(case):
-    run = Online(Model(case), "bnb", LINE)
+    run = OnlineRun(LatencyModel(case), "bnb", LINE)
     run.run()
     return run.layout
 
@@ -22,10 +22,10 @@ def written(layout):
     return solution
 
 
-def test_descent_gains_on_first_fit_and_repacking_on_descent():
+def test_descent_beats_first_fit_and_ruin_and_recreate_beats_descent():
     layout = first_fit(crowd(40, 0.85, seed=1))
     start = written(layout)
-    assert list(LocalSearch(layout, 5_000).descend())
+    assert list(ReinsertionSearch(layout, 5_000).descend())
     descended = written(layout)
     assert list(ruin_and_recreate(layout, 5_000, 0.0, lambda: math.inf))
     repacked = written(layout)
@@ -39,7 +39,7 @@ def test_bulky_requests_give_way_to_small_ones_only_until_few_enough_are_dropped
     assert written(layout).unserved == (0, 7, 8, 9, 10, 11)
 
 
-def test_a_request_gives_way_to_more_mbps():
+def test_a_request_is_dropped_to_serve_more_mbps():
     layout = first_fit(problem([90, 50, 45], [pool("edge", most=1)]))
     trade(layout, math.inf)
     assert written(layout).unserved == (0,)

@@ -1,4 +1,4 @@
-"""Each part of the model, on a case where it alone decides."""
+"""Test each part of the model on a case where it alone decides."""
 
 import math
 from dataclasses import replace
@@ -92,7 +92,7 @@ def test_cpu_and_network_are_degraded_within_the_share_and_storage_never(method,
     assert (len(solution.degraded), len(solution.unserved)) == (degraded, unserved)
 
 
-def test_nobody_is_degraded_to_save_delay_or_for_an_optional_request():
+def test_no_request_is_degraded_to_save_delay_or_for_an_optional_request():
     services = asking(12, cpu_degradation=0.2)
     assert solved(problem([50, 50], services=services)).degraded == ()
     solution = solved(problem([Request(0, (("cell", 50),), optional=True), 45], EDGE, services=services))
@@ -134,7 +134,7 @@ def test_no_requests_and_idle_requests_are_planned(method):
     ],
     ids=lambda value: getattr(value, "name", ""),
 )
-def test_what_keeps_a_request_out_is_named(case, limit):
+def test_an_unserved_request_reports_the_limit_that_stops_it(case, limit):
     solution, link = solved(case), ("cell", "edge") if limit == Limit.LINK else ()
     assert (solution.status, solution.unserved) == ("Short", (len(case.requests) - 1,))
     assert solution.obstacles == ((Obstacle("edge", limit, link),),)
@@ -162,6 +162,6 @@ def test_what_keeps_a_request_out_is_named(case, limit):
         (lambda: solve(problem([1]), patience=0), "patience"),
     ],
 )
-def test_bad_input_is_refused_by_name(make, message):
+def test_the_error_names_the_invalid_input(make, message):
     with pytest.raises(ValueError, match=message):
         make()

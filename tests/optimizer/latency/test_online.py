@@ -44,7 +44,7 @@ def test_required_requests_arrive_before_optional_ones(method):
 
 
 @pytest.mark.parametrize(("method", "draws"), [("sa-short", 10), ("sa-long", 23)])
-def test_the_drawing_methods_take_the_best_of_so_many_choices(method, draws):
+def test_the_sampling_methods_take_the_best_of_their_random_draws(method, draws):
     """Sites lie at 0 to 19 ms, so the best of n draws is k ms or more away with a chance of (1 - k / 20) ** n."""
     links = [Link("cell", str(n), n) for n in range(20)]
     case = problem([0.1] * 500, [pool(str(n)) for n in range(20)], links)

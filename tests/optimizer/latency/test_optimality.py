@@ -16,13 +16,13 @@ def seeds(quick, all_told):
 
 
 def standing(problem, solution):
-    """The smaller the better."""
+    """Return a sort key in which smaller is better."""
     dropped = sum(not problem.requests[request].optional for request in solution.unserved)
     return dropped, *(-mbps for mbps in served(problem, solution)), round(solution.objective, 9)
 
 
 @pytest.mark.parametrize("seed", seeds(6, 60))
-def test_exact_finds_and_proves_what_enumeration_finds_and_no_bound_is_above_it(seed):
+def test_exact_proves_the_enumerated_optimum_and_no_bound_exceeds_it(seed):
     case = random_problem(seed, plain=True)
     delays, exact = least_delays(case), solved(case, method="exact", gap=0)
     assert served(case, exact) == max(delays)
@@ -33,7 +33,7 @@ def test_exact_finds_and_proves_what_enumeration_finds_and_no_bound_is_above_it(
 
 
 def shortage(seed):
-    """Five required requests, none too large for a replica's line, with too little room for all."""
+    """Build five required requests that each fit below a replica's headroom line, but do not all fit."""
     case = random_problem(seed, requests=5, replicas=1)
     return replace(
         case,
@@ -44,7 +44,7 @@ def shortage(seed):
 
 
 def most_mbps_at_each_step(case):
-    """Within the headroom line, in the headroom, and degraded."""
+    """Return the most Mbps served within the headroom line, in the headroom, and degraded."""
     grown = tuple(r._replace(traffic=((r.traffic[0][0], r.traffic[0][1] / 0.9),)) for r in case.requests)
     needs = (service.per_mbps for service in case.services)
     least = [Resources(0.8 * cpu, storage, 0.8 * network) for cpu, storage, network in needs]
@@ -54,7 +54,7 @@ def most_mbps_at_each_step(case):
 
 
 @pytest.mark.parametrize("seed", seeds(6, 40))
-def test_in_a_shortage_exact_serves_the_most_and_takes_no_step_that_serves_no_more(seed):
+def test_in_a_shortage_exact_serves_the_most_at_the_lowest_level_that_does(seed):
     case = shortage(seed)
     lined, full, degraded = most_mbps_at_each_step(case)
     exact = solved(case, method="exact", gap=0)
@@ -64,7 +64,7 @@ def test_in_a_shortage_exact_serves_the_most_and_takes_no_step_that_serves_no_mo
 
 
 @pytest.mark.parametrize("seed", seeds(2, 25))
-def test_the_default_is_never_worse_than_any_of_the_five(seed):
+def test_auto_is_never_worse_than_any_online_method(seed):
     case = random_problem(seed, requests=8)
     auto = solved(case)
     assert [outcome.method for outcome in auto.baselines] == ["auto", *ONLINE]
@@ -74,7 +74,7 @@ def test_the_default_is_never_worse_than_any_of_the_five(seed):
         assert (outcome.unserved, outcome.mean_delay_ms) == (len(alone.unserved), pytest.approx(alone.objective))
 
 
-def test_on_many_requests_the_default_is_near_its_bound_and_quicker_than_the_five():
+def test_on_many_requests_auto_is_near_its_bound_and_beats_the_online_methods():
     auto = solved(crowd(400, 0.85))
     assert auto.unserved == ()
     assert auto.objective <= 1.01 * auto.bound
@@ -83,13 +83,13 @@ def test_on_many_requests_the_default_is_near_its_bound_and_quicker_than_the_fiv
 
 @pytest.mark.slow
 @pytest.mark.parametrize("load", [1.05, 1.3, 2])
-def test_in_a_shortage_the_default_drops_no_more_requests_and_fewer_mbps(load):
+def test_in_a_shortage_auto_drops_no_more_requests_and_fewer_mbps(load):
     auto, *others = solved(crowd(400, load)).baselines
     assert 0 < auto.unserved <= min(other.unserved for other in others)
     assert auto.unserved_mbps < min(other.unserved_mbps for other in others)
 
 
-def test_exact_serves_the_most_mbps_and_the_default_does_so_only_without_dropping_more_requests():
+def test_exact_serves_the_most_mbps_and_auto_only_if_that_drops_no_more_requests():
     case = problem([10, 10, 95, 80], [pool("edge", most=1, max_units=2)])
     assert placed(case, solved(case, method="bnb-sa")) == [("edge", (0, 1))]
     assert placed(case, solved(case, method="exact")) == [("edge", (2,))]

@@ -1,4 +1,4 @@
-"""The delays that the model states, against a simulation of packets."""
+"""Compare the model's delays with a simulation of packets."""
 
 from dataclasses import replace
 

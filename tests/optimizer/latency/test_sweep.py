@@ -16,7 +16,7 @@ def test_a_migration_takes_the_overhead_and_five_copies_over_the_slowest_link():
     assert Migration(overhead_ms=0, page_bytes=0).total_ms(case, [(0, 1)]) == pytest.approx(15e6 * 8 / 1e6)
 
 
-def test_sites_are_added_by_merit_and_one_that_gains_nothing_is_not_worth_having():
+def test_sites_are_added_by_merit_and_the_best_point_omits_a_useless_one():
     requests = [Request(0, (("cell", 60),)), Request(0, (("core", 20),))]
     points = sweep(problem(requests, [pool("hub"), pool("core"), pool("edge")], LINKS), Migration())
     assert [point.sites for point in points] == [("edge",), ("edge", "core"), ("edge", "core", "hub")]

@@ -1,4 +1,4 @@
-"""The methods that `solve` offers by name."""
+"""These are the methods that `solve` offers by name."""
 
 from nfplace_optimizer.latency.methods.online import ONLINE_METHODS
 

@@ -1,4 +1,4 @@
-"""The paper's five methods. Each takes the requests one by one, and knows nothing of those to come."""
+"""The paper's five online methods take the requests one by one, and know nothing of those to come."""
 
 import math
 import random
@@ -7,30 +7,30 @@ from collections import defaultdict
 from operator import attrgetter
 
 from nfplace_optimizer.latency.heuristics.insertion import make_room
-from nfplace_optimizer.latency.search.layout import Assignment, Host, Layout
-from nfplace_optimizer.latency.search.model import LINE, Kind, Model
-from nfplace_optimizer.latency.search.routes import Route
+from nfplace_optimizer.latency.search.layout import LatencyLayout, ReplicaHost, RouteAndHost
+from nfplace_optimizer.latency.search.model import LINE, LatencyModel, RequestClass
+from nfplace_optimizer.latency.search.routes import SiteRoute
 
 ONLINE_METHODS = ("bnb", "bnb-sa", "bnb-sd", "sa-short", "sa-long")
 
 _ORDERS = {"bnb-sa": 1, "bnb-sd": -1}
 _DRAWS_PER_ROOT = {"sa-short": math.sqrt(1 / 5), "sa-long": 1.0}
 _REFRESHES = 25  # how often in a run the routes are sorted again by their delay
-_MOST_FAILURES = 10  # to make room, after which it is not tried until the next refresh
+_MOST_FAILURES = 10  # to make room, after which that is not tried until the next refresh
 _SPARE = attrgetter("spare")
 
 
-class Online:
-    """One run of one method."""
+class OnlineRun:
+    """An online run plays the arrivals and departures through with one method."""
 
-    def __init__(self, model: Model, method: str, level: int) -> None:
-        self.layout = Layout(model, level).open_minimums()
+    def __init__(self, model: LatencyModel, method: str, level: int) -> None:
+        self.layout = LatencyLayout(model, level).open_minimums()
         self.migrations: list[tuple[int, int]] = []
         self._model, self._order = model, _ORDERS.get(method, 0)
         self._draws = math.ceil(_DRAWS_PER_ROOT.get(method, 0) * math.sqrt(len(model.mbps)))
         self._random = random.Random(method).random
-        self._delays: dict[Route, float] = {}
-        self._ranked: dict[Kind, list[Route]] = {}
+        self._delays: dict[SiteRoute, float] = {}
+        self._ranked: dict[RequestClass, list[SiteRoute]] = {}
         self._failures = 0
 
         self._scales = [self._order / amount for amount in model.largest]
@@ -39,7 +39,7 @@ class Online:
             self._reorder(host)
 
     def run(self, deadline: float = math.inf) -> bool:
-        """Whether it got through all requests in time."""
+        """Process all requests, and return whether that finished before the deadline."""
         requests = self._model.problem.requests
         arrivals = sorted(range(len(requests)), key=[request.optional for request in requests].__getitem__)
         period = math.ceil(len(arrivals) / _REFRESHES)
@@ -60,7 +60,7 @@ class Online:
         layout = self.layout
         for level in layout.levels_for(request):
             if assignment := self._find(request, level):
-                layout.put(request, assignment)
+                layout.assign(request, assignment)
                 self._reorder(assignment.host)
                 return True
         if self._failures < _MOST_FAILURES and (hosts := make_room(layout, request, level, self._find)):
@@ -73,26 +73,26 @@ class Online:
         return False
 
     def _leave(self, request: int) -> None:
-        host = self.layout.lift(request).host
+        host = self.layout.unassign(request).host
         self._reorder(host)
         self.layout.close_if_empty(host)
 
-    def _find(self, request: int, level: int) -> Assignment | None:
-        """The quickest feasible choice, or the quickest of so many that are drawn at random."""
+    def _find(self, request: int, level: int) -> RouteAndHost | None:
+        """Return the quickest feasible assignment or, for the sampling methods, the quickest of a random sample."""
         model, layout, carries = self._model, self.layout, self.layout.traffic.carries
-        kind, mbps, share = model.kind_of[request], model.mbps[request], model.shares[level]
-        routes = self._ranked.get(kind) or self._rank(kind)
-        # The best of n draws lies this far down the list of feasible choices, so mostly that list is not needed.
+        request_class, mbps, share = model.class_of[request], model.mbps[request], model.shares[level]
+        routes = self._ranked.get(request_class) or self._rank(request_class)
+        # The best of n draws lies this far down the list of feasible choices, so that list is seldom needed in full.
         depth = 1 - self._random() ** (1 / self._draws) if self._draws else 0.0
-        feasible: list[Assignment] = []
-        hosts: dict[int, Host | None] = {}
+        feasible: list[RouteAndHost] = []
+        hosts: dict[int, ReplicaHost | None] = {}
         for route in routes:
             if route.site not in hosts:
                 hosts[route.site] = layout.host_for(request, route.site, level)
-            if (host := hosts[route.site]) and carries(route, mbps, kind.limit_ms, share):
+            if (host := hosts[route.site]) and carries(route, mbps, request_class.limit_ms, share):
                 if depth * len(routes) < 1:
-                    return Assignment(route, host)
-                feasible.append(Assignment(route, host))
+                    return RouteAndHost(route, host)
+                feasible.append(RouteAndHost(route, host))
         return feasible[int(depth * len(feasible))] if feasible else None
 
     def _refresh(self) -> None:
@@ -100,12 +100,16 @@ class Online:
         self._ranked.clear()
         self._failures = 0
 
-    def _rank(self, kind: Kind) -> list[Route]:
-        self._ranked[kind] = sorted(kind.routes, key=self._delays.__getitem__)
-        return self._ranked[kind]
+    def _rank(self, request_class: RequestClass) -> list[SiteRoute]:
+        self._ranked[request_class] = sorted(request_class.routes, key=self._delays.__getitem__)
+        return self._ranked[request_class]
 
-    def _reorder(self, host: Host) -> None:
-        """Replicas at a site are equally quick, so the drawing methods begin with one by chance."""
+    def _reorder(self, host: ReplicaHost) -> None:
+        """Reorder the replicas at the host's site after its load has changed.
+
+        The sorting methods order them by free room. The sampling methods start at a random one, as all are equally
+        quick.
+        """
         hosts = self.layout.hosts[host.site]
         if self._order:
             room, scales = host.rooms[LINE], self._scales

@@ -1,24 +1,24 @@
-"""From a layout to a solution, in the problem's own terms."""
+"""Decode a layout into a solution in the problem's own terms."""
 
 import math
 from collections.abc import Sequence
 from functools import cache
 
 from nfplace_optimizer.latency.problem import Path
-from nfplace_optimizer.latency.search.layout import Host, Layout
+from nfplace_optimizer.latency.search.layout import LatencyLayout, ReplicaHost
 from nfplace_optimizer.latency.search.model import DEGRADED, HEADROOM, LINE
-from nfplace_optimizer.latency.search.routes import Route
+from nfplace_optimizer.latency.search.routes import SiteRoute
 from nfplace_optimizer.latency.solution import Delay, Limit, Obstacle, Outcome, Replica, Solution
 from nfplace_optimizer.status import status_of, within_gap
 
 
-def hosts_in_order(layout: Layout) -> list[Host]:
-    """By pool and then by first request; the empty replicas of a pool come last."""
+def hosts_in_order(layout: LatencyLayout) -> list[ReplicaHost]:
+    """Return the replicas by pool and then by first request, with each pool's empty replicas last."""
     return sorted(layout.all_hosts(), key=lambda host: (host.pool, min(host.members, default=math.inf)))
 
 
-def solution_of(layout: Layout, bound: float, gap: float, *, serves_most: bool) -> Solution:
-    """`serves_most` says that no plan is better in the goals that rank above delay."""
+def solution_of(layout: LatencyLayout, bound: float, gap: float, *, serves_most: bool) -> Solution:
+    """Return the layout as a solution. `serves_most` says that no plan wins in the objectives above delay."""
     model, requests, parts = layout.model, layout.model.problem.requests, _parts(layout)
     unserved = tuple(request for request in model.staying if request not in layout.served)
     objective = sum(parts)
@@ -50,7 +50,8 @@ def solution_of(layout: Layout, bound: float, gap: float, *, serves_most: bool) 
     )
 
 
-def outcome_of(method: str, layout: Layout, migrations: Sequence[tuple[int, int]] = ()) -> Outcome:
+def outcome_of(method: str, layout: LatencyLayout, migrations: Sequence[tuple[int, int]] = ()) -> Outcome:
+    """Summarise the layout that a method found."""
     model = layout.model
     unserved = [model.mbps[request] for request in model.staying if request not in layout.served]
     return Outcome(
@@ -65,7 +66,7 @@ def outcome_of(method: str, layout: Layout, migrations: Sequence[tuple[int, int]
     )
 
 
-def _parts(layout: Layout) -> Delay:
+def _parts(layout: LatencyLayout) -> Delay:
     model, traffic = layout.model, layout.traffic
     mbps = model.total_mbps(layout.served)
     propagation = math.fsum(model.mbps[request] * route.propagation_ms for request, (route, _) in layout.served.items())
@@ -76,14 +77,14 @@ def _parts(layout: Layout) -> Delay:
     return Delay(*(total / mbps if mbps else 0.0 for total in (propagation, sending + waiting[2], waiting[1])))
 
 
-def _degraded(layout: Layout, host: Host) -> set[int]:
-    """If the replica cannot meet all demands in full, those who give up the most of what it lacks."""
+def _degraded(layout: LatencyLayout, host: ReplicaHost) -> set[int]:
+    """Return the requests to degrade so that the replica holds all: those that free the most of what it lacks."""
     model, level, degraded = layout.model, min(layout.level, HEADROOM), set[int]()
     oversize = model.oversize.intersection(host.members)
 
     def given_up(request: int, at: int, n: int) -> float:
-        kind = model.kind_of[request]
-        return model.mbps[request] * (kind.service.per_mbps[n] - kind.shape.per_mbps[at][n])
+        request_class = model.class_of[request]
+        return model.mbps[request] * (request_class.service.per_mbps[n] - request_class.profile.per_mbps[at][n])
 
     for n, room in enumerate(host.rooms[level]):
         room -= sum(given_up(request, level, n) for request in (host.members if oversize else ()))
@@ -96,28 +97,28 @@ def _degraded(layout: Layout, host: Host) -> set[int]:
     return degraded
 
 
-def _obstacles(layout: Layout, request: int) -> tuple[Obstacle, ...]:
-    """One for each site that the request has a path to and may use, unless it would fit there after all."""
-    model, kind, found = layout.model, layout.model.kind_of[request], {}
-    for route in model.routes.of(kind.origin):
+def _obstacles(layout: LatencyLayout, request: int) -> tuple[Obstacle, ...]:
+    """Return an obstacle for each site that the request may use and has a path to, unless it would fit there."""
+    model, request_class, found = layout.model, layout.model.class_of[request], {}
+    for route in model.routes.of(request_class.origin):
         name = model.routes.sites[route.site]
-        if name not in found and (kind.service.sites is None or name in kind.service.sites):
+        if name not in found and (request_class.service.sites is None or name in request_class.service.sites):
             found[name] = _obstacle(layout, request, route, name)
     return tuple(filter(None, found.values()))
 
 
-def _obstacle(layout: Layout, request: int, route: Route, site: str) -> Obstacle | None:
+def _obstacle(layout: LatencyLayout, request: int, route: SiteRoute, site: str) -> Obstacle | None:
     model, traffic, level = layout.model, layout.traffic, layout.levels_for(request)[-1]
-    mbps, kind, share = model.mbps[request], model.kind_of[request], model.shares[level]
-    if route not in kind.routes:
+    mbps, request_class, share = model.mbps[request], model.class_of[request], model.shares[level]
+    if route not in request_class.routes:
         return Obstacle(site, Limit.OWN_DELAY)
     if layout.host_for(request, route.site, level) is None:
-        bars = [layout.bar_to_opening(pool) for pool in model.fitting_pools(request, route.site, level)]
+        limits = [layout.limit_on_opening(pool) for pool in model.fitting_pools(request, route.site, level)]
         unfit = Limit.SIZE if model.pools_at[route.site] else Limit.REPLICAS
-        return Obstacle(site, max(filter(None, bars), key=lambda bar: bar.value, default=unfit))
+        return Obstacle(site, max(filter(None, limits), key=lambda limit: limit.value, default=unfit))
     if (queue := traffic.full_queue(route, mbps, share)) is not None:
         place = model.routes.places[queue]
         return Obstacle(site, Limit.LINK, place) if len(place) == 2 else Obstacle(site, Limit.SITE_RATE)
-    if not traffic.in_time(route, mbps, kind.limit_ms, share):
+    if not traffic.in_time(route, mbps, request_class.limit_ms, share):
         return Obstacle(site, Limit.OWN_DELAY)
     return None if layout.carries(request, route, level) else Obstacle(site, Limit.OTHERS_DELAY)

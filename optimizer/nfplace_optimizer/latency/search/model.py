@@ -1,4 +1,4 @@
-"""The form in which every method sees the problem: requests that differ only in load are of one kind."""
+"""Convert the problem to the form that all methods use, in which requests that differ only in load form a class."""
 
 import math
 from collections import defaultdict
@@ -7,58 +7,60 @@ from dataclasses import dataclass, field
 from functools import cache, partial
 
 from nfplace_optimizer.latency.problem import Problem, Request, Service, Site
-from nfplace_optimizer.latency.search.routes import Origin, Route, Routes
+from nfplace_optimizer.latency.search.routes import Origin, RouteCatalogue, SiteRoute
 from nfplace_optimizer.latency.search.traffic import Traffic
 from nfplace_optimizer.latency.solution import Limit
 from nfplace_optimizer.pool import FITS
 
-# How far a plan may go to serve a required request.
+# The levels say how far a plan may go to serve a required request: up to the headroom line, into the headroom, or as
+# far as degrading requests.
 LINE, HEADROOM, DEGRADED = LEVELS = range(3)
-# An idle request is still worth serving.
-LEAST_WORTH_MBPS = 1e-3
+# A request counts as at least this load, so that an idle one is still worth serving.
+MIN_COUNTED_MBPS = 1e-3
 
 Triple = tuple[float, float, float]
 
 
 @dataclass(frozen=True, slots=True, eq=False)
-class Shape:
-    """What a Mbps takes of a replica's capacity at each level. Headroom counts as a larger demand."""
+class DemandProfile:
+    """A demand profile says what one Mbps needs from a replica at each level. Headroom counts as extra demand."""
 
     per_mbps: tuple[Triple, ...]
 
 
 @dataclass(frozen=True, slots=True, eq=False)
-class Kind:
-    """Requests of one service and origin."""
+class RequestClass:
+    """A request class holds the requests of one service and origin."""
 
     service: Service
     origin: Origin
-    shape: Shape
-    routes: list[Route]  # to the sites that the service may use, and not too slow before any load
+    profile: DemandProfile
+    routes: list[SiteRoute]  # to the sites that the service may use, and not too slow before any load
     sites: tuple[int, ...]  # where those lead, the nearest first
     limit_ms: float
     optional: bool
-    wanted: list[int] = field(default_factory=list)  # those that stay and fit an empty network, the largest first
+    # Those that never leave and fit an empty network, the largest first.
+    servable: list[int] = field(default_factory=list)
 
 
 def most_mbps(room: Iterable[float], per_mbps: Triple) -> float:
-    """How much traffic fits in that room."""
+    """Return the most Mbps that fit in the room."""
     (cpu, storage, network), (a, b, c) = room, per_mbps
     return min(cpu / a if a else math.inf, storage / b if b else math.inf, network / c if c else math.inf)
 
 
-class Model:
-    """What stays the same during a solve."""
+class LatencyModel:
+    """The model holds everything that stays the same during a solve."""
 
     def __init__(self, problem: Problem) -> None:
-        self.problem, self.pools, self.routes = problem, problem.pools, Routes(problem)
-        self.shares = (1 - problem.headroom, 1.0, 1.0)  # of a queue's limits, by level
+        self.problem, self.pools, self.routes = problem, problem.pools, RouteCatalogue(problem)
+        self.shares = (1 - problem.headroom, 1.0, 1.0)  # the usable share of a queue's limits, by level
         listed = {site.name: site for site in problem.sites}
         self.sites = [listed.get(name) or Site(name=name) for name in self.routes.sites]
         self.site_of = [self.routes.sites.index(pool.site) for pool in problem.pools]
         self.capacities = [tuple(amount * FITS for amount in pool.capacity) for pool in problem.pools]
 
-        # Price first, then the number of replicas.
+        # Costs rank by price first, and then by the number of replicas.
         prices = [pool.price_per_hour for pool in problem.pools]
         cheapest = min(filter(None, prices), default=1.0)
         self.costs = [price / cheapest + 1e-4 for price in prices]
@@ -68,70 +70,74 @@ class Model:
                 self.pools_at[self.site_of[pool]].append(pool)
 
         self.mbps = [r.traffic[0][1] if len(r.traffic) == 1 else sum(m for _, m in r.traffic) for r in problem.requests]
-        self._worths = [max(mbps, LEAST_WORTH_MBPS) for mbps in self.mbps]
+        self._counted_mbps = [max(mbps, MIN_COUNTED_MBPS) for mbps in self.mbps]
         self._optional = {number for number, request in enumerate(problem.requests) if request.optional}
         self.staying = [number for number, request in enumerate(problem.requests) if request.stays is None]
-        self._shapes: dict[tuple[Triple, ...], Shape] = {}
-        self.kinds: list[Kind] = []
-        self.oversize: set[int] = set()  # requests that only degradation lets on any replica
-        self.kind_of = self._sort_into_kinds()
+        self._profiles: dict[tuple[Triple, ...], DemandProfile] = {}
+        self.classes: list[RequestClass] = []
+        self.oversize: set[int] = set()  # requests that fit no replica unless they are degraded
+        self.class_of = self._sort_into_classes()
         self.largest = [max((capacity[n] for capacity in self.capacities), default=1.0) for n in range(3)]
-        self._bulk_per_mbps = {s: 1 / most_mbps(self.largest, s.per_mbps[LINE]) for s in self._shapes.values()}
+        self._bulk_per_mbps = {s: 1 / most_mbps(self.largest, s.per_mbps[LINE]) for s in self._profiles.values()}
         self.idle = self.new_traffic()
-        self.limit_passed = cache(partial(_limit_passed, problem))
-        degrades = any(shape.per_mbps[DEGRADED] != shape.per_mbps[HEADROOM] for shape in self._shapes.values())
+        self.limit_exceeded = cache(partial(_limit_exceeded, problem))
+        degrades = any(profile.per_mbps[DEGRADED] != profile.per_mbps[HEADROOM] for profile in self._profiles.values())
         self.levels = [LINE, *[HEADROOM] * (problem.headroom > 0), *[DEGRADED] * degrades]  # each allows more
-        for kind in self.kinds:
-            self._drop_the_hopeless(kind)
-        self.most_worth = self.worth(request for kind in self.kinds for request in kind.wanted)
+        for request_class in self.classes:
+            self._drop_unservable(request_class)
+        self.servable_mbps = self.served_mbps(
+            request for request_class in self.classes for request in request_class.servable
+        )
 
     def new_traffic(self) -> Traffic:
         return Traffic(self.routes, self.problem.max_utilisation, self.shares[LINE])
 
-    def worth(self, requests: Iterable[int]) -> tuple[float, float]:
-        """The required and the optional Mbps among them."""
+    def served_mbps(self, requests: Iterable[int]) -> tuple[float, float]:
+        """Return the required and the optional Mbps of the requests, each counting at least `MIN_COUNTED_MBPS`."""
         numbers = set(requests)
         parts = numbers - self._optional, numbers & self._optional
-        required, optional = (round(math.fsum(map(self._worths.__getitem__, part)), 7) for part in parts)
+        required, optional = (round(math.fsum(map(self._counted_mbps.__getitem__, part)), 7) for part in parts)
         return required, optional
 
     def need(self, request: int, level: int) -> Triple:
-        """What it takes of a replica."""
-        mbps, (cpu, storage, network) = self.mbps[request], self.kind_of[request].shape.per_mbps[level]
+        """Return the CPU, storage and network that the request needs from a replica at the level."""
+        mbps, (cpu, storage, network) = self.mbps[request], self.class_of[request].profile.per_mbps[level]
         return mbps * cpu, mbps * storage, mbps * network
 
     def total_mbps(self, requests: Iterable[int]) -> float:
         return math.fsum(map(self.mbps.__getitem__, requests))
 
     def bulk(self, request: int) -> float:
-        """The share of the largest replica that it takes, in the resource that it needs most."""
-        return self.mbps[request] * self._bulk_per_mbps[self.kind_of[request].shape]
+        """Return the share of the largest replica that the request takes, in the resource that it needs most."""
+        return self.mbps[request] * self._bulk_per_mbps[self.class_of[request].profile]
 
     def fitting_pools(self, request: int, site: int, level: int) -> list[int]:
-        """The pools at the site whose replicas could hold the request alone."""
-        per_mbps = self.kind_of[request].shape.per_mbps[level]
+        """Return the pools at the site whose replicas could hold the request alone."""
+        per_mbps = self.class_of[request].profile.per_mbps[level]
         return [p for p in self.pools_at[site] if self.mbps[request] <= most_mbps(self.capacities[p], per_mbps)]
 
-    def _sort_into_kinds(self) -> list[Kind]:
+    def _sort_into_classes(self) -> list[RequestClass]:
         alike: dict[tuple[int, Origin, bool], list[int]] = defaultdict(list)
         for number, request in enumerate(self.problem.requests):
             alike[request.service, _origin(request), request.optional].append(number)
-        kind_of: dict[int, Kind] = {}
+        class_of: dict[int, RequestClass] = {}
         for (number, origin, optional), requests in alike.items():
             service = self.problem.services[number]
             routes = [route for route in self.routes.of(origin) if self._may_take(service, route)]
             sites = tuple(dict.fromkeys(route.site for route in routes))
             for first, members in self._by_first_level(service, sites, requests, optional).items():
-                shape = self._shape(service, first, optional)
-                kind = Kind(service, origin, shape, routes, sites, service.max_delay_ms, optional)
-                kind.wanted.extend(request for request in members if self.problem.requests[request].stays is None)
-                kind.wanted.sort(key=self.mbps.__getitem__, reverse=True)
-                self.kinds.append(kind)
+                profile = self._profile(service, first, optional)
+                request_class = RequestClass(service, origin, profile, routes, sites, service.max_delay_ms, optional)
+                request_class.servable.extend(
+                    request for request in members if self.problem.requests[request].stays is None
+                )
+                request_class.servable.sort(key=self.mbps.__getitem__, reverse=True)
+                self.classes.append(request_class)
                 self.oversize.update(members if first == DEGRADED else ())
-                kind_of |= dict.fromkeys(members, kind)
-        return [kind_of[request] for request in range(len(self.mbps))]
+                class_of |= dict.fromkeys(members, request_class)
+        return [class_of[request] for request in range(len(self.mbps))]
 
-    def _may_take(self, service: Service, route: Route) -> bool:
+    def _may_take(self, service: Service, route: SiteRoute) -> bool:
         if service.sites is not None and self.routes.sites[route.site] not in service.sites:
             return False
         return service.max_delay_ms == math.inf or all(
@@ -141,11 +147,14 @@ class Model:
     def _by_first_level(
         self, service: Service, sites: tuple[int, ...], requests: list[int], optional: bool
     ) -> dict[int, list[int]]:
-        """A request that is too large for any replica's line gets more, and that changes nothing for the others."""
+        """Group the requests by the first level at which they fit any replica.
+
+        An oversize request then gets its level from the start, without raising the level of the others.
+        """
         pools = {pool for site in sites for pool in self.pools_at[site]}
         line, usable = (
             max((most_mbps(self.capacities[pool], per_mbps) for pool in pools), default=0.0)
-            for per_mbps in self._shape(service, LINE, optional).per_mbps[:DEGRADED]
+            for per_mbps in self._profile(service, LINE, optional).per_mbps[:DEGRADED]
         )
         by_level = defaultdict(list)
         for request in requests:
@@ -153,26 +162,28 @@ class Model:
             by_level[LINE if optional or mbps <= line else HEADROOM if mbps <= usable else DEGRADED].append(request)
         return by_level
 
-    def _shape(self, service: Service, first: int, optional: bool) -> Shape:
+    def _profile(self, service: Service, first: int, optional: bool) -> DemandProfile:
         cpu, storage, network = full = service.per_mbps
         line = self.shares[LINE]
         least = cpu * (1 - service.cpu_degradation), storage, network * (1 - service.network_degradation)
         by_level = (cpu / line, storage / line, network / line), full, full if optional else least
         per_mbps = tuple(by_level[max(level, first)] for level in LEVELS)
-        return self._shapes.setdefault(per_mbps, Shape(per_mbps))
+        return self._profiles.setdefault(per_mbps, DemandProfile(per_mbps))
 
-    def _drop_the_hopeless(self, kind: Kind) -> None:
-        level = LINE if kind.optional else DEGRADED
-        while kind.wanted and not any(
-            self.fitting_pools(kind.wanted[0], route.site, level)
-            and self.idle.carries(route, self.mbps[kind.wanted[0]], kind.limit_ms, self.shares[level])
-            for route in kind.routes
+    def _drop_unservable(self, request_class: RequestClass) -> None:
+        level = LINE if request_class.optional else DEGRADED
+        while request_class.servable and not any(
+            self.fitting_pools(request_class.servable[0], route.site, level)
+            and self.idle.carries(
+                route, self.mbps[request_class.servable[0]], request_class.limit_ms, self.shares[level]
+            )
+            for route in request_class.routes
         ):
-            del kind.wanted[0]
+            del request_class.servable[0]
 
 
-def _limit_passed(problem: Problem, counts: tuple[int, ...], pool: int) -> Limit | None:
-    """The first limit on that pool which so many replicas of each pool would break."""
+def _limit_exceeded(problem: Problem, counts: tuple[int, ...], pool: int) -> Limit | None:
+    """Return the first limit on the pool that these replica counts would break, or None."""
     fleet, name = list(zip(counts, problem.pools, strict=True)), problem.pools[pool].site
     if counts[pool] > problem.pools[pool].max_replicas:
         return Limit.REPLICAS

@@ -1,4 +1,4 @@
-"""The network as queues, and the routes through it from stations to sites.
+"""Model the network as queues, and list the routes through it from stations to sites.
 
 With packets of P kilobits and a load of f Mbps, a site of rate C delays by P / (C - f) ms (M/M/1), and a link of
 capacity C by P / 2C + P / 2(C - f) (M/D/1). So each is a constant plus weight / (C - f).
@@ -20,8 +20,8 @@ from nfplace_optimizer.latency.problem import Path, Problem
 Origin = tuple[tuple[str, float], ...]  # stations, each with its share of a request's traffic
 
 
-class Leg(NamedTuple):
-    """One station's path."""
+class RouteLeg(NamedTuple):
+    """A leg is the path of one station within a route."""
 
     path: Path
     propagation_ms: float
@@ -30,23 +30,23 @@ class Leg(NamedTuple):
 
 
 @dataclass(frozen=True, slots=True, eq=False)
-class Route:
-    """A site, and a path to it for each station of an origin. Its delays are weighted by their shares."""
+class SiteRoute:
+    """A route leads to a site, by one path for each station of an origin. Its delays are weighted by traffic."""
 
     number: int
     site: int
-    legs: tuple[Leg, ...]
+    legs: tuple[RouteLeg, ...]
     propagation_ms: float
     fixed_ms: float
     queues: tuple[tuple[int, float], ...]  # each with the share of the traffic that passes it
 
 
-class Routes:
-    """Sites are those that have pools, by their position in `sites`. Queues are numbered as they are met."""
+class RouteCatalogue:
+    """The catalogue builds routes on demand. It numbers the sites that have pools, and queues as it meets them."""
 
     def __init__(self, problem: Problem) -> None:
         self.sites = list(dict.fromkeys(pool.site for pool in problem.pools))
-        self.all: list[Route] = []
+        self.all: list[SiteRoute] = []
         self.places: list[tuple[str, ...]] = []  # of each queue: its site, or the ends of its link
         self.rates: list[float] = []
         self.weights: list[float] = []
@@ -59,20 +59,20 @@ class Routes:
         for path in problem.paths:
             self._paths[path[0], path[-1]].append(path)
 
-    def delays_ms(self, by_queue: Sequence[float]) -> dict[Route, float]:
-        """Of every route, given that of each queue. No origin may be added after this."""
+    def delays_ms(self, by_queue: Sequence[float]) -> dict[SiteRoute, float]:
+        """Return the delay of every route, given that of each queue. No origin may be added after this call."""
         routes, queues, factors = self._terms
         delays = np.bincount(routes.astype(int), np.array([*by_queue, 1.0])[queues.astype(int)] * factors)
         return dict(zip(self.all, delays.tolist(), strict=True))
 
     @cached_property
     def _terms(self) -> Floats:
-        """The fixed delay counts as a share of one last queue, which delays by 1 ms."""
+        """Return the route, queue and factor of each delay term. A fixed delay is a factor on a dummy 1 ms queue."""
         terms = [(route.number, *term) for route in self.all for term in (*route.queues, (-1, route.fixed_ms))]
         return np.array(terms).reshape(-1, 3).T
 
-    def _new_routes(self, origin: Origin) -> list[Route]:
-        """The quickest first, before any load."""
+    def _new_routes(self, origin: Origin) -> list[SiteRoute]:
+        """Build the origin's routes, and return them by rising delay in an empty network."""
         first = len(self.all)
         for site, name in enumerate(self.sites):
             choices = [self._paths[station, name] for station, _ in origin]
@@ -80,7 +80,7 @@ class Routes:
                 self._add_route(origin, site, tuple(self._leg(paths[min(rank, len(paths) - 1)]) for paths in choices))
         return sorted(self.all[first:], key=lambda route: route.fixed_ms)
 
-    def _add_route(self, origin: Origin, site: int, legs: tuple[Leg, ...]) -> None:
+    def _add_route(self, origin: Origin, site: int, legs: tuple[RouteLeg, ...]) -> None:
         shares: dict[int, float] = defaultdict(float)
         propagation = fixed = 0.0
         for (_, share), leg in zip(origin, legs, strict=True):
@@ -88,9 +88,9 @@ class Routes:
             fixed += share * leg.fixed_ms
             for queue in leg.queues:
                 shares[queue] += share
-        self.all.append(Route(len(self.all), site, legs, propagation, fixed, tuple(shares.items())))
+        self.all.append(SiteRoute(len(self.all), site, legs, propagation, fixed, tuple(shares.items())))
 
-    def _new_leg(self, path: Path) -> Leg:
+    def _new_leg(self, path: Path) -> RouteLeg:
         propagation, sending, queues = 0.0, 0.0, []
         for hop in pairwise(path):
             link = self._links[hop]
@@ -100,7 +100,7 @@ class Routes:
                 queues.append(self._queue(hop, link.capacity_mbps, self._kilobits / 2))
         if (rate := self._site_rates.get(path[-1], math.inf)) < math.inf:
             queues.append(self._queue(path[-1:], rate, self._kilobits))
-        return Leg(path, propagation, propagation + sending, tuple(queues))
+        return RouteLeg(path, propagation, propagation + sending, tuple(queues))
 
     def _new_queue(self, place: tuple[str, ...], rate: float, weight: float) -> int:
         self.places.append(place)
