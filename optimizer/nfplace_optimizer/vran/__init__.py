@@ -1,4 +1,4 @@
-"""vRAN: CU sites, a functional split for each DU, and the routes between them."""
+"""The vRAN model chooses the CU sites, a functional split for each DU, and the routes between them."""
 
 from nfplace_optimizer.status import Status
 from nfplace_optimizer.vran.baselines import Baseline, baselines

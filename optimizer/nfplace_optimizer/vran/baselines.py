@@ -1,4 +1,4 @@
-"""The simpler designs that a plan is compared with. Each must serve the same DUs, at its own least cost."""
+"""Solve the simpler designs that a plan is compared with. Each serves the same DUs at its own least cost."""
 
 import math
 import random
@@ -12,12 +12,12 @@ import numpy as np
 
 from nfplace_optimizer.clock import part_way
 from nfplace_optimizer.vran.methods.auto import auto
-from nfplace_optimizer.vran.obstacles import Obstacle, Room, obstacles
+from nfplace_optimizer.vran.obstacles import FreeCapacity, Obstacle, obstacles
 from nfplace_optimizer.vran.problem import Problem, Split
 from nfplace_optimizer.vran.search.decoding import solution_of
-from nfplace_optimizer.vran.search.incumbent import pursue
+from nfplace_optimizer.vran.search.incumbent import run_search
 from nfplace_optimizer.vran.search.model import least_cost, servable
-from nfplace_optimizer.vran.search.options import Options
+from nfplace_optimizer.vran.search.options import OptionTables
 from nfplace_optimizer.vran.solution import Solution
 
 DRAWS = 10
@@ -25,23 +25,44 @@ DRAWS = 10
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Baseline:
-    """Its figures are means over the draws that have a plan, and None if none has."""
+    """A baseline is the result of one simpler design. Its figures are means over the draws that have a plan.
 
-    feasible: bool | None  # None: time ran out with neither a plan nor a proof that there is none
+    Attributes:
+        feasible: Whether it has a plan, or None if time ran out with neither a plan nor a proof that there is none.
+        cost: Its cost, or None without a plan.
+        centralisation: The share of functions that run at CUs, or None without a plan.
+        open_cus: The number of open CUs, or None without a plan.
+        draws: The number of sets of CU sites that were tried.
+        feasible_draws: The number of those that have a plan.
+        stranded: The DUs that the design could not serve even in an empty network.
+        obstacle: What stops the first stranded DU, if the design allows only one split.
+        takes_headroom: Whether any draw needed the headroom.
+    """
+
+    feasible: bool | None
     cost: float | None = None
     centralisation: float | None = None
     open_cus: float | None = None
     draws: int = 1
     feasible_draws: int = 0
-    stranded: tuple[int, ...] = ()  # the DUs that it could not serve even alone
-    obstacle: Obstacle | None = None  # of the first of them
-    takes_headroom: bool = False  # in any draw
+    stranded: tuple[int, ...] = ()
+    obstacle: Obstacle | None = None
+    takes_headroom: bool = False
 
 
 def baselines(problem: Problem, *, plan: Solution, time_limit: float = 10.0, gap: float = 1e-4) -> dict[str, Baseline]:
-    """AllAtDU, AllAtCU, OneCU, and RandomCUs, which draws as many sites as the plan opens.
+    """Solve four simpler designs that serve the same DUs as a plan.
 
-    They are free of `always_open`, `max_open` and `min_centralisation`, and take the headroom if they need it.
+    The designs ignore `always_open`, `max_open` and `min_centralisation`, and use the headroom if they need it.
+
+    Args:
+        problem: The problem that was solved.
+        plan: The solution to compare with.
+        time_limit: The seconds that all designs share.
+        gap: The relative gap at which each search stops.
+
+    Returns:
+        The baselines AllAtDU, AllAtCU, OneCU and RandomCUs by name. The last draws as many sites as the plan opens.
     """
     deadline, count = time.monotonic() + time_limit, max(1, len(plan.open_cus))
     cus = tuple(replace(cu, always_open=False) for cu in problem.cus)
@@ -60,7 +81,7 @@ def baselines(problem: Problem, *, plan: Solution, time_limit: float = 10.0, gap
 
 
 def draws(sites: int, count: int) -> list[tuple[int, ...]]:
-    """Different sets of so many sites, the same in every run."""
+    """Return up to `DRAWS` different sets of `count` sites, which are the same in every run."""
     count = min(count, sites)
     if math.comb(sites, count) <= DRAWS:
         return list(combinations(range(sites), count))
@@ -71,15 +92,15 @@ def draws(sites: int, count: int) -> list[tuple[int, ...]]:
 
 
 def _cheapest(problem: Problem, plan: Solution, gap: float, deadline: float) -> Baseline:
-    options = Options(problem)
+    options = OptionTables(problem)
     served = np.array([plan.placements[unit[0]] is not None for unit in options.units], bool)
     full = least_cost(options, 0)
     if stranded := np.flatnonzero(served & ~servable(full)).tolist():
-        tried = obstacles(full, stranded[0], Room(full.room, full.arc_room))
+        tried = obstacles(full, stranded[0], FreeCapacity(full.room, full.arc_room))
         dus = tuple(du for unit in stranded for du in options.units[unit])
         return Baseline(feasible=False, stranded=dus, obstacle=tried[0] if len(tried) == 1 else None)
     for model in (least_cost(options, problem.headroom), full) if problem.headroom else (full,):
-        search = pursue(model.serving(served), auto, gap, deadline)
+        search = run_search(model.serving(served), auto, gap, deadline)
         if search.best:
             found = solution_of(options, search.best, model.opened(search.best.choices), bound=search.bound, gap=gap)
             return Baseline(

@@ -1,4 +1,4 @@
-"""Verify a solution against its problem, with no code of the methods and its own statement of the splits."""
+"""Check a solution against its problem, with none of the methods' code and a separate table of the splits."""
 
 import math
 from collections import Counter, defaultdict
@@ -20,7 +20,15 @@ _SPLITS = {
 
 
 def check(problem: Problem, solution: Solution) -> list[str]:
-    """Each way in which the solution breaks the problem's limits or misstates its figures."""
+    """List the limits that a solution breaks and the figures that it misreports.
+
+    Args:
+        problem: The problem that was solved.
+        solution: The solution to check.
+
+    Returns:
+        One message for each violation. The list is empty if the solution is valid.
+    """
     if len(solution.placements) != len(problem.dus) or not set(solution.open_cus) <= set(range(len(problem.cus))):
         return ["the solution's DUs or CUs are not those of the problem"]
     audit = _Audit(problem, solution)
@@ -53,7 +61,7 @@ class _Audit:
         self.costs: dict[str, float] = defaultdict(float)
 
     def place(self, number: int, du: DU, placement: Placement) -> Iterator[str]:
-        """The faults of one DU. What it uses is added up for the rest."""
+        """Yield the violations of one DU, and add what it uses to the totals for the later checks."""
         problem, (split, cu, flows) = self.problem, placement
         if split not in problem.splits:
             yield f"has the split {split}, which is not one of the problem's"

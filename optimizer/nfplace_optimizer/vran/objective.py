@@ -1,4 +1,4 @@
-"""The objective of any placements."""
+"""Compute the cost of any placements."""
 
 import math
 from collections.abc import Collection, Sequence
@@ -10,7 +10,16 @@ from nfplace_optimizer.vran.solution import Costs, Placement
 
 
 def costs_of(problem: Problem, placements: Sequence[Placement | None], open_cus: Collection[int]) -> Costs:
-    """What those placements cost."""
+    """Compute the cost of placements, without checking that they are valid.
+
+    Args:
+        problem: The problem, which gives the loads and prices.
+        placements: The placement of each DU, or None if it is unserved.
+        open_cus: The indices of the CUs that are open.
+
+    Returns:
+        The parts of the cost, whose sum is the objective.
+    """
     network = network_of(problem)
     served = [(du, placement) for du, placement in zip(problem.dus, placements, strict=True) if placement]
     hosted = [(du.load_mbps, split, problem.cus[cu]) for du, (split, cu, _) in served if cu is not None]

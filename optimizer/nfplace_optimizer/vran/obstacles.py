@@ -1,4 +1,4 @@
-"""Why a DU is unserved: for each split, the limit that binds."""
+"""Explain why a DU is unserved, by finding the limit that binds for each split."""
 
 import math
 from enum import Enum, auto
@@ -9,14 +9,28 @@ import numpy as np
 from nfplace_optimizer.arrays import Floats
 from nfplace_optimizer.pool import FITS
 from nfplace_optimizer.vran.problem import SPLITS, Problem, Split
-from nfplace_optimizer.vran.search.model import Model, least_cost, servable
-from nfplace_optimizer.vran.search.options import UNSERVED, Options
+from nfplace_optimizer.vran.search.model import VranModel, least_cost, servable
+from nfplace_optimizer.vran.search.options import UNSERVED, OptionTables
 from nfplace_optimizer.vran.search.routing import route
 from nfplace_optimizer.vran.solution import Solution
 
 
 class Bar(Enum):
-    """A kind of limit, in the order in which an option is tried against them."""
+    """A bar is a kind of limit that can stop a DU. An option is tested against them in this order.
+
+    Attributes:
+        DU_CORES: The DU has too few cores for the functions that stay with it.
+        NO_CU: The problem has no CU.
+        NO_PATH: No path leads to the CU or the core.
+        DELAY: The quickest path is too slow for the split.
+        CU_CORES: The CU has too few cores left.
+        CU_MBPS: The CU has too few Mbps left.
+        CU_UNITS: The CU already serves its `max_units`.
+        LINK: A link has too little capacity left.
+        OPEN_CUS: Opening the CU would exceed `max_open`.
+        CENTRALISATION: The split centralises less than `min_centralisation`.
+        NOTHING: The DU fits, so the search ran out of time or left it to a later round.
+    """
 
     DU_CORES = auto()
     NO_CU = auto()
@@ -28,29 +42,43 @@ class Bar(Enum):
     LINK = auto()
     OPEN_CUS = auto()
     CENTRALISATION = auto()
-    NOTHING = auto()  # it fits, so the search ran out of time or left it to a later round
+    NOTHING = auto()
 
 
 class Obstacle(NamedTuple):
-    """The split takes `needed` of something, of which `available` is left."""
+    """An obstacle says why a DU cannot be served with one split.
+
+    Attributes:
+        split: The split that was tried.
+        bar: The kind of limit that binds.
+        cu: The CU that comes nearest to taking the DU, if any.
+        needed: What the split needs, in the limit's unit: cores, Mbps, ms or units.
+        available: What the limit leaves, in the same unit.
+        link: For `Bar.LINK`, the two ends of the link.
+    """
 
     split: Split
     bar: Bar
-    cu: int | None = None  # the one that comes nearest to taking the DU
+    cu: int | None = None
     needed: float = 0.0
     available: float = 0.0
     link: tuple[str, ...] = ()
 
 
 class Refusal(NamedTuple):
-    """One obstacle for each split."""
+    """A refusal says why a DU is unserved.
+
+    Attributes:
+        obstacles: One obstacle for each split that the problem allows.
+        even_alone: Whether they hold in an empty network, and not only beside the DUs that are served.
+    """
 
     obstacles: tuple[Obstacle, ...]
-    even_alone: bool  # they hold in an empty network; otherwise, beside the DUs that are served
+    even_alone: bool
 
 
-class Room(NamedTuple):
-    """What is left for one more unit."""
+class FreeCapacity(NamedTuple):
+    """The free capacity is what the CUs and arcs have left for one more unit, given the CUs that are open."""
 
     cus: Floats
     arcs: Floats
@@ -58,26 +86,34 @@ class Room(NamedTuple):
 
 
 def refusals(problem: Problem, solution: Solution) -> dict[int, Refusal]:
-    """Those of the unserved DUs. An optional DU is not given the headroom."""
+    """Explain why each unserved DU is unserved. An optional DU may not use the headroom.
+
+    Args:
+        problem: The problem that was solved.
+        solution: Its solution.
+
+    Returns:
+        A refusal for each unserved DU, by the DU's index.
+    """
     if all(solution.placements):
         return {}
-    options = Options(problem)
-    full, lined = least_cost(options, 0), least_cost(options, problem.headroom)
+    options = OptionTables(problem)
+    full, with_headroom = least_cost(options, 0), least_cost(options, problem.headroom)
     choices, carried, possible = options.choices(solution.placements), solution.link_mbps(), servable(full)
     used, on_arcs = options.used(choices), np.array([carried.get(hop, 0.0) for hop in options.path_cache.hops])
     found: dict[int, Refusal] = {}
     for unit in np.flatnonzero(choices == UNSERVED).tolist():
-        model, room = full, Room(full.room, full.arc_room)
+        model, room = full, FreeCapacity(full.room, full.arc_room)
         if possible[unit]:
-            model = lined if options.optional[unit] else full
+            model = with_headroom if options.optional[unit] else full
             left = (model.room - used).clip(min=0), (model.arc_room - on_arcs).clip(min=0)
-            room = Room(*left, frozenset(solution.open_cus))
+            room = FreeCapacity(*left, frozenset(solution.open_cus))
         found |= dict.fromkeys(options.units[unit], Refusal(obstacles(model, unit, room), not possible[unit]))
     return found
 
 
-def obstacles(model: Model, unit: int, room: Room) -> tuple[Obstacle, ...]:
-    """For each split, that of the option which gets the furthest, and among those lacks the least."""
+def obstacles(model: VranModel, unit: int, room: FreeCapacity) -> tuple[Obstacle, ...]:
+    """Return, for each split, the obstacle of the option that passes the most tests and then lacks the least."""
     options, found = model.options, []
     for split in (split for split in SPLITS if split in options.problem.splits):
         choices = [choice for choice in np.flatnonzero(options.hosted == split.hosted).tolist() if choice != UNSERVED]
@@ -86,7 +122,7 @@ def obstacles(model: Model, unit: int, room: Room) -> tuple[Obstacle, ...]:
     return tuple(found)
 
 
-def _obstacle(model: Model, unit: int, choice: int, room: Room) -> Obstacle:
+def _obstacle(model: VranModel, unit: int, choice: int, room: FreeCapacity) -> Obstacle:
     options, problem = model.options, model.options.problem
     split, dus = SPLITS[options.hosted[choice]], [problem.dus[du] for du in options.units[unit]]
     cu = int(options.cu[choice]) if split.hosted else None

@@ -1,4 +1,4 @@
-"""What the vRAN model is asked: which CUs to open, and each DU's CU, functional split and paths."""
+"""Define the input of the vRAN model."""
 
 from __future__ import annotations
 
@@ -12,28 +12,36 @@ from nfplace_optimizer.network import Link
 
 
 class Split(StrEnum):
-    """Where the chain PHY, MAC, PDCP is cut."""
+    """A split says where the chain of PHY, MAC and PDCP is cut between a DU and its CU.
 
-    NONE = "none"  # all at the DU, which sends to the core
-    S1 = "S1"  # PDCP at a CU
-    S2 = "S2"  # MAC too
-    S3 = "S3"  # all three
+    Attributes:
+        NONE: All three run at the DU, which sends to the core.
+        S1: PDCP runs at a CU.
+        S2: MAC and PDCP run at a CU.
+        S3: All three run at a CU.
+    """
+
+    NONE = "none"
+    S1 = "S1"
+    S2 = "S2"
+    S3 = "S3"
 
     @property
     def hosted(self) -> int:
-        """How many functions run at the CU."""
+        """Return the number of functions that run at the CU."""
         return SPLITS.index(self)
 
     @property
     def max_delay_ms(self) -> float:
+        """Return the longest delay that the split allows on the path to the CU."""
         return (math.inf, 30.0, 2.0, 0.25)[self.hosted]
 
     def flow_mbps(self, load_mbps: float) -> float:
-        """What a DU with that load sends."""
+        """Return the Mbps that a DU with this load sends."""
         return (load_mbps, load_mbps, 1.02 * load_mbps + 1.5, 2500.0)[self.hosted]
 
     def load_mbps(self, flow_mbps: float) -> float | None:
-        """The load behind that flow, where the flow tells."""
+        """Return the load of a DU that sends this flow, or None for S3, whose flow is constant."""
         return (flow_mbps, flow_mbps, max(0.0, flow_mbps - 1.5) / 1.02, None)[self.hosted]
 
 
@@ -41,21 +49,29 @@ SPLITS = tuple(Split)
 
 
 class Work(NamedTuple):
-    """The cores that each function uses for a Mbps of load."""
+    """The work says how many cores each function uses for one Mbps of load.
+
+    Attributes:
+        phy: The cores per Mbps of the physical layer.
+        mac: The cores per Mbps of MAC.
+        pdcp: The cores per Mbps of PDCP.
+    """
 
     phy: float
     mac: float
     pdcp: float
 
     def at_du(self, split: Split) -> float:
+        """Return the cores per Mbps that the split leaves at the DU."""
         return sum(self[: 3 - split.hosted])
 
     def at_cu(self, split: Split) -> float:
+        """Return the cores per Mbps that the split moves to the CU."""
         return sum(self[3 - split.hosted :])
 
 
 def _require_amounts(owner: DU | CU | Problem, where: str, *unlimited: str) -> None:
-    """Every float of the owner is 0 or more, and finite unless it is named."""
+    """Require every float field of the owner to be 0 or more, and finite unless it is named in `unlimited`."""
     for name in (field.name for field in fields(owner) if field.type == "float"):
         if (value := getattr(owner, name)) != math.inf or name not in unlimited:
             require_amount(where + name, value)
@@ -63,15 +79,28 @@ def _require_amounts(owner: DU | CU | Problem, where: str, *unlimited: str) -> N
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class DU:
-    """A base station and its own server."""
+    """A DU (distributed unit) is a base station with a server of its own.
+
+    Attributes:
+        site: The name of its site.
+        load_mbps: Its traffic.
+        cores: The cores of its server.
+        function_cost: The cost of each function that runs here.
+        core_cost: The cost of each core in use here.
+        optional: Whether it is served only after all required DUs that can be.
+        area: The name of its area, if any. An area's DUs take one split and one CU, and are required if any of them is.
+
+    Raises:
+        ValueError: An amount is out of range.
+    """
 
     site: str
     load_mbps: float
     cores: float
-    function_cost: float = 0.0  # for each function that runs here
-    core_cost: float = 0.0  # for each core in use
-    optional: bool = False  # it is served only if every required DU that can be is
-    area: str | None = None  # the DUs of an area take one split and one CU, and are required if any of them is
+    function_cost: float = 0.0
+    core_cost: float = 0.0
+    optional: bool = False
+    area: str | None = None
 
     def __post_init__(self) -> None:
         _require_amounts(self, f"the DU at {self.site!r}: ", "cores")
@@ -79,17 +108,33 @@ class DU:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class CU:
-    """A site where a CU may be opened."""
+    """A CU (central unit) may be opened at a site, to run functions for DUs.
+
+    Attributes:
+        name: The name that messages use for it.
+        site: The name of its site.
+        cores: The cores that it has.
+        usable_mbps: The limit on the total load of its DUs.
+        max_units: The most DUs or areas that it may serve, or None for no limit.
+        open_cost: The fixed cost of being open.
+        function_cost: The cost of each function that runs here.
+        core_cost: The cost of each core in use here.
+        mbps_cost: The cost of each Mbps of its DUs' load.
+        always_open: Whether it is open even if it serves no DU.
+
+    Raises:
+        ValueError: An amount is out of range.
+    """
 
     name: str
     site: str
     cores: float
-    usable_mbps: float = math.inf  # of its DUs' load
-    max_units: int | None = None  # the most DUs, or areas, that it may serve
+    usable_mbps: float = math.inf
+    max_units: int | None = None
     open_cost: float = 0.0
     function_cost: float = 0.0
     core_cost: float = 0.0
-    mbps_cost: float = 0.0  # for each Mbps of its DUs' load
+    mbps_cost: float = 0.0
     always_open: bool = False
 
     def __post_init__(self) -> None:
@@ -100,7 +145,30 @@ class CU:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Problem:
-    """DUs and CUs are known by their position."""
+    """A problem asks which CUs to open, and for each DU's CU, split and paths.
+
+    DUs and CUs are identified by index.
+
+    Attributes:
+        sites: The names of all sites.
+        links: The links between them. Parallel links count as one.
+        core: The site to which a DU without a split sends.
+        dus: The DUs to serve.
+        cus: The CUs that may be opened.
+        work: The cores that each function uses per Mbps.
+        routing_cost: The cost of each Mbps and km.
+        link_costs: Entries of a link's two ends and its own cost per Mbps, which replaces `routing_cost` there.
+        paths: The number of quickest paths over which a flow may be spread.
+        splits: The splits that may be chosen.
+        max_delay_ms: The limit on the delay of a path to a CU, whatever the split.
+        max_open: The most CUs that may be open, or None for no limit.
+        min_centralisation: The share of the served DUs' functions that must run at CUs.
+        headroom: The share of all cores, usable Mbps and link capacity that a fresh plan keeps free.
+
+    Raises:
+        ValueError: A value is out of range, a site or link is unknown, a link has two costs, or `max_open` is below the
+            number of CUs that are always open.
+    """
 
     sites: tuple[str, ...]
     links: tuple[Link, ...]
@@ -108,14 +176,14 @@ class Problem:
     dus: tuple[DU, ...]
     cus: tuple[CU, ...]
     work: Work
-    routing_cost: float = 0.0  # for each Mbps and km
-    link_costs: tuple[tuple[str, str, float], ...] = ()  # a link's ends, and its own cost for each Mbps instead
-    paths: int = 3  # a flow may be spread over so many of its quickest paths
-    splits: tuple[Split, ...] = SPLITS  # those that may be chosen
-    max_delay_ms: float = math.inf  # on a path to a CU, whatever the split
+    routing_cost: float = 0.0
+    link_costs: tuple[tuple[str, str, float], ...] = ()
+    paths: int = 3
+    splits: tuple[Split, ...] = SPLITS
+    max_delay_ms: float = math.inf
     max_open: int | None = None
-    min_centralisation: float = 0.0  # the share of the served DUs' functions that must run at CUs
-    headroom: float = 0.0  # the share of all cores, usable Mbps and link capacity that a fresh plan keeps free
+    min_centralisation: float = 0.0
+    headroom: float = 0.0
 
     def __post_init__(self) -> None:
         _require_amounts(self, "", "max_delay_ms")

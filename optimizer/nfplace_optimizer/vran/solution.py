@@ -1,4 +1,4 @@
-"""What the vRAN model answers."""
+"""Define the result of the vRAN model."""
 
 import math
 from collections import defaultdict
@@ -11,14 +11,25 @@ from nfplace_optimizer.vran.problem import Split
 
 
 class Flow(NamedTuple):
-    """The sites from the DU's own to its CU's or the core, and the rate on them."""
+    """A flow is the traffic that a DU sends along one path.
+
+    Attributes:
+        sites: The path, from the DU's site to its CU's site or the core.
+        mbps: The rate on that path.
+    """
 
     sites: tuple[str, ...]
     mbps: float
 
 
 class Placement(NamedTuple):
-    """How one DU is served. It has a CU unless its split is none."""
+    """A placement says how one DU is served.
+
+    Attributes:
+        split: Its functional split.
+        cu: The index of its CU, or None if the split is `Split.NONE`.
+        flows: Its traffic on each path that it uses.
+    """
 
     split: Split
     cu: int | None
@@ -26,7 +37,17 @@ class Placement(NamedTuple):
 
 
 class Costs(NamedTuple):
-    """The parts of the objective."""
+    """The costs are the parts of the objective.
+
+    Attributes:
+        du_functions: The cost of the functions that run at DUs.
+        du_cores: The cost of the cores in use at DUs.
+        cu_open: The fixed cost of the open CUs.
+        cu_functions: The cost of the functions that run at CUs.
+        cu_cores: The cost of the cores in use at CUs.
+        cu_traffic: The cost of the load through CUs.
+        routing: The cost of the flows on links.
+    """
 
     du_functions: float
     du_cores: float
@@ -38,42 +59,59 @@ class Costs(NamedTuple):
 
 
 class Iteration(NamedTuple):
-    """Both bounds after one turn of Benders decomposition, and the cut that it added."""
+    """An iteration records one step of Benders decomposition.
+
+    Attributes:
+        lower: The lower bound after the step.
+        upper: The cost of the best plan so far, which is infinite until there is one.
+        cut: The kind of cut that was added, or None in the last entry.
+    """
 
     lower: float
-    upper: float  # infinite until there is a plan
+    upper: float
     cut: Literal["feasibility", "optimality"] | None
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Solution:
-    """A valid plan, and a proven lower bound on the cost of any that serves as much within the same limits."""
+    """A solution is a valid plan, with its cost and a lower bound.
+
+    Attributes:
+        status: Whether the plan is optimal, only feasible, or leaves a required DU unserved.
+        placements: The placement of each DU, or None if it is unserved.
+        open_cus: The indices of the open CUs.
+        costs: The parts of the objective.
+        bound: A lower bound on the cost of any plan that serves as much within the same limits.
+        headroom_kept: Whether the plan keeps the headroom of CUs and links free.
+        iterations: The steps of the method `benders`. Other methods leave this empty.
+    """
 
     status: Status
-    placements: tuple[Placement | None, ...]  # of each DU; None if it is unserved
+    placements: tuple[Placement | None, ...]
     open_cus: tuple[int, ...]
     costs: Costs
     bound: float
-    headroom_kept: bool = False  # on the CUs and the links
+    headroom_kept: bool = False
     iterations: tuple[Iteration, ...] = ()
 
     @property
     def objective(self) -> float:
+        """Return the total cost."""
         return math.fsum(self.costs)
 
     @property
     def gap(self) -> float:
-        """How far the objective may be from the best one."""
+        """Return the relative gap between the objective and its bound."""
         return gap_of(self.objective, self.bound)
 
     @property
     def centralisation(self) -> float:
-        """The share of the served DUs' functions that run at CUs."""
+        """Return the share of the served DUs' functions that run at CUs."""
         hosted = [placement.split.hosted for placement in self.placements if placement]
         return sum(hosted) / (3 * len(hosted)) if hosted else 0.0
 
     def link_mbps(self) -> dict[tuple[str, str], float]:
-        """What each link in use carries, from one site to the next."""
+        """Return the Mbps on each direction of a link that is in use, by its (from, to) sites."""
         carried: dict[tuple[str, str], float] = defaultdict(float)
         for placement in filter(None, self.placements):
             for sites, mbps in placement.flows:

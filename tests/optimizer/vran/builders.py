@@ -1,4 +1,4 @@
-"""Small vRAN problems."""
+"""Build small vRAN problems."""
 
 import math
 import random
@@ -19,14 +19,14 @@ def cu(name="hub", **fields):
 
 
 def line(*dus, cus=None, delay=0.1, mbps=math.inf, **fields):
-    """cell - hub - core. Each function is cheaper at the hub."""
+    """Build the line cell - hub - core, where each function is cheaper at the hub."""
     links = Link("cell", "hub", delay, mbps, 1), Link("hub", "core", 1, length_km=1)
     fields = {"sites": ("cell", "hub", "core"), "links": links, "work": WORK} | fields
     return Problem(core="core", dus=dus, cus=(cu(),) if cus is None else cus, **fields)
 
 
 def random_problem(seed, dus=3):
-    """A ring with a chord, on which each kind of limit binds now and then."""
+    """Build a random ring with a chord, on which any kind of limit may bind."""
     rng, sites = random.Random(seed), tuple("abcde")
     links = tuple(
         Link(

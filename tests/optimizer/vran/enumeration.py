@@ -1,4 +1,4 @@
-"""The optimum of a small problem, by trying every choice. Its paths are NetworkX's."""
+"""Find the optimum of a small problem by trying every choice, with paths from NetworkX."""
 
 from collections import defaultdict
 from functools import cache
@@ -11,7 +11,7 @@ SPLITS = {"none": (0, 1e9), "S1": (1, 30), "S2": (2, 2), "S3": (3, 0.25)}
 
 
 def best(problem):
-    """The unserved required Mbps, the unserved optional Mbps and the cost, least in that order."""
+    """Return the lexicographic minimum of unserved required Mbps, unserved optional Mbps and cost."""
     graph = networkx.Graph()
     graph.add_edges_from((link.origin, link.target, link._asdict()) for link in problem.links)
 

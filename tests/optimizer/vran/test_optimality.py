@@ -21,7 +21,7 @@ def test_every_method_agrees_with_enumeration(seed):
 
 
 def scaled(problem, share):
-    """With only that share of each CU and link."""
+    """Return the problem with only the given share of each CU and link."""
     return replace(
         problem,
         cus=tuple(replace(cu, cores=share * cu.cores, usable_mbps=share * cu.usable_mbps) for cu in problem.cus),
@@ -34,13 +34,13 @@ def test_a_shortage_takes_the_headroom_only_to_serve_more(seed):
     problem = random_problem(seed, dus=4)
     dus = tuple(replace(each, cores=9 * (number % 2)) for number, each in enumerate(problem.dus))
     problem = replace(problem, dus=dus, links=tuple(link._replace(delay_ms=0.05) for link in problem.links[:4]))
-    full, lined = best(problem), best(scaled(problem, 0.75))
+    full, with_headroom = best(problem), best(scaled(problem, 0.75))
     for method in METHODS:
         solution = solve(replace(problem, headroom=0.25), method=method, gap=0, time_limit=600)
         missed = [du for du, placement in zip(dus, solution.placements, strict=True) if not placement]
         figures = *(sum(du.load_mbps for du in missed if du.optional == kind) for kind in (0, 1)), solution.objective
-        assert solution.headroom_kept == (lined[0] == full[0]), method
-        assert figures == pytest.approx(lined if solution.headroom_kept else full, abs=1e-5), method
+        assert solution.headroom_kept == (with_headroom[0] == full[0]), method
+        assert figures == pytest.approx(with_headroom if solution.headroom_kept else full, abs=1e-5), method
 
 
 def test_a_shortage_does_not_fill_a_cu_to_save_money():
@@ -65,6 +65,6 @@ def test_a_link_with_its_own_cost_is_paid_by_that_and_not_by_its_length(seed):
 @pytest.mark.parametrize(
     "link_costs", [[("cell", "core", 1)], [("cell", "hub", 1), ("hub", "cell", 2)], [("cell", "hub", -1)]]
 )
-def test_a_cost_for_no_link_a_second_one_or_a_negative_one_is_refused(link_costs):
+def test_an_unknown_repeated_or_negative_link_cost_is_refused(link_costs):
     with pytest.raises(ValueError, match="'cell'"):
         line(du(), link_costs=tuple(link_costs))

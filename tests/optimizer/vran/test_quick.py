@@ -24,7 +24,7 @@ def ways(solution):
 
 
 @pytest.mark.parametrize("seed", range(16))
-def test_a_quick_plan_claims_no_more_than_is_true(seed):
+def test_a_quick_plan_has_a_valid_bound_and_status(seed):
     problem = random_problem(seed)
     required, optional, cost = best(problem)
     solution = solve(problem, quick=True)
@@ -43,12 +43,12 @@ def test_a_quick_plan_serves_what_plainly_fits_and_solves_no_program(monkeypatch
     assert (solution.status, served) == ("Short", [60, 20, 5])
 
 
-def test_the_quick_bound_counts_a_cu_that_pays():
+def test_the_quick_bound_includes_the_cost_of_a_cu_worth_opening():
     solution = solve(line(du(), du(), cus=(cu(open_cost=1),)), quick=True)
     assert (solution.status, solution.objective, solution.bound) == ("Optimal", 1, 1)
 
 
-def test_a_poor_quick_optimum_costs_no_du_its_place():
+def test_a_repair_drops_no_du_because_of_a_poor_quick_optimum():
     def loaded(*loads):
         return line(*(du(mbps, cores=0) for mbps in loads), cus=(cu(usable_mbps=100), cu("other", usable_mbps=100)))
 
@@ -58,7 +58,7 @@ def test_a_poor_quick_optimum_costs_no_du_its_place():
 
 
 @pytest.mark.parametrize("seed", [*range(6), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(6, 40))])
-def test_quick_and_searched_rounds_come_to_rest_and_a_saving_that_is_ruled_out_is_never_found(seed):
+def test_quick_and_full_rounds_converge_and_never_find_a_saving_that_was_ruled_out(seed):
     rng, before = random.Random(seed), replace(random_problem(seed, dus=5), headroom=0.1)
     problem = replace(before, dus=tuple(replace(d, load_mbps=d.load_mbps * rng.uniform(0.3, 1.6)) for d in before.dus))
     running, seen = solve(before, quick=True), []
@@ -89,7 +89,7 @@ def test_the_bound_rules_out_a_saving_but_not_beside_an_idle_cu_or_a_waiting_du(
     assert not ruled_out(crowded, running, placements=(*running.placements, None))
 
 
-def test_a_search_that_stalls_ends_early_with_a_true_bound(monkeypatch):
+def test_a_search_that_stalls_ends_early_with_a_valid_bound(monkeypatch):
     problem = cases.with_fixed_cost(cases.with_varied_loads(cases.generated(60)))
 
     def ticks(**options):

@@ -29,7 +29,7 @@ def short(problem, solution):
 
 
 def savings(problem, running, limits):
-    """Each step, until none is on offer."""
+    """Take savings one step at a time, until none is left."""
     steps = [running]
     while saving := save(start(problem, steps[-1]), rules=limits, **AMPLE):
         assert check(problem, saving) == []
@@ -47,14 +47,14 @@ def test_load_may_grow_into_the_headroom_and_moves_one_du_above_it():
     assert moves(running, repair(start(loaded(490), running))) == 1
 
 
-def test_a_new_du_takes_free_room_and_moves_nobody():
+def test_a_new_du_takes_free_room_and_moves_no_other():
     running = solve(line(du(300), mbps=3000))
     grown = line(du(300), du(100, function_cost=9), mbps=3000)
     repaired = repair(start(grown, running, placements=(*running.placements, None)))
     assert [placement.split for placement in repaired.placements] == ["S3", "S2"]
 
 
-def test_a_saving_below_the_threshold_is_left():
+def test_a_saving_below_the_threshold_is_not_taken():
     problem = line(du(function_cost=0.1), du(site="core", function_cost=10), splits=("none", "S3"))
     running = solve(replace(problem, cus=()))
     assert save(start(problem, running), rules=rules(saving=0.02)) is None
@@ -73,7 +73,7 @@ def test_one_cu_may_be_emptied_whatever_the_cap():
     assert [step.open_cus for step in steps] == [(0,), ()]
 
 
-def test_an_idle_cu_closes_only_as_a_saving_but_whatever_it_gains():
+def test_an_idle_cu_is_closed_by_save_and_not_repair_however_small_the_gain():
     problem = line(du(), delay=40, cus=(cu(open_cost=0.001),))
     idle = start(problem, solve(problem), cus={0: State.SERVING})
     assert (repair(idle).open_cus, save(idle, rules=rules(saving=0.5)).open_cus) == ((0,), ())
@@ -89,7 +89,7 @@ def test_a_saving_makes_room_for_an_optional_du():
 
 
 @pytest.mark.parametrize("seed", [*range(3), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(3, 20))])
-def test_after_any_change_of_load_the_placement_is_valid_and_comes_to_rest(seed):
+def test_after_any_change_of_load_the_placement_is_valid_and_converges(seed):
     rng, before = random.Random(seed), replace(random_problem(seed, dus=5), headroom=0.1)
     problem = replace(before, dus=tuple(replace(d, load_mbps=d.load_mbps * rng.uniform(0.3, 1.6)) for d in before.dus))
     begun = start(problem, solve(before, **AMPLE))

@@ -51,7 +51,7 @@ def test_headroom_is_kept_unless_a_required_du_needs_it():
 
 
 @pytest.mark.parametrize("method", ["auto", "benders", "milp"])
-def test_no_dus_and_no_cus_are_no_error(method):
+def test_a_problem_without_dus_or_cus_is_solved(method):
     assert solve(line(cus=(cu(always_open=True, open_cost=2),)), method=method).objective == 2
     assert splits(solve(line(du(), du(0), cus=()), method=method)) == ["none", "none"]
 
@@ -117,7 +117,7 @@ SENT = Flow(("cell", "hub"), 2500)
         (line(du(), routing_cost=1), {}, "the cost routing"),
     ],
 )
-def test_the_check_finds(problem, changes, fault):
+def test_the_check_reports_each_violation(problem, changes, fault):
     solution = solve(GOOD)
     broken = replace(solution, placements=(solution.placements[0]._replace(**changes),))
     assert fault in "; ".join(check(problem, broken))
@@ -134,6 +134,6 @@ def test_the_check_finds(problem, changes, fault):
         (lambda: solve(line(), solver="HiGHS"), "only the method 'milp'"),
     ],
 )
-def test_bad_input_is_named(build, message):
+def test_the_error_names_the_invalid_input(build, message):
     with pytest.raises(ValueError, match=message):
         build()

@@ -1,1 +1,1 @@
-"""Lower bounds, from relaxations of the model."""
+"""These modules compute lower bounds from relaxations of the model."""

@@ -1,7 +1,7 @@
-"""Cuts that tighten the LP relaxation: mixed-integer rounding of the rows that a fractional answer fills.
+"""Tighten the LP relaxation by mixed-integer rounding cuts on the rows that a fractional solution fills.
 
-An LP puts a part of an S3 flow into the last Mbps of every bottleneck, and a part of a DU into the last core of
-every CU. A bottleneck is a set of arcs, and an option loads it as often as the best of its paths crosses it.
+The LP puts a part of an S3 flow into the last Mbps of every bottleneck, and a part of a DU into the last core of every
+CU. A bottleneck is a set of arcs, and an option loads it as often as the best of its paths crosses it.
 """
 
 import math
@@ -15,16 +15,16 @@ import numpy as np
 from nfplace_optimizer.arrays import Floats
 from nfplace_optimizer.pool import FITS
 from nfplace_optimizer.vran.bounds.master import Cut, Option
-from nfplace_optimizer.vran.search.model import Model
+from nfplace_optimizer.vran.search.model import VranModel
 
 _LEAST_VIOLATION = 0.01  # as a share of the largest term
 _FRACTIONAL = 1e-4
-# A cut may leave any option out, and each that it names needs its paths.
+# Lifting is capped: a cut stays valid without an option, and each option in it needs its paths computed.
 _LIFTED_A_UNIT, _LIFTED_A_CU = 48, 300
 
 
 class _Knapsack(NamedTuple):
-    """The weights of the chosen options sum to at most `room`. Only those at `cu` have any, if that is given."""
+    """A knapsack limits the chosen options' weights to `room`. If `cu` is given, only its options have weight."""
 
     weight: Callable[[Option], float]
     room: float
@@ -33,15 +33,17 @@ class _Knapsack(NamedTuple):
 
 
 class _Rounding(NamedTuple):
-    """Each unit's weights are measured from its base, and then in divisors."""
+    """A rounding subtracts each unit's base from its weights, and then divides them by the divisor."""
 
     divisor: float
     bases: Mapping[int, float]
 
 
-def separate(model: Model, values: Mapping[Option, float], opened: Floats, tolls: Sequence[float]) -> Iterator[Cut]:
-    """Cuts that the LP's values break, at most one for each full CU and each bottleneck."""
-    for knapsack in (*_of_cus(model, values), *_of_bottlenecks(model, values, tolls)):
+def separate(
+    model: VranModel, values: Mapping[Option, float], opened: Floats, arc_duals: Sequence[float]
+) -> Iterator[Cut]:
+    """Yield cuts that the LP's values violate, at most one for each knapsack of a CU or a bottleneck."""
+    for knapsack in (*_of_cus(model, values), *_of_bottlenecks(model, values, arc_duals)):
         weights = {option: weight for option in knapsack.support if (weight := knapsack.weight(option))}
         scale = 1.0 if knapsack.cu is None else max(float(opened[knapsack.cu]), _FRACTIONAL)
         shares = {option: values[option] / scale for option in weights}
@@ -49,7 +51,7 @@ def separate(model: Model, values: Mapping[Option, float], opened: Floats, tolls
             yield _lifted(model, knapsack, weights, rounding)
 
 
-def _of_cus(model: Model, values: Iterable[Option]) -> Iterator[_Knapsack]:
+def _of_cus(model: VranModel, values: Iterable[Option]) -> Iterator[_Knapsack]:
     options, at = model.options, defaultdict(list)
 
     def use(kind: int, cu: int, option: Option) -> float:
@@ -63,9 +65,12 @@ def _of_cus(model: Model, values: Iterable[Option]) -> Iterator[_Knapsack]:
                 yield _Knapsack(partial(use, kind, cu), room * FITS, cu, at[cu])
 
 
-def _of_bottlenecks(model: Model, values: Iterable[Option], tolls: Sequence[float]) -> Iterator[_Knapsack]:
-    """The tolled arcs: each alone, those on one option's paths, and those of all options that share any."""
-    options, tolled = model.options, {arc for arc, toll in enumerate(tolls) if toll > 1e-12}
+def _of_bottlenecks(model: VranModel, values: Iterable[Option], arc_duals: Sequence[float]) -> Iterator[_Knapsack]:
+    """Yield knapsacks for sets of arcs with positive dual values.
+
+    The sets are each arc alone, the arcs on one option's paths, and the unions of those that overlap.
+    """
+    options, binding = model.options, {arc for arc, dual in enumerate(arc_duals) if dual > 1e-12}
 
     def crossing(arcs: frozenset[int], cu: int | None, option: Option) -> float:
         legs = options.legs(*option) if cu is None or options.cu[option[1]] == cu else ()
@@ -74,13 +79,13 @@ def _of_bottlenecks(model: Model, values: Iterable[Option], tolls: Sequence[floa
     near: dict[frozenset[int], list[Option]] = defaultdict(list)
     for option in values:
         arcs = (arc for leg in options.legs(*option) for path in leg.paths for arc in path.arcs)
-        if met := frozenset(tolled.intersection(arcs)):
+        if met := frozenset(binding.intersection(arcs)):
             near[met].append(option)
     joined: list[frozenset[int]] = []
     for met in near:
         joined = [*(other for other in joined if not other & met), met.union(*(o for o in joined if o & met))]
 
-    for bottleneck in dict.fromkeys([*(frozenset([arc]) for arc in sorted(tolled)), *near, *joined]):
+    for bottleneck in dict.fromkeys([*(frozenset([arc]) for arc in sorted(binding)), *near, *joined]):
         met_by = (option for met, group in near.items() if met & bottleneck for option in group)
         support = [option for option in met_by if crossing(bottleneck, None, option)]
         room = float(model.arc_room[list(bottleneck)].sum()) * FITS
@@ -109,8 +114,8 @@ def _rounding(
     for rule in ({}, dict.fromkeys(present, weight.min()), lightest, likeliest):
         bases = {unit: base for unit, base in rule.items() if present[unit] > 0.5}
         base, all_bases = np.array([bases.get(unit, 0.0) for unit, _ in weights]), np.array(list(bases.values()))
-        telling = [*fractional[:6], *list(weights)[:: len(weights) // 6 + 1]]
-        steps = {abs(weights[option] - less) for option in telling for less in (0, bases.get(option[0], 0))}
+        sampled = [*fractional[:6], *list(weights)[:: len(weights) // 6 + 1]]
+        steps = {abs(weights[option] - less) for option in sampled for less in (0, bases.get(option[0], 0))}
         steps |= {weights[first] - weights[second] for first in fractional[:4] for second in fractional[:4]}
         if large := sorted(step for step in steps if step > 1e-4 * room):
             divisors = (np.array(large)[:, None] / [1, 2, 3, 4, 5]).reshape(-1, 1)
@@ -122,30 +127,33 @@ def _rounding(
 
 
 def _rounded(weight: Floats, base: Floats, bases: Floats, room: float, divisors: Floats) -> tuple[Floats, Floats]:
-    """For each divisor, the cut's terms and its right side. Each unit takes exactly one option, so its base may be
-    taken from all its weights before rounding, and put back after: options of no weight then have no term."""
-    whole, part = np.divmod((room - bases.sum()) / divisors + 1e-9, 1)
+    """Return the cut's coefficients and right-hand side for each divisor.
+
+    Each unit takes exactly one option, so its base may be subtracted from all its weights before rounding, and added
+    back after. Options of no weight then have no coefficient.
+    """
+    floored, part = np.divmod((room - bases.sum()) / divisors + 1e-9, 1)
 
     def down(amount: Floats) -> Floats:
         quotient, remainder = np.divmod(amount / divisors, 1)
         rounded: Floats = quotient + np.maximum(0, remainder - part) / np.maximum(1 - part, 1e-3)
         return rounded
 
-    most = whole[:, 0] - down(-bases).sum(axis=1)
+    most = floored[:, 0] - down(-bases).sum(axis=1)
     return down(weight - base) - down(-base), np.where(part[:, 0] < 0.999, most, math.inf)
 
 
-def _lifted(model: Model, knapsack: _Knapsack, weights: Mapping[Option, float], rounding: _Rounding) -> Cut:
-    """With a term for the other options that the LP would turn to."""
+def _lifted(model: VranModel, knapsack: _Knapsack, weights: Mapping[Option, float], rounding: _Rounding) -> Cut:
+    """Return the cut, lifted with coefficients for the other options that the LP would turn to."""
     if knapsack.cu is None:
         units = sorted({unit for unit, _ in weights})
-        ranked = np.argsort(model.floor[units], axis=1, kind="stable")[:, :_LIFTED_A_UNIT].tolist()
+        ranked = np.argsort(model.min_costs[units], axis=1, kind="stable")[:, :_LIFTED_A_UNIT].tolist()
         others = [(unit, choice) for unit, choices in zip(units, ranked, strict=True) for choice in choices]
     else:
         choices = np.flatnonzero(model.options.cu == knapsack.cu).tolist()
         nearest = np.argsort(model.options.least_mbps_km[:, choices[0]], kind="stable")[:_LIFTED_A_CU]
         others = [(unit, choice) for unit in {*nearest.tolist(), *(u for u, _ in weights)} for choice in choices]
-    others = [option for option in others if option not in weights and model.floor[option] < math.inf]
+    others = [option for option in others if option not in weights and model.min_costs[option] < math.inf]
     weights = {**weights, **{option: weight for option in others if (weight := knapsack.weight(option))}}
     base = np.array([rounding.bases.get(unit, 0.0) for unit, _ in weights])
     bases, divisor = np.array(list(rounding.bases.values())), np.array([[rounding.divisor]])

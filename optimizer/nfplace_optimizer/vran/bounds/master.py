@@ -1,4 +1,4 @@
-"""The model as a program that grows by options: one option a unit, the CUs' room, the limits, and some links."""
+"""Build the master program, which grows by options: one option per unit, within capacities and side constraints."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
@@ -8,16 +8,16 @@ import numpy as np
 
 from nfplace_optimizer.arrays import Floats, Ints
 from nfplace_optimizer.highs import MilpResult, Program
-from nfplace_optimizer.vran.search.incumbent import Search
-from nfplace_optimizer.vran.search.model import Model
+from nfplace_optimizer.vran.search.incumbent import VranSearch
+from nfplace_optimizer.vran.search.model import VranModel
 from nfplace_optimizer.vran.search.options import UNSERVED
-from nfplace_optimizer.vran.search.path_cache import Path
+from nfplace_optimizer.vran.search.path_cache import ArcPath
 
 Option = tuple[int, int]  # a unit and a choice
 
 
 class Cut(NamedTuple):
-    """The terms of the chosen options sum to at most `most`. If all of them are at `cu`, to 0 while that is closed."""
+    """A cut limits the sum of the chosen options' terms to `most`, or to 0 while `cu` is given and closed."""
 
     terms: Mapping[Option, float]
     most: float
@@ -25,7 +25,7 @@ class Cut(NamedTuple):
 
 
 class Branch(NamedTuple):
-    """The CUs that must be open, those that may be, and the range of their number."""
+    """A branch bounds each CU's open variable by `least` and `most`, and the number of open CUs."""
 
     least: Floats
     most: Floats
@@ -33,10 +33,10 @@ class Branch(NamedTuple):
     at_most: int
 
 
-class Master:
-    """The program's first rows are the units, and its first columns say which CUs are open."""
+class VranMaster:
+    """The master's first rows are the units, and its first columns say which CUs are open."""
 
-    def __init__(self, model: Model, program: Program, arcs: Iterable[int] = ()) -> None:
+    def __init__(self, model: VranModel, program: Program, arcs: Iterable[int] = ()) -> None:
         self.model, self.program = model, program
         options, cus = model.options, len(model.open_costs)
         for _ in options.units:
@@ -45,7 +45,7 @@ class Master:
         self.limit_rows = [program.row(most=limit.most) for limit in model.limits]
         self._count_row = count = program.row(most=model.most_open)
         scarce = model.room < options.use[:, :, 3].sum(axis=1)[:, None]
-        # For each CU, the kinds of room that could run out, and their rows.
+        # For each CU, the kinds of capacity that could run out, and their rows.
         self._scarce = [[(k, int(self._room_rows[k, cu])) for k in range(3) if scarce[k, cu]] for cu in range(cus)]
         for cu, rows in enumerate(self._scarce):
             terms = {row: -model.fillable[kind, cu] for kind, row in rows} | {count: 1}
@@ -59,7 +59,7 @@ class Master:
         self._cut_terms: dict[Option, dict[int, float]] = defaultdict(dict)
         self._cut_tables: dict[int, tuple[Ints, Floats]] = {}
 
-    def confine(self, branch: Branch) -> None:
+    def restrict_to(self, branch: Branch) -> None:
         self.program.flush()
         cus = np.arange(len(branch.least), dtype=np.int32)
         self.program.highs.changeColsBounds(len(cus), cus, branch.least, branch.most)
@@ -74,8 +74,8 @@ class Master:
         for option, term in cut.terms.items():
             self._cut_terms[option][row] = term
 
-    def add(self, option: Option, paths: Sequence[Path], most: float, terms: dict[int, float] | None = None) -> None:
-        """A column for the option, with each of its DUs on one of those paths. `terms` may extend its own."""
+    def add(self, option: Option, paths: Sequence[ArcPath], most: float, terms: dict[int, float] | None = None) -> None:
+        """Add a column for the option, with each of its DUs on the given path. `terms` replaces its default terms."""
         cost, terms = self.model.costs[option], terms or self.terms(*option)
         for leg, path in zip(self.model.options.legs(*option), paths, strict=True):
             cost += self.model.routing_cost * leg.mbps * path.km
@@ -86,15 +86,15 @@ class Master:
         self._columns[option].append(column)
 
     def shares(self, values: Floats) -> dict[Option, float]:
-        """Those of the options that the program's values take at all."""
+        """Return the share of each option that is positive in the program's values."""
         shares: dict[Option, float] = defaultdict(float)
         for column in np.flatnonzero(values > 1e-9).tolist():
             if column in self.options:
                 shares[self.options[column]] += float(values[column])
         return shares
 
-    def improve(self, search: Search, **effort: float) -> MilpResult:
-        """Look for whole choices below the search's cutoff, and offer it the best."""
+    def improve(self, search: VranSearch, **effort: float) -> MilpResult:
+        """Solve the master as a MILP below the search's cutoff, and offer the search its best solution."""
         self.program.make_integer([*range(len(self.model.open_costs)), *self.options])
         gaps = dict.fromkeys(("mip_rel_gap", "mip_abs_gap"), search.gap / 2)
         answer = self.program.solve_milp(search.seconds_left, cutoff=search.cutoff, **gaps, **effort)
@@ -103,7 +103,7 @@ class Master:
         return answer
 
     def terms(self, unit: int, choice: int) -> dict[int, float]:
-        """The entries of a column for that option, but for the links."""
+        """Return the coefficients of the option's column, except for those in the links' rows."""
         options, terms = self.model.options, {unit: 1.0} | self._cut_terms.get((unit, choice), {})
         for row, limit in zip(self.limit_rows, self.model.limits, strict=True):
             terms[row] = limit.use[unit, choice]
@@ -116,21 +116,21 @@ class Master:
                 terms[int(self._only_if_open[unit, cu])] = 1.0
         return terms
 
-    def charges(self, prices: Floats) -> Floats:
-        """What the column of every option would pay for its terms, at those prices of the rows."""
-        options, prices = self.model.options, np.append(prices, 0)  # a row that is not there yet is free
-        charges = np.repeat(prices[: len(options.units), None], len(options.cu), axis=1)
-        at_cus = np.einsum("kuh,kc->uch", options.use[:, :, 1:], prices[self._room_rows])
-        charges[:, 2:] += (at_cus + prices[self._only_if_open][:, :, None]).reshape(charges[:, 2:].shape)
+    def charges(self, duals: Floats) -> Floats:
+        """Return every option's coefficients times the rows' dual values, by unit and choice, without the links."""
+        options, duals = self.model.options, np.append(duals, 0)  # a missing row has the dual value 0
+        charges = np.repeat(duals[: len(options.units), None], len(options.cu), axis=1)
+        at_cus = np.einsum("kuh,kc->uch", options.use[:, :, 1:], duals[self._room_rows])
+        charges[:, 2:] += (at_cus + duals[self._only_if_open][:, :, None]).reshape(charges[:, 2:].shape)
         for row, limit in zip(self.limit_rows, self.model.limits, strict=True):
-            charges += prices[row] * limit.use
+            charges += duals[row] * limit.use
         for row, ((units, choices), terms) in self._cut_tables.items():
-            if prices[row]:
-                charges[units, choices] += prices[row] * terms
+            if duals[row]:
+                charges[units, choices] += duals[row] * terms
         return charges
 
 
 def choices_of(shares: Mapping[Option, float], units: int) -> Ints:
-    """Each unit's option with the largest share."""
+    """Return, for each unit, the choice with the largest share."""
     largest = dict(sorted(shares, key=shares.__getitem__))
     return np.array([largest.get(unit, UNSERVED) for unit in range(units)], np.int64)

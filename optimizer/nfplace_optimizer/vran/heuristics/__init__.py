@@ -1,1 +1,1 @@
-"""Ways to find good solutions. They prove nothing."""
+"""These heuristics find good solutions, but prove no bound."""

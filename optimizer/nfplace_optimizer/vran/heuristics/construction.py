@@ -1,4 +1,4 @@
-"""A first plan: each unit in turn takes the best option that still fits."""
+"""Build a first plan greedily: each unit in turn takes the best option that still fits."""
 
 import math
 from collections import Counter
@@ -7,32 +7,35 @@ import numpy as np
 
 from nfplace_optimizer.arrays import Floats, Ints
 from nfplace_optimizer.pool import FITS
-from nfplace_optimizer.vran.search.incumbent import Search
-from nfplace_optimizer.vran.search.model import Model
-from nfplace_optimizer.vran.search.options import UNSERVED, Leg
+from nfplace_optimizer.vran.search.incumbent import VranSearch
+from nfplace_optimizer.vran.search.model import VranModel
+from nfplace_optimizer.vran.search.options import UNSERVED, DuLeg
 
 
-def construct(search: Search) -> None:
-    """Offer a cheap plan. If that strands a unit, serve all with the least flow, and then cheaply in the room left."""
+def construct(search: VranSearch) -> None:
+    """Offer the search a greedy plan by cost.
+
+    If that leaves a unit unserved, place all units by least flow instead, and then lower the cost in the room left.
+    """
     model, options = search.model, search.model.options
     if search.closed:
         return
     # Each unit bears a share of what it costs to open a CU.
-    costs = model.floor + np.append(model.open_costs, 0)[options.cu] * math.sqrt(1 / max(1, len(options.units)))
+    costs = model.min_costs + np.append(model.open_costs, 0)[options.cu] * math.sqrt(1 / max(1, len(options.units)))
     search.offer(_Greedy(model).sweep(costs))
     if not search.closed and not (search.best and search.best.choices.all()):
         flows = options.least_mbps_km.copy()
         flows[:, UNSERVED] = np.finfo(float).max
-        frugal = _Greedy(model)
-        search.offer(frugal.sweep(flows))
+        by_flow = _Greedy(model)
+        search.offer(by_flow.sweep(flows))
         if not search.over:
-            search.offer(frugal.sweep(costs))
+            search.offer(by_flow.sweep(costs))
 
 
 class _Greedy:
-    """A unit for which nothing fits is left unserved, whether or not the model allows that."""
+    """The greedy pass leaves a unit unserved if nothing fits, whether or not the model allows that."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: VranModel) -> None:
         self._model, options = model, model.options
         self._choices = np.full(len(options.units), UNSERVED)
         self._room, self._arc_room = (model.room * FITS).T.tolist(), model.arc_room.tolist()
@@ -44,7 +47,7 @@ class _Greedy:
 
     def sweep(self, keys: Floats) -> Ints:
         """Give each unit its option with the lowest key that fits beside the others. Large required units go first."""
-        options, possible = self._model.options, np.isfinite(self._model.floor)
+        options, possible = self._model.options, np.isfinite(self._model.min_costs)
         ranked = np.lexsort((options.least_mbps_km, keys, ~possible), axis=1)
         for unit in np.lexsort((-options.load_mbps, options.optional)).tolist():
             if booking := self._bookings.get(unit):
@@ -85,8 +88,8 @@ class _Greedy:
             self._arc_room[arc] -= sign * mbps
 
 
-def _carry(legs: list[Leg], room: list[float]) -> dict[int, float] | None:
-    """What the legs' flows put on each arc, if all of them fit."""
+def _carry(legs: list[DuLeg], room: list[float]) -> dict[int, float] | None:
+    """Return the Mbps that the legs put on each arc, or None if they do not all fit."""
     rates: dict[int, float] = {}
     for mbps, paths in legs:
         for path in paths:

@@ -1,4 +1,4 @@
-"""The methods that `solve` offers by name."""
+"""These are the methods that `solve` offers by name."""
 
 from functools import partial
 from pathlib import Path
@@ -14,7 +14,7 @@ METHODS = ("auto", "benders", "milp")
 def method_named(
     name: str, solver: str | None = None, write_model: Path | None = None, patience: float | None = None
 ) -> Method:
-    """`solver` and `write_model` are for "milp" alone, and `patience` is for "auto"."""
+    """Return the named method. `solver` and `write_model` apply only to `milp`, and `patience` only to `auto`."""
     require_method(name, METHODS)
     write_model = model_file(name, solver, write_model)
     if name != "milp":

@@ -1,4 +1,4 @@
-"""The default method: branch on which CUs are open, and give HiGHS only the options that the LP cannot rule out."""
+"""The default method branches on the open CUs, and gives HiGHS only the options that the LP cannot rule out."""
 
 import math
 from heapq import heappop, heappush
@@ -10,86 +10,89 @@ import numpy as np
 from nfplace_optimizer.arrays import Floats
 from nfplace_optimizer.highs import Basis
 from nfplace_optimizer.vran.bounds.master import Branch
-from nfplace_optimizer.vran.bounds.relaxation import Relaxation, Relaxed
+from nfplace_optimizer.vran.bounds.relaxation import LpOptimum, VranRelaxation
 from nfplace_optimizer.vran.heuristics.construction import construct
 from nfplace_optimizer.vran.methods.integer_search import FEW_NODES, round_off, solve_node
-from nfplace_optimizer.vran.search.incumbent import Search
+from nfplace_optimizer.vran.search.incumbent import VranSearch
 
-_WHOLE = 1e-6
+_INTEGER_TOLERANCE = 1e-6
 _ROOT_ROUNDS, _INTEGRAL_ROUNDS = 20, 10  # of cuts
 _MANY_UNITS = 500  # above it, cuts take so long that a good plan is sought before them too
 
 
-class _Node(NamedTuple):
+class _CuNode(NamedTuple):
     bound: float
     number: int
     branch: Branch
     basis: Basis | None  # its parent's
 
 
-def auto(search: Search, patience: float | None = None) -> None:
-    """A greedy plan, a dive for a good one, and then the tree. Only the tree can stall, so `patience` is for that."""
+def auto(search: VranSearch, patience: float | None = None) -> None:
+    """Build a greedy plan, dive for a good one, and then branch. `patience` applies only to the branching."""
     construct(search)
     if search.over:
         return
-    relaxation, sure = Relaxation(search), search.model.surely_open.astype(np.float64)
-    whole = Branch(sure, np.ones_like(sure), 0, search.model.most_open)
+    relaxation, sure = VranRelaxation(search), search.model.surely_open.astype(np.float64)
+    root_branch = Branch(sure, np.ones_like(sure), 0, search.model.most_open)
     for rounds in (0, _ROOT_ROUNDS) if len(search.model.costs) > _MANY_UNITS else (_ROOT_ROUNDS,):
         if search.over:
             return
-        root = relaxation.solve(whole, rounds)
+        root = relaxation.solve(root_branch, rounds)
         search.prove(_bound(root))
-        if isinstance(root, Relaxed):
-            _dive(search, relaxation, root, whole)
+        if isinstance(root, LpOptimum):
+            _dive(search, relaxation, root, root_branch)
     search.expect_progress(math.inf if patience is None else patience)
-    _branch(search, relaxation, whole)
+    _branch(search, relaxation, root_branch)
 
 
-def _branch(search: Search, relaxation: Relaxation, whole: Branch) -> None:
-    """Lowest bound first. A node that is hard to prove waits for the rest, which may bring a better layout."""
-    numbers, settled = count(), math.inf  # the lowest bound of the nodes that are done with
-    queue, hard = [_Node(search.bound, next(numbers), whole, None)], list[_Node]()
+def _branch(search: VranSearch, relaxation: VranRelaxation, root_branch: Branch) -> None:
+    """Branch best-first. A node that is hard to prove waits for the rest, which may bring a better incumbent."""
+    numbers, settled = count(), math.inf  # the lowest bound of the closed nodes
+    queue, hard = [_CuNode(search.bound, next(numbers), root_branch, None)], list[_CuNode]()
     while (queue or hard) and not search.over:
         bound, number, branch, basis = heappop(queue or hard)
         relaxed = relaxation.solve(branch, 0, basis) if bound < search.cutoff else bound
-        if isinstance(relaxed, Relaxed) and _doubt(relaxed).max(initial=0) < _WHOLE:
+        if isinstance(relaxed, LpOptimum) and _fractionality(relaxed).max(initial=0) < _INTEGER_TOLERANCE:
             relaxed = relaxation.solve(branch, _INTEGRAL_ROUNDS)
         bound = max(bound, _bound(relaxed))
-        if not isinstance(relaxed, Relaxed):
+        if not isinstance(relaxed, LpOptimum):
             settled = min(settled, bound)
-        elif _doubt(relaxed).max(initial=0) >= _WHOLE:
+        elif _fractionality(relaxed).max(initial=0) >= _INTEGER_TOLERANCE:
             basis = relaxation.basis()
             for child in _children(branch, relaxed):
-                heappush(queue, _Node(bound, next(numbers), child, basis))
+                heappush(queue, _CuNode(bound, next(numbers), child, basis))
         else:
             others = bool(queue) and queue[0].bound < search.cutoff
             bound = max(bound, solve_node(search, relaxed, branch, FEW_NODES if others else None))
             if others and bound < search.cutoff:
-                heappush(hard, _Node(bound, number, branch, relaxation.basis()))
+                heappush(hard, _CuNode(bound, number, branch, relaxation.basis()))
             else:
                 settled = min(settled, bound)
         search.prove(min([settled, *(node.bound for node in queue[:1] + hard[:1])]))
 
 
-def _children(branch: Branch, relaxed: Relaxed) -> tuple[Branch, Branch]:
-    """The number of CUs comes first: among like sites, the LP answers the closing of one by opening the next."""
+def _children(branch: Branch, relaxed: LpOptimum) -> tuple[Branch, Branch]:
+    """Branch on the number of open CUs if it is fractional, and otherwise on one CU.
+
+    The number comes first because, among similar sites, the LP answers the closing of one by opening the next.
+    """
     total = float(relaxed.opened.sum())
     if abs(total - round(total)) > 1e-3:
         return branch._replace(at_most=math.floor(total)), branch._replace(fewest=math.ceil(total))
-    cu = np.arange(len(branch.least)) == (_doubt(relaxed) * relaxed.opened).argmax()
+    cu = np.arange(len(branch.least)) == (_fractionality(relaxed) * relaxed.opened).argmax()
     return branch._replace(least=branch.least + cu), branch._replace(most=branch.most - cu)
 
 
-def _dive(search: Search, relaxation: Relaxation, relaxed: Relaxed, branch: Branch) -> None:
-    """Open the CUs that are mostly open, or else close those that are least open, until none is in doubt."""
+def _dive(search: VranSearch, relaxation: VranRelaxation, relaxed: LpOptimum, branch: Branch) -> None:
+    """Fix the most open CUs to open, or else the least open to closed, until none is fractional. Then round."""
     cus = range(len(branch.least))
-    while (doubted := np.flatnonzero(_doubt(relaxed) >= _WHOLE)).size:
-        ranked, few = doubted[np.argsort(relaxed.opened[doubted], kind="stable")], -(-doubted.size // 4)
+    while (fractional := np.flatnonzero(_fractionality(relaxed) >= _INTEGER_TOLERANCE)).size:
+        ranked, few = fractional[np.argsort(relaxed.opened[fractional], kind="stable")], -(-fractional.size // 4)
         likely = [cu for cu in ranked[-few:] if relaxed.opened[cu] >= 0.5]
         opening = branch._replace(least=branch.least + np.isin(cus, likely or ranked[-1:]))
         closing = branch._replace(most=branch.most - np.isin(cus, ranked[:few]))
         for child in (opening, closing) if likely else (closing, opening):
-            if isinstance(deeper := relaxation.solve(child, 0), Relaxed):
+            if isinstance(deeper := relaxation.solve(child, 0), LpOptimum):
                 relaxed, branch = deeper, child
                 break
         else:
@@ -97,9 +100,9 @@ def _dive(search: Search, relaxation: Relaxation, relaxed: Relaxed, branch: Bran
     round_off(search, relaxed)
 
 
-def _doubt(relaxed: Relaxed) -> Floats:
+def _fractionality(relaxed: LpOptimum) -> Floats:
     return np.minimum(relaxed.opened, 1 - relaxed.opened)
 
 
-def _bound(relaxed: Relaxed | float) -> float:
-    return relaxed.bound if isinstance(relaxed, Relaxed) else relaxed
+def _bound(relaxed: LpOptimum | float) -> float:
+    return relaxed.bound if isinstance(relaxed, LpOptimum) else relaxed

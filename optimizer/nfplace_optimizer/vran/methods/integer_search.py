@@ -1,4 +1,4 @@
-"""From an LP that opens whole CUs to whole layouts, by small programs over some of the options."""
+"""Turn an LP solution whose CUs are integer into integer plans, by small MILPs over some of the options."""
 
 import math
 
@@ -6,17 +6,17 @@ import numpy as np
 
 from nfplace_optimizer.arrays import Mask
 from nfplace_optimizer.vran.bounds.master import Branch, choices_of
-from nfplace_optimizer.vran.bounds.relaxation import Relaxed
+from nfplace_optimizer.vran.bounds.relaxation import LpOptimum
 from nfplace_optimizer.vran.methods.restricted_master import solve_restricted
-from nfplace_optimizer.vran.search.incumbent import Search
+from nfplace_optimizer.vran.search.incumbent import VranSearch
 
 FEW_NODES = 30
-_NEAR = 5  # margins
-_SPARE_OPTIONS = 2  # for each unit that the LP divides
+_NEAR = 5  # in multiples of `_margin`
+_SPARE_OPTIONS = 2  # for each unit that is fractional in the LP
 
 
-def round_off(search: Search, relaxed: Relaxed) -> None:
-    """Look for a good layout among the LP's own options and the next best, at the CUs that it opens."""
+def round_off(search: VranSearch, relaxed: LpOptimum) -> None:
+    """Look for a good plan among the LP's own options and the next best, at the CUs that it opens."""
     model, opened = search.model, relaxed.opened.round()
     search.offer(choices_of(relaxed.values, len(model.costs)))
     reduced = np.where(np.append(opened, 1)[model.options.cu] > 0, relaxed.reduced, math.inf)
@@ -37,11 +37,11 @@ def round_off(search: Search, relaxed: Relaxed) -> None:
             return
 
 
-def solve_node(search: Search, relaxed: Relaxed, branch: Branch, nodes: int | None) -> float:
-    """Find the node's best layout, and return its bound. Each program may have so many nodes of its own.
+def solve_node(search: VranSearch, relaxed: LpOptimum, branch: Branch, nodes: int | None) -> float:
+    """Find the node's best plan and return its bound. `nodes` limits the branching within each MILP.
 
-    Options that cost a unit much more than the LP pays for it are seldom needed, so one stand-in takes their place.
-    The margin for "much more" widens until the answer holds without stand-ins.
+    Options that cost much more than their unit's dual value are seldom needed, so one relaxed column replaces them. The
+    margin for "much more" widens until the solution uses no such column.
     """
     model, bound, margin = search.model, relaxed.bound, _margin(search, relaxed)
     if not _near(search, relaxed):
@@ -49,22 +49,22 @@ def solve_node(search: Search, relaxed: Relaxed, branch: Branch, nodes: int | No
     real: Mask = np.zeros_like(model.allowed)
     while bound < search.cutoff and not search.over:
         alive = np.isfinite(relaxed.reduced) & (relaxed.reduced <= search.cutoff - relaxed.bound + 1e-6)
-        real = alive & (real | (model.floor <= relaxed.worth[:, None] + margin))
+        real = alive & (real | (model.min_costs <= relaxed.unit_duals[:, None] + margin))
         rest, cutoff = alive & ~real, search.cutoff
         proven, choices = solve_restricted(search, real, relaxed.cuts, branch, nodes, rest)
         bound = max(bound, min(proven, cutoff))
-        if choices is None or not (stood_in := rest[np.arange(len(choices)), choices]).any():
+        if choices is None or not (uses_relaxed := rest[np.arange(len(choices)), choices]).any():
             break
-        real[stood_in, choices[stood_in]] = True
+        real[uses_relaxed, choices[uses_relaxed]] = True
         margin *= 4
     return bound
 
 
-def _margin(search: Search, relaxed: Relaxed) -> float:
-    """A small share of what one unit costs."""
+def _margin(search: VranSearch, relaxed: LpOptimum) -> float:
+    """Return a small share of the mean cost of a unit."""
     return 0.02 * max(abs(relaxed.bound), 1e-3) / max(1, len(search.model.costs))
 
 
-def _near(search: Search, relaxed: Relaxed) -> bool:
-    """Whether the best layout is so near the bound that few options are left to look at."""
+def _near(search: VranSearch, relaxed: LpOptimum) -> bool:
+    """Return whether the incumbent is so near the bound that few options are left to consider."""
     return search.cutoff - relaxed.bound <= _NEAR * _margin(search, relaxed)

@@ -1,4 +1,4 @@
-"""The reference method: the model in one piece, written in PuLP and handed to a general solver."""
+"""The reference method writes the whole model in PuLP, and hands it to a general solver."""
 
 import math
 from collections import defaultdict
@@ -11,14 +11,14 @@ import pulp
 from nfplace_optimizer.general_solver import GeneralSolver, weighted_sum
 from nfplace_optimizer.vran.bounds.master import Option, choices_of
 from nfplace_optimizer.vran.heuristics.construction import construct
-from nfplace_optimizer.vran.search.incumbent import Search
-from nfplace_optimizer.vran.search.model import Model
+from nfplace_optimizer.vran.search.incumbent import VranSearch
+from nfplace_optimizer.vran.search.model import VranModel
 
 
-class Formulation:
-    """A binary for each CU and each option, and the share of each flow on each of its paths."""
+class VranMilp:
+    """The MILP has a binary for each CU and each option, and a share for each path of each flow."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: VranModel) -> None:
         self.model, self.lp = model, pulp.LpProblem("vran", pulp.LpMinimize)
         self.takes: dict[Option, Any] = {}
         self._opens = [
@@ -54,7 +54,7 @@ class Formulation:
     def _add_unit(self, unit: int) -> None:
         model, lp = self.model, self.lp
         by_cu: dict[int, list[Any]] = defaultdict(list)
-        for choice in np.flatnonzero(np.isfinite(model.floor[unit])).tolist():
+        for choice in np.flatnonzero(np.isfinite(model.min_costs[unit])).tolist():
             cu = int(model.options.cu[choice])
             takes = self.takes[unit, choice] = lp.add_variable(f"takes_{unit}_{choice}", 0, 1, pulp.LpInteger)
             by_cu[cu].append(takes)
@@ -73,10 +73,10 @@ class Formulation:
             lp += pulp.lpSum(by_cu[cu]) <= self._opens[cu], f"open_{unit}_{cu}"
 
 
-def milp(solver: GeneralSolver, search: Search) -> None:
-    """The solver may run out of time with nothing, so there is a greedy plan to fall back on."""
+def milp(solver: GeneralSolver, search: VranSearch) -> None:
+    """Solve the whole MILP, after building a greedy plan in case the solver finds nothing in time."""
     construct(search)
-    model, formulation = search.model, Formulation(search.model)
+    model, formulation = search.model, VranMilp(search.model)
     is_cost = model.costs is model.options.cost and search.bound < math.inf
     verdict = solver.solve(search, formulation.lp, formulation.build(), search.gap, write=is_cost)
     if verdict.found:

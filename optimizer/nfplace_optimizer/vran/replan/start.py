@@ -1,4 +1,4 @@
-"""What runs, under the present loads."""
+"""Define the input of `repair` and `save`, and evaluate the running placement under the current loads."""
 
 import math
 import time
@@ -15,32 +15,42 @@ from nfplace_optimizer.status import Status
 from nfplace_optimizer.vran.methods import method_named
 from nfplace_optimizer.vran.problem import Problem
 from nfplace_optimizer.vran.search.decoding import solution_of
-from nfplace_optimizer.vran.search.incumbent import Layout, Search, pursue
-from nfplace_optimizer.vran.search.model import Model, chosen, least_cost
-from nfplace_optimizer.vran.search.options import UNSERVED, Options
-from nfplace_optimizer.vran.search.routing import Routing, route
+from nfplace_optimizer.vran.search.incumbent import RoutedPlan, VranSearch, run_search
+from nfplace_optimizer.vran.search.model import VranModel, chosen, least_cost
+from nfplace_optimizer.vran.search.options import UNSERVED, OptionTables
+from nfplace_optimizer.vran.search.routing import FlowRouting, route
 from nfplace_optimizer.vran.solution import Placement, Solution
 
 
 @dataclass(frozen=True, kw_only=True)
 class Start(Round[Problem, Solution]):
-    """A running placement, and the fresh optimum of the problem that it now faces."""
+    """A start holds the running placement from which `repair` and `save` plan, beside the fields of `Round`.
 
-    placements: tuple[Placement | None, ...]  # None for a DU that is new or unserved, or whose CU is lost
-    cus: Mapping[int, State]  # those that run
-    pinned: frozenset[int] = frozenset()  # CUs that neither close nor lose a DU to save
+    Attributes:
+        placements: The current placement of each DU, or None if it is new or unserved, or its CU is lost.
+        cus: The state of each CU that runs.
+        pinned: The CUs that no saving closes or takes a DU from.
+        method: The method of the searches, one of `METHODS`.
+        time_limit: The seconds that `repair` and `save` may each take.
+        patience: The seconds without progress after which `auto` stops, or None for no such limit.
+        quick: Whether the optimum is from `solve(quick=True)`. `repair` then does not wait for a proof.
+    """
+
+    placements: tuple[Placement | None, ...]
+    cus: Mapping[int, State]
+    pinned: frozenset[int] = frozenset()
     method: str = "auto"
     time_limit: float = 10.0
     patience: float | None = None
-    quick: bool = False  # the optimum is from `solve(quick=True)`, and `repair` does not stay for a proof
+    quick: bool = False
 
 
-class Standing:
-    """The start as choices. In `eased`, whatever has grown into its headroom may stay as full as it is."""
+class CurrentPlacement:
+    """This is the start in terms of choices. In the model `eased`, what has grown into its headroom may stay."""
 
     def __init__(self, start: Start) -> None:
         self.deadline = time.monotonic() + start.time_limit
-        self.start, options = start, Options(start.problem)
+        self.start, options = start, OptionTables(start.problem)
         self.options, self.choices = options, options.choices(start.placements)
         self.best = options.choices(start.optimum.placements)
         self.stays: Mask = self.choices[:, None] == np.arange(len(options.cu))
@@ -49,42 +59,41 @@ class Standing:
         self.running: Mask = np.isin(range(len(options.open_cost)), list(start.cus))
 
         self.full = full = least_cost(options, 0)
-        lined = least_cost(options, start.problem.headroom)
-        possible = np.isfinite(chosen(full.floor, self.choices)).tolist()
+        with_headroom = least_cost(options, start.problem.headroom)
+        possible = np.isfinite(chosen(full.min_costs, self.choices)).tolist()
         viable = [fits and full.passable(unit, int(self.choices[unit])) for unit, fits in enumerate(possible)]
         intact = np.where(viable, self.choices, UNSERVED).astype(np.int64)
         carried = self._route(intact, np.full_like(full.arc_room, math.inf)).arc_mbps
         self.eased = replace(
-            lined,
-            allowed=lined.allowed | (full.allowed & self.stays),
-            room=_eased(options.used(intact), lined.room, full.room),
-            arc_room=_eased(carried, lined.arc_room, full.arc_room),
+            with_headroom,
+            allowed=with_headroom.allowed | (full.allowed & self.stays),
+            room=_eased(options.used(intact), with_headroom.room, full.room),
+            arc_room=_eased(carried, with_headroom.arc_room, full.arc_room),
         )
         self.valid = all(viable) and full.admits(self.choices) and self.routed(self.choices).routing.fits
 
-    def pursue(self, model: Model, share: float, *starts: Ints) -> Search:
-        """A search with that share of the time that is left."""
+    def run_search(self, model: VranModel, share: float, *starts: Ints) -> VranSearch:
+        """Run a search on the model, with the given share of the time that is left."""
         run = method_named(self.start.method, patience=0 if self.start.quick else self.start.patience)
-        return pursue(model, run, self.start.gap, part_way(self.deadline, share), *starts)
+        return run_search(model, run, self.start.gap, part_way(self.deadline, share), *starts)
 
-    def routed(self, choices: Ints) -> Layout:
-        """Flows keep their paths as far as they can, and take the links' headroom only if they must."""
+    def routed(self, choices: Ints) -> RoutedPlan:
+        """Route the choices. Flows keep their paths where they can, and use the links' headroom only if they must."""
         routing = self._route(choices, self.eased.arc_room)
-        return Layout(choices, routing if routing.fits else self._route(choices, self.full.arc_room))
+        return RoutedPlan(choices, routing if routing.fits else self._route(choices, self.full.arc_room))
 
-    def solution(self, layout: Layout, kept: Mask) -> Solution:
-        """The CUs in `kept` stay open even if idle, as far as `max_open` allows. The bound is the optimum's."""
-        opened, optimum = self.full.opened(layout.choices), self.start.optimum
+    def solution(self, plan: RoutedPlan, kept: Mask) -> Solution:
+        """Return the plan as a solution with the optimum's bound.
+
+        The CUs in `kept` stay open even if they are idle, as far as `max_open` allows.
+        """
+        opened, optimum = self.full.opened(plan.choices), self.start.optimum
         idle = sorted(np.flatnonzero(kept & ~opened).tolist(), key=lambda cu: cu not in self.start.pinned)
         opened[idle[: self.full.most_open - opened.sum()]] = True
-        comparable = (
-            optimum.status == Status.OPTIMAL and ((layout.choices != UNSERVED) >= (self.best != UNSERVED)).all()
-        )
-        return solution_of(
-            self.options, layout, opened, bound=optimum.bound, gap=self.start.gap if comparable else None
-        )
+        comparable = optimum.status == Status.OPTIMAL and ((plan.choices != UNSERVED) >= (self.best != UNSERVED)).all()
+        return solution_of(self.options, plan, opened, bound=optimum.bound, gap=self.start.gap if comparable else None)
 
-    def _route(self, choices: Ints, room: Floats) -> Routing:
+    def _route(self, choices: Ints, room: Floats) -> FlowRouting:
         options, preferred = self.options, []
         for unit, choice in enumerate(choices.tolist()):
             for du, leg in zip(options.units[unit], options.legs(unit, choice), strict=False):
@@ -95,5 +104,8 @@ class Standing:
 
 
 def _eased(used: Floats, line: Floats, full: Floats) -> Floats:
-    """What is overloaded goes back to its line, so that the next wobble does not overload it again."""
+    """Return limits that allow the current usage, except where it is an overload.
+
+    That goes back to the headroom line, so that the next fluctuation does not overload it again.
+    """
     return np.where(used > full * FITS, line, np.maximum(line, used))

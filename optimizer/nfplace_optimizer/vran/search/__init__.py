@@ -1,1 +1,1 @@
-"""What every method works on: the model, what is being built, and its decoding into a solution."""
+"""These modules hold what all methods share: the model, the incumbent, and its decoding into a solution."""

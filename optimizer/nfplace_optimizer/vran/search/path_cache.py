@@ -1,4 +1,4 @@
-"""The paths of one network, each found when it is first asked for."""
+"""Find the paths of a network on demand, and cache them."""
 
 import math
 from functools import lru_cache
@@ -12,8 +12,8 @@ from nfplace_optimizer.network import Link, Network
 from nfplace_optimizer.vran.problem import Problem
 
 
-class Path(NamedTuple):
-    """An arc is one direction of a link that has a capacity."""
+class ArcPath(NamedTuple):
+    """A path lists its sites and its arcs. An arc is one direction of a link that has a capacity."""
 
     km: float
     delay_ms: float
@@ -22,7 +22,7 @@ class Path(NamedTuple):
 
 
 class PathCache:
-    """Its answers depend on the network alone, so problems and threads may share it."""
+    """The cache depends only on the network, so problems and threads may share it."""
 
     def __init__(self, sites: tuple[str, ...], links: tuple[Link, ...], count: int) -> None:
         self.network, self._sites, self._count = Network(sites, links), sites, count
@@ -33,24 +33,24 @@ class PathCache:
         self.capacity_mbps: Floats = np.array([self._links[hop].capacity_mbps for hop in self.hops], np.float64)
         self._arcs = {hop: arc for arc, hop in enumerate(self.hops)}
         self._distances: dict[str, Floats] = {}
-        self._paths: dict[tuple[str, str], list[Path]] = {}
+        self._paths: dict[tuple[str, str], list[ArcPath]] = {}
 
     def distances(self, target: str) -> Floats:
-        """The least delay and the least length from each site, as two rows. The delay is infinite with no path."""
+        """Return each site's least delay and least length to the target, as two rows. No path is infinite delay."""
         if target not in self._distances:
             delays, lengths = self.network.delays_ms(target), self.network.lengths_km(target)
             rows = [delays.get(site, math.inf) for site in self._sites], [lengths.get(site, 0) for site in self._sites]
             self._distances[target] = np.array(rows, np.float64)
         return self._distances[target]
 
-    def paths(self, origin: str, target: str) -> list[Path]:
-        """The quickest paths, the shortest of them first."""
+    def paths(self, origin: str, target: str) -> list[ArcPath]:
+        """Return the quickest paths, sorted by length."""
         if (origin, target) not in self._paths:
             found = self.network.shortest_paths(origin, target, self._count)
             self._paths[origin, target] = sorted(map(self._path, found))
         return self._paths[origin, target]
 
-    def _path(self, sites: tuple[str, ...]) -> Path:
+    def _path(self, sites: tuple[str, ...]) -> ArcPath:
         km, delay_ms, arcs = 0.0, 0.0, []
         for hop in pairwise(sites):
             link = self._links[hop]
@@ -58,29 +58,37 @@ class PathCache:
             delay_ms += link.delay_ms
             if link.capacity_mbps < math.inf:
                 arcs.append(self._arcs[hop])
-        return Path(km, delay_ms, sites, tuple(arcs))
+        return ArcPath(km, delay_ms, sites, tuple(arcs))
 
 
 cached_paths = lru_cache(maxsize=4)(PathCache)
 
 
 def path_cache_of(problem: Problem) -> PathCache:
-    """Loads change from round to round, and the network seldom does."""
+    """Return the shared cache for the problem's network, which seldom changes from round to round."""
     return cached_paths(problem.sites, _billed_links(problem), problem.paths)
 
 
 def network_of(problem: Problem) -> Network:
-    """Its parallel links count as one, as they do in a solution, and its lengths are those that routing pays for."""
+    """Return the network as the methods see it.
+
+    Args:
+        problem: The problem, which gives the sites and links.
+
+    Returns:
+        A network in which parallel links count as one, as in a solution. Its lengths are those that routing pays for,
+        so `link_costs` changes them.
+    """
     return path_cache_of(problem).network
 
 
 def km_cost(problem: Problem) -> float:
-    """What a Mbps pays for each km of the paths here."""
+    """Return the cost of a Mbps for each km of the lengths that `network_of` gives."""
     return problem.routing_cost or max((cost for *_, cost in problem.link_costs), default=0.0)
 
 
 def _billed_links(problem: Problem) -> tuple[Link, ...]:
-    """A link with a cost of its own gets the length that would cost as much, so the methods know only lengths."""
+    """Give each link with its own cost the length that would cost as much, so that the methods need only lengths."""
     if not problem.link_costs or not (rate := km_cost(problem)):
         return problem.links
     own = {frozenset(ends): cost for *ends, cost in problem.link_costs}
