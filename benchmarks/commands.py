@@ -1,4 +1,4 @@
-"""How long whole commands take, each beside the least that a Python process would need for its part.
+"""Time whole commands against a floor, which is the least that any Python process would need for the same job.
 
 python -m benchmarks.commands [--gnbs 100000] [--runs 3] [--only start plan round]
 """
@@ -38,7 +38,7 @@ _LATER = "--load later.csv --previous previous.json"
 
 
 class Bench:
-    """Runs processes in a folder. They keep their bytecode, as those of an installed package do."""
+    """Runs and times processes in a folder, with cached bytecode as an installed package has."""
 
     def __init__(self, folder: Path, runs: int) -> None:
         self.folder, self._runs = folder, runs
@@ -47,7 +47,7 @@ class Bench:
             self._environment.pop(name, None)
 
     def run(self, command: Sequence[str], output: str = "out", status: int = 0) -> tuple[float, float]:
-        """Its seconds, by the clock and of CPU. What it prints goes to that file."""
+        """Run the command with its output in the file `output`, and return its wall-clock and CPU seconds."""
         with (self.folder / output).open("w") as file:
             started, used = time.perf_counter(), _cpu_of_children()
             done = subprocess.run(
@@ -58,7 +58,10 @@ class Bench:
         return time.perf_counter() - started, _cpu_of_children() - used
 
     def beside(self, floor: str, program: str, commands: Mapping[str, tuple[str, int]], times: int) -> Iterator[str]:
-        """A table of medians. `commands` gives the arguments and the exit status. The floor runs before each."""
+        """Yield a table of median times, running the floor `program` before each command.
+
+        `commands` maps each row's name to its arguments and expected exit status.
+        """
         floors, seconds = [], {name: list[tuple[float, float]]() for name in commands}
         for _ in range(self._runs * times):
             for name, (arguments, status) in commands.items():
@@ -77,7 +80,7 @@ def _cpu_of_children() -> float:
 
 
 def start(bench: Bench) -> Iterator[str]:
-    """Commands that do no work."""
+    """Time the commands that do no work, such as --help."""
     asked = {"--version": 0, "--help": 0, "plan --help": 0, "replay --help": 0, "plan --no-such-option": 2}
     for arguments, status in asked.items():
         bench.run([*_NFPLACE, *arguments.split()], status=status)
@@ -86,7 +89,7 @@ def start(bench: Bench) -> Iterator[str]:
 
 
 def plan(bench: Bench, gnbs: int) -> Iterator[str]:
-    """The loads have changed a little since the previous plan."""
+    """Time `nfplace plan` on loads that have changed a little since the previous plan."""
     _write_network(bench.folder, gnbs)
     bench.run([*_NFPLACE, "plan", "found.yaml", "--load", "first.csv", "-o", "json"], "previous.json")
     bench.run([*_NFPLACE, "plan", "found.yaml", *_LATER.split(), "-o", "json"])
@@ -106,7 +109,7 @@ def plan(bench: Bench, gnbs: int) -> Iterator[str]:
 
 
 def quiet_round(bench: Bench, gnbs: int) -> Iterator[str]:
-    """`planner.plan` as the operator calls it in each round, on replicas that run, where nothing has to move."""
+    """Time `planner.plan` as the operator calls it in a round in which no gNB has to move."""
     chance, loads = random.Random(2), _write_network(bench.folder, gnbs)
     manifests = read_manifests([bench.folder / "found.yaml"])
     snapshot = Snapshot(bundle=manifests.bundle(manifests.policy(None)), readings=Readings(loads=loads_of(loads)))
@@ -134,7 +137,7 @@ def quiet_round(bench: Bench, gnbs: int) -> Iterator[str]:
 
 @cache
 def _write_network(folder: Path, gnbs: int) -> dict[str, float]:
-    """The manifests and the tables of a made-up network, and its first loads."""
+    """Write the manifests and load tables of a synthetic network, and return its first loads."""
     chance = random.Random(1)
     first = {f"gnb-{number:06}": round(chance.uniform(10, 170), 2) for number in range(gnbs)}
     later = {gnb: round(mbps * chance.uniform(0.95, 1.05), 2) for gnb, mbps in first.items()}
@@ -160,6 +163,7 @@ def _write_network(folder: Path, gnbs: int) -> dict[str, float]:
 
 
 def main() -> None:
+    """Run the chosen benchmarks and print their tables."""
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--gnbs", type=int, default=100_000)
     parser.add_argument("--runs", type=int, default=3)

@@ -1,4 +1,7 @@
-"""The command line. Exit status: 0 done, 1 a required gNB is unserved, 2 bad input."""
+"""Provide the `nfplace` command.
+
+It exits with 0 on success, 1 if a required gNB is unserved, and 2 on bad input.
+"""
 
 import io
 import os
@@ -53,7 +56,7 @@ def _root(
 
 
 def _application(imported: Container[str]) -> typer.Typer:
-    """The other commands are only listed."""
+    """Build the application with the `imported` commands. The others are placeholders for --help to list."""
     app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
     app.callback()(_root)
     for name, summary in _COMMANDS.items():
@@ -70,7 +73,7 @@ def _application(imported: Container[str]) -> typer.Typer:
 
 
 def __getattr__(name: str) -> typer.Typer:
-    """`app` has every command, and is made only when asked for."""
+    """Build `app`, which has every command, only when it is asked for."""
     if name != "app":
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return _application(_COMMANDS | _GROUPS)

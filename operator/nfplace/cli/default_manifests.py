@@ -1,4 +1,4 @@
-"""The resources that a replay fills in: all of them for a bare trace, and a group's query for any trace."""
+"""Fill in the resources that a replay lacks: all of them for a bare trace, or else only a group's query."""
 
 import math
 from collections.abc import Sequence
@@ -46,7 +46,7 @@ _PREAMBLE = """\
 
 @dataclass(frozen=True)
 class Sizes:
-    """What the options say of the replicas. Each field is named after its option."""
+    """Holds the options that size and price the default replicas. Each field is named after its option."""
 
     capacity_mbps: float | None = None
     price_per_hour: float | None = None
@@ -58,7 +58,7 @@ class Sizes:
     price_per: Period | None = None
 
     def options(self) -> list[str]:
-        """Those that were given."""
+        """Return the flags that the user gave."""
         return [f"--{field.name.replace('_', '-')}" for field in fields(self) if getattr(self, field.name)]
 
     def require_consistent(self) -> None:
@@ -73,7 +73,7 @@ class Sizes:
 
 
 def manifests_for_a_trace(paths: Sequence[Path]) -> Manifests:
-    """A group that has neither gNBs nor a query gets those of the trace."""
+    """Read the manifests, and let a group with neither gNBs nor a query discover the trace's gNBs."""
 
     def amend(content: Json) -> Json:
         spec = content.get("spec") or {}
@@ -89,7 +89,10 @@ def manifests_for_a_trace(paths: Sequence[Path]) -> Manifests:
 
 
 def default_manifests(trace: Trace, sizes: Sizes, assumed: Assumptions) -> tuple[Manifests, Assumptions]:
-    """The trace's gNBs, pools that never run out, and a policy with all defaults; and what that assumes."""
+    """Return default manifests for the trace, and the assumptions extended by what they assume.
+
+    They have a group of the trace's gNBs, pools that never run out of replicas, and a policy with default timings.
+    """
     pools, notes = _from_price_table(sizes.prices, sizes) if sizes.prices else _one_pool(sizes)
     peaks = float(np.nan_to_num(np.fmax.reduce(trace.mbps)).sum())
     for pool in pools:  # any packing leaves its replicas half full, and as many again may be draining
@@ -107,13 +110,13 @@ def default_manifests(trace: Trace, sizes: Sizes, assumed: Assumptions) -> tuple
 
 
 def manifests_text(bundle: Bundle) -> str:
-    """With only the fields that were set."""
+    """Return the bundle as commented YAML, with only the fields that were set."""
     resources = (*bundle.groups.values(), *bundle.pools.values(), bundle.policy)
     return _PREAMBLE + to_yaml([each.model_dump(mode="json", by_alias=True, exclude_unset=True) for each in resources])
 
 
 def _group(trace: Trace) -> Json:
-    """A listed gNB with no reading stops all scaling in, so gNBs that come and go are left to be discovered."""
+    """Return the group's spec. gNBs with gaps are discovered, since a listed gNB with no load blocks scaling in."""
     if len(trace.gnbs) > _MOST_LISTED or np.isnan(trace.mbps).any():
         return {"load": _LOAD}
     busiest = trace.mbps[trace.mbps.sum(axis=1).argmax()].tolist()

@@ -1,4 +1,4 @@
-"""`nfplace get`."""
+"""Implement `nfplace get`."""
 
 import time
 from typing import Annotated

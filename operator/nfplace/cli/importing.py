@@ -1,4 +1,4 @@
-"""What the import commands share."""
+"""Provide the helpers that the import commands share."""
 
 import math
 import re
@@ -14,20 +14,20 @@ if TYPE_CHECKING:
 
 
 def mbps_above_zero(value: float | None) -> float | None:
-    """The callback of such an option."""
+    """Check that an option's value, if given, is a finite number of Mbps above 0."""
     if value is not None and not 0 < value < math.inf:
         raise typer.BadParameter("expected Mbps above 0, such as 500")
     return value
 
 
 def name_from(file: Path) -> str:
-    """A name for a resource."""
+    """Derive a valid resource name from a file's name."""
     stem = Path(file.name.removesuffix(".gz")).stem
     return re.sub("[^a-z0-9]+", "-", stem.lower())[:63].strip("-") or "imported"
 
 
 def require_valid(kind: type["Resource"], body: "Json", subject: str) -> None:
-    """Nothing is printed that `validate` would refuse."""
+    """Raise InputError for a generated resource that `nfplace validate` would reject."""
     from pydantic import ValidationError
 
     from nfplace.api.problems import explain

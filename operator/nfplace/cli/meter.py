@@ -1,4 +1,4 @@
-"""`nfplace meter`."""
+"""Implement `nfplace meter`."""
 
 from typing import Annotated
 

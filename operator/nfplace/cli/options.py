@@ -1,4 +1,4 @@
-"""Arguments that several commands take."""
+"""Define the arguments and options that several commands share."""
 
 import math
 from collections.abc import Sequence
@@ -47,7 +47,7 @@ Method = Annotated[str, typer.Option(metavar="NAME", help=f"By the policy's stra
 
 
 def manifests_at(paths: Sequence[Path], *, amend: "Amend" = lambda content: content) -> "Manifests":
-    """Read them, and warn of their slips."""
+    """Read the manifests, and print a warning for each likely typo."""
     from nfplace.files.resources.manifests import read_manifests
 
     manifests = read_manifests(paths, amend=amend)
@@ -57,7 +57,7 @@ def manifests_at(paths: Sequence[Path], *, amend: "Amend" = lambda content: cont
 
 
 def require_method(method: str, policy: "PlacementPolicy") -> None:
-    """Refuse a method that the policy's strategy does not have."""
+    """Raise InputError if the policy's strategy does not have that method."""
     from nfplace.api.problems import suggestion
     from nfplace.planning.strategies import strategy_of
 

@@ -1,4 +1,4 @@
-"""Results go to standard output, and everything else to standard error."""
+"""Print results to standard output, and everything else to standard error."""
 
 import shutil
 import sys
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 
 class Format(StrEnum):
-    """The forms of `-o`."""
+    """Lists the values of `--output`."""
 
     TABLE = "table"
     JSON = "json"
@@ -36,7 +36,7 @@ def show(
     view: Callable[[], "RenderableType"],
     rows: Callable[["Json"], Iterable[Sequence[object]]] | None = None,
 ) -> None:
-    """Print the document, its view for people, or its rows for a spreadsheet."""
+    """Print the document as JSON or YAML, its `rows` as CSV, or its `view` as a table."""
     if form == Format.JSON:
         from nfplace.report.serialization import to_json
 
@@ -63,7 +63,7 @@ def show_yaml(documents: Iterable["Json"], *, compact: bool = False) -> None:
 
 
 def complain(message: str) -> None:
-    """One line on standard error."""
+    """Print one line on standard error, with control characters made visible."""
     from nfplace.terminal import printable
 
     print(printable(message), file=sys.stderr)
@@ -71,7 +71,7 @@ def complain(message: str) -> None:
 
 @contextmanager
 def progress_bar(task: str) -> Iterator[Callable[[float], None]]:
-    """Gives a function to tell the share that is done. The bar shows only on a terminal, and leaves no trace."""
+    """Yield a function that takes the share of the work that is done. The bar shows only on a terminal."""
     from rich.console import Console
     from rich.progress import Progress
 
@@ -82,7 +82,10 @@ def progress_bar(task: str) -> Iterator[Callable[[float], None]]:
 
 @contextmanager
 def output_file(path: Path | None, inputs: Iterable[Path]) -> Iterator[TextIO | None]:
-    """A bad path is refused before the work, and an existing file is replaced only once the work has succeeded."""
+    """Yield a temporary file, and copy it to `path` only if the block succeeds.
+
+    A bad path, or one of the `inputs`, is rejected before the work starts. If `path` is None, this yields None.
+    """
     if path is None:
         yield None
         return

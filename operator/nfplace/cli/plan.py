@@ -1,4 +1,4 @@
-"""`nfplace plan` and `nfplace render`."""
+"""Implement `nfplace plan` and `nfplace render`."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated

@@ -1,4 +1,4 @@
-"""`nfplace pools import`."""
+"""Implement `nfplace pools import`."""
 
 import math
 from pathlib import Path

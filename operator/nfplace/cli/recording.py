@@ -1,4 +1,4 @@
-"""The load of a replay, from a file or from Prometheus, matched with the policy's groups."""
+"""Read a replay's load from a file or from Prometheus, and match it with the policy's groups."""
 
 import time
 from collections.abc import Callable, Mapping
@@ -24,14 +24,14 @@ _HISTORY = "the history"
 
 
 def recorded_in(path: Path, form: TableFormat) -> Trace:
-    """The trace in a file, with a word on how it was read."""
+    """Read the trace in a file, and tell the user how it was interpreted."""
     trace = read_trace(path, form)
     _tell(trace, str(path))
     return trace
 
 
 def feed_from_trace(manifests: Manifests, bundle: Bundle, trace: Trace, source: str) -> Feed:
-    """The gNBs that no group lists are what a group's query would discover."""
+    """Build a replay's feed from a trace. gNBs that no group lists go to a group that discovers its gNBs."""
     discovering = [name for name, group in bundle.groups.items() if not group.spec.gnbs]
     if len(discovering) > 1 and bundle.topology:
         unclear = f"--trace cannot say which of {some(discovering)} a gNB is in, nor its site; list their gNBs"
@@ -41,7 +41,7 @@ def feed_from_trace(manifests: Manifests, bundle: Bundle, trace: Trace, source: 
 
 
 def feed_from_file(manifests: Manifests, bundle: Bundle, path: Path, form: TableFormat) -> Feed:
-    """The same, straight from a file."""
+    """Read a trace file and build a replay's feed from it."""
     if _idle_groups(bundle) == bundle.groups.keys():
         form = replace(form, missing_cells_idle=True)
     return feed_from_trace(manifests, bundle, recorded_in(path, form), str(path))
@@ -54,7 +54,7 @@ def feed_from_history(
     times: tuple[float, float, float],
     progress: Callable[[float], None],
 ) -> Feed:
-    """`times` are the start, the end and the step."""
+    """Build a replay's feed from Prometheus's history. `times` holds the start, the end and the step."""
     # Imported here, since the HTTP client takes longer to import than most plans to solve.
     from nfplace.load.history import read_history
     from nfplace.remote.client import Remote, Servers
@@ -85,7 +85,7 @@ def _wait_for_server(seconds: float) -> None:
 
 
 def _tell(trace: Trace, source: str) -> None:
-    """A wrong unit or column shows here first."""
+    """Print a summary of the trace, in which the user can spot a wrong unit or column."""
     if len(trace.times) < 2 and not trace.period:
         raise InputError(f"{source}: a replay needs at least two times; for one, use `nfplace plan --load`")
     totals, first, last = np.nansum(trace.mbps, axis=1), iso_time(trace.times[0]), iso_time(trace.times[-1])
@@ -118,12 +118,12 @@ def _feed(manifests: Manifests, bundle: Bundle, trace: Trace, found: Mapping[str
 
 
 def _idle_groups(bundle: Bundle) -> set[str]:
-    """Those for which no sample means no traffic."""
+    """Return the groups for which a missing sample means no traffic."""
     return {name for name, g in bundle.groups.items() if g.spec.load and g.spec.load.prometheus.missing_as_zero}
 
 
 def _stated_loads(manifests: Manifests, bundle: Bundle, recorded: frozenset[str], source: str) -> dict[str, float]:
-    """The load of each listed gNB that was not recorded."""
+    """Return a constant load for each listed gNB that the trace lacks."""
     loads, assumed = {}, []
     for group in bundle.groups.values():
         problems = []

@@ -1,4 +1,4 @@
-"""What `nfplace render` prints."""
+"""Print the output of `nfplace render`."""
 
 from nfplace.cli.output import Format, show, show_yaml
 from nfplace.planning.meter import OWN_IMAGE
@@ -13,7 +13,7 @@ from nfplace.rollout.step import finished
 
 
 def show_objects(snapshot: Snapshot, result: Plan, output: Format) -> None:
-    """The objects as they stand once the plan is carried out."""
+    """Print the Kubernetes objects as they will be once the plan has been carried out."""
     made, policy = objects_of(snapshot, Running(), finished(result)), snapshot.bundle.policy
     objects = made.in_order()
     if policy.spec.steering and policy.spec.steering.open5gs:

@@ -1,4 +1,4 @@
-"""`nfplace replay`."""
+"""Implement `nfplace replay`."""
 
 import math
 import re
@@ -210,7 +210,7 @@ def replay(
 
 
 def _output(files: ExitStack, path: Path | None, used: list[Path]) -> TextIO | None:
-    """No output may be an input, or another output."""
+    """Open an output file that is not in `used`, and add it to `used` so that no other output overwrites it."""
     file = files.enter_context(output_file(path, used))
     used.extend(filter(None, [path]))
     return file

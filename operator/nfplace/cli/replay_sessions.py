@@ -1,4 +1,4 @@
-"""The options of `nfplace replay` that say how sessions behave."""
+"""Interpret the options of `nfplace replay` that say how sessions behave."""
 
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ _NEVER_IDLE_PERCENT = 5.0
 
 
 class SessionOptions(NamedTuple):
-    """Times are in seconds, and None stands for an option that was not given."""
+    """Holds the session options. Times are in seconds, and None means that an option was not given."""
 
     life: float
     idle_every: float | None

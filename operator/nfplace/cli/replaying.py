@@ -1,4 +1,4 @@
-"""The work of `nfplace replay` once its options are read."""
+"""Run `nfplace replay` once its options have been read."""
 
 import json
 import math
@@ -39,7 +39,7 @@ def compare(feed: Feed, search: Search, assumed: Assumptions, plan_lines: TextIO
 
 
 def require_known(bundle: Bundle, assumed: Assumptions) -> None:
-    """Refuse a scheme or a standard pool that the policy cannot have."""
+    """Raise InputError for a --scheme or --standard-pool that does not fit the policy."""
     if assumed.schemes and not strategy_of(bundle.policy).has_weights:
         raise InputError(f"--scheme: the {bundle.policy.spec.strategy} strategy has no weights")
     for name in assumed.schemes:
@@ -52,7 +52,10 @@ def require_known(bundle: Bundle, assumed: Assumptions) -> None:
 
 
 def with_forecast(bundle: Bundle, start_seconds: float, move_seconds: float, *, asked: bool) -> Bundle:
-    """Add the forecast that --forecast asks for, or lengthen the policy's by a move unless it states its ahead."""
+    """Add the forecast that --forecast asks for, or extend the policy's own by the time that a move takes.
+
+    A policy that sets `forecast.ahead` itself keeps it, unless --forecast is given.
+    """
     own = bundle.policy.spec.forecast
     if not (asked if own is None else move_seconds and (asked or "ahead" not in own.model_fields_set)):
         return bundle

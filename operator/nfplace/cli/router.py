@@ -1,4 +1,4 @@
-"""`nfplace router`."""
+"""Implement `nfplace router`."""
 
 from pathlib import Path
 from typing import Annotated

@@ -1,4 +1,4 @@
-"""`nfplace run`."""
+"""Implement `nfplace run`."""
 
 import re
 from enum import StrEnum
@@ -12,7 +12,7 @@ from nfplace.listening import parse_address
 
 
 class LogFormat(StrEnum):
-    """The forms of a log line."""
+    """Lists the values of `--log-format`."""
 
     JSON = "json"
     TEXT = "text"

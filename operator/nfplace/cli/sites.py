@@ -1,4 +1,4 @@
-"""`nfplace sites import`."""
+"""Implement `nfplace sites import`."""
 
 import math
 import textwrap

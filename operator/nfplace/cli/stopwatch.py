@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 
 class Stopwatch:
-    """It runs only inside `running`."""
+    """Adds up the time spent inside `running` blocks."""
 
     def __init__(self, clock: Callable[[], float] = time.perf_counter) -> None:
         self._clock, self._seconds = clock, 0.0
@@ -18,6 +18,6 @@ class Stopwatch:
         self._seconds += self._clock() - started
 
     def lap(self) -> float:
-        """The seconds since the last lap."""
+        """Return the seconds counted since the last lap, and reset the count."""
         seconds, self._seconds = self._seconds, 0.0
         return seconds

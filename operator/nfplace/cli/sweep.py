@@ -1,4 +1,4 @@
-"""`nfplace sweep`."""
+"""Implement `nfplace sweep`."""
 
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING

@@ -1,4 +1,4 @@
-"""The options that say how to read a table, for every command that reads one."""
+"""Define the options that say how to read a table, for every command that reads one."""
 
 import functools
 import inspect
@@ -35,7 +35,7 @@ def _unit(text: str) -> Unit:
 
 
 def period_seconds(text: str) -> float:
-    """The parser of such an option."""
+    """Parse an option's duration, such as 15m, into seconds."""
     if (seconds := seconds_of(text)) is None:
         raise typer.BadParameter("expected a duration such as 900s, 15m, 1h or 1d")
     return seconds
@@ -106,7 +106,7 @@ TRACE = LOADS | {
 
 
 def table_options(options: Mapping[str, Any]) -> Callable[[Command], Command]:
-    """Give a command FILE, LOADS or TRACE. It gets them as one TableFormat, in its keyword-only parameter `form`."""
+    """Add the FILE, LOADS or TRACE options to a command, which receives them as one TableFormat in `form`."""
 
     def decorate(command: Command) -> Command:
         @functools.wraps(command)

@@ -1,4 +1,4 @@
-"""`nfplace topology import`."""
+"""Implement `nfplace topology import`."""
 
 from pathlib import Path
 from typing import Annotated

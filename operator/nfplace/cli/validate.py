@@ -1,4 +1,4 @@
-"""`nfplace validate`."""
+"""Implement `nfplace validate`."""
 
 from typing import TYPE_CHECKING
 

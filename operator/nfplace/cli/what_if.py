@@ -1,4 +1,4 @@
-"""A Snapshot from files alone: the nodes have room, and every wait has passed."""
+"""Build a Snapshot from files alone, assuming that the nodes have room and that every delay has passed."""
 
 from collections.abc import Iterable
 from itertools import chain, filterfalse
@@ -24,7 +24,10 @@ Readings = dict[str, float | None]
 def snapshot_of(
     manifests: Manifests, bundle: Bundle, load: Path | None, form: TableFormat, previous: Path | None
 ) -> Snapshot:
-    """`load` overrides each gNB's loadMbps, and its other rows are what the groups' queries would discover."""
+    """Build a snapshot from the manifests, an optional load table and an optional previous plan.
+
+    The table overrides each listed gNB's loadMbps. Its other rows stand for the gNBs that a query would discover.
+    """
     table = read_loads(load, form, lambda text: complain(f"warning: {source_name(load)}: {text}")) if load else {}
     replicas, routes = read_previous(previous, bundle) if previous else ((), {})
     placed = [*routes, *chain.from_iterable(replica.published or () for replica in replicas)]
@@ -54,7 +57,7 @@ def snapshot_of(
 
 
 def _listed_readings(manifests: Manifests, bundle: Bundle, table: Readings | None, placed: Iterable[str]) -> Readings:
-    """Those of the gNBs that the groups list. One with none must have a loadMbps or a place, to estimate it by."""
+    """Return the load of each listed gNB. An unknown load is an error unless the gNB is already placed."""
     readings: Readings = {}
     unknown = set[str]()
     for group in bundle.groups.values():

@@ -1,1 +1,4 @@
-"""Readers of users' files. Each raises InputError with the file, the line and what would be right."""
+"""Read users' files.
+
+Every reader raises InputError with the file, the line and how to fix the problem.
+"""

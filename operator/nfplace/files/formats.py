@@ -1,4 +1,4 @@
-"""Which format a file has, by its content. One that a command cannot read is refused by its name."""
+"""Detect a file's format from its content, so that an error can name a format that is not supported."""
 
 import re
 from enum import StrEnum
@@ -8,7 +8,7 @@ from nfplace.files.text import beginning
 
 
 class Format(StrEnum):
-    """Those that some command reads, as messages call them."""
+    """Lists the formats that some command reads. Each value is the name that messages use."""
 
     TABLE = "a table"
     WORKBOOK = "a workbook or a zip archive"
@@ -84,7 +84,7 @@ _TEXT = {
 
 
 def format_of(data: bytes) -> str:
-    """A Format, or the name of another. Any other text may be a table."""
+    """Return a FileFormat, or the name of an unsupported format. Unrecognised text counts as a table."""
     for pattern, name in _BINARY.items():
         if re.match(pattern, data, re.DOTALL):
             return name
@@ -95,5 +95,5 @@ def format_of(data: bytes) -> str:
 
 
 def wrong_format(source: str, found: str, expected: str) -> InputError:
-    """The refusal of a format that this command does not read."""
+    """Return the error for a file in a format that this command does not read."""
     return InputError(f"{source}: this is {found}; {'unpack it' if 'archive' in found else f'expected {expected}'}")

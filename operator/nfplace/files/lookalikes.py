@@ -1,4 +1,4 @@
-"""Names that differ only in what people and spreadsheets change without meaning to."""
+"""Find names that differ only in case, spacing or leading zeros, which people and spreadsheets change by accident."""
 
 import unicodedata
 from collections.abc import Iterable
@@ -7,13 +7,13 @@ from nfplace.wording import some
 
 
 def likeness(name: str) -> str:
-    """Equal for names that differ only in case, spacing or leading zeros."""
+    """Return a key that is equal for names that differ only in case, spacing or leading zeros."""
     name = _folded(name)
     return name.lstrip("0") if name.isdecimal() else name
 
 
 def lookalikes(names: Iterable[str]) -> str | None:
-    """A clause that names them, if there are any."""
+    """Return a clause for a warning that lists the names that look alike, or None if there are none."""
     names = list(names)
     if _plainly_unlike(names):
         return None
@@ -25,7 +25,7 @@ def lookalikes(names: Iterable[str]) -> str | None:
 
 
 def _plainly_unlike(names: list[str]) -> bool:
-    """A short cut that treats all names as one text. It may say no where none are alike."""
+    """Check all names at once for speed. True means that none look alike, and False that some may."""
     text = "\0" + "\0".join(names)
     folded = _folded(text)
     if folded == text and "\0" + "0" not in text:

@@ -1,4 +1,4 @@
-"""Bytes to text, in the one place that reads a file."""
+"""Read a file's bytes and decode them as text."""
 
 import codecs
 import gzip
@@ -24,12 +24,12 @@ _MARKS = (
 
 
 def source_name(path: Path) -> str:
-    """What messages call the file."""
+    """Return the name by which messages refer to the file."""
     return "standard input" if path == STDIN else str(path)
 
 
 def read_bytes(path: Path, limit: int = MAX_BYTES) -> bytes:
-    """The file, or standard input for `-`. gzip is unpacked."""
+    """Read the file, or standard input for `-`, and unpack it if it is gzip."""
     try:
         if path == STDIN:
             data = sys.stdin.buffer.read(limit + 1)
@@ -52,9 +52,10 @@ def read_bytes(path: Path, limit: int = MAX_BYTES) -> bytes:
 def decode(
     data: bytes, source: str, encoding: str | None = None, advice: str = "save it as UTF-8", *, lenient: bool = False
 ) -> str:
-    """A byte-order mark decides, then `encoding`. A code page is never guessed. Lines end in \\n.
+    """Decode the bytes, and turn every line ending into a newline.
 
-    With `lenient`, bytes that are not UTF-8 become lone surrogates, for the caller to refuse where they matter.
+    A byte-order mark takes precedence over `encoding`, and a code page is never guessed. With `lenient`, bytes that are
+    not UTF-8 become lone surrogates, which the caller must reject where they matter.
     """
     encoding = _marked(data) or encoding or _unmarked(data)
     try:
@@ -69,25 +70,25 @@ def decode(
 
 
 def as_it_looks(text: str) -> str:
-    """Without the differences that nobody can see, which would make two gNBs of one."""
+    """Remove invisible differences, such as no-break spaces, that would turn one gNB's id into two."""
     if text.isascii():
         return text
     return unicodedata.normalize("NFC", text).replace("\u00a0", " ").replace("\u200b", "").replace("\ufeff", "")
 
 
 def read_text(path: Path) -> str:
-    """A file that is Unicode by its format's own rules, as YAML and JSON are."""
+    """Read a file whose format requires Unicode, such as YAML or JSON."""
     return decode(read_bytes(path), source_name(path))
 
 
 def beginning(data: bytes) -> str:
-    """Enough of the text to tell its format."""
+    """Decode enough of the file's start to detect its format."""
     text = data[:16384].decode(_marked(data) or _unmarked(data), "replace")
     return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff")
 
 
 def xml_text(data: bytes, source: str, encoding: str | None = None) -> str:
-    """Without its declaration, which an editor leaves as it was when it saves in another encoding."""
+    """Decode XML and drop its declaration, which may name the wrong encoding after an editor has saved the file."""
     declared = re.match(rb"""\s*<\?xml[^>]*encoding=["'](?!(?i:utf))([\w.-]+)""", data)
     text = decode(data, source, encoding or (declared[1].decode() if declared else None))
     if "<!ENTITY" in text:
@@ -100,7 +101,7 @@ def _marked(data: bytes) -> str | None:
 
 
 def _unmarked(data: bytes) -> str:
-    """UTF-16 with no mark shows by the zero half of its first ASCII character."""
+    """Detect UTF-16 without a byte-order mark by the zero byte in its first character, or else assume UTF-8."""
     if data[1:2] == b"\0":
         return "utf-16-le"
     return "utf-16-be" if data[:1] == b"\0" else "utf-8"

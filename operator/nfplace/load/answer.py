@@ -1,4 +1,4 @@
-"""What one query said."""
+"""Parse the response to one Prometheus query into each gNB's load."""
 
 import math
 import re
@@ -16,7 +16,10 @@ _TAC = re.compile(r"0x([0-9a-fA-F]{1,6})|([0-9]{1,8})")
 
 @dataclass(frozen=True, kw_only=True)
 class QueryResult:
-    """With `failure`, nothing else is set. With `partial`, a value may be too low and a series may be missing."""
+    """Holds the loads that one query returned.
+
+    If `failure` is set, nothing else is. If `partial` is set, a value may be too low and a series may be missing.
+    """
 
     mbps: Mapping[str, float] = field(default_factory=dict)
     unusable: Mapping[str, str] = field(default_factory=dict)  # gNB -> what is wrong with its sample
@@ -30,7 +33,7 @@ class QueryResult:
 
 
 def why_partial(body: Any) -> str | None:
-    """Why a successful answer may lack samples, if its server says that it may."""
+    """Return why a successful response may lack samples, or None if the server reports no such problem."""
     if body.get("isPartial"):  # VictoriaMetrics
         return "the server marked its answer as partial"
     # Prometheus 2.53 and Thanos put their notices on the style of a query among the warnings.
@@ -39,20 +42,20 @@ def why_partial(body: Any) -> str | None:
 
 
 def aggregation_advice(source: PrometheusSource) -> str:
-    """What to do about several series for one gNB."""
+    """Return advice on how to aggregate a query that gives several series for one gNB."""
     labels = ", ".join(filter(None, (source.id_label, source.replica_label, source.tac_label)))
     return f"use max by ({labels}) for copies, as from an HA pair, and sum by ({labels}) for parts"
 
 
 def gnb_named(value: str, gnb_at: Mapping[str, str]) -> str:
-    """The gNB that a value of idLabel stands for."""
+    """Return the gNB that a value of idLabel refers to, which may be its id or one of its N3 addresses."""
     return gnb_at.get(value) or gnb_at.get(canonical_address(value) or "", value) if gnb_at else value
 
 
 def parse_answer(
     body: Any, source: PrometheusSource, now: float, gnb_at: Mapping[str, str] | None = None
 ) -> QueryResult:
-    """Read the JSON of /api/v1/query. A bad sample spoils its own gNB only. `gnb_at` gives the gNBs' N3 addresses."""
+    """Parse the JSON of /api/v1/query. A bad sample affects only its own gNB. `gnb_at` maps N3 addresses to gNBs."""
     try:
         if body["status"] != "success":
             return QueryResult(failure=f"Prometheus said: {str(body['error'])[:300]}")

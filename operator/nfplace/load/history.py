@@ -1,4 +1,4 @@
-"""A range of Prometheus's history as a trace, asked for in pieces."""
+"""Read a range of Prometheus's history as a trace, in several range queries."""
 
 import asyncio
 import math
@@ -52,10 +52,10 @@ def read_history(
     gnb_at: Mapping[str, str] | None = None,
     pause: Callable[[float], None] = time.sleep,
 ) -> dict[str, Trace]:
-    """Each group's trace at `start`, and every `step` seconds up to and with `end`. Raises InputError.
+    """Return each group's trace from `start` to `end` inclusive, every `step` seconds, or raise InputError.
 
-    `progress` is told the share that is done, from 0 to 1. `gnb_at` gives the gNB of each N3 address.
-    `pause` waits for so many seconds, as a busy server has asked.
+    `progress` is called with the share that is done, from 0 to 1. `gnb_at` gives the gNB of each N3 address. `pause` is
+    called with the seconds to wait when the server is busy.
     """
     if not (0 <= start <= end < math.inf and 0.001 <= step < math.inf):
         raise InputError("a range of history must not end before it starts, and needs a step of 1ms or more")
@@ -78,9 +78,9 @@ def read_history(
 
 
 class _Recording:
-    """The rules of the operator's own rounds, at each time.
+    """Builds a trace from range queries, by the same rules that the operator applies to an instant query.
 
-    A gNB's load is the sum over its addresses and replicas. A bad sample, or two for one of those, makes it unknown.
+    A gNB's load is the sum over its addresses and replicas. A bad or duplicate sample makes it unknown.
     """
 
     def __init__(self, steps: int, source: PrometheusSource, gnb_at: Mapping[str, str]) -> None:
@@ -165,7 +165,7 @@ def _series(body: Any, source: PrometheusSource, times_ms: range, steps: range) 
 
 
 def _instant(source: PrometheusSource) -> str:
-    """A range query takes no x[10m], of which the operator reads the last sample unless that is older than maxAge."""
+    """Rewrite a range selector such as x[10m], which a range query rejects, to take its last sample within maxAge."""
     if (match := _RANGE_SELECTOR.fullmatch(source.query)) is None:
         return source.query
     window = Duration(match[2]).seconds if re.fullmatch(Duration.pattern, match[2]) else math.inf

@@ -1,4 +1,4 @@
-"""How much of the history to ask a server for next, and when."""
+"""Decide how much history to request from a server next, and when."""
 
 from datetime import UTC
 from email.utils import parsedate_to_datetime
@@ -14,9 +14,10 @@ _LONGEST_PAUSE = 600
 
 
 class Pace:
-    """Pieces grow while the answers are small. Servers word their limits in many ways, so any failure shrinks them.
+    """Grows the range of each query while responses stay small, and shrinks it after a failure.
 
-    A size that failed is tried again, after twice as many answers each time, since the failure may have been passing.
+    Servers word their limits in many ways, so any failure counts. It may be temporary, so a size that failed is tried
+    again, with exponential backoff.
     """
 
     def __init__(self) -> None:
@@ -36,7 +37,7 @@ class Pace:
         self._patience, self._answers = max(1, 2 * self._patience), 0
 
     def busy(self, error: BusyError, now: float) -> float:
-        """The seconds to wait before the same piece is asked for again. Raises RemoteError once that is of no use."""
+        """Return the seconds to wait before repeating the request, or raise RemoteError if it is time to give up."""
         self._refusals += 1
         if self._refusals >= _MOST_REFUSALS:
             raise RemoteError(f"{error}, {self._refusals} times in a row; try later, or take a longer step")
@@ -46,7 +47,7 @@ class Pace:
 
 
 def _retry_after(header: str, now: float) -> float:
-    """It has seconds or an HTTP date. 0 stands for anything else."""
+    """Return the seconds that a Retry-After header asks for, as a number or an HTTP date, or 0 if it is invalid."""
     try:
         if header.strip().isdecimal():
             return float(header)

@@ -1,4 +1,4 @@
-"""Recorded load."""
+"""Represent load that was recorded over time."""
 
 import math
 from collections.abc import Collection, Mapping, Sequence
@@ -14,7 +14,7 @@ MAX_VALUES = 25_000_000
 
 @dataclass(frozen=True, kw_only=True)
 class Reading:
-    """How a file was understood, in words for its user."""
+    """Tells the user how a trace file was interpreted."""
 
     columns: str  # such as "times from Time, gNBs from Site, load from DL (GB)"
     unit: str  # such as "GB in each 3600 s"
@@ -23,7 +23,7 @@ class Reading:
 
 @dataclass(frozen=True, eq=False)
 class Trace:
-    """`mbps` has a row for each time and a column for each gNB. NaN is unknown, not 0."""
+    """Holds recorded load. `mbps` has a row for each time and a column for each gNB, and NaN means unknown."""
 
     times: tuple[float, ...]  # Unix time, rising
     gnbs: tuple[str, ...]
@@ -34,14 +34,14 @@ class Trace:
     period: float | None = None  # the seconds that a sample covers, where its file says so
 
     def with_idle_cells(self, gnbs: Collection[str]) -> "Trace":
-        """Of those gNBs, a cell with no value counts as 0, and no longer makes the sum unknown."""
+        """Return the trace in which, for those gNBs, a cell with no value counts as 0 instead of unknown."""
         if self.known_mbps is None:
             return self
         chosen = set(gnbs)
         return replace(self, mbps=np.where([gnb in chosen for gnb in self.gnbs], self.known_mbps, self.mbps))
 
     def of(self, gnbs: Sequence[str], absent: float = math.nan) -> "Trace":
-        """The trace of those gNBs, in that order. One that is not here has the load `absent` throughout."""
+        """Return the trace of those gNBs in that order. A gNB that this trace lacks gets the load `absent`."""
         columns = dict(zip(self.gnbs, self.mbps.T, strict=True))
         mbps = np.empty((len(self.times), len(gnbs)))
         for position, gnb in enumerate(gnbs):
@@ -51,7 +51,7 @@ class Trace:
 
 
 def merged(traces: Sequence[Trace]) -> Trace:
-    """Traces of the same times, side by side. A gNB that several have is the first one's."""
+    """Join traces that have the same times. If several have a gNB, the first one's load is used."""
     if any(trace.times != traces[0].times for trace in traces):
         raise ValueError("only traces of the same times can be merged")
     gnbs: dict[str, None] = {}
@@ -64,6 +64,6 @@ def merged(traces: Sequence[Trace]) -> Trace:
 
 
 def require_room(source: str, times: int, gnbs: int, advice: str) -> None:
-    """Refuse a trace that would fill the memory, before it does."""
+    """Raise InputError if a trace of this size would fill the memory."""
     if times * gnbs > MAX_VALUES:
         raise InputError(f"{source}: {times:,} times of {gnbs:,} gNBs pass the limit of {MAX_VALUES:,} loads; {advice}")

@@ -1,1 +1,1 @@
-"""HTTP requests to servers that resources name."""
+"""Send HTTP requests to the servers that resources name."""

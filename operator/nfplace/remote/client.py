@@ -1,4 +1,4 @@
-"""A request that is bounded in time and size, and carries no credentials but those of the resource's own Secret."""
+"""Send requests that are limited in time and size, and carry only the credentials of the resource's own Secret."""
 
 import asyncio
 import json
@@ -19,11 +19,14 @@ MAX_ANSWER_BYTES = 64 * 2**20  # a series takes 60 bytes, or 300 with all of a s
 
 
 class RemoteError(Exception):
-    """No usable answer. The text goes into a status, so it never quotes the other side or a Secret."""
+    """Reports that a request got no usable response.
+
+    The message goes into a status, so it must never quote the server or a Secret.
+    """
 
 
 class BusyError(RemoteError):
-    """The server asks for a pause. `retry_after` is its Retry-After header, if it sent one."""
+    """Reports that the server asked for a pause. `retry_after` is its Retry-After header, if it sent one."""
 
     def __init__(self, status: int, retry_after: str | None) -> None:
         super().__init__(f"HTTP {status}; the server is busy")
@@ -32,7 +35,7 @@ class BusyError(RemoteError):
 
 @dataclass(frozen=True)
 class Servers:
-    """The operator's default Prometheus and, unless empty, the only other URLs that a resource may name."""
+    """Holds the default Prometheus URL and the other URLs that resources may name. An empty `allowed` allows all."""
 
     prometheus: str | None = None
     allowed: tuple[str, ...] = ()
@@ -44,7 +47,7 @@ class Servers:
 
 @dataclass(frozen=True)
 class Reply:
-    """`content` is None unless the body is JSON."""
+    """Holds an HTTP response. `content` is the parsed body, or None if the body is not JSON."""
 
     status: int
     content: Any
@@ -58,17 +61,17 @@ class Reply:
 
 @dataclass(frozen=True)
 class Remote:
-    """The servers of one namespace. `read_secret` may raise CredentialsError."""
+    """Sends requests for the resources of one namespace. `read_secret` may raise CredentialsError."""
 
     servers: Servers
     read_secret: Callable[[str], Mapping[str, bytes]]
 
     def call(self, endpoint: Endpoint, method: str, url: str, path: str = "", **content: Any) -> Reply:
-        """`request`, waited for."""
+        """Send a request as `request` does, and block until it is done."""
         return asyncio.run(self.request(endpoint, method, url, path, **content))
 
     async def request(self, endpoint: Endpoint, method: str, url: str, path: str = "", **content: Any) -> Reply:
-        """`content` is httpx's `params`, `data` or `json`. Raises RemoteError."""
+        """Send a request, or raise RemoteError. `content` is httpx's `params`, `data` or `json`."""
         if not self.servers.permits(url):
             raise RemoteError(f"{url} is not one of the operator's --allow-url")
         try:
@@ -87,7 +90,7 @@ class Remote:
 
 
 async def _exchange(method: str, url: str, credentials: Credentials, content: Mapping[str, Any]) -> Reply:
-    """No .netrc, no proxy from the environment, and no redirect."""
+    """Send the request and read its response, ignoring .netrc, proxy variables and redirects."""
     body = bytearray()
     async with (
         httpx.AsyncClient(verify=credentials.tls or _system_trust(), trust_env=False, timeout=None) as client,

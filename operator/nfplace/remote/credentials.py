@@ -1,4 +1,4 @@
-"""A Secret's keys, as the headers and TLS settings of a request."""
+"""Turn a Secret's keys into the headers and TLS settings of a request."""
 
 import base64
 import re
@@ -17,19 +17,19 @@ _HEADER_VALUE = re.compile(rb"[\x20-\x7e]*")
 
 
 class CredentialsError(Exception):
-    """The Secret cannot be used. The message never holds one of its values."""
+    """Reports that a Secret cannot be used. The message never contains one of its values."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Credentials:
-    """Without `tls`, the system's certificate authorities are trusted."""
+    """Holds a request's headers and TLS context. Without `tls`, the system's certificate authorities are trusted."""
 
     headers: Mapping[str, str] = field(default_factory=dict, repr=False)
     tls: ssl.SSLContext | None = None
 
 
 def credentials_of(secret: Mapping[str, bytes]) -> Credentials:
-    """The line end that `kubectl create secret --from-file` keeps is no part of a value."""
+    """Read the credentials in a Secret, without the line endings that `kubectl create secret --from-file` keeps."""
     values = {key: value.rstrip(b"\r\n") for key, value in secret.items()}
     headers = {}
     for key, value in values.items():

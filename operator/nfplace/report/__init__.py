@@ -1,1 +1,1 @@
-"""Plans and placements, for people and for programs."""
+"""Present plans, placements and replays to people and to programs."""

@@ -1,4 +1,4 @@
-"""The JSON form of a plan and of a live placement. Its keys are a public contract."""
+"""Build the JSON form of a plan and of a live placement. The keys are a public contract."""
 
 from typing import TYPE_CHECKING
 
@@ -14,12 +14,12 @@ _FURTHER_FIGURES = ("worstLatencyMs", "relocationsPerHour", "meanDelayMs", "cent
 
 
 def _tidy(number: float) -> float:
-    """Without the noise of binary sums, such as 0.30000000000000004."""
+    """Round away floating-point noise, as in 0.30000000000000004."""
     return float(f"{number:.13g}")
 
 
 def plan_document(plan: Plan, solve_seconds: float) -> Json:
-    """What `nfplace plan` prints."""
+    """Return the document that `nfplace plan` prints."""
     return {
         "policy": plan.policy,
         "strategy": plan.strategy,
@@ -56,7 +56,7 @@ def plan_document(plan: Plan, solve_seconds: float) -> Json:
 
 
 def live_document(policy: Json, published: "Published") -> Json:
-    """What `nfplace get` prints: the published replicas, with the figures of the latest plan."""
+    """Return the document that `nfplace get` prints: the published replicas and the latest plan's figures."""
     status = PolicyStatus.model_validate(policy.get("status", {}))  # its spec may be invalid, which is why one asks
     planned = {replica.name: replica for replica in status.placement or ()}
     carried = {name: replica.carried_mbps for name, replica in planned.items()}

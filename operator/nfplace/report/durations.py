@@ -1,4 +1,4 @@
-"""Write a length of time for a reader."""
+"""Format a length of time for people."""
 
 
 def lasting(seconds: float) -> str:

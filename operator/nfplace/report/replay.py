@@ -1,4 +1,4 @@
-"""The outcome of a replay: its JSON form, whose keys are a public contract, and its table."""
+"""Present a replay's result as JSON, as a terminal table and as CSV. The JSON keys are a public contract."""
 
 from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime
@@ -31,12 +31,12 @@ _PER_SUBSCRIBER = ("sessionsCutPerSubscriberDay", "addressChangesPerSubscriberDa
 
 
 def iso_time(seconds: float) -> str:
-    """In UTC."""
+    """Format a Unix time as ISO 8601 in UTC."""
     return datetime.fromtimestamp(seconds, UTC).isoformat().replace("+00:00", "Z")
 
 
 def replay_document(comparison: Comparison) -> Json:
-    """What `nfplace replay` prints, once all steps are taken."""
+    """Return the document that `nfplace replay` prints. Every run must have been played."""
     feed = comparison.feed
     hours = feed.seconds / 3600
     runs = [_run(run, feed, float(hours @ comparison.load_mbps) / 24) for run in comparison.runs]
@@ -67,7 +67,7 @@ def replay_document(comparison: Comparison) -> Json:
 
 
 def replay_view(replay: Json) -> RenderableType:
-    """The document, for a terminal."""
+    """Render a replay document for the terminal."""
     rows = table("Run", ">Cost", ">Saving", ">kWh", ">Replica-h", ">Moves", ">Unserved", ">Above", ">Peak", ">For")
     for run in replay["runs"]:
         rows.add_row(
@@ -89,7 +89,7 @@ def replay_view(replay: Json) -> RenderableType:
 
 
 def replay_rows(replay: Json) -> Iterator[Sequence[object]]:
-    """The totals, for a spreadsheet."""
+    """Yield a header and each run's totals as CSV rows."""
     keys = ("name", "kind", *_TOTALS, *_TOTALS_OF_RISK, *_PER_SUBSCRIBER)
     yield keys
     yield from ([run[key] for key in keys] for run in replay["runs"])

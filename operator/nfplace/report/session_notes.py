@@ -9,14 +9,14 @@ from nfplace.report.durations import lasting
 
 
 def rate(count: float) -> str:
-    """Write a count per subscriber and day with the digits that matter."""
+    """Format a count per subscriber and day with only its significant digits."""
     if count >= 10:
         return f"{count:,.0f}"
     return f"{count:#.2g}".rstrip(".") if count >= 0.001 else "under 0.001" if count else "no"
 
 
 def per_subscriber(feed: Feed, run: Json) -> str:
-    """Name the address changes and the cut sessions of a run of the document, or return "" if it has neither."""
+    """Describe a run's address changes and cut sessions, or return "" if it has neither."""
     cut, changes = run["sessionsCutPerSubscriberDay"], run["addressChangesPerSubscriberDay"]
     moved = f"{rate(changes)} address changes and " if feed.reanchoring and changes > cut else ""
     return f"{moved}{rate(cut)} sessions cut per subscriber and day" if changes else ""

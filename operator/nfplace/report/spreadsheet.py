@@ -1,4 +1,4 @@
-"""CSV in which a user's names stay text."""
+"""Write CSV that a spreadsheet cannot mistake for formulas."""
 
 import csv
 import io
@@ -10,7 +10,7 @@ from nfplace.terminal import printable
 
 
 def csv_text(rows: Iterable[Sequence[object]]) -> str:
-    """Text that a spreadsheet would run as a formula gets an apostrophe before it."""
+    """Return the rows as CSV, with an apostrophe before any text that a spreadsheet would run as a formula."""
     text, as_text = io.StringIO(), cache(_as_text)
     cells = ([as_text(cell) if isinstance(cell, str) else cell for cell in row] for row in rows)
     csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC).writerows(cells)
@@ -18,7 +18,7 @@ def csv_text(rows: Iterable[Sequence[object]]) -> str:
 
 
 def placement_rows(document: Json) -> Iterator[Sequence[object]]:
-    """A row for each gNB of a plan or of a live placement."""
+    """Yield a header and a row for each gNB of a plan or of a live placement."""
     hosts = {gnb: (replica["name"], replica["pool"]) for replica in document["replicas"] for gnb in replica["gnbs"]}
     routes, unserved = document.get("routes", {}), set(document["unserved"]) - hosts.keys()
     yield "gnb", "served", "replica", "pool", "split"

@@ -1,4 +1,4 @@
-"""Plans and placements as tables."""
+"""Render plans and live placements as tables for the terminal."""
 
 from collections.abc import Iterator, Mapping
 
@@ -15,7 +15,7 @@ _STYLES = {"Optimal": "green", "Feasible": "yellow", "Short": "red"}
 
 
 def plan_view(plan: Json, usable_mbps: Mapping[str, float]) -> RenderableType:
-    """A plan document, with the usable load of each pool."""
+    """Render a plan document. `usable_mbps` gives the usable capacity of a replica of each pool."""
     rows = table("Replica", ">Mbps", ">Fill", ">Cost/h", ">Watts", "gNBs")
     for replica in plan["replicas"]:
         rows.add_row(
@@ -34,7 +34,7 @@ def plan_view(plan: Json, usable_mbps: Mapping[str, float]) -> RenderableType:
 
 
 def live_view(live: Json) -> RenderableType:
-    """A live document: published replicas, and those that are only planned so far."""
+    """Render a live placement, with both its published replicas and those that are only planned so far."""
     if live["status"] is None and not live["conditions"]:
         return plain(f"{live['policy']} has no status yet. Is the operator running?")
     conditions = table("Condition", "Status", "Reason", "Message")

@@ -1,4 +1,4 @@
-"""What a replay comes to, in sentences: its headline, and the notes that qualify it."""
+"""Sum up a replay in a headline and in notes that qualify it."""
 
 from collections.abc import Iterator, Mapping
 
@@ -28,7 +28,7 @@ _BEYOND_AN_HPA = (
 
 
 def defaults_of(comparison: Comparison) -> Json:
-    """The pools whose prices or watts the user did not give."""
+    """Return the pools for which the user gave no price, and those for which the user gave no watts."""
     assumed, pools = comparison.assumed, comparison.feed.bundle.pools.items()
     given = {name: pool.spec.replica.model_fields_set for name, pool in pools}
     priced = {name for name, fields in given.items() if fields & {"price_per_hour", "usage_price_per_hour"}}
@@ -40,7 +40,7 @@ def defaults_of(comparison: Comparison) -> Json:
 
 
 def summary(comparison: Comparison, runs: Mapping[str, Json]) -> str:
-    """`runs` are those of the document, by kind."""
+    """Return the replay's headline. `runs` holds the document's runs by kind."""
     if first := comparison.first_unserved:
         return _no_saving(comparison, first[1])
     own, fixed, feed = runs["Policy"], runs["Fixed"], comparison.feed
@@ -72,7 +72,7 @@ def summary(comparison: Comparison, runs: Mapping[str, Json]) -> str:
 
 
 def notes(comparison: Comparison, runs: Mapping[str, Json]) -> Iterator[str]:
-    """The findings first, and then what they rest on."""
+    """Yield the replay's findings, and then the defaults and assumptions behind them."""
     yield from _findings(comparison, runs)
     yield from (note for run in comparison.runs if run.outcome for note in run.outcome.notes)
     yield from _defaults(comparison)
@@ -92,7 +92,7 @@ def _no_saving(comparison: Comparison, gnb: Unserved) -> str:
 
 
 def _measure(comparison: Comparison, fixed: Json) -> tuple[str, str, str]:
-    """Pools with no prices still differ in what they draw."""
+    """Return the key, verb and unit of the headline's figure, which is energy if the pools have no prices."""
     if comparison.assumed.default_prices:
         return "cost", "run", " replica-hours"
     if fixed["cost"]:

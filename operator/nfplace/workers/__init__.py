@@ -1,1 +1,1 @@
-"""Worker processes, in which the operator searches for the optimum and replay plays its other runs."""
+"""Run the operator's searches and replay's comparison runs in worker processes."""

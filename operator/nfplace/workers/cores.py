@@ -1,4 +1,4 @@
-"""How many searches may run at once."""
+"""Decide how many workers may run at once."""
 
 import os
 from contextlib import suppress
@@ -9,12 +9,12 @@ MOST_WITHOUT_LIMIT = 4
 
 
 def visible_cores() -> int:
-    """Those that this process may run on."""
+    """Return the number of cores that this process may run on."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def worker_count(cgroup: Path = Path("/sys/fs/cgroup")) -> int:
-    """The whole cores of the container's CPU limit, and at least one."""
+    """Return the whole cores in the container's CPU limit, and at least one."""
     limit = _cpu_limit(cgroup)
     return max(1, min(visible_cores(), MOST_WITHOUT_LIMIT if limit is None else limit))
 

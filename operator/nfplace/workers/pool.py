@@ -1,6 +1,6 @@
-"""Processes that each run one call at a time, and are replaced when they die or hang.
+"""Manage processes that each run one call at a time, and are replaced when they die or hang.
 
-The standard library's pools cannot end one call, and break as a whole when one process dies.
+The standard library's pools cannot cancel one call, and break as a whole when one process dies.
 """
 
 import os
@@ -19,11 +19,11 @@ Arguments = TypeVarTuple("Arguments")
 
 
 class WorkerError(Exception):
-    """The call failed, or its process died or hung."""
+    """Reports that a call raised an exception, or that its process died or hung."""
 
 
 class Worker:
-    """Its process starts with the first call, and stays for the next."""
+    """Runs calls in one process, which starts with the first call and is reused for later ones."""
 
     def __init__(self) -> None:
         self._process: subprocess.Popen[bytes] | None = None
@@ -31,7 +31,10 @@ class Worker:
         self._changing = threading.Lock()  # a stop comes from another thread
 
     def call(self, timeout: float | None, function: Callable[[*Arguments], T], *arguments: *Arguments) -> T:
-        """The function's result, or WorkerError."""
+        """Run the function in the process and return its result, or raise WorkerError.
+
+        A timeout of None is no limit.
+        """
         request = pickle.dumps((function, arguments), pickle.HIGHEST_PROTOCOL)
         with self._changing:
             process, hung = self._started(), threading.Event()
@@ -62,7 +65,7 @@ class Worker:
         return answer
 
     def stop(self) -> None:
-        """End the process for good. A call that is under way fails."""
+        """Kill the process and refuse further calls. A call in progress fails."""
         with self._changing:
             self._stopped = True
             self._end()
@@ -106,7 +109,7 @@ def _sigint_blocked() -> Iterator[None]:
 
 
 class Workers:
-    """So many workers, lent in the order of asking. The one that was used last goes first, so few ever start."""
+    """Lends a fixed number of workers. The one used last is lent first, so that few processes ever start."""
 
     def __init__(self, count: int) -> None:
         self._all = [Worker() for _ in range(count)]
@@ -117,7 +120,7 @@ class Workers:
 
     @contextmanager
     def lent(self) -> Iterator[Worker]:
-        """Waits for one."""
+        """Wait for an idle worker, and lend it for the length of the block."""
         worker = self._idle.get()
         try:
             yield worker
@@ -125,7 +128,7 @@ class Workers:
             self._idle.put(worker)
 
     def stop(self) -> None:
-        """End every process."""
+        """Stop every worker."""
         self.stopped = True
         for worker in self._all:
             worker.stop()

@@ -1,4 +1,4 @@
-"""A worker's process: it answers the calls on its standard input until that ends."""
+"""Run a worker process, which answers the calls on its standard input until that closes."""
 
 import gc
 import os
@@ -16,7 +16,7 @@ _NICENESS = 10
 
 
 def main() -> None:
-    """Where the CPU or the memory runs short, the operator goes first."""
+    """Answer calls at a low priority, so that the parent wins when CPU or memory runs short."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent handles Ctrl-C, and stops its workers.
     threading.Thread(target=_exit_with_parent, args=(int(sys.argv[1]),), daemon=True).start()
     if hasattr(os, "nice"):

@@ -1,1 +1,1 @@
-"""From columns of text to numbers, times and Mbps."""
+"""Convert columns of text to numbers, times and Mbps."""

@@ -16,7 +16,10 @@ HEADER_ROWS = 50
 
 @dataclass(frozen=True)
 class Wanted:
-    """`usual` is in order of preference, and in the form that `heading` gives."""
+    """Selects a column by the names or numbers that the user gave (`named`), or else by a usual heading.
+
+    `usual` is in order of preference, and normalised as `heading` does.
+    """
 
     what: str
     option: str
@@ -25,7 +28,7 @@ class Wanted:
 
     @classmethod
     def by_option(cls, what: str, option: str, usual: Sequence[str], named: str | None) -> "Wanted":
-        """For an option that names one column at most."""
+        """Build a selector for an option that names at most one column."""
         return cls(what, option, usual, [named] if named else [])
 
     def is_in(self, row: Row) -> bool:
@@ -37,7 +40,7 @@ class Wanted:
         return any(map(str.isdecimal, self.named))
 
     def find(self, table: Table) -> list[int]:
-        """Each named column, or else the best usual one, if there is one."""
+        """Return the index of each named column, or else of the best usual one, or an empty list."""
         if self.named:
             return list(dict.fromkeys(self._named(table, name) for name in self.named))
         headings = list(map(heading, table.header))
@@ -70,7 +73,10 @@ class Wanted:
 
 
 def header_position(table: Table, *wanted: Wanted) -> int | None:
-    """The row with the most of those headings. A line of a title may have one too, but is seldom as wide."""
+    """Return the index of the row with the most expected headings, or None if no row has any.
+
+    The wider row wins a tie, since a title may contain such a heading too.
+    """
     ranks = [
         (sum(column.is_in(row) for column in wanted) if len(row) > 1 and not any(map(is_date, row)) else 0, len(row))
         for row in table.rows[:HEADER_ROWS]
@@ -79,9 +85,10 @@ def header_position(table: Table, *wanted: Wanted) -> int | None:
 
 
 def below_header(table: Table, position: int | None, *wanted: Wanted) -> Table:
-    """With no known heading, the header is the first of the widest rows. What is above it must be a title.
+    """Return the table below its header, and check that the rows above the header are only a title.
 
-    A table needs no header if any of `wanted` is given by its number.
+    If `position` is None, the header is the first of the widest rows. A table needs no header if the user gave any of
+    the `wanted` columns by number.
     """
     if position is None and any(column.is_numbered for column in wanted):
         first, width = _first_of_data(table), max(map(len, table.rows))
@@ -101,7 +108,7 @@ def below_header(table: Table, position: int | None, *wanted: Wanted) -> Table:
 
 
 def _first_of_data(table: Table) -> int:
-    """The first row that has a value, and no word where the next row has a value."""
+    """Return the index of the first row that has a value, and no word where the next row has a value."""
     rows = table.rows[:HEADER_ROWS]
     for position, (row, following) in enumerate(zip(rows, [*rows[1:], ()], strict=True)):
         words = (cell for cell, below in zip(row, following, strict=False) if _is_value(below) and not _is_value(cell))
@@ -115,7 +122,7 @@ def _is_value(cell: str) -> bool:
 
 
 def _with_row_of_units(table: Table) -> Table:
-    """A row of units below the header becomes a part of it."""
+    """Merge a row of units below the header into the header."""
     row, units = table.rows[0], [unit_of(cell.strip("()[]")) for cell in table.rows[0]]
     if (
         len(table.rows) < 2

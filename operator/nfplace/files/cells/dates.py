@@ -1,4 +1,4 @@
-"""Dates as people write them. The column as a whole decides the order of day and month; nothing is guessed."""
+"""Parse dates in the forms that people write. The whole column decides the order of day and month."""
 
 import re
 from contextlib import suppress
@@ -21,12 +21,12 @@ _WRITTEN = re.compile(
 
 
 def is_date(cell: str) -> bool:
-    """Whether it has the shape of one."""
+    """Return whether the cell has the shape of a date."""
     return _parts(cell) is not None
 
 
 def fixed_zone(text: str) -> tzinfo | None:
-    """The zone of Z, UTC, +02:00 or GMT-5."""
+    """Parse a fixed offset such as Z, UTC, +02:00 or GMT-5, or return None."""
     match = _OFFSET.fullmatch(text.replace(" ", ""))
     if not (text and match) or int(match[2] or 0) > 23:
         return None
@@ -35,7 +35,7 @@ def fixed_zone(text: str) -> tzinfo | None:
 
 
 def read_dates(column: Column, form: TableFormat) -> list[datetime]:
-    """One for each distinct cell. It has a zone if the cell names one."""
+    """Return a date for each distinct cell. A date has a time zone only if its cell names one."""
     if form.time_format:
         return [_by_pattern(column, cell, form.time_format) for cell in column.distinct]
     if all(map(_ISO.match, column.distinct)):
@@ -109,7 +109,7 @@ def _clock(parts: re.Match[str]) -> timedelta:
 
 
 def _doubt(column: Column, readings: dict[DateOrder, list[datetime]]) -> tuple[str, str] | None:
-    """The first cell that the orders read differently, and what to say of it."""
+    """Return the first cell whose date depends on the order of day and month, and a message about it."""
     for cell, *dates in zip(column.distinct, *readings.values(), strict=True):
         if len(set(dates)) > 1:
             days = " or ".join(f"{date.day} {date:%B %Y}" for date in dict.fromkeys(dates))

@@ -25,7 +25,10 @@ _NAMES_FOR_A_CHANCE = 10
 
 
 def kpis_among(headings: Sequence[str]) -> list[str]:
-    """Those that name a measure and no gNB. In `alder throughput` beside `birch throughput`, the rest is a name."""
+    """Return the headings that name a KPI rather than a gNB.
+
+    A word that all headings share is ignored, so `alder throughput` and `birch throughput` name gNBs.
+    """
     parts = list(map(name_and_unit, headings))
     words = [set(words_of(name)) for name, _ in parts]
     shared = set.intersection(*words) if len(words) > 1 else set()

@@ -1,4 +1,4 @@
-"""Columns of load as Mbps, by the unit in the options, the cells or the headings."""
+"""Convert columns of load to Mbps, using the unit from the options, the cells or the headings."""
 
 import re
 from collections.abc import Callable, Mapping
@@ -26,7 +26,7 @@ Periods = Callable[[], Values]
 
 @dataclass(frozen=True)
 class _Written:
-    """A column without its units. `unit` is each row's place in `units`, where None is no unit."""
+    """Holds a column with its numbers and units split. `unit` is each row's index in `units`."""
 
     name: str
     numbers: Column
@@ -41,10 +41,10 @@ def read_mbps(
     gnb_at: Callable[[int, int], str],
     periods: Periods,
 ) -> tuple[Values, str]:
-    """The Mbps, and what a value was taken to be.
+    """Return the columns in Mbps, and a description of the unit that they were read in.
 
-    `columns` have the units of their headings. `gnb_at` names the gNB of a row and a column. `periods` gives each row's
-    seconds, and is asked only for volumes.
+    `columns` maps each column's index to the unit in its heading. `gnb_at` returns the gNB of a row and a column, for
+    messages. `periods` returns the seconds that each row covers, and is called only for volumes.
     """
     if form.scale and form.unit:
         raise InputError("give --scale or --unit, not both")

@@ -1,4 +1,4 @@
-"""Numbers with a decimal point or a decimal comma. The table as a whole decides which; nothing is guessed."""
+"""Parse numbers with a decimal point or a decimal comma. The whole table decides which, and ambiguity is an error."""
 
 import math
 import re
@@ -31,17 +31,17 @@ _PATTERNS = {name: _pattern(*marks) for name, marks in _MARKS.items()}
 
 
 def is_unknown(cell: str) -> bool:
-    """Whether the cell says that there is no value."""
+    """Return whether the cell is empty or a placeholder such as N/A."""
     return cell.casefold() in _UNKNOWN
 
 
 def stored_number(text: str) -> StoredNumber | None:
-    """A number from a format that always has a decimal point, or None if it is none."""
+    """Mark text from a format that always uses a decimal point as a number, or return None if it is not one."""
     return StoredNumber(text) if "," not in text and _PATTERNS[DecimalMark.POINT].fullmatch(text) else None
 
 
 def to_number(cell: str, mark: DecimalMark) -> float | None:
-    """The cell's finite value, or None if it has none with that mark."""
+    """Parse the cell as a finite number with that decimal mark, or return None."""
     if isinstance(cell, StoredNumber):
         return float(cell)
     cell = _SPACING.sub("", unicodedata.normalize("NFKC", cell)).replace("\u2212", "-")
@@ -53,7 +53,7 @@ def to_number(cell: str, mark: DecimalMark) -> float | None:
 
 
 def to_numbers(cells: Sequence[str], mark: DecimalMark) -> list[float]:
-    """The value of each, or NaN. Runs of plain digits, which is nearly all of a large table, take a short cut."""
+    """Parse each cell, with NaN for one that is not a number. Plain digits are converted in batches for speed."""
     point, values = _MARKS[mark][0], []
     for start in range(0, len(cells), _RUN):
         run = cells[start : start + _RUN]
@@ -67,12 +67,12 @@ def to_numbers(cells: Sequence[str], mark: DecimalMark) -> list[float]:
 
 
 def is_number(cell: str) -> bool:
-    """Whether it is one with either mark."""
+    """Return whether the cell is a number with either decimal mark."""
     return any(to_number(cell, mark) is not None for mark in DecimalMark)
 
 
 def decimal_mark(columns: Sequence[Column]) -> DecimalMark:
-    """The mark shown by the first cell that can be read in only one way."""
+    """Return the decimal mark of the first unambiguous cell, or raise InputError if only ambiguous ones have one."""
     if not (_may_group_with_points(columns) or any("," in "".join(column.cells) for column in columns)):
         return DecimalMark.POINT
     doubtful = None
@@ -90,6 +90,9 @@ def decimal_mark(columns: Sequence[Column]) -> DecimalMark:
 
 
 def _may_group_with_points(columns: Sequence[Column]) -> bool:
-    """1.200 is a plain fraction, except where semicolons show such a locale, or tabs and a 950 beside it allow one."""
+    """Return whether 1.200 could mean 1200.
+
+    It could if semicolons suggest such a locale, or if a table that is not comma-separated also has whole numbers.
+    """
     delimiter = columns[0].table.delimiter
     return delimiter == ";" or (delimiter != "," and any(any(map(str.isdecimal, c.cells)) for c in columns))

@@ -1,4 +1,4 @@
-"""The time over which each row's volume or count was gathered."""
+"""Find the length of time that each row's volume or count covers."""
 
 import re
 
@@ -18,7 +18,11 @@ _JITTER = 0.02
 def read_periods(
     table: Table, form: TableFormat, steps: tuple[Values, Positions] | None = None, option: str = "--period"
 ) -> Values:
-    """Seconds, for each row or for all: from --period, a column of periods, or the rows' times and series."""
+    """Return the seconds that each row covers, or one value for all rows.
+
+    They come from --period, from a column of periods, or from the gaps in `steps`, which has each row's time and
+    series.
+    """
     if form.period:
         return np.array([form.period])
     if (stated := _stated(table)) is not None:
@@ -34,7 +38,7 @@ def read_periods(
 
 
 def only_period(table: Table, form: TableFormat) -> float | None:
-    """The seconds that --period or a column gives, if all rows have the same."""
+    """Return the seconds that --period or a column gives, or None unless all rows have the same period."""
     stated = _stated(table)
     return form.period or (float(stated[0]) if stated is not None and np.ptp(stated) == 0 else None)
 
@@ -50,7 +54,7 @@ def _stated(table: Table) -> Values | None:
 
 
 def _gaps(times: Values, series: Positions) -> Values:
-    """Within each series, since gNBs may report at different minutes."""
+    """Return the gaps between times within each series, since gNBs may report at different minutes."""
     order = np.lexsort((times, series))
     gaps = np.diff(times[order])[np.diff(series[order]) == 0]
     return gaps[gaps > 0] if gaps.any() else np.diff(np.unique(times))

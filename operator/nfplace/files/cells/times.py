@@ -1,4 +1,4 @@
-"""A column of times as Unix time: numbers, dates with an offset, and local dates across a change of the clocks."""
+"""Convert a column of numbers or dates to Unix time, allowing for offsets and daylight saving time."""
 
 import re
 from collections import Counter
@@ -18,12 +18,12 @@ _DATE_AND_HOUR = re.compile(r"20\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])([01]\d|
 
 
 def is_time(cell: str) -> bool:
-    """Whether it could be one."""
+    """Return whether the cell could be a time, as a date or as a number."""
     return is_date(cell) or is_number(cell)
 
 
 def read_times(column: Column, series: NDArray[np.int64], form: TableFormat) -> NDArray[np.float64]:
-    """One for each row. `series` is equal for the rows of one gNB or cell."""
+    """Return the Unix time of each row. `series` has the same value for the rows of one gNB or cell."""
     rows, first = column.positions_in(column.distinct), column.distinct[0]
     if form.time_format == SPREADSHEET_DAYS:
         seconds = _in_range(column, (_numbers(column) - _SPREADSHEET_DAYS_TO_1970) * 86400)
@@ -74,7 +74,7 @@ def _in_range(column: Column, seconds: NDArray[np.float64]) -> NDArray[np.float6
 
 
 def _instants(column: Column, dates: list[datetime], form: TableFormat) -> NDArray[np.float64]:
-    """The earlier and the later instant that each date may be. They differ in the hour that the clocks repeat."""
+    """Return the earlier and the later Unix time of each date, which differ only when the clocks go back."""
     some_zoned = any(date.tzinfo for date in dates)
     instants = []
     for cell, date in zip(column.distinct, dates, strict=True):
@@ -93,7 +93,7 @@ def _instants(column: Column, dates: list[datetime], form: TableFormat) -> NDArr
 def _in_order_of_rows(
     column: Column, earlier: NDArray[np.float64], later: NDArray[np.float64], series: NDArray[np.int64]
 ) -> NDArray[np.float64]:
-    """Of a series' two rows at a time that the clocks repeat, only their order tells which is which."""
+    """Choose the earlier or the later time for rows in the repeated hour, by their order in their series."""
     repeated = np.flatnonzero(earlier != later).tolist()
     if not repeated:
         return earlier

@@ -1,1 +1,1 @@
-"""From other people's tables and graphs to nfplace's resources."""
+"""Turn third-party tables and graphs into nfplace's resources."""

@@ -1,4 +1,4 @@
-"""What the import commands assume unless they are told. Their help names these without loading the readers."""
+"""Define the defaults of the import commands, apart from the readers so that --help need not import those."""
 
 from enum import StrEnum
 
@@ -8,7 +8,7 @@ NEIGHBOURS, UPLINKS = 3, 3
 
 
 class Period(StrEnum):
-    """What a price pays for."""
+    """Names the length of time that a price pays for."""
 
     HOUR = "hour"
     MONTH = "month"

@@ -1,4 +1,4 @@
-"""A graph as the spec of a Topology, with a note on each thing that the file lacks."""
+"""Convert a graph to the spec of a Topology."""
 
 from collections import Counter, defaultdict
 from statistics import fmean
@@ -11,7 +11,10 @@ from nfplace_optimizer.network import FIBRE_MS_PER_KM, Position, great_circle_km
 
 
 def topology_spec(graph: Graph) -> tuple[Json, list[str]]:
-    """Parallel edges become one link, with the least delay, the sum of the capacities and the highest price."""
+    """Return the Topology's spec, and a note on each thing that the file lacks.
+
+    Parallel edges become one link, with the lowest delay, the sum of the capacities and the highest price.
+    """
     names, positions = _names(graph), _estimated_positions(graph)
     parallel: dict[tuple[str, ...], list[GraphEdge]] = defaultdict(list)
     for edge in graph.edges:
@@ -61,7 +64,7 @@ def _names(graph: Graph) -> dict[str, str]:
 
 
 def _estimated_positions(graph: Graph) -> dict[str, Position]:
-    """A node with no coordinates is taken to stand amid those of its neighbours that have some."""
+    """Return the nodes' positions, placing a node without coordinates at the mean of its neighbours."""
     positions = {key: node.position for key, node in graph.nodes.items() if node.position}
     while True:
         around: dict[str, list[Position]] = defaultdict(list)

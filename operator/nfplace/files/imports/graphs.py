@@ -1,4 +1,4 @@
-"""GraphML, GML and node-link JSON, as the Internet Topology Zoo, SNDlib and NetworkX write them."""
+"""Read GraphML, GML and node-link JSON, as the Internet Topology Zoo, SNDlib and NetworkX write them."""
 
 import json
 import re
@@ -24,7 +24,7 @@ _GML_START = re.compile(r"^(?:(?:#|Creator|Version).*\n|\s)*+graph\s*\[")
 
 @dataclass(frozen=True)
 class GraphNode:
-    """`label` need not be unique."""
+    """Describes a node of an imported graph. Its `label` need not be unique."""
 
     label: str
     position: Position | None
@@ -32,7 +32,7 @@ class GraphNode:
 
 @dataclass(frozen=True)
 class GraphEdge:
-    """`ends` are the ids of two nodes."""
+    """Describes an edge of an imported graph. `ends` holds the ids of its two nodes."""
 
     ends: tuple[str, str]
     delay_ms: float | None
@@ -43,7 +43,7 @@ class GraphEdge:
 
 @dataclass(frozen=True)
 class Graph:
-    """What the file says, and no more."""
+    """Holds the nodes and edges of a file, before missing values are estimated."""
 
     source: str
     directed: bool
@@ -53,7 +53,7 @@ class Graph:
 
 
 def read_graph(path: Path, form: TableFormat | None = None, units: LinkUnits | None = None) -> Graph:
-    """The content decides the format, not the file's name."""
+    """Read a graph or a table of sites, detecting the format from the content and not from the file's name."""
     source, data, form = source_name(path), read_bytes(path), form or TableFormat()
     match found := format_of(data):
         case Format.GRAPHML:
@@ -110,7 +110,7 @@ def _gml(text: str, source: str) -> _Parts:
 
 
 def _parts(graph: Any) -> _Parts:
-    """GraphML's keys may have defaults, which NetworkX does not apply."""
+    """Return whether the graph is directed, its nodes and its edges, with the GraphML defaults that NetworkX omits."""
     of_nodes, of_edges = graph.graph.get("node_default", {}), graph.graph.get("edge_default", {})
     nodes = {str(key): of_nodes | values for key, values in graph.nodes(data=True)}
     return graph.is_directed(), nodes, [(str(a), str(b), of_edges | values) for a, b, values in graph.edges(data=True)]

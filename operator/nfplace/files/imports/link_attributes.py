@@ -1,4 +1,4 @@
-"""A link's delay, capacity, length and price, from attributes that each tool names in its own way."""
+"""Read a link's delay, capacity, length and price from attributes that each tool names differently."""
 
 import math
 import re
@@ -13,7 +13,7 @@ from nfplace.files.tables.units import Kind, Unit, seconds_of, unit_in, unit_of,
 
 
 class Figure(StrEnum):
-    """What an attribute may give, in ms, Mbps, km, and money for a Gbps and hour."""
+    """Names a quantity of a link. The units are ms, Mbps, km, and money per Gbps and hour."""
 
     DELAY = "delay"
     CAPACITY = "capacity"
@@ -23,7 +23,7 @@ class Figure(StrEnum):
 
 @dataclass(frozen=True)
 class LinkUnits:
-    """Those of attributes that name none. Each field is an option of `topology import`."""
+    """Holds the options of `topology import` that give the units of attributes that have none."""
 
     delay_ms: float | None = None
     capacity: Unit | None = None
@@ -57,7 +57,7 @@ _ZOO_SPEED = {"linkspeed", "linkspeedunits"}
 
 
 def link_figures(values: Mapping[str, Any], units: LinkUnits, where: str) -> tuple[dict[Figure, float], list[str]]:
-    """The figures, and a note on each attribute whose unit is assumed, or that looks like one and is not read."""
+    """Return the link's quantities, and a note on each attribute that was skipped or whose unit was assumed."""
     figures: dict[Figure, float] = {}
     folded = {heading(name): value for name, value in values.items()}
     for key, (figure, factor) in _EXACT.items():
@@ -84,7 +84,7 @@ def link_figures(values: Mapping[str, Any], units: LinkUnits, where: str) -> tup
 
 
 def number_between(value: Any, least: float, most: float, where: str) -> float:
-    """The value, or else an InputError."""
+    """Return the value as a finite number in the range, or raise InputError."""
     try:
         number = float(value)
     except (TypeError, ValueError, OverflowError):
@@ -96,7 +96,7 @@ def number_between(value: Any, least: float, most: float, where: str) -> float:
 
 
 def _read(name: str, value: str, units: LinkUnits, figures: dict[Figure, float]) -> list[str]:
-    """Add it to the figures, if it is one that they lack."""
+    """Add the attribute to `figures` if it gives a quantity that is still missing, and return notes about it."""
     unread = f"{name} is not read; if it is the links' own, call it delayMs, capacityMbps or lengthKm"
     matches = {
         figure: re.fullmatch(f"{_QUALIFIER}(?:{words})(?:in)?(.*)", heading(name)) for figure, words in _NAMES.items()

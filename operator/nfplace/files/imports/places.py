@@ -1,4 +1,4 @@
-"""A table of named places with their coordinates: stations, data centres or other sites."""
+"""Read a table of named places with coordinates, such as stations or data centres."""
 
 import re
 from collections.abc import Sequence
@@ -30,14 +30,14 @@ _ONE_SITE_KM = 1
 
 @dataclass(frozen=True, kw_only=True)
 class PlaceColumns:
-    """Each field is an option of `sites import`."""
+    """Holds the options of `sites import` that name the columns of coordinates."""
 
     latitude: str | None = None
     longitude: str | None = None
 
 
 def read_places(table: Table, form: TableFormat) -> tuple[Table, dict[str, Position]]:
-    """The table below its header, and where each place is."""
+    """Return the table below its header, and the position of each place."""
     samples, positions, _ = located(table, form, PlaceColumns(), gnb_column(form))
     return samples.table, positions
 
@@ -45,7 +45,10 @@ def read_places(table: Table, form: TableFormat) -> tuple[Table, dict[str, Posit
 def located(
     table: Table, form: TableFormat, named: PlaceColumns, ids: Wanted
 ) -> tuple[Samples, dict[str, Position], list[int]]:
-    """The rows of each place, its position, and the columns that were read. It may have a row for each of its cells."""
+    """Return the rows grouped by place, each place's position, and the indexes of the columns that were read.
+
+    A place may have a row for each of its cells.
+    """
     north = Wanted.by_option("latitudes", "--latitude-column", LATITUDE, named.latitude)
     east = Wanted.by_option("longitudes", "--longitude-column", LONGITUDE, named.longitude)
     table = below_header(table, header_position(table, ids, north, east), ids, north, east)
@@ -66,13 +69,13 @@ def located(
 
 
 def _ending_in_id(table: Table) -> list[int]:
-    """The only column with a heading such as aggregated_bs_id."""
+    """Return the index of the column whose heading ends in "id", such as aggregated_bs_id, if only one does."""
     numbers = [n for n, name in enumerate(table.header) if words_of(name)[-1:] == ["id"]]
     return numbers if len(numbers) == 1 else []
 
 
 def _angles(table: Table, number: int, sides: str, most: int) -> list[float]:
-    """An angle has no thousands, so its decimal mark is never in doubt."""
+    """Parse a column of degrees. An angle has no thousands separator, so its decimal mark is never ambiguous."""
     column, name, angles = table.column(number), table.header[number], {}
     for cell in column.distinct:
         if is_unknown(cell):

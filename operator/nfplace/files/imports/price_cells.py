@@ -1,4 +1,4 @@
-"""The cells of a price table, as clouds and comparison sites write them: `4 vCPUs`, `512 MiB`, `$0.11 hourly`."""
+"""Parse the cells of a price table, such as `4 vCPUs`, `512 MiB` and `$0.11 hourly`."""
 
 import re
 
@@ -17,7 +17,7 @@ Amount = tuple[str, float | None]  # the number as it is written, and what its u
 
 
 def price_cell(cell: str) -> Amount:
-    """With the hours that it pays for."""
+    """Return the price as written, and the hours that it pays for if the cell states them."""
     bare = CURRENCY.sub("", cell).strip()
     if (match := _PER.fullmatch(bare)) and match[2].lower() != "m" and (seconds := seconds_of(match[2])):
         return match[1], seconds / 3600
@@ -25,11 +25,12 @@ def price_cell(cell: str) -> Amount:
 
 
 def vcpu_cell(cell: str) -> Amount:
+    """Return the number of vCPUs as written, and None since it has no unit."""
     return (match[1], None) if (match := _VCPUS.fullmatch(cell)) else _plain(cell)
 
 
 def memory_cell(cell: str) -> Amount:
-    """With its unit in GiB. Clouds write GB for GiB."""
+    """Return the size as written, and the GiB in its unit. GB counts as GiB, as it does for cloud providers."""
     return (match[1], _GIB[match[2].upper()]) if (match := _SIZE.fullmatch(cell)) else _plain(cell)
 
 

@@ -1,4 +1,4 @@
-"""A cloud's price table: a row for each machine type, and perhaps for each region."""
+"""Read a cloud's price table, which has a row for each machine type and perhaps for each region."""
 
 import re
 from collections.abc import Sequence
@@ -45,7 +45,7 @@ _PERIOD_WORDS = {Period.HOUR: "hour|hr|[/_]h$", Period.MONTH: "month|[/_]mo$", P
 
 @dataclass(frozen=True, kw_only=True)
 class PriceChoice:
-    """The rows and columns to read. Each field is an option of `pools import`."""
+    """Holds the options of `pools import` that choose the rows and columns to read."""
 
     region: str | None = None
     machine_types: Sequence[str] = ()
@@ -59,7 +59,7 @@ class PriceChoice:
 
 @dataclass(frozen=True)
 class Machine:
-    """One type, at its price in the region."""
+    """Describes a machine type, with its price in the chosen region."""
 
     name: str
     vcpus: float
@@ -69,7 +69,7 @@ class Machine:
 
 @dataclass(frozen=True)
 class Prices:
-    """`notes` says what was assumed or left out."""
+    """Holds the machine types of a price table, and notes on what was assumed or left out."""
 
     source: str
     machines: list[Machine]
@@ -77,7 +77,7 @@ class Prices:
 
 
 def read_prices(path: Path, form: TableFormat, choice: PriceChoice) -> Prices:
-    """The chosen machine types of one region."""
+    """Read the chosen machine types of one region."""
     types = Wanted.by_option("machine types", "--type-column", _TYPE, choice.type_column)
     vcpu = Wanted.by_option("vCPUs", "--vcpu-column", _VCPU, choice.vcpu_column)
     table = read_table(path, form)
@@ -95,7 +95,7 @@ def read_prices(path: Path, form: TableFormat, choice: PriceChoice) -> Prices:
     table = _of_types(_in_region(table, choice, notes), type_column, choice.machine_types)
 
     def amounts(number: int) -> list[tuple[float, float | None]]:
-        """Each row's number, or 0 if it has none, and its unit."""
+        """Return each row's number, or 0 if it has none, and its unit."""
         column, found = table.column(number), []
         for cell in column.cells:
             digits, unit = readers[number](cell)
@@ -133,7 +133,7 @@ def _plain_offers(table: Table, notes: list[str]) -> Table:
 
 
 def _price_column(table: Table, choice: PriceChoice, notes: list[str]) -> int:
-    """The default is the first list price by the hour."""
+    """Return the index of the price column, which by default is the first hourly list price."""
 
     def rank(name: str) -> tuple[bool, ...]:
         return bool(_DISCOUNT.search(name.casefold())), bool(_LICENSED.search(name.casefold())), _period(name) != "hour"
@@ -149,7 +149,7 @@ def _price_column(table: Table, choice: PriceChoice, notes: list[str]) -> int:
 def _hourly(
     table: Table, number: int, prices: list[tuple[float, float | None]], choice: PriceChoice, notes: list[str]
 ) -> list[float]:
-    """--price-per wins over the period in a cell, which wins over that in a column of units or in the heading."""
+    """Convert the prices to hourly ones. The period comes from --price-per, the cell, a unit column or the heading."""
     name, column = table.header[number], table.column(number)
     currencies = {found[0]: cell for cell in column.distinct if (found := CURRENCY.search(cell))}
     if len(currencies) > 1:
@@ -193,7 +193,7 @@ def _in_region(table: Table, choice: PriceChoice, notes: list[str]) -> Table:
 
 
 def _of_types(table: Table, number: int, patterns: Sequence[str]) -> Table:
-    """One row for each type that is chosen."""
+    """Keep one row for each machine type that matches the patterns."""
     column = table.column(number)
     for pattern in patterns:
         if not any(matches(name, [pattern]) for name in column.distinct):

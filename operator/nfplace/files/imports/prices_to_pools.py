@@ -1,4 +1,4 @@
-"""Machine types as NFPools, with a note on each thing that a price table cannot say."""
+"""Convert machine types to NFPools."""
 
 import math
 import re
@@ -22,7 +22,7 @@ _LONGEST_NAME = 57
 
 @dataclass(frozen=True, kw_only=True)
 class Sizing:
-    """What makes a pool of a machine type. Each field is an option of `pools import`, and None is its default."""
+    """Holds the options of `pools import` that turn a machine type into a pool. None selects the default."""
 
     function: str
     most_replicas: int
@@ -33,7 +33,10 @@ class Sizing:
 
 
 def cheapest_of_each_size(machines: Sequence[Machine]) -> tuple[list[Machine], list[str]]:
-    """Capacity goes by vCPUs, so a dearer type of the same size would never be chosen."""
+    """Keep the cheapest type for each number of vCPUs, and return a note if any were dropped.
+
+    Capacity depends only on vCPUs, so a plan would never choose a more expensive type of the same size.
+    """
     whole = [machine for machine in machines if machine.vcpus >= 1] or machines
     cheapest: dict[float, Machine] = {}
     for machine in sorted(whole, key=lambda machine: (machine.price_per_hour, machine.name)):
@@ -46,7 +49,7 @@ def cheapest_of_each_size(machines: Sequence[Machine]) -> tuple[list[Machine], l
 
 
 def pools_of(machines: Sequence[Machine], sizing: Sizing) -> tuple[list[Json], list[str]]:
-    """A pool for each, the smallest first. A replica is one whole machine."""
+    """Return a pool for each type, smallest first, and notes on what was assumed. A replica is a whole machine."""
     machines = sorted(machines, key=lambda machine: (machine.vcpus, machine.name))
     pools = [
         {"apiVersion": API_VERSION, "kind": "NFPool", "metadata": {"name": name}, "spec": _spec(machine, sizing)}
@@ -83,7 +86,7 @@ def _rounded(value: float) -> float:
 
 
 def pool_names(texts: Sequence[str], start: str) -> list[str]:
-    """Valid for a pool, and each once. `start` goes before one that begins with no letter."""
+    """Turn the texts into valid and unique pool names. `start` is prefixed to one that does not begin with a letter."""
     names: dict[str, None] = {}
     for text in texts:
         letters = unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode()

@@ -1,4 +1,4 @@
-"""Stations and data centres as the resources of a Mobility policy, with a note on each thing that is assumed."""
+"""Convert stations and data centres to the resources of a Mobility policy."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -23,7 +23,7 @@ _FAR_KM = 1000
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """What the tables may lack. Each field is an option of `sites import`, and None is its default."""
+    """Holds the options of `sites import` that supply what the tables lack. None selects the default."""
 
     name: str
     neighbours: int = NEIGHBOURS
@@ -38,7 +38,7 @@ class Settings:
 def mobility_resources(
     stations: Sequence[Station], centres: Sequence[DataCentre], handovers: Pairs | None, settings: Settings
 ) -> tuple[list[Json], list[str]]:
-    """The policy, a pool for each data centre, the group and the topology. Each station is a site."""
+    """Return a policy, a pool for each data centre, a group and a topology, and notes on what was assumed."""
     notes: list[str] = []
     sites = _sites_of(centres, stations)
     gnbs = _gnbs(stations, settings, notes)
@@ -75,7 +75,7 @@ def _rounded(value: float) -> float:
 
 
 def _sites_of(centres: Sequence[DataCentre], stations: Sequence[Station]) -> dict[str, Position]:
-    """A data centre that has the name of a station shares its site only if it has its position too."""
+    """Return the data centres' sites, renaming any that has a station's name but another position."""
     taken = {station.id: station.position for station in stations}
     sites: dict[str, Position] = {}
     for centre in centres:
@@ -160,7 +160,7 @@ def _topology(stations: Sequence[Station], centres: Mapping[str, Position], upli
 
 
 def _on_sphere(positions: Sequence[Position]) -> Values:
-    """A chord grows with its great circle, so chords order the distances."""
+    """Convert positions to points on the unit sphere, whose straight distances sort as great circles do."""
     north, east = np.radians(positions).T
     return np.stack([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)], axis=1)
 
@@ -180,7 +180,7 @@ def _nearest_pairs(positions: Sequence[Position], count: int) -> set[tuple[int, 
 
 
 def _spanning_tree(positions: Sequence[Position]) -> Iterator[tuple[int, int]]:
-    """The shortest, by Prim's algorithm. Nearest neighbours alone may leave islands."""
+    """Yield the edges of a minimum spanning tree (Prim), since nearest neighbours alone may leave islands."""
     points = _on_sphere(positions)
     distance, parent = np.full(len(points), np.inf), np.zeros(len(points), np.int64)
     outside, newest = np.ones(len(points), bool), 0

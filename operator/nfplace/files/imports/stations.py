@@ -1,4 +1,4 @@
-"""The tables of `sites import` that list places: the stations, and the data centres."""
+"""Read the tables of stations and data centres for `sites import`."""
 
 import ipaddress
 import math
@@ -31,7 +31,7 @@ _CENTRE = (*(name + end for name in _CENTRES for end in ("", "name", "id")), "na
 
 @dataclass(frozen=True, kw_only=True)
 class StationColumns(PlaceColumns):
-    """Each field is an option of `sites import`."""
+    """Holds the options of `sites import` that name the columns of stations and data centres."""
 
     tac: str | None = None
     n3: str | None = None
@@ -40,7 +40,7 @@ class StationColumns(PlaceColumns):
 
 @dataclass(frozen=True, kw_only=True)
 class Station:
-    """What its rows say."""
+    """Describes a base station as its rows in the table do."""
 
     id: str
     position: Position
@@ -51,7 +51,7 @@ class Station:
 
 @dataclass(frozen=True, kw_only=True)
 class DataCentre:
-    """What its row says. The capacity and the price are those of one replica."""
+    """Describes a data centre. The capacity and the price are those of one replica."""
 
     name: str
     position: Position
@@ -61,7 +61,7 @@ class DataCentre:
 
 
 def read_stations(path: Path, form: TableFormat, named: StationColumns) -> tuple[list[Station], list[str]]:
-    """The stations, and what to say of their file."""
+    """Return the stations, and warnings about their file."""
     samples, positions, read = located(read_table(path, form), form, named, gnb_column(form))
     table = samples.table
     tac = Wanted.by_option("TACs", "--tac-column", _TAC, named.tac).find(table)
@@ -89,7 +89,10 @@ def read_stations(path: Path, form: TableFormat, named: StationColumns) -> tuple
 
 
 def read_data_centres(path: Path, form: TableFormat, named: StationColumns) -> tuple[list[DataCentre], list[str]]:
-    """The data centres, and what to say of their file. The stations' headings of coordinates may serve here too."""
+    """Return the data centres, and warnings about their file.
+
+    The coordinate columns named for the stations are used here too, if this table has them.
+    """
     table, names = read_table(path, form), Wanted.by_option("names", "--data-centre-column", _CENTRE, named.data_centre)
     if not any(named.latitude in row and not row[row.index(named.latitude)].isdecimal() for row in table.rows[:50]):
         named = replace(named, latitude=None, longitude=None)
@@ -125,7 +128,7 @@ def _notes(table: Table, read: Sequence[int]) -> list[str]:
 
 
 def _tacs(samples: Samples, number: int) -> dict[str, int]:
-    """One cell such as 00A1 shows that all are hexadecimal."""
+    """Return each gNB's TAC. If any cell is hexadecimal, such as 00A1, all cells are read that way."""
     table, column = samples.table, samples.table.column(number)
     cells = [cell for cell in column.distinct if not is_unknown(cell)]
     in_hex = "hex" in heading(table.header[number]) or any(re.fullmatch(r"(?i)\d*[a-f][\da-f]*", c) for c in cells)
@@ -151,7 +154,7 @@ def _tacs(samples: Samples, number: int) -> dict[str, int]:
 
 
 def _addresses(samples: Samples, number: int) -> dict[str, list[str]]:
-    """A cell may have several, each perhaps with the length of its prefix."""
+    """Return each gNB's N3 addresses. A cell may list several, with or without a prefix length."""
     table, owners = samples.table, dict[str, str]()
     for row, cell in enumerate(table.column(number).cells):
         gnb = samples.gnbs[samples.gnb[row]]
@@ -171,7 +174,7 @@ def _addresses(samples: Samples, number: int) -> dict[str, list[str]]:
 
 
 def _with_word(table: Table, words: Sequence[str]) -> list[int]:
-    """The only column that has one in its heading, and is no minimum."""
+    """Return the index of the column whose heading has one of the words and not "min", if only one does."""
     own = [set(words_of(name)) for name in table.header]
     found = [number for number, each in enumerate(own) if each.intersection(words) and "min" not in each]
     return found if len(found) == 1 else []

@@ -1,1 +1,1 @@
-"""Manifests and saved plans."""
+"""Read manifests and saved plans."""

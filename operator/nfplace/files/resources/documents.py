@@ -1,4 +1,4 @@
-"""YAML documents that know the line of each field."""
+"""Parse YAML with libyaml into documents that know the line of each field."""
 
 import json
 import re
@@ -31,7 +31,7 @@ _Base: Any = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 
 
 class _Loader(_Base):  # type: ignore[misc]
-    """Reads 1e3 as a number, as kubectl does, and stops before the memory is full."""
+    """Reads 1e3 as a number, as kubectl does, and stops before a huge file fills the memory."""
 
     def __init__(self, text: str, source: str) -> None:
         super().__init__(text)
@@ -52,24 +52,24 @@ _Loader.add_implicit_resolver(
 
 @dataclass(frozen=True)
 class Document:
-    """One object of a YAML stream, or one item of a List."""
+    """Holds one object of a YAML stream, or one item of a List."""
 
     source: str
     node: yaml.MappingNode
     builder: "_Builder"
 
     def text_at(self, key: str) -> str | None:
-        """A top-level scalar, read without building the document, which may be of a kind that is none of ours."""
+        """Return a top-level scalar without building the document, which may belong to another project."""
         value = _child(self.node, key)
         return str(value[1].value) if value and isinstance(value[1], yaml.ScalarNode) else None
 
     def content(self) -> Any:
-        """The document as JSON values."""
+        """Build the document as JSON values."""
         with collector_paused():
             return self.builder.build(self.node)
 
     def where(self, path: Path = ()) -> str:
-        """`file:line` of the field, or of its nearest parent that exists."""
+        """Return the `file:line` of the field, or of its nearest parent that exists."""
         node: yaml.Node = self.node
         line = self.node.start_mark.line if self.node.start_mark else 0
         for part in path:
@@ -80,7 +80,7 @@ class Document:
 
 
 def parse(text: str, source: str) -> Iterator[Document]:
-    """The mappings of a stream; a List gives its items."""
+    """Yield each mapping of a YAML stream, and each item of a Kubernetes List."""
     try:
         nodes = _compose(text, source)
     except yaml.MarkedYAMLError as error:
@@ -113,7 +113,7 @@ def _compose(text: str, source: str) -> list[yaml.Node]:
 
 
 def _child(node: yaml.Node, part: str | int) -> tuple[yaml.Node, yaml.Node] | None:
-    """The node that marks the field, and its value."""
+    """Return the node that locates a field or list item, and the node of its value."""
     if isinstance(node, yaml.MappingNode):
         return next(((key, value) for key, value in node.value if key.value == part), None)
     if isinstance(node, yaml.SequenceNode) and isinstance(part, int) and part < len(node.value):
@@ -122,7 +122,7 @@ def _child(node: yaml.Node, part: str | int) -> tuple[yaml.Node, yaml.Node] | No
 
 
 class _Builder:
-    """One serves a whole stream, so that the items of a List cannot each use up the allowance of aliases."""
+    """Builds JSON values from nodes. A whole stream shares one, so the limit on aliases covers all its documents."""
 
     def __init__(self, source: str, text: str) -> None:
         self._source, self._text = source, text
@@ -132,7 +132,7 @@ class _Builder:
         self._aliased = 0
 
     def build(self, node: yaml.Node, depth: int = 0, key: str = "") -> Any:
-        """`key` is that of the node, or of the list that it is in."""
+        """Return the node's value. `key` is the key of the node, or of the list that contains it."""
         if id(node) in self._seen:
             self._aliased += 1 + len(node.value) // _CHARACTERS_A_VALUE
         self._seen.add(id(node))
@@ -175,7 +175,7 @@ class _Builder:
         return merged | own
 
     def _require_colon(self, key: yaml.ScalarNode) -> None:
-        """Between braces, what follows a stray comma is a key with no value, which would be dropped unseen."""
+        """Reject a key without a colon between braces. It follows a stray comma, and would be silently dropped."""
         line = self._lines[key.end_mark.line] if key.end_mark.line < len(self._lines) else ""
         if not line[key.end_mark.column :].lstrip().startswith(":"):
             if key.value[:1].isdigit():

@@ -1,4 +1,4 @@
-"""nfplace's resources, from files, folders or standard input."""
+"""Read nfplace's resources from files, folders or standard input."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -29,12 +29,12 @@ _SUFFIXES = (".yaml", ".yml", ".json")
 
 @dataclass(frozen=True)
 class Manifests:
-    """Resources that are each valid, with the documents that they came from."""
+    """Holds resources that are each valid, with the documents that they came from."""
 
     entries: tuple[tuple[Resource, Document], ...]
 
     def of_kind(self, kind: type[R], namespace: str | None = None) -> list[R]:
-        """A resource that names no namespace is in whichever one it is applied to."""
+        """Return the resources of that kind. One that names no namespace matches every namespace."""
         return [
             resource
             for resource, _ in self.entries
@@ -42,7 +42,7 @@ class Manifests:
         ]
 
     def policy(self, name: str | None) -> PlacementPolicy:
-        """The policy called NAME or NAMESPACE/NAME, or the only one."""
+        """Return the policy called NAME or NAMESPACE/NAME, or the only policy if `name` is None."""
         policies = self.of_kind(PlacementPolicy)
         matches = [policy for policy in policies if name in (None, policy.name, _full_name(policy))]
         if len(matches) == 1:
@@ -54,7 +54,7 @@ class Manifests:
         raise InputError(f"several policies; choose one with --policy: {', '.join(map(_full_name, matches))}")
 
     def bundle(self, policy: PlacementPolicy) -> Bundle:
-        """The policy with its groups and pools."""
+        """Return the policy with the resources that it names, or raise InputError if any are missing or conflict."""
 
         def by_name(kind: type[R]) -> dict[str, R]:
             return {resource.name: resource for resource in self.of_kind(kind, policy.metadata.namespace)}
@@ -66,7 +66,7 @@ class Manifests:
         return bundle
 
     def warnings(self) -> list[str]:
-        """What is valid, and hardly meant. Each has its file and line."""
+        """Return a warning, with file and line, for each value that is valid but probably a mistake."""
         builders = dict.fromkeys(document.builder for _, document in self.entries)
         warnings = [warning for builder in builders for warning in builder.warnings]
         for policy in self.of_kind(PlacementPolicy):
@@ -98,20 +98,20 @@ class Manifests:
             yield Problem(("spec", "gnbGroups"), f"{alike}, and are different gNBs; if they are one, list it once")
 
     def locate(self, resource: Resource, problems: Iterable[Problem]) -> list[str]:
-        """Each problem, behind its file and line."""
+        """Format each problem as a message that starts with its file and line."""
         document = next(document for candidate, document in self.entries if candidate is resource)
         return [f"{document.where(problem.path)}: {resource.kind} {resource.name}: {problem}" for problem in problems]
 
     def refuse(self, resource: Resource, problems: Iterable[Problem]) -> None:
-        """Raise InputError if there are any."""
+        """Raise InputError with the file and line of each problem, if there are any."""
         if messages := self.locate(resource, problems):
             raise InputError(*messages)
 
 
 def read_manifests(paths: Sequence[Path], *, amend: Amend = lambda content: content) -> Manifests:
-    """Read them all, and report every problem at once. Documents of other kinds are skipped.
+    """Read all the manifests, skip other kinds of document, and report every problem at once.
 
-    `amend` may fill in what a command does not need from a resource.
+    `amend` may fill in required fields that the command does not need.
     """
     entries: dict[tuple[str, str], tuple[Resource, Document]] = {}
     problems: list[str] = []

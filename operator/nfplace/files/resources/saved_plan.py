@@ -1,4 +1,4 @@
-"""A plan that `plan` or `get` printed, as the running placement of the next one."""
+"""Read the output of `plan` or `get` as the running placement that a new plan starts from."""
 
 import json
 from collections.abc import Callable
@@ -45,12 +45,12 @@ class _SavedPlan(BaseModel):
 
 
 def read_previous(path: Path, bundle: Bundle) -> tuple[tuple[Replica, ...], Routes]:
-    """The replicas and the routes. Each replica is taken to be Ready and up to date."""
+    """Return the saved plan's replicas and routes. Every replica is assumed to be Ready and up to date."""
     text, source = read_text(path), source_name(path)
 
     @cache
     def document() -> Document:
-        """Slow to make, and needed in plain JSON only for the line of a fault."""
+        """Parse the text as YAML. This is slow, and JSON needs it only to find the line of an error."""
         documents = list(parse(text, source))
         if len(documents) != 1:
             raise InputError(f"{source}: {_EXPECTED}")
@@ -98,7 +98,7 @@ def _without_duplicates(pairs: list[tuple[str, object]]) -> Json:
 
 
 def _add(kind: str, names: list[str], seen: set[str]) -> str | None:
-    """Add them to those seen, and say which is the first that was seen before."""
+    """Add the names to `seen`, and describe the first that was already there."""
     for name in names:
         if name in seen:
             return f"{kind} {name}"

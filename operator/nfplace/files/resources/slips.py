@@ -1,4 +1,4 @@
-"""Values of a manifest that are valid, and hardly what their writer meant."""
+"""Detect values in a manifest that are valid but probably typos."""
 
 import re
 from decimal import Decimal
@@ -15,7 +15,7 @@ _MOST_CPUS = 256
 
 
 def slip_in(parent: str, key: str, text: str, value: object) -> str | None:
-    """What to say of a scalar. `text` is as written, and `value` as read."""
+    """Return a warning if the scalar is probably a typo. `text` is what was written, and `value` what was parsed."""
     if type(value) is int and _OCTAL.fullmatch(text) and abs(value) > 7 and key not in _FILE_MODES:
         return f"{text} is octal, and is read as {value}; write {int(text.replace('_', ''))} with no leading zero"
     if type(value) is float and key.endswith("Mbps") and key != "cpuPerMbps" and _GROUPED.fullmatch(text):

@@ -1,1 +1,1 @@
-"""From a file's bytes to rows of text."""
+"""Turn a file's bytes into rows of text."""

@@ -1,4 +1,4 @@
-"""The rows of a text file: CSV and its kin."""
+"""Read the rows of CSV and other delimited text."""
 
 import csv
 import io
@@ -14,13 +14,13 @@ _COMMENT = re.compile(r"```|#(?!$|N/A$|[A-Z/0]+[!?]$)")  # a lone # is a heading
 
 
 def delimiter_of(text: str) -> str:
-    """Tab, semicolon, comma or bar, whichever splits the most lines in a row."""
+    """Return the delimiter (tab, semicolon, comma or bar) that splits the most consecutive lines."""
     hint = _HINT.match(text)
     return hint[1] if hint else max(_DELIMITERS, key=lambda candidate: _longest_run(text[:65536], candidate))
 
 
 def delimited_rows(text: str, delimiter: str, source: str) -> tuple[list[tuple[str, ...]], Sequence[int]]:
-    """The rows of trimmed cells, and the line of each. A comment is an empty row."""
+    """Return the rows, with trimmed cells, and the line number of each. A comment becomes an empty row."""
     if hint := _HINT.match(text):
         text = text[hint.end() :]
     # StringIO would take four bytes a character. The empty last line comes back as such unless a quote is open.

@@ -1,4 +1,4 @@
-"""Tables as people and spreadsheets save them."""
+"""Read a table from CSV or xlsx, allowing for titles, margins and repeated headers."""
 
 import re
 import unicodedata
@@ -31,7 +31,7 @@ _CODE_PAGE = "name the file's code page, such as --encoding cp1252"
 
 @dataclass(frozen=True)
 class Table:
-    """The rows that hold something, with their lines. Cells are trimmed, and empty ones at the end are dropped."""
+    """Holds a file's non-empty rows and their line numbers. Cells are trimmed, and trailing empty ones dropped."""
 
     source: str
     delimiter: str | None  # None in a workbook
@@ -45,7 +45,7 @@ class Table:
     warnings: list[str] = field(default_factory=list)  # one list for all tables of a file
 
     def below(self, position: int) -> "Table":
-        """The table of which that row is the header. Files that were joined repeat it."""
+        """Return the table whose header is the row at `position`, without the repeats that joined files have."""
         header = self.rows[position]
         rows, lines = self.rows[position + 1 :], self.lines[position + 1 :]
         title = [" ".join(row) for row in self.rows[:position]]
@@ -61,7 +61,7 @@ class Table:
         return table
 
     def headed(self, position: int, *header: str) -> "Table":
-        """The rows from that one on, under the header that they lack."""
+        """Return the rows from `position` on, under a header that the file lacks."""
         lines = self.lines[position:]
         return replace(self, rows=[header, *self.rows[position:]], lines=[lines[0], *lines]).below(0)
 
@@ -70,7 +70,7 @@ class Table:
         return replace(self, rows=list(compress(self.rows, wanted)), lines=list(compress(self.lines, wanted)))
 
     def column(self, *numbers: int, joint: str = " ") -> "Column":
-        """One column, or several as one."""
+        """Return one column, or several whose cells are joined with `joint`."""
         columns = list(map(self._cells, numbers))
         if len(columns) == 1:
             return Column(self, columns[0])
@@ -83,11 +83,11 @@ class Table:
             return [row[number] if number < len(row) else "" for row in self.rows]
 
     def headings(self, numbers: Iterable[int]) -> str:
-        """What messages call those columns."""
+        """Return the names by which messages refer to those columns."""
         return " and ".join(self.header[number] or f"column {self.margin + number + 1}" for number in numbers)
 
     def place(self, position: int) -> str:
-        """Where that row is, such as "on line 3"."""
+        """Describe where a row is, such as "on line 3"."""
         line = self.lines[position]
         return f"in {self.places[line - 1]}" if self.places else f"on line {line}"
 
@@ -105,7 +105,7 @@ class Table:
         return self._error(self.header_line, message)
 
     def _error(self, line: int, message: str) -> InputError:
-        """A cell that it quotes may have failed because of its code page."""
+        """Build an error at a line. If the message quotes undecodable bytes, blame the encoding instead."""
         if byte := _UNDECODED.search(ascii(message)):
             message = f"byte 0x{byte[1]} is not UTF-8 text; {_CODE_PAGE}"
         if self.places:
@@ -115,7 +115,7 @@ class Table:
 
 @dataclass(frozen=True)
 class Column:
-    """A cell for each row of the table."""
+    """Holds one cell for each row of a table."""
 
     table: Table
     cells: list[str]
@@ -125,24 +125,24 @@ class Column:
         return list(dict.fromkeys(self.cells))
 
     def positions_in(self, values: Sequence[str]) -> NDArray[np.int64]:
-        """For each row, where its cell stands among `values`."""
+        """Return, for each row, the index of its cell in `values`."""
         if self.cells == values and len(self.distinct) == len(values):
             return np.arange(len(values), dtype=np.int64)
         position = {value: n for n, value in enumerate(values)}
         return np.fromiter(map(position.__getitem__, self.cells), np.int64, len(self.cells))
 
     def error(self, cell: str, message: str) -> InputError:
-        """At the first row with that cell."""
+        """Return an error located at the first row that has this cell."""
         return self.table.error(self.cells.index(cell), message)
 
 
 def read_table(path: Path, form: TableFormat) -> Table:
-    """Text or xlsx, by its content. Titles and the header are still among the rows."""
+    """Read a text or xlsx file, detected by its content. Titles and the header are still among the rows."""
     return table_of(source_name(path), read_bytes(path, MAX_TABLE_BYTES), form)
 
 
 def table_of(source: str, data: bytes, form: TableFormat, expected: str = "a table as CSV or xlsx") -> Table:
-    """The same, from the file's content."""
+    """Parse a file's content as `read_table` does."""
     if (found := format_of(data)) == Format.WORKBOOK:
         sheet = Sheet(data, source, form.sheet, MAX_TABLE_BYTES)
         return _table(sheet.source, None, *_bounded(sheet))
@@ -158,12 +158,12 @@ def table_of(source: str, data: bytes, form: TableFormat, expected: str = "a tab
 
 
 def made_table(source: str, header: Row, rows: list[Row], places: Sequence[str]) -> Table:
-    """A table from another format, in which each row has a place and no line."""
+    """Build a table from data of another format, whose rows are located by `places` instead of line numbers."""
     return Table(source, ",", rows, list(range(1, len(rows) + 1)), header, places=places)
 
 
 def heading(cell: str) -> str:
-    """A column's name with case, spaces and punctuation taken out."""
+    """Normalise a column's name by removing case, spaces and punctuation."""
     if cell.isascii():
         return cell.encode().translate(None, _NOT_ALPHANUMERIC).decode().lower()
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", cell)).casefold()
@@ -190,6 +190,6 @@ def _table(source: str, delimiter: str | None, rows: list[Row], lines: Sequence[
 
 
 def require_cells(source: str, cells: int) -> None:
-    """Refuse a table that would fill the memory."""
+    """Raise InputError if the table has so many cells that it would fill the memory."""
     if cells > MAX_CELLS:
         raise InputError(f"{source}: more cells than the limit of {MAX_CELLS:,}; remove columns or rows")

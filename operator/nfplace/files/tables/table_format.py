@@ -1,4 +1,4 @@
-"""What a table cannot always say about itself."""
+"""Define the options that tell how to read a table where the file itself is ambiguous."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,14 +13,14 @@ SPREADSHEET_DAYS = "excel"
 
 
 class DecimalMark(StrEnum):
-    """What stands before the fraction."""
+    """Names the character that separates a number's fraction from its whole part."""
 
     POINT = "point"
     COMMA = "comma"
 
 
 class DateOrder(StrEnum):
-    """The order of day, month and year."""
+    """Names the order of day, month and year in a date."""
 
     DMY = "dmy"
     MDY = "mdy"
@@ -29,7 +29,7 @@ class DateOrder(StrEnum):
 
 @dataclass(frozen=True, kw_only=True)
 class TableFormat:
-    """Each field is an option of the command line, and cli/table_options.py says what it means."""
+    """Holds the command-line options for reading a table, which cli/table_options.py explains."""
 
     encoding: str | None = None
     decimal: DecimalMark | None = None

@@ -1,4 +1,4 @@
-"""Units of traffic and of time, as headings and cells write them."""
+"""Parse units of traffic and of time in headings and cells."""
 
 import re
 from dataclasses import dataclass
@@ -7,7 +7,7 @@ from functools import lru_cache
 
 
 class Kind(Enum):
-    """What a unit measures."""
+    """Tells what a unit measures."""
 
     RATE = auto()
     VOLUME = auto()
@@ -17,7 +17,7 @@ class Kind(Enum):
 
 @dataclass(frozen=True)
 class Unit:
-    """`factor` turns a rate into Mbps, and a volume into megabits."""
+    """Describes a unit found in a file. `factor` converts a rate to Mbps, and a volume to megabits."""
 
     name: str
     kind: Kind
@@ -68,7 +68,7 @@ _AMOUNT = re.compile(r"([-+\d.,'\u2019\s]*\d\.?(?:[eE][-+]?\d+)?)\s*([^\d\s.,].*
 
 
 def seconds_of(text: str) -> float | None:
-    """The length of 15 min, h or PT900S."""
+    """Return the seconds in a duration such as `15 min`, `h` or `PT900S`, or None if the text is not one."""
     if iso := _ISO_DURATION.fullmatch(text):
         return sum(float(part) * size for part, size in zip(iso.groups("0"), (86400, 3600, 60, 1), strict=True)) or None
     if not (match := _DURATION.fullmatch(text)):
@@ -79,7 +79,7 @@ def seconds_of(text: str) -> float | None:
 
 @lru_cache(maxsize=256)
 def unit_of(text: str) -> Unit | None:
-    """The unit that is all of the text."""
+    """Parse the whole text as a unit, or return None."""
     if match := _TRAFFIC.fullmatch(text):
         return _traffic(match)
     if _SHARE.fullmatch(text.casefold()):
@@ -88,7 +88,7 @@ def unit_of(text: str) -> Unit | None:
 
 
 def unit_in(name: str) -> Unit | None:
-    """The unit in the heading of a load: in brackets, or else among its words, as in dl_kbps and VolMbit."""
+    """Find the unit in a load column's heading: in brackets, or else among its words, as in dl_kbps and VolMbit."""
     for text in reversed(_BRACKETS.findall(name)):
         if unit := unit_of(text):
             return unit
@@ -106,7 +106,7 @@ def unit_in(name: str) -> Unit | None:
 
 
 def name_and_unit(name: str) -> tuple[str, Unit | None]:
-    """The two parts of `alder (kbps)` or `alder_kbps`. A name such as GB-north or `site MB` has no unit."""
+    """Split `alder (kbps)` or `alder_kbps` into name and unit. A name such as GB-north or `site MB` has no unit."""
     for found in reversed(list(_BRACKETS.finditer(name))):
         if (unit := unit_of(found[1])) and len(found[1]) > found[1].isalpha():  # "(B)" is the second of two masts
             return (name[: found.start()].rstrip() + name[found.end() :]).strip() or name, unit
@@ -118,7 +118,7 @@ def name_and_unit(name: str) -> tuple[str, Unit | None]:
 
 
 def number_and_unit(cell: str) -> tuple[str, Unit | None]:
-    """The two parts of `1.5 Gb/s`."""
+    """Split a cell such as `1.5 Gb/s` into its number and its unit."""
     if shown := getattr(cell, "shown_unit", None):  # by a workbook's number format
         return cell, unit_of(shown)
     match = _AMOUNT.fullmatch(cell[:64])
@@ -126,7 +126,7 @@ def number_and_unit(cell: str) -> tuple[str, Unit | None]:
 
 
 def words_of(name: str) -> list[str]:
-    """In lower case. Capitals, digits and punctuation part them."""
+    """Split a name into lower-case words at capitals, digits and punctuation."""
     return [word.casefold() for word in re.findall(r"[A-Z]+s?(?![a-z])|[A-Z]?[^\W\d_A-Z]+|\d+", name)]
 
 

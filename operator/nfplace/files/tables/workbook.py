@@ -1,4 +1,4 @@
-"""The rows of one sheet of an xlsx workbook."""
+"""Read the rows of one sheet of an xlsx workbook."""
 
 import io
 import re
@@ -23,19 +23,19 @@ _SHOWN_UNIT = re.compile(r'^[^";]*[0#](?:[\\ ]*%|[\\ ]*"([^"]*[^\W\d][^"]*|\s*%)
 
 
 class StoredNumber(str):
-    """A cell that the workbook holds as a number, so that its decimal mark is not in doubt."""
+    """Marks a cell that the file stores as a number, so its decimal mark is known to be a point."""
 
     __slots__ = ()
 
 
 class NumberWithUnit(StoredNumber):
-    """One whose format shows it as a percentage, or with text such as "kbps" after it."""
+    """Marks a stored number whose cell format shows a percent sign or a unit such as "kbps"."""
 
     shown_unit: str
 
 
 class Sheet:
-    """The sheet of that name, or else the only visible one with a table of numbers."""
+    """Reads the named sheet, or else the only visible sheet that has a table of numbers."""
 
     def __init__(self, data: bytes, file: str, name: str | None, limit: int) -> None:
         self._data, self._file = data, file
@@ -45,7 +45,7 @@ class Sheet:
         self.source = f"{file}[{self._sheet.title}]"
 
     def rows(self) -> Iterator[tuple[str, ...]]:
-        """Every row from the first on, with its cells as text."""
+        """Yield every row, including empty ones, with its cells as text."""
         doubtful = set()
         with self._reading():
             for line, cells in enumerate(_cells(self._sheet), start=1):
@@ -83,7 +83,7 @@ class Sheet:
 
 
 def _inspect(data: bytes, file: str, limit: int) -> tuple[int | None, ...]:
-    """Refuse what unpacks to too much. Returns the values that a formula with no result may have here."""
+    """Reject a workbook that unpacks too large, and return the values that an uncalculated formula may show."""
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         if sum(entry.file_size for entry in archive.infolist()) > limit:  # zipfile reads no more than is declared
             raise InputError(f"{file}: unpacks to more than the limit of {limit // 2**20} MiB; save the sheet as CSV")
@@ -144,5 +144,5 @@ def _text(cell: Any) -> str:
 
 
 def _to_second(moment: datetime) -> datetime:
-    """A time that was filled down a column drifts, as it is a fraction of a day."""
+    """Round to the second, since a spreadsheet stores times as fractions of a day and they drift."""
     return (moment + timedelta(seconds=0.5)).replace(microsecond=0)

@@ -1,1 +1,1 @@
-"""From a table to loads, traces and handovers."""
+"""Turn tables into loads, traces and handover rates."""

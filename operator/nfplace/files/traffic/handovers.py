@@ -1,4 +1,4 @@
-"""The `--handovers` table: a row for each pair of gNBs, or a matrix with a row and a column for each gNB."""
+"""Read the `--handovers` table, which has a row for each pair of gNBs or is a matrix of gNBs."""
 
 from collections import defaultdict
 from collections.abc import Collection
@@ -34,7 +34,7 @@ _COUNTS = {"handovers", "handover", "ho", "hos", "count", "attempts", "per", "ra
 
 @dataclass(frozen=True, kw_only=True)
 class HandoverColumns:
-    """Each field is an option of `sites import`."""
+    """Holds the options of `sites import` that name the columns of the handover table."""
 
     origin: str | None = None
     target: str | None = None
@@ -44,7 +44,7 @@ class HandoverColumns:
 def read_handovers(
     path: Path, form: TableFormat, named: HandoverColumns, stations: Collection[str]
 ) -> tuple[Pairs, list[str]]:
-    """The handovers an hour between those stations, and what to say of the file."""
+    """Return the handovers per hour between those stations, and warnings about the file."""
     ends = (
         Wanted.by_option("the gNBs that users leave", "--from-column", _FROM, named.origin),
         Wanted.by_option("the gNBs that users arrive at", "--to-column", _TO, named.target),
@@ -95,7 +95,7 @@ def _is_share(name: str) -> bool:
 
 
 def _seconds_in(name: str) -> float | None:
-    """The period that ends a heading, such as `per day` or `HO (15 min)`, or a word such as `daily`."""
+    """Return the seconds of a period in a heading, such as `per day`, `HO (15 min)` or `daily`."""
     words = words_of(name)
     spans = ("".join(words[-2:]), *words[-1:], *(word for word in words if word.endswith("ly")))
     return next(filter(None, (seconds_of(span) for span in spans if heading(span) != heading(name))), None)
@@ -108,7 +108,7 @@ def _hours(table: Table, name: str, form: TableFormat) -> float:
 
 
 def _counts(table: Table, numbers: list[int], form: TableFormat) -> Values:
-    """An empty cell is no handover."""
+    """Parse the columns as counts, with 0 for an empty cell."""
     columns = [table.column(number) for number in numbers]
     mark = form.decimal or decimal_mark(columns)
     counts: Values = np.array([to_numbers(column.cells, mark) for column in columns]).T
@@ -123,7 +123,7 @@ def _counts(table: Table, numbers: list[int], form: TableFormat) -> Values:
 
 
 def _between(table: Table, rates: list[tuple[str, str, float]], stations: Collection[str]) -> Pairs:
-    """Repeats add up. A network's tables also name neighbours outside the area that is planned."""
+    """Sum the rates of each pair of stations, and leave out neighbours outside the planned area with a warning."""
     pairs: Pairs = defaultdict(float)
     strangers: dict[str, None] = {}
     for origin, target, rate in rates:

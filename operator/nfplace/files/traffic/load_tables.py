@@ -1,4 +1,4 @@
-"""The file or folder of `--load` or `--trace` as a table, whichever format it has."""
+"""Read the file or folder of `--load` or `--trace` as a table, whichever format it has."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -16,7 +16,10 @@ _EXPECTED = "a table as CSV or xlsx, a saved answer of Prometheus, or 3GPP TS 32
 
 
 def read_load_table(path: Path, form: TableFormat) -> tuple[Table, TableFormat]:
-    """Where the format fixes the columns, the table has its header, and the options that come back name them."""
+    """Return the table and the options to read it with.
+
+    For a format with fixed columns, the table already has its header and the returned options name those columns.
+    """
     source = source_name(path)
     if path != STDIN and path.is_dir():
         others: list[str] = []
@@ -34,7 +37,7 @@ def read_load_table(path: Path, form: TableFormat) -> tuple[Table, TableFormat]:
 
 
 def _measurement_files(folder: Path, others: list[str]) -> Iterator[tuple[str, bytes]]:
-    """Those of the folder and its subfolders. The names of other files are added to `others`."""
+    """Yield the name and content of each measurement file under the folder, and list the rest in `others`."""
     files = [
         file
         for file in sorted(folder.rglob("*"))

@@ -1,4 +1,4 @@
-"""The `--load` table: a gNB's id and its Mbps."""
+"""Read the `--load` table, which gives each gNB's id and its load."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -15,7 +15,7 @@ from nfplace.files.traffic.samples import cell_column, find_loads, gnb_column, l
 
 
 def read_loads(path: Path, form: TableFormat, warn: Callable[[str], None] = lambda _: None) -> dict[str, float | None]:
-    """Mbps by gNB id. An empty cell is None: unknown, not 0."""
+    """Return the Mbps by gNB id. An empty cell gives None, because its load is unknown and not 0."""
     table, form = read_load_table(path, form)
     if table.header and (times := len(table.column(0).distinct)) > 1:
         advice = "give one time, or replay them all with `nfplace replay --trace`"
@@ -45,7 +45,7 @@ def _below_header(table: Table, form: TableFormat) -> Table:
 
 
 def _columns(table: Table, form: TableFormat) -> tuple[list[int], list[int]]:
-    """Those of id and load."""
+    """Return the indexes of the id columns and of the load columns."""
     ids, numbers = gnb_column(form).find(table), range(len(table.header))
     loads = find_loads(table, [n for n in numbers if n not in (*ids, *cell_column(form).find(table))], form)
     if len(table.header) == 2:

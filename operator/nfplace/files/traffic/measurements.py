@@ -1,4 +1,4 @@
-"""The measurement files of 3GPP TS 32.435 and its successor TS 28.532, as a table with a column for each counter."""
+"""Read the measurement files of 3GPP TS 32.435 and TS 28.532 as a table with a column for each counter."""
 
 import re
 from collections import Counter
@@ -39,7 +39,10 @@ class _Result:
 
 
 def measurement_table(source: str, files: Iterable[tuple[str, bytes]], form: TableFormat) -> tuple[Table, TableFormat]:
-    """A managed element is a gNB, and the objects that it measures are its cells. `files` have a name and a content."""
+    """Return the table of these files, given as name and content, and the options to read it with.
+
+    Each managed element becomes a gNB, and the objects that it measures become its cells.
+    """
     counters: dict[str, None] = {}
     named = set(map(heading, form.load_columns))
     results: list[_Result] = []
@@ -67,7 +70,7 @@ def measurement_table(source: str, files: Iterable[tuple[str, bytes]], form: Tab
 
 
 def _infos(data: bytes, file: str, encoding: str | None) -> Iterator[tuple[str, str, Element]]:
-    """Each measInfo, behind the distinguished name and the label of its managed element."""
+    """Yield the managed element's distinguished name, its label and the element for each measInfo."""
     from defusedxml.ElementTree import fromstring  # type: ignore[import-untyped]
 
     try:
@@ -94,7 +97,7 @@ def _types(info: Element) -> dict[str, str]:
 
 
 def _by_position(parent: Element, listed: str, single: str) -> dict[str, str]:
-    """The two forms: one element with a list, or an element for each item, with its position in `p`."""
+    """Return items by position, from either one element with a list or one element per item with attribute `p`."""
     if (items := parent.findtext(listed)) is not None:
         return {str(position): item for position, item in enumerate(items.split(), start=1)}
     return {item.get("p", "").strip().lstrip("0"): (item.text or "").strip() for item in parent.iterfind(single)}
@@ -179,7 +182,7 @@ def _table(source: str, results: list[_Result], counters: list[str], form: Table
 
 
 def _short_names(dns: set[str]) -> dict[str, str]:
-    """`alder` for SubNetwork=west,ManagedElement=alder, unless another element would have that name too."""
+    """Shorten each name such as SubNetwork=west,ManagedElement=alder to `alder`, if that stays unique."""
     names = {}
     for dn in dns:
         parts = {kind.strip().lower(): name.strip() for kind, _, name in (p.rpartition("=") for p in dn.split(","))}

@@ -1,4 +1,4 @@
-"""What `--load` and `--trace` share: rows of a gNB's id and its load, of which the cells of one gNB add up."""
+"""Read rows of gNB id and load for `--load` and `--trace`, and add up the cells of each gNB."""
 
 import re
 from collections.abc import Callable, Iterable, Sequence
@@ -32,25 +32,30 @@ _RISING_STEPS = 6
 
 
 def gnb_column(form: TableFormat) -> Wanted:
-    """Beside --gnb, a column of sites or nodes is taken to hold no gNBs."""
+    """Return the selector of the gNB ids. With --gnb, a column of sites or nodes does not count as ids."""
     return Wanted("gNB ids", "--gnb-column", _GNB_HEADINGS + (() if form.gnb else _OTHER_HEADINGS), form.gnb_columns)
 
 
 def may_be_a_place(name: str) -> bool:
-    """Whether a usual heading of ids could also be the id of a gNB, as `station` could."""
+    """Return whether a usual heading of ids, such as `station`, could also be a gNB's id."""
     return heading(name) in _OTHER_NODES and heading(name) not in _GNB_HEADINGS
 
 
 def cell_column(form: TableFormat) -> Wanted:
+    """Return the selector of the column that names a gNB's radio cells."""
     return Wanted("cells", "--cell-column", _CELL_HEADINGS, form.cell_columns)
 
 
 def load_column(form: TableFormat) -> Wanted:
+    """Return the selector of the load columns."""
     return Wanted("load", "--load-column", _LOAD_HEADINGS, form.load_columns)
 
 
 def find_loads(table: Table, free: Iterable[int], form: TableFormat) -> list[int]:
-    """The named or usual columns, or else the only one of `free` that has a unit of traffic, or is called `value`."""
+    """Return the indexes of the load columns.
+
+    These are the named or usual ones, or else the one among `free` that has a unit of traffic or is called `value`.
+    """
     usual = load_column(form).find(table)
     if form.load_columns or (usual and (form.scale or not _is_other_measure(table, usual[0]))):
         return usual
@@ -75,7 +80,7 @@ def _unit_of_column(table: Table, number: int) -> Unit | None:
 
 @dataclass(frozen=True)
 class Samples:
-    """`gnb` and `series` have an entry for each row. A series is a cell, or a gNB where there are no cells."""
+    """Assigns each row of a table to a gNB and a series. A series is a radio cell, or a gNB that has no cells."""
 
     table: Table
     gnbs: list[str]
@@ -84,7 +89,7 @@ class Samples:
     cell_columns: list[int]
 
     def mbps(self, loads: Sequence[int], form: TableFormat, times: Values | None = None) -> tuple[Values, str]:
-        """Those columns, and what a value was taken to be. The rows' times tell the period of a volume."""
+        """Return those columns in Mbps, and a description of their unit. `times` gives the period of volumes."""
         table, steps = self.table, None if times is None else (times, self.series)
         units = {number: unit_in(table.header[number]) for number in loads}
         mbps, unit = read_mbps(
@@ -96,9 +101,9 @@ class Samples:
         return mbps, unit
 
     def sums(self, mbps: Values, step: Positions, form: TableFormat, advice: str = "") -> tuple[Values, Values]:
-        """A row for each step and a column for each gNB.
+        """Return two matrices of summed load, with a row for each step and a column for each gNB.
 
-        In the first, a sum with an unknown part is unknown. The second has the sums of the parts that are known.
+        In the first, a sum with an unknown part is unknown. The second adds up the parts that are known.
         """
         remedy = "remove one" if self.cell_columns else "remove one, or name the column of cells with --cell-column"
         rows = first_rows(
@@ -125,7 +130,7 @@ class Samples:
         return whole, sums
 
     def _parts(self, series: Positions, known: NDArray[np.bool_], steps: int) -> Values:
-        """How many values make each gNB's sum. Over several steps, a cell that never has one is no part of it."""
+        """Count the values in each gNB's sum. Over several steps, a cell that never has a value does not count."""
         exists = np.full((self.series.max() + 1, known.shape[1]), steps == 1)
         for column in range(known.shape[1]):
             exists[series[known[:, column]], column] = True
@@ -138,7 +143,7 @@ class Samples:
 
 
 def read_samples(table: Table, ids: Sequence[int] | str, form: TableFormat) -> Samples:
-    """`ids` is the columns that hold them, or the id of every row."""
+    """Group the rows by gNB and cell. `ids` is the indexes of the id columns, or one id for every row."""
 
     def id_column(table: Table) -> Column:
         return Column(table, [ids] * len(table.rows)) if isinstance(ids, str) else table.column(*ids, joint="/")
@@ -160,19 +165,19 @@ def read_samples(table: Table, ids: Sequence[int] | str, form: TableFormat) -> S
 
 
 def warn_of_lookalikes(table: Table, ids: Iterable[str], what: str) -> None:
-    """One that was renamed would count twice, as its old name keeps its last load."""
+    """Warn of ids that look alike, since a renamed gNB would count twice: its old id keeps its last load."""
     if alike := lookalikes(ids):
         table.warn(f"{alike}, and are read as different {what}; if they are one, spell them alike")
 
 
 def warn_of_running_totals(table: Table, changes: Values) -> None:
-    """`changes` are those of each volume from one time to the next."""
+    """Warn if the volumes only ever rise. `changes` holds their differences from one time to the next."""
     if (changes > 0).sum() >= _RISING_STEPS and not (changes < 0).any():
         table.warn("the volumes only ever rise; if they are running totals, give the volume of each period instead")
 
 
 def chosen_ids(ids: Sequence[str], form: TableFormat, error: Callable[[str, str], InputError]) -> list[str]:
-    """Those that --only keeps, sorted."""
+    """Return the sorted ids that --only keeps, and raise `error` for one that cannot be a gNB's id."""
     chosen = [gnb for gnb in ids if matches(gnb, form.only)] if form.only else ids
     if not chosen:
         raise error(ids[0], f"--only {' '.join(form.only)} matches none of {some([gnb[:40] for gnb in ids])}")
@@ -187,7 +192,7 @@ def chosen_ids(ids: Sequence[str], form: TableFormat, error: Callable[[str, str]
 
 
 def _plainly_ids(ids: Sequence[str]) -> bool:
-    """A short cut that treats them all as one text. It may say no where nothing is wrong."""
+    """Check all ids at once for speed. True means that all are valid, and False that some may not be."""
     text = " ".join(ids)
     if not (all(ids) and max(map(len, ids)) <= MAX_ID_LENGTH and text.isprintable()):
         return False
@@ -196,12 +201,12 @@ def _plainly_ids(ids: Sequence[str]) -> bool:
 
 
 def matches(name: str, patterns: Iterable[str]) -> bool:
-    """Whether it is one of them, or fits one's * and ?."""
+    """Return whether the name equals one of the patterns, or matches one with its * and ? wildcards."""
     return any(name == pattern or fnmatchcase(name, pattern) for pattern in patterns)
 
 
 def first_rows(table: Table, keys: Positions, conflict: Callable[[int, str], str]) -> Positions:
-    """The first row with each key. A copy of it is passed over, and any other row with that key is refused."""
+    """Return the first row for each key. Ignore exact copies, and raise InputError for rows that conflict."""
     _, firsts, key = np.unique(keys, return_index=True, return_inverse=True)
     for row in np.flatnonzero(firsts[key] != np.arange(len(keys))).tolist():
         if table.rows[row] != table.rows[first := firsts[key[row]]]:

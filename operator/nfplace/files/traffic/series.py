@@ -1,4 +1,4 @@
-"""Labelled series, from a saved answer of Prometheus or the headings of Grafana's CSV, as a table of samples."""
+"""Read labelled series, from a saved Prometheus response or the headings of Grafana's CSV, as a table."""
 
 import json
 import re
@@ -29,7 +29,7 @@ class _Series:
 
 
 def prometheus_table(source: str, data: bytes, form: TableFormat) -> tuple[Table, TableFormat]:
-    """The JSON of /api/v1/query_range or /api/v1/query, or just its `data` or its `result`, as promtool prints it."""
+    """Read the JSON of /api/v1/query_range or /api/v1/query, or only its `data` or `result` as promtool prints."""
     try:
         body = json.loads(decode(data, source, form.encoding))
         series, samples = _samples(source, body)
@@ -53,7 +53,7 @@ def prometheus_table(source: str, data: bytes, form: TableFormat) -> tuple[Table
 
 
 def labelled_table(table: Table, time: Sequence[int], form: TableFormat) -> tuple[Table, TableFormat] | None:
-    """None unless each other column is headed by a series, such as load{gnb="alder"}."""
+    """Convert a table whose headings are series, such as load{gnb="alder"}, or return None for any other table."""
     matches = {n: _LABELLED.fullmatch(name) for n, name in enumerate(table.header) if n not in time}
     series = [_series_of(match) for match in matches.values() if match]
     if not series or len(series) < len(matches) or not all(each.labels for each in series):
@@ -75,7 +75,7 @@ def _series_of(match: re.Match[str]) -> _Series:
 
 
 def _samples(source: str, body: Any) -> tuple[list[_Series], list[tuple[int, str, str]]]:
-    """The series, and each sample's series, time and value."""
+    """Return the series, and the series index, time and value of each sample."""
     result = body
     if isinstance(body, dict):
         if body.get("status") == "error":
@@ -99,7 +99,10 @@ def _samples(source: str, body: Any) -> tuple[list[_Series], list[tuple[int, str
 def _as_columns(
     source: str, series: Sequence[_Series], samples: Sequence[tuple[int, str, str]], form: TableFormat
 ) -> tuple[Row, dict[int, Row], TableFormat]:
-    """Columns of time, gNB, cell and each metric; the rows by their first sample; options that name the columns."""
+    """Arrange the samples in columns of time, gNB, cell and each metric.
+
+    Return the header, the rows keyed by the index of their first sample, and options that name the columns.
+    """
     metrics = _metrics(source, list(dict.fromkeys(each.metric for each in series)), form)
     names = tuple(dict.fromkeys(name for each in series for name in each.labels))
     values = [tuple(each.labels.get(name, "") for name in names) for each in series]
@@ -138,7 +141,7 @@ def _metrics(source: str, metrics: list[str], form: TableFormat) -> list[str]:
 
 
 def _telling_label(labels: Table) -> list[int]:
-    """The only label, or the only one that differs between the series."""
+    """Return the index of the only label, or of the only one that differs between the series."""
     numbers = list(range(len(labels.header)))
     telling = [number for number in numbers if len(labels.column(number).distinct) > 1] or numbers
     if len(telling) != 1:

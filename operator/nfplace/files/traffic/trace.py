@@ -1,4 +1,4 @@
-"""The `--trace` table: rows of time, gNB id and Mbps, or a row for each time with a column for each gNB."""
+"""Read the `--trace` table, which has rows of time, gNB id and load, or a column for each gNB."""
 
 import re
 from collections import Counter
@@ -47,7 +47,7 @@ _IF_LOCAL = "; if the clocks went back then, give --timezone"
 
 @collector_paused()
 def read_trace(path: Path, form: TableFormat) -> Trace:
-    """The times rise and the gNBs are sorted, whatever the order of the rows."""
+    """Read a trace, sorted by time and by gNB whatever the order of the rows."""
     table, form = read_load_table(path, form)
     table, time = (table, [0]) if table.header else _below_header(table, form)
     if labelled := labelled_table(table, time, form):
@@ -59,7 +59,7 @@ def read_trace(path: Path, form: TableFormat) -> Trace:
 
 
 def time_columns(table: Table, form: TableFormat) -> list[int]:
-    """Those that are named, or have a usual heading. The date and the time of day may have a column each."""
+    """Return the indexes of the time columns. The date and the time of day may have a column each."""
     time = _time_column(form)
     if not (columns := time.find(table)) or time.named:
         return columns
@@ -74,7 +74,7 @@ def _time_column(form: TableFormat) -> Wanted:
 
 
 def _below_header(table: Table, form: TableFormat) -> tuple[Table, list[int]]:
-    """The table, and its columns of time."""
+    """Return the table below its header, and the indexes of its time columns."""
     time = _time_column(form)
     wanted = time, gnb_column(form), load_column(form)
     header, numbered = header_position(table, *wanted), any(column.is_numbered for column in wanted)
@@ -98,7 +98,7 @@ def _below_header(table: Table, form: TableFormat) -> tuple[Table, list[int]]:
 
 
 def _id_and_load(table: Table, others: list[int], form: TableFormat) -> tuple[list[int] | str, list[int]] | None:
-    """None if there is a column for each gNB."""
+    """Return the id columns and the load columns, or None if the table has a column for each gNB."""
     gnb, load = gnb_column(form), load_column(form)
     ids, loads = gnb.find(table), load.find(table)
     if ids and not (gnb.named or loads) and may_be_a_place(table.header[ids[0]]) and not _holds_names(table, ids[0]):
@@ -158,7 +158,7 @@ def _wide(table: Table, time: list[int], others: list[int], form: TableFormat) -
 
 
 def _columns_of_gnbs(table: Table, others: list[int], form: TableFormat) -> dict[str, int]:
-    """By their ids, which are their headings without a unit."""
+    """Return each gNB's column index by its id, which is the heading without its unit."""
     filled = {n for row in table.rows for n in compress(count(), row)}
     others = [n for n in others if (table.header[n] or n in filled) and heading(table.header[n]) not in _REMARKS]
     if not (ids := {n: name_and_unit(table.header[n])[0] for n in others}):

@@ -1,4 +1,7 @@
-"""What all charts share. Each is drawn twice, since lettering that suits a desk would be a blur on a phone."""
+"""Provide the style and helpers that all charts share.
+
+Each chart is drawn twice, wide and narrow, because text sized for a desktop is unreadable on a phone.
+"""
 
 import warnings
 from collections.abc import Callable, Sequence
@@ -44,7 +47,7 @@ _STYLE = {
 
 
 class Key(NamedTuple):
-    """An entry of a legend. Legends are HTML, so they wrap, and matplotlib never reads their names."""
+    """Describes an entry of a legend. Legends are HTML, so they wrap and matplotlib never interprets their labels."""
 
     label: str
     colour: str
@@ -53,7 +56,7 @@ class Key(NamedTuple):
 
 
 class Chart(NamedTuple):
-    """A figure of a page."""
+    """Holds a finished chart with its title, caption, legend and SVG drawings."""
 
     name: str
     title: str
@@ -63,7 +66,7 @@ class Chart(NamedTuple):
 
 
 class Canvas(NamedTuple):
-    """One of a chart's two drawings. Lengths are in pixels."""
+    """Holds the figure for a chart's wide or narrow drawing. Lengths are in pixels."""
 
     figure: Figure
     width: int
@@ -73,7 +76,7 @@ class Canvas(NamedTuple):
         return self.width == _WIDTHS["narrow"]
 
     def axes(self, height: float, *, left: float = 52, right: float = 28, top: float = 28, bottom: float = 42) -> Axes:
-        """Axes of that height within fixed margins, so that charts above each other line up."""
+        """Add axes of that height within fixed margins, so that stacked charts line up."""
         whole = top + height + bottom
         self.figure.set_size_inches(self.width / _PER_INCH, whole / _PER_INCH)
         across = (self.width - left - right) / self.width
@@ -81,7 +84,7 @@ class Canvas(NamedTuple):
 
 
 def chart(name: str, title: str, caption: str, draw: Callable[[Canvas], None], keys: Sequence[Key] = ()) -> Chart:
-    """`name` is unique in the page, and so are the ids that are derived from it."""
+    """Draw a chart in both widths. `name` must be unique in the page, since element ids derive from it."""
     drawings = []
     for size, width in _WIDTHS.items():
         style = _STYLE | {"svg.hashsalt": f"{name}-{size}"}
@@ -94,7 +97,7 @@ def chart(name: str, title: str, caption: str, draw: Callable[[Canvas], None], k
 
 
 def value_axis(axes: Axes, unit: str, largest: float, *, whole: bool = False) -> None:
-    """An upright axis from 0, with its unit above it."""
+    """Set up a vertical axis that starts at 0, with its unit above it."""
     locator = MaxNLocator(4, steps=[1, 2, 2.5, 5, 10], integer=whole)
     axes.set_ylim(0, largest * 1.08 or 1)
     axes.yaxis.set_major_locator(locator)
@@ -105,17 +108,17 @@ def value_axis(axes: Axes, unit: str, largest: float, *, whole: bool = False) ->
 
 
 def short_numbers(axis: Axis, largest: float) -> None:
-    """Ticks that fit the margin, however large the values."""
+    """Abbreviate large tick labels with k, M or G so that they fit the margin."""
     factor, suffix = next(((f, s) for f, s in ((1e9, "G"), (1e6, "M"), (1e3, "k")) if largest >= 50 * f), (1, ""))
     axis.set_major_formatter(lambda value, _: f"{value / factor:,g}{suffix}" if value else "0")
 
 
 def label(name: str, most: int) -> str:
-    """A name of at most so many characters. Names mostly differ at their ends, so the middle goes."""
+    """Shorten a name to `most` characters by cutting its middle, since names mostly differ at their ends."""
     text = printable(name)
     return text if len(text) <= most else f"{text[: most // 2]}\N{HORIZONTAL ELLIPSIS}{text[-((most - 1) // 2) :]}"
 
 
 def text_width(text: str, weight: Literal["normal", "bold"] = "normal") -> float:
-    """In pixels, while a chart is drawn. A letter that the font lacks counts about as wide as any."""
+    """Measure the text in pixels. Call this only while a chart is drawn, when its font is in effect."""
     return text_to_path.get_text_width_height_descent(text, FontProperties(weight=weight), ismath=False)[0]

@@ -1,4 +1,4 @@
-"""Numbers for people: alone, as a headline, and in tables."""
+"""Format numbers for sentences, headlines and tables."""
 
 import math
 from collections.abc import Sequence
@@ -10,7 +10,7 @@ Cell = str | float | None
 
 
 class Headline(NamedTuple):
-    """A figure at the top of a page."""
+    """Holds a key figure for the top of a page."""
 
     label: str
     value: str
@@ -20,7 +20,7 @@ class Headline(NamedTuple):
 
 
 class Row(NamedTuple):
-    """`name` fills the first column, with `note` beneath it."""
+    """Holds a table row. `name` fills the first column, with `note` beneath it."""
 
     name: str
     cells: Sequence[Cell]
@@ -28,18 +28,25 @@ class Row(NamedTuple):
 
 
 class Column(NamedTuple):
+    """Holds a column's title, and whether its cells are aligned as numbers."""
+
     title: str
     numeric: bool
 
 
 class Table(NamedTuple):
+    """Holds a formatted table, and the number of rows that were left out."""
+
     columns: Sequence[Column]
     rows: Sequence[Row]
     left_out: int
 
 
 def amount(value: float | None, largest: float | None = None) -> str:
-    """With the decimals that suit `largest`, so that a column lines up. What is not 0 never reads as 0."""
+    """Format a number with the decimals that suit `largest`, so that a column lines up.
+
+    A positive one never shows 0.
+    """
     if value is None:
         return "\N{EN DASH}"
     size = abs(largest or value)
@@ -53,18 +60,18 @@ def amount(value: float | None, largest: float | None = None) -> str:
 
 
 def brief(value: float) -> str:
-    """For a sentence or a headline: with no zeros at the end of its decimals."""
+    """Format a number for a sentence or a headline, without trailing zeros in its decimals."""
     text = amount(value)
     return text.rstrip("0").rstrip(".") if "." in text else text
 
 
 def percent(value: float | None) -> str | None:
-    """With a true minus sign, which is hard to overlook."""
+    """Format a percentage with a true minus sign, which is harder to overlook than a hyphen."""
     return None if value is None else f"{value:z,.1f}%".replace("-", "\N{MINUS SIGN}")
 
 
 def table(titles: Sequence[str], rows: Sequence[Row]) -> Table:
-    """A column whose title begins with > holds numbers. Only so many rows are kept: the first."""
+    """Format the rows as a table, and cut a long one short. A title that begins with > marks a numeric column."""
     kept = rows[:_MOST_ROWS]
     largest = [
         max((abs(cell) for cell in column if isinstance(cell, int | float)), default=0)

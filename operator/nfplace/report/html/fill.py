@@ -1,4 +1,4 @@
-"""The chart of how full each replica is."""
+"""Draw the chart of how full each replica is."""
 
 from collections import Counter
 
@@ -18,12 +18,12 @@ _UNIT = "Load (% of usable Mbps)"
 
 
 def fill_percent(replica: Json, bundle: Bundle) -> float:
-    """100 is the load above which it is overloaded."""
+    """Return the replica's load as a percentage of its usable capacity."""
     return float(100 * replica["loadMbps"] / bundle.pools[replica["pool"]].spec.replica.usable_mbps)
 
 
 def fill_chart(replicas: list[Json], bundle: Bundle) -> Chart:
-    """A named bar for each of a few replicas, or else a column for each."""
+    """Draw a labelled bar for each replica, or an unlabelled column for each if there are many."""
     bands = palette.bands(Counter(replica["pool"] for replica in replicas))
     headroom = bundle.policy.spec.headroom_percent
     line = Key(f"Headroom begins, at {100 - headroom:g}%", palette.INK, "line", (4, 3))
@@ -58,7 +58,7 @@ def _bars(canvas: Canvas, replicas: list[Json], bundle: Bundle, bands: list[pale
 
 
 def _columns(canvas: Canvas, replicas: list[Json], bundle: Bundle, bands: list[palette.Band]) -> Axes:
-    """All columns of a colour are one path, which keeps the file small."""
+    """Draw a column for each replica. All columns of one colour form one path, to keep the file small."""
     fills = {band.colour: [fill_percent(r, bundle) for r in replicas if r["pool"] in band.pools] for band in bands}
     axes, count = canvas.axes(180), len(replicas)
     half = 0.4 if axes.bbox.width / count >= 5 else 0.5  # gaps of less than a pixel would shimmer

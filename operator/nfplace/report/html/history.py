@@ -1,4 +1,4 @@
-"""The charts of a replay: what happened over time."""
+"""Draw the charts that show a replay over time."""
 
 from collections.abc import Iterator
 
@@ -23,7 +23,7 @@ _LINES: dict[str, tuple[str, tuple[float, ...]]] = {
 
 
 def charts(replay: Json, timeline: Timeline) -> Iterator[Chart]:
-    """In the order of the page."""
+    """Yield the replay's charts in the order of the page."""
     runs = replay["runs"]
     yield _load(timeline, replay["loadMbps"])
     yield _replicas(timeline, runs[0]["series"]["replicas"])

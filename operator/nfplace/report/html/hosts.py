@@ -1,4 +1,4 @@
-"""Which sites run replicas, and whom they serve."""
+"""Find the sites that run replicas, and the sites that they serve."""
 
 from collections import Counter
 from collections.abc import Mapping
@@ -9,7 +9,7 @@ from nfplace.api.bundle import Bundle
 
 
 class Host(NamedTuple):
-    """A site that runs replicas."""
+    """Describes a site that runs replicas."""
 
     site: str
     replicas: list[Json]
@@ -17,7 +17,7 @@ class Host(NamedTuple):
 
 
 def hosts_of(plan: Json, bundle: Bundle, sites: Mapping[str, str]) -> list[Host]:
-    """Those with the most gNBs come first."""
+    """Return the sites that run replicas, starting with the one that serves the most gNBs."""
     hosts: dict[str, Host] = {}
     for replica in plan["replicas"]:
         if site := bundle.pools[replica["pool"]].spec.site:

@@ -1,4 +1,4 @@
-"""Where each site stands on the map. A position is a complex number: east, and north."""
+"""Place the sites on the map. A position is a complex number, with east as its real part and north as its imaginary."""
 
 import cmath
 import math
@@ -16,14 +16,14 @@ _KM_PER_DEGREE = 111.2
 
 
 class Layout(NamedTuple):
-    """Where any site is `located` by its coordinates, positions are in km."""
+    """Holds each site's position. `located` counts the sites placed by coordinates; if any are, the unit is km."""
 
     positions: dict[str, complex]
     located: int
 
 
 def layout_of(topology: TopologySpec) -> Layout:
-    """By coordinates if at least half of the sites have them, and else by the links alone."""
+    """Place the sites by their coordinates if at least half have them, and otherwise by their links alone."""
     graph = nx.Graph()
     graph.add_nodes_from(site.name for site in topology.sites)
     graph.add_edges_from((link.origin, link.to) for link in topology.links or ())
@@ -34,7 +34,7 @@ def layout_of(topology: TopologySpec) -> Layout:
 
 
 def _projected(coordinates: dict[str, tuple[float, float]]) -> dict[str, complex]:
-    """True to scale at the middle latitude. The globe is cut at its widest gap, which need not be the date line."""
+    """Project coordinates to km, true to scale at the middle latitude, cutting the globe at its widest empty gap."""
     latitudes, longitudes = (sorted(values) for values in zip(*coordinates.values(), strict=True))
     shrink = math.cos(math.radians((latitudes[0] + latitudes[-1]) / 2))
     _, west = max((b - a, b) for a, b in pairwise([longitudes[-1] - 360, *longitudes]))
@@ -45,7 +45,7 @@ def _projected(coordinates: dict[str, tuple[float, float]]) -> dict[str, complex
 
 
 def _sprung(graph: nx.Graph) -> dict[str, complex]:
-    """The best-linked sites, each of which stands for the sites nearest to it."""
+    """Place the best-connected sites with a spring layout, in which each represents the sites nearest to it."""
     hubs = sorted(graph, key=lambda site: -graph.degree(site))[:_MOST_SPRUNG]
     hub_of = {site: path[0] for site, path in nx.multi_source_dijkstra_path(graph, hubs).items()}
     coarse = nx.empty_graph(hubs)
@@ -58,7 +58,7 @@ def _sprung(graph: nx.Graph) -> dict[str, complex]:
 
 
 def _completed(graph: nx.Graph, anchors: dict[str, complex]) -> dict[str, complex]:
-    """Every other site goes near its neighbours, or anywhere if none of them has a position."""
+    """Place each remaining site near its neighbours, or at random if none of them has a position."""
     positions, chance = dict(anchors), random.Random(_SEED)
     middle = sum(anchors.values()) / len(anchors)
     radius = max(abs(at - middle) for at in anchors.values()) or 1

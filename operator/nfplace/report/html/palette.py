@@ -1,4 +1,4 @@
-"""Colours that people with any kind of colour blindness can tell apart: Okabe and Ito's, and greys."""
+"""Define colours that colour-blind readers can tell apart: Okabe and Ito's palette, and greys."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -19,7 +19,7 @@ DISTINCT = (BLUE, ORANGE, GREEN, PURPLE, SKY, VERMILION)
 
 
 class Band(NamedTuple):
-    """Pools that are drawn in one colour."""
+    """Groups the pools that are drawn in one colour."""
 
     label: str
     colour: str
@@ -27,7 +27,7 @@ class Band(NamedTuple):
 
 
 def bands(sizes: Mapping[str, float]) -> list[Band]:
-    """A colour for each pool in use. Where colours run out, the smallest pools share grey."""
+    """Assign a colour to each pool in use. If the colours run out, the smallest pools share grey."""
     used = [pool for pool, size in sizes.items() if size > 0]
     largest = sorted(used, key=lambda pool: -sizes[pool])[: len(DISTINCT)]
     named = [pool for pool in used if pool in largest]

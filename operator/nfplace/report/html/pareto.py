@@ -1,4 +1,4 @@
-"""The chart of the trade between relocations and latency."""
+"""Draw the chart of the trade-off between relocations and latency."""
 
 from nfplace.api.base import Json
 from nfplace.report.html import palette
@@ -13,7 +13,7 @@ _MARKS = {  # each with its size
 
 
 def pareto_chart(front: list[Json]) -> Chart:
-    """Stairs, since a limit between two points allows no fewer relocations than the lower one."""
+    """Draw the front as steps, since a latency limit between two points does no better than the lower point."""
     front = sorted(front, key=lambda point: point["worstLatencyMs"])
     chosen = [point for point in front if point["chosen"]]
     kinds = [point for point in front if point["proven"]], [point for point in front if not point["proven"]], chosen

@@ -1,4 +1,4 @@
-"""The page of a plan."""
+"""Build the HTML page of a plan."""
 
 from collections import Counter
 from collections.abc import Iterator, Mapping
@@ -19,7 +19,7 @@ _VERDICTS = {"Optimal": "Proven optimal", "Feasible": "Feasible, not proven opti
 
 
 def page(plan: Json, bundle: Bundle, sites: Mapping[str, str]) -> str:
-    """What would run, how full, and where."""
+    """Return a page that shows which replicas would run, how full they would be, and where."""
     routes, topology = read_routes(plan), bundle.topology
     served = len({gnb for replica in plan["replicas"] for gnb in replica["gnbs"]} | routes.keys())
     hosts = hosts_of(plan, bundle, sites) if topology else []

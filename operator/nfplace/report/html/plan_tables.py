@@ -1,4 +1,4 @@
-"""The tables of a plan."""
+"""Build the tables on a plan's HTML page."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -15,6 +15,7 @@ _ARROW = " \N{RIGHTWARDS ARROW} "
 
 
 def unserved(plan: Json) -> Table:
+    """Return the table of unserved gNBs, with the reason for each."""
     rows = [
         Row(gnb["id"], [gnb["loadMbps"], gnb["reason"]], "required" if gnb["required"] else "optional")
         for gnb in plan["unservedDetails"]
@@ -23,6 +24,8 @@ def unserved(plan: Json) -> Table:
 
 
 def replicas(plan: Json, bundle: Bundle) -> Table:
+    """Return the table of replicas, with their load, cost, power and gNBs."""
+
     def row(replica: Json) -> Row:
         figures = replica["loadMbps"], percent(fill_percent(replica, bundle)), replica["costPerHour"]
         return Row(replica["name"], [*figures, replica["powerWatts"], some(replica["gnbs"], 8)])
@@ -31,6 +34,8 @@ def replicas(plan: Json, bundle: Bundle) -> Table:
 
 
 def hosts(running: Sequence[Host]) -> Table:
+    """Return the table of the sites that run replicas."""
+
     def row(host: Host) -> Row:
         gnbs = sum(len(replica["gnbs"]) for replica in host.replicas)
         mbps = sum(replica["loadMbps"] for replica in host.replicas)
@@ -40,7 +45,7 @@ def hosts(running: Sequence[Host]) -> Table:
 
 
 def links(plan: Json) -> Table:
-    """The fullest come first, and those without a limit last."""
+    """Return the table of links, with the fullest first and those without a capacity last."""
 
     def fill(link: Json) -> float | None:
         return 100 * link["mbps"] / link["capacityMbps"] if link.get("capacityMbps") else None
@@ -53,7 +58,7 @@ def links(plan: Json) -> Table:
 
 
 def routes(chosen: Routes) -> Table:
-    """With a column of splits, where the strategy chooses those."""
+    """Return the table of each gNB's paths, with a column of splits if the strategy chooses them."""
     splits = any(route.split for route in chosen.values())
     rows = []
     for gnb, route in chosen.items():
@@ -63,6 +68,6 @@ def routes(chosen: Routes) -> Table:
 
 
 def splits(chosen: Routes) -> str:
-    """How many gNBs take each split."""
+    """Return a text that says how many gNBs use each functional split."""
     counts = Counter(route.split for route in chosen.values() if route.split)
     return ", ".join(f"{split}: {count}" for split, count in sorted(counts.items()))

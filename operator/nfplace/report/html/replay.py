@@ -1,4 +1,4 @@
-"""The page of a replay."""
+"""Build the HTML page of a replay."""
 
 from datetime import UTC, datetime
 
@@ -12,7 +12,7 @@ from nfplace.wording import counted
 
 
 def page(replay: Json) -> str:
-    """The saving, how it came about, and what it rests on."""
+    """Return a page that shows the saving, the charts that explain it, and the assumptions behind it."""
     timeline = Timeline(replay["times"], replay["to"])
     facts = [
         f"{replay['strategy']} strategy",

@@ -1,4 +1,4 @@
-"""The map: links, the sites that run replicas, and the sites that each of them serves."""
+"""Draw the map of links, of the sites that run replicas, and of the sites that those serve."""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -32,7 +32,7 @@ def site_map(
     pool_sites: Sequence[str] = (),
     bands: Sequence[palette.Band] = (),
 ) -> Chart:
-    """`unserved` are the sites of unserved gNBs, `loads` the plan's `links`, and `bands` the pools' colours."""
+    """Draw the map. `unserved` lists the sites of unserved gNBs, `loads` the plan's links, `bands` the colours."""
     layout = layout_of(topology)
     links = [(link.origin, link.to) for link in topology.links or ()]
     loads = [link for link in loads if link["mbps"] > 0]
@@ -73,7 +73,7 @@ def _caption(layout: Layout) -> str:
 
 
 def _frame(canvas: Canvas, layout: Layout) -> tuple[Axes, Pixels]:
-    """Axes in pixels, no taller than the sites need, and each site's place in them."""
+    """Return axes measured in pixels and no taller than the sites need, and each site's position in them."""
     points = Bbox.null()
     points.update_from_data_xy([(at.real, at.imag) for at in layout.positions.values()])
     per_pixel = max(points.width / (canvas.width - 2 * _MARGIN), points.height / (360 if canvas.narrow else 500))
@@ -93,7 +93,7 @@ def _frame(canvas: Canvas, layout: Layout) -> tuple[Axes, Pixels]:
 
 
 def _strokes(axes: Axes, strokes: Iterable[Sequence[complex]], colour: str, width: float, opacity: float = 1) -> None:
-    """Lines of two points and arcs of three, all in one path to keep the file small. A line of no length is a dot."""
+    """Draw dots, lines (two points) and arcs (three points) as one path, to keep the file small."""
     corners, codes = [], []
     for stroke in strokes:
         corners += [(point.real, point.imag) for point in stroke]
@@ -112,7 +112,7 @@ def _loads(axes: Axes, at: Pixels, loads: list[Json], widest: float) -> None:
 
 
 def _service(axes: Axes, at: Pixels, hosts: Sequence[Host], bands: Sequence[palette.Band], dot: float) -> None:
-    """A site has its first pool's colour, if that has one. Others repeat them: the arcs say who serves whom."""
+    """Draw each host site with arcs to the sites that it serves, in its first pool's colour if that has one."""
     of_pool = {pool: band.colour for band in bands for pool in band.pools if band.colour in palette.DISTINCT}
     others = cycle(palette.DISTINCT)
     for host in hosts:
@@ -125,7 +125,7 @@ def _service(axes: Axes, at: Pixels, hosts: Sequence[Host], bands: Sequence[pale
 
 
 def _names(axes: Axes, at: Pixels, sites: Sequence[str], bold: set[str]) -> None:
-    """Each name takes the first free side of its site. One that finds none is left out."""
+    """Label each site on its first free side, and omit a label that fits nowhere."""
     taken = [Bbox.from_bounds(at[site].real - 5, at[site].imag - 5, 10, 10) for site in sites]
     for site in sites:
         text, gap = label(site, 22), 11 if site in bold else 7

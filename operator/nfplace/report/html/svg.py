@@ -1,4 +1,4 @@
-"""A matplotlib figure as an element of a page."""
+"""Convert a matplotlib figure to inline SVG."""
 
 import io
 import re
@@ -12,7 +12,7 @@ _FONT_FAMILY = re.compile(r"font-family: [^;]*;? ?")
 
 
 def inline(figure: Figure, attributes: dict[str, str]) -> Markup:
-    """It takes its size and its font from the page."""
+    """Return the figure as an SVG element that takes its size and font from the page."""
     file = io.StringIO()
     figure.savefig(file, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
     root = ElementTree.fromstring(file.getvalue())
@@ -25,7 +25,7 @@ def inline(figure: Figure, attributes: dict[str, str]) -> Markup:
 
 
 def _trim(element: ElementTree.Element) -> None:
-    """HTML needs no namespaces. Groups are numbered alike in every figure, and nothing refers to them."""
+    """Remove what inline SVG does not need: namespaces, the font, excess digits, and group ids that would clash."""
     element.tag = element.tag.rpartition("}")[2]
     element.attrib = {name.rpartition("}")[2]: value for name, value in element.attrib.items()}
     element.tail = None

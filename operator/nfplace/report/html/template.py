@@ -1,4 +1,4 @@
-"""Fill a template, in which a user's names stay text."""
+"""Render HTML templates, escaping every name that comes from the user."""
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
@@ -7,7 +7,7 @@ from nfplace.terminal import printable
 
 
 def _visible(value: object) -> object:
-    """Escaping leaves control characters alone, and one of them would reverse the rest of its line."""
+    """Make control characters visible. HTML escaping keeps them, and one can reverse the rest of its line."""
     return printable(value) if isinstance(value, str) and not isinstance(value, Markup) else value
 
 
@@ -23,5 +23,5 @@ _TEMPLATES = Environment(
 
 
 def render(name: str, **values: object) -> str:
-    """The page of that template."""
+    """Render the named template with those values."""
     return _TEMPLATES.get_template(name).render(values)

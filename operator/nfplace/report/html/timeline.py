@@ -1,4 +1,4 @@
-"""Series over the steps of a replay, at no more points than a chart can show."""
+"""Draw series over the steps of a replay, with no more points than a chart can show."""
 
 import math
 from collections.abc import Sequence
@@ -21,7 +21,7 @@ _NARROWEST_STAIR = 0.01  # of the axis; narrower ones would only thicken a line
 
 
 class Timeline:
-    """Neighbouring steps are merged into one point where there are too many."""
+    """Maps a replay's steps to a chart's points, merging neighbouring steps if there are too many."""
 
     def __init__(self, times: Sequence[str], end: str) -> None:
         moments = [datetime.fromisoformat(time) for time in (*times, end)]
@@ -33,22 +33,22 @@ class Timeline:
         self._edges = np.append(days[self._firsts], days[-1])
 
     def mean(self, series: Sequence[float | None]) -> Values:
-        """Each point's mean over the time for which it is known, or NaN."""
+        """Return each point's mean, weighted by time over the steps whose value is known, or NaN if none is."""
         values = np.array(series, dtype=float)
         weights = np.where(np.isnan(values), 0, self._lengths)
         with np.errstate(invalid="ignore"):
             return self.total(np.nan_to_num(values) * weights) / self.total(weights)
 
     def total(self, series: Sequence[float] | Values) -> Values:
-        """Each point's sum."""
+        """Return the sum of each point's steps."""
         return np.add.reduceat(np.array(series, dtype=float), self._firsts)
 
     def peak(self, series: Sequence[float]) -> Values:
-        """Each point's highest value."""
+        """Return the highest value among each point's steps."""
         return np.maximum.reduceat(np.array(series, dtype=float), self._firsts)
 
     def axes(self, canvas: Canvas, height: int, unit: str, series: Sequence[Values], *, whole: bool = False) -> Axes:
-        """Axes that hold all of those series."""
+        """Add time axes that are tall enough for all of those series."""
         axes = canvas.axes(height)
         value_axis(axes, unit, max((np.nan_to_num(values).max() for values in series), default=0), whole=whole)
         most = 5 if canvas.narrow else 10
@@ -70,7 +70,7 @@ class Timeline:
         return axes
 
     def line(self, axes: Axes, values: Values, key: Key, width: float = 1.3) -> None:
-        """It breaks where the value is unknown."""
+        """Draw the values as a line, with a gap wherever a value is unknown."""
         dashes = (0, [length / width for length in key.dashes]) if key.dashes else "solid"
         times, heights = [], []
         narrowest = np.ptp(self._edges) * _NARROWEST_STAIR
@@ -81,6 +81,6 @@ class Timeline:
         axes.plot(times, heights, color=key.colour, linewidth=width, linestyle=dashes, clip_on=False)
 
     def area(self, axes: Axes, values: Values, colour: str, opacity: float = 1) -> None:
-        """Stairs from 0 up to the values."""
+        """Fill the area from 0 up to the values, in steps."""
         corners = np.column_stack([np.repeat(self._edges, 2), np.r_[0, np.repeat(np.nan_to_num(values), 2), 0]])
         axes.add_artist(Polygon(corners, facecolor=colour, alpha=opacity, linewidth=0))
