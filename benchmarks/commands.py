@@ -110,7 +110,7 @@ def plan(bench: Bench, gnbs: int) -> Iterator[str]:
 
 def quiet_round(bench: Bench, gnbs: int) -> Iterator[str]:
     """Time `planner.plan` as the operator calls it in a round in which no gNB has to move."""
-    chance, loads = random.Random(2), _write_network(bench.folder, gnbs)
+    rng, loads = random.Random(2), _write_network(bench.folder, gnbs)
     manifests = read_manifests([bench.folder / "found.yaml"])
     snapshot = Snapshot(bundle=manifests.bundle(manifests.policy(None)), readings=Readings(loads=loads_of(loads)))
     placed = planner.plan(snapshot, Search(quick=True)).replicas
@@ -118,9 +118,7 @@ def quiet_round(bench: Bench, gnbs: int) -> Iterator[str]:
     floors, whole, strategy = [], [], []
     for _ in range(7):
         started = time.process_time()
-        now = snapshot.with_readings(
-            loads={gnb: Load(mbps * chance.uniform(0.98, 1.02)) for gnb, mbps in loads.items()}
-        )
+        now = snapshot.with_readings(loads={gnb: Load(mbps * rng.uniform(0.98, 1.02)) for gnb, mbps in loads.items()})
         floors.append(time.process_time() - started)
         stopwatch, started = Stopwatch(time.process_time), time.process_time()
         moves = planner.plan(now, Search(quick=True, timed=stopwatch.running)).moves
@@ -138,9 +136,9 @@ def quiet_round(bench: Bench, gnbs: int) -> Iterator[str]:
 @cache
 def _write_network(folder: Path, gnbs: int) -> dict[str, float]:
     """Write the manifests and load tables of a synthetic network, and return its first loads."""
-    chance = random.Random(1)
-    first = {f"gnb-{number:06}": round(chance.uniform(10, 170), 2) for number in range(gnbs)}
-    later = {gnb: round(mbps * chance.uniform(0.95, 1.05), 2) for gnb, mbps in first.items()}
+    rng = random.Random(1)
+    first = {f"gnb-{number:06}": round(rng.uniform(10, 170), 2) for number in range(gnbs)}
+    later = {gnb: round(mbps * rng.uniform(0.95, 1.05), 2) for gnb, mbps in first.items()}
     for name, loads in (("first.csv", first), ("later.csv", later)):
         (folder / name).write_text("gnb,mbps\n" + "".join(f"{gnb},{mbps}\n" for gnb, mbps in loads.items()))
     (folder / "commas.csv").write_text((folder / "later.csv").read_text().replace(",", ";").replace(".", ","))

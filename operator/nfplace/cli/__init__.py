@@ -14,10 +14,10 @@ import typer
 
 from nfplace.errors import InputError
 
-_MOST_PROBLEMS = 50
+_MAX_PROBLEMS = 50
 
-# Each is the module of its name, which has a function of that name, or an `app` of subcommands. The summaries are
-# theirs, so that --help can list them with none imported. A module imports what does its work only once it runs.
+# Each command is a module with a function of the same name, or an `app` of subcommands. The summaries are repeated
+# here so that --help need not import the modules. A command imports its heavy dependencies only when it runs.
 _COMMANDS = {
     "run": "Run the operator, in a pod or from a kubeconfig.",
     "router": "Pose as the SMF, and give each new PDU session to the replica of its gNB.",
@@ -35,7 +35,7 @@ _GROUPS = {
     "sites": "Make the resources of a Mobility policy.",
 }
 
-# Where --help is not given, typer would import pydantic to read that as False.
+# Without these defaults, typer would import pydantic only to convert an absent --help to False.
 _NO_HELP = {"help": False} | {name: {"help": False} for name in _GROUPS}
 
 
@@ -88,13 +88,13 @@ def main(arguments: list[str] | None = None) -> None:
     words = [word for word in (sys.argv[1:] if arguments is None else arguments) if not word.startswith("-")]
     try:
         _application(words[:1])(arguments, prog_name="nfplace", default_map=_NO_HELP)
-    except KeyboardInterrupt:  # during the imports; typer sees to a later one
+    except KeyboardInterrupt:  # typer handles Ctrl-C too, but only after the imports.
         sys.exit(130)
     except InputError as error:
-        from nfplace.cli.output import complain
+        from nfplace.cli.output import print_stderr
 
-        for problem in error.args[:_MOST_PROBLEMS]:
-            complain(f"error: {problem}")
-        if len(error.args) > _MOST_PROBLEMS:
-            complain(f"and {len(error.args) - _MOST_PROBLEMS} more")
+        for problem in error.args[:_MAX_PROBLEMS]:
+            print_stderr(f"error: {problem}")
+        if len(error.args) > _MAX_PROBLEMS:
+            print_stderr(f"and {len(error.args) - _MAX_PROBLEMS} more")
         sys.exit(2)

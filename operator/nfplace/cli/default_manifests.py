@@ -33,8 +33,8 @@ from nfplace.report.serialization import to_yaml
 from nfplace.terminal import printable
 
 DEFAULT_MBPS = 1000
-_MOST_LISTED = 2000  # a longer list would not fit the annotation that kubectl apply keeps
-_LEAST_MAX, _MOST_MAX = 100, 99_999
+_MAX_LISTED = 2000  # a longer list would not fit the annotation that kubectl apply keeps
+_LOWEST_MAX, _HIGHEST_MAX = 100, 99_999
 _LOAD = {"prometheus": {"query": "sum by (gnb) (gnb_load_mbps)"}}
 _PREAMBLE = """\
 # What the replay used. Applied as it is, the policy only recommends. To let it run replicas:
@@ -96,8 +96,8 @@ def default_manifests(trace: Trace, sizes: Sizes, assumed: Assumptions) -> tuple
     pools, notes = _from_price_table(sizes.prices, sizes) if sizes.prices else _one_pool(sizes)
     peaks = float(np.nan_to_num(np.fmax.reduce(trace.mbps)).sum())
     for pool in pools:  # any packing leaves its replicas half full, and as many again may be draining
-        most = math.ceil(min(_MOST_MAX, 4 * peaks / pool["spec"]["replica"]["capacityMbps"]))
-        pool["spec"]["replicas"] = {"min": 0, "max": max(_LEAST_MAX, most)}
+        most = math.ceil(min(_HIGHEST_MAX, 4 * peaks / pool["spec"]["replica"]["capacityMbps"]))
+        pool["spec"]["replicas"] = {"min": 0, "max": max(_LOWEST_MAX, most)}
     names = [pool["metadata"]["name"] for pool in pools]
     policy = {"gnbGroups": ["ran"], "pools": names, "mode": "Recommend", "scheme": "CMiS-010", "headroomPercent": 10}
     resources = [_resource("GNBGroup", "ran", _group(trace)), *pools, _resource("PlacementPolicy", "upf", policy)]
@@ -117,7 +117,7 @@ def manifests_text(bundle: Bundle) -> str:
 
 def _group(trace: Trace) -> Json:
     """Return the group's spec. gNBs with gaps are discovered, since a listed gNB with no load blocks scaling in."""
-    if len(trace.gnbs) > _MOST_LISTED or np.isnan(trace.mbps).any():
+    if len(trace.gnbs) > _MAX_LISTED or np.isnan(trace.mbps).any():
         return {"load": _LOAD}
     busiest = trace.mbps[trace.mbps.sum(axis=1).argmax()].tolist()
     return {"gnbs": [{"id": gnb, "loadMbps": round(mbps, 6)} for gnb, mbps in zip(trace.gnbs, busiest, strict=True)]}
@@ -156,7 +156,7 @@ def _from_price_table(path: Path, sizes: Sizes) -> tuple[list[Json], list[str]]:
     notes.append(
         f"by default a vCPU draws {IDLE_WATTS_PER_VCPU} watts when idle and {FULL_WATTS_PER_VCPU} at full load"
     )
-    pools, _ = pools_of(machines, Sizing(function="UPF", most_replicas=_LEAST_MAX, mbps_per_vcpu=mbps))
+    pools, _ = pools_of(machines, Sizing(function="UPF", most_replicas=_LOWEST_MAX, mbps_per_vcpu=mbps))
     return pools, [f"{printable(path.name)}: {note}." for note in notes]
 
 

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from nfplace.cli.output import Format, FormatOption, complain, show
+from nfplace.cli.output import FormatOption, OutputFormat, print_stderr, show
 from nfplace.errors import InputError
 
 
@@ -14,7 +14,7 @@ def get(
     namespace: Annotated[
         str | None, typer.Option("--namespace", "-n", metavar="NS", help="The default is that of the kubeconfig.")
     ] = None,
-    output: FormatOption = Format.TABLE,
+    output: FormatOption = OutputFormat.TABLE,
 ) -> None:
     """Print the live placement of a policy."""
     from nfplace.api.problems import suggestion
@@ -39,7 +39,7 @@ def get(
                 break
             time.sleep(0.5)  # its shards are being written
         else:
-            complain(f"warning: generation {published.generation} of the assignment is incomplete")
+            print_stderr(f"warning: generation {published.generation} of the assignment is incomplete")
     except ApiError as error:
         raise InputError(f"cannot read the policy: {error}") from None
 

@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from nfplace.cli.output import complain
+from nfplace.cli.output import print_stderr
 from nfplace.errors import InputError
 
 if TYPE_CHECKING:
     from nfplace.api import PlacementPolicy
     from nfplace.files.resources.manifests import Amend, Manifests
 
-# As the strategies give them, which help would otherwise have to import.
+# This repeats the strategies' methods, so that --help need not import the solvers.
 METHODS = (
     "Pooling: auto, bcp, milp. Mobility: auto, milp. Latency: auto, exact, bnb, bnb-sa, bnb-sd, sa-short, sa-long. "
     "VRAN: auto, benders, milp."
@@ -40,7 +40,10 @@ Policy = Annotated[str | None, typer.Option(metavar="NAME", help="The policy, if
 PrometheusUrl = Annotated[str | None, typer.Option(metavar="URL", help="The server for groups that name none.")]
 Report = Annotated[Path | None, typer.Option(metavar="OUT.html", help="Also write a page with charts.")]
 TimeLimit = Annotated[
-    float, typer.Option(metavar="SECONDS", callback=_seconds, help="Take the best plan found by then.")
+    float,
+    typer.Option(
+        metavar="SECONDS", callback=_seconds, help="Stop searching after this long, with the best plan so far."
+    ),
 ]
 Gap = Annotated[float, typer.Option(metavar="FRACTION", callback=_fraction, help="Stop once this close to the bound.")]
 Method = Annotated[str, typer.Option(metavar="NAME", help=f"By the policy's strategy. {METHODS}")]
@@ -52,7 +55,7 @@ def manifests_at(paths: Sequence[Path], *, amend: "Amend" = lambda content: cont
 
     manifests = read_manifests(paths, amend=amend)
     for warning in manifests.warnings():
-        complain(f"warning: {warning}")
+        print_stderr(f"warning: {warning}")
     return manifests
 
 

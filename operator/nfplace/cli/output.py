@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from nfplace.api.base import Json
 
 
-class Format(StrEnum):
+class OutputFormat(StrEnum):
     """Lists the values of `--output`."""
 
     TABLE = "table"
@@ -27,27 +27,27 @@ class Format(StrEnum):
     CSV = "csv"
 
 
-FormatOption = Annotated[Format, typer.Option("--output", "-o", help="The form of the output.")]
+FormatOption = Annotated[OutputFormat, typer.Option("--output", "-o", help="The form of the output.")]
 
 
 def show(
     document: "Json",
-    form: Format,
+    form: OutputFormat,
     view: Callable[[], "RenderableType"],
     rows: Callable[["Json"], Iterable[Sequence[object]]] | None = None,
 ) -> None:
     """Print the document as JSON or YAML, its `rows` as CSV, or its `view` as a table."""
-    if form == Format.JSON:
+    if form == OutputFormat.JSON:
         from nfplace.report.serialization import to_json
 
         print(to_json(document))
-    elif form == Format.CSV:
+    elif form == OutputFormat.CSV:
         from nfplace.report.spreadsheet import csv_text
 
         if rows is None:
             raise InputError("--output: this command has no CSV; take table, json or yaml")
         print(csv_text(rows(document)), end="")
-    elif form == Format.YAML:
+    elif form == OutputFormat.YAML:
         show_yaml([document])
     else:
         from rich.console import Console
@@ -62,7 +62,7 @@ def show_yaml(documents: Iterable["Json"], *, compact: bool = False) -> None:
     print(to_yaml(documents, compact=compact), end="")
 
 
-def complain(message: str) -> None:
+def print_stderr(message: str) -> None:
     """Print one line on standard error, with control characters made visible."""
     from nfplace.terminal import printable
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from nfplace.cli import options
-from nfplace.cli.output import Format, FormatOption, complain, output_file, show
+from nfplace.cli.output import FormatOption, OutputFormat, output_file, print_stderr, show
 from nfplace.cli.stopwatch import Stopwatch
 from nfplace.cli.table_options import LOADS, table_options
 from nfplace.errors import InputError
@@ -42,7 +42,7 @@ def plan(
     write_model: WriteModel = None,
     pareto: Pareto = False,
     report: options.Report = None,
-    output: FormatOption = Format.TABLE,
+    output: FormatOption = OutputFormat.TABLE,
     *,
     form: TableFormat,
 ) -> None:
@@ -97,7 +97,7 @@ def plan(
     else:
         show(document, output, lambda: _view(document, bundle), placement_rows)
     if required := [gnb for gnb in result.unserved if gnb.required]:
-        complain(f"unserved: {some([gnb.id for gnb in required], 10)}. {required[0].id}: {required[0].reason}")
+        print_stderr(f"unserved: {some([gnb.id for gnb in required], 10)}. {required[0].id}: {required[0].reason}")
         raise typer.Exit(1)
 
 

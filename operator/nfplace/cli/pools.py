@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from nfplace.cli.importing import mbps_above_zero, require_valid
-from nfplace.cli.output import complain, show_yaml
+from nfplace.cli.output import print_stderr, show_yaml
 from nfplace.cli.table_options import FILE, table_options
 from nfplace.files.imports.assumptions import MBPS_PER_VCPU, Period
 from nfplace.files.tables.table_format import TableFormat
@@ -93,6 +93,6 @@ def import_prices(
     for pool in pools:
         require_valid(NFPool, pool, f"NFPool {pool['metadata']['name']}")
     for note in (*prices.notes, *left_out, *assumed):
-        complain(f"warning: {prices.source}: {note}")
+        print_stderr(f"warning: {prices.source}: {note}")
     print(f"# For a PlacementPolicy:\n#   pools: [{', '.join(pool['metadata']['name'] for pool in pools)}]")
     show_yaml(pools)

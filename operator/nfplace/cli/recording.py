@@ -9,14 +9,14 @@ import numpy as np
 
 from nfplace.api.bundle import Bundle
 from nfplace.api.problems import Problem
-from nfplace.cli.output import complain
+from nfplace.cli.output import print_stderr
 from nfplace.errors import InputError
 from nfplace.files.resources.manifests import Manifests
 from nfplace.files.tables.table_format import TableFormat
 from nfplace.files.traffic.trace import read_trace
 from nfplace.load.trace import Trace, merged
 from nfplace.replay.feed import Feed, usual_step
-from nfplace.report.durations import lasting
+from nfplace.report.durations import format_duration
 from nfplace.report.replay import iso_time
 from nfplace.wording import counted, some
 
@@ -26,7 +26,7 @@ _HISTORY = "the history"
 def recorded_in(path: Path, form: TableFormat) -> Trace:
     """Read the trace in a file, and tell the user how it was interpreted."""
     trace = read_trace(path, form)
-    _tell(trace, str(path))
+    _print_summary(trace, str(path))
     return trace
 
 
@@ -75,31 +75,32 @@ def feed_from_history(
         listed = [gnb.id for gnb in bundle.groups[name].spec.gnbs or ()]
         traces[name] = trace.of([gnb for gnb in listed if gnb in trace.gnbs]) if listed else trace
         found = dict.fromkeys(traces[name].gnbs, name) | found
-    _tell(whole := merged(list(traces.values())), _HISTORY)
+    _print_summary(whole := merged(list(traces.values())), _HISTORY)
     return _feed(manifests, bundle, whole, found, _HISTORY)
 
 
 def _wait_for_server(seconds: float) -> None:
-    complain(f"The server is busy; asking again in {lasting(seconds)}.")
+    print_stderr(f"The server is busy; asking again in {format_duration(seconds)}.")
     time.sleep(seconds)
 
 
-def _tell(trace: Trace, source: str) -> None:
+def _print_summary(trace: Trace, source: str) -> None:
     """Print a summary of the trace, in which the user can spot a wrong unit or column."""
     if len(trace.times) < 2 and not trace.period:
         raise InputError(f"{source}: a replay needs at least two times; for one, use `nfplace plan --load`")
     totals, first, last = np.nansum(trace.mbps, axis=1), iso_time(trace.times[0]), iso_time(trace.times[-1])
     gnbs, step = f"{counted(len(trace.gnbs), 'gNB')} ({some(trace.gnbs, 3)})", usual_step(trace)
-    complain(f"Read {source}: {gnbs}, {counted(len(trace.times), 'step')} of {lasting(step)}, from {first} to {last}.")
-    if trace.reading:
-        complain(f"  Columns: {trace.reading.columns}. Unit: {trace.reading.unit}.")
+    steps = f"{counted(len(trace.times), 'step')} of {format_duration(step)}"
+    print_stderr(f"Read {source}: {gnbs}, {steps}, from {first} to {last}.")
+    if trace.summary:
+        print_stderr(f"  Columns: {trace.summary.columns}. Unit: {trace.summary.unit}.")
     peaks = np.nan_to_num(np.fmax.reduce(trace.mbps))
-    complain(
+    print_stderr(
         f"  Peak: {totals.max():,.6g} Mbps in all, at {iso_time(trace.times[totals.argmax()])}; "
         f"{peaks.max():,.6g} Mbps for one gNB, {trace.gnbs[peaks.argmax()]}."
     )
-    for warning in trace.reading.warnings if trace.reading else ():
-        complain(f"warning: {source}: {warning}")
+    for warning in trace.summary.warnings if trace.summary else ():
+        print_stderr(f"warning: {source}: {warning}")
 
 
 def _feed(manifests: Manifests, bundle: Bundle, trace: Trace, found: Mapping[str, str], source: str) -> Feed:
@@ -107,7 +108,7 @@ def _feed(manifests: Manifests, bundle: Bundle, trace: Trace, found: Mapping[str
     if groups.keys().isdisjoint(trace.gnbs):
         raise InputError(f"{source}: it has none of the policy's gNBs, such as {some(list(groups), 3)}")
     if unlisted := [gnb for gnb in trace.gnbs if gnb not in groups]:
-        complain(f"warning: {source}: no group lists {some(unlisted)}; their load is not used")
+        print_stderr(f"warning: {source}: no group lists {some(unlisted)}; their load is not used")
 
     idle = _idle_groups(bundle)
     trace = trace.with_idle_cells([gnb for gnb, name in groups.items() if name in idle])
@@ -141,5 +142,5 @@ def _stated_loads(manifests: Manifests, bundle: Bundle, recorded: frozenset[str]
                 problems.append(Problem(("spec", "gnbs", position), message))
         manifests.refuse(group, problems)
     if assumed:
-        complain(f"warning: {source} has no load for {some(assumed)}; loadMbps is used throughout")
+        print_stderr(f"warning: {source} has no load for {some(assumed)}; loadMbps is used throughout")
     return loads

@@ -1,6 +1,6 @@
 """Print the output of `nfplace render`."""
 
-from nfplace.cli.output import Format, show, show_yaml
+from nfplace.cli.output import OutputFormat, show, show_yaml
 from nfplace.planning.meter import OWN_IMAGE
 from nfplace.planning.plan import Plan
 from nfplace.planning.snapshot import Snapshot
@@ -12,7 +12,7 @@ from nfplace.rollout.smf_config import smf_config
 from nfplace.rollout.step import finished
 
 
-def show_objects(snapshot: Snapshot, result: Plan, output: Format) -> None:
+def show_objects(snapshot: Snapshot, result: Plan, output: OutputFormat) -> None:
     """Print the Kubernetes objects as they will be once the plan has been carried out."""
     made, policy = objects_of(snapshot, Running(), finished(result)), snapshot.bundle.policy
     objects = made.in_order()
@@ -22,7 +22,7 @@ def show_objects(snapshot: Snapshot, result: Plan, output: Format) -> None:
         table = mapped(snapshot, router, {entry.name: entry.gnbs for entry in made.entries}, made.generation).table
         objects.append(table_object(policy, as_text(addressed(table, router, policy.metadata.namespace, ()))))
         objects += router_objects(policy, router, OWN_IMAGE)
-    if output in (Format.JSON, Format.CSV):
+    if output in (OutputFormat.JSON, OutputFormat.CSV):
         show({"apiVersion": "v1", "kind": "List", "items": objects}, output, str)
     else:
         show_yaml(objects)

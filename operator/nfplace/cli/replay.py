@@ -12,7 +12,7 @@ from typing import Annotated, TextIO
 import typer
 
 from nfplace.cli import options, pools
-from nfplace.cli.output import Format, FormatOption, complain, output_file, progress_bar, show
+from nfplace.cli.output import FormatOption, OutputFormat, output_file, print_stderr, progress_bar, show
 from nfplace.cli.table_options import TRACE, table_options
 from nfplace.errors import InputError
 from nfplace.files.tables.table_format import TableFormat
@@ -72,7 +72,7 @@ def _duration(text: str, default: str | bool = False) -> typer.models.OptionInfo
 def replay(
     paths: Annotated[
         list[Path] | None,
-        typer.Argument(metavar="PATH", help="Files or folders of manifests. With none, defaults stand in."),
+        typer.Argument(metavar="PATH", help="Files or folders of manifests. Without any, defaults are used."),
     ] = None,
     policy: options.Policy = None,
     trace: Annotated[
@@ -81,9 +81,11 @@ def replay(
             metavar="FILE", help="Recorded load: a table, 3GPP XML or a folder of it, or Prometheus's answer."
         ),
     ] = None,
-    last: Annotated[float | None, _duration("Instead of --trace: so much of Prometheus's history.")] = None,
-    until: Annotated[float | None, typer.Option(metavar="TIME", parser=_instant, help="Its end, if not now.")] = None,
-    step: Annotated[float | None, _duration("The time between its samples.", "15m")] = None,
+    last: Annotated[float | None, _duration("Instead of --trace: read this much history from Prometheus.")] = None,
+    until: Annotated[
+        float | None, typer.Option(metavar="TIME", parser=_instant, help="The end of --last. Default: now.")
+    ] = None,
+    step: Annotated[float | None, _duration("The time between the samples of --last.", "15m")] = None,
     prometheus_url: options.PrometheusUrl = None,
     start_time: Annotated[float | None, _duration("How long a pod takes to become Ready.", "60s")] = None,
     forecast: Annotated[bool, typer.Option("--forecast", help="Try a forecast, if the policy has none.")] = False,
@@ -99,7 +101,7 @@ def replay(
     gap: options.Gap = 1e-4,
     plans: Annotated[Path | None, typer.Option(metavar="OUT.jsonl", help="Write each step's plan, one a line.")] = None,
     report: options.Report = None,
-    output: FormatOption = Format.TABLE,
+    output: FormatOption = OutputFormat.TABLE,
     *,
     session_life: Annotated[
         float | None, _duration("The mean life of a session, which stays on its replica when its gNB moves.", "0s")
@@ -111,7 +113,7 @@ def replay(
         float | None,
         typer.Option(metavar="PERCENT", callback=_share, help="The share of sessions that never go idle. Default: 5."),
     ] = None,
-    ramp: Annotated[bool, typer.Option("--ramp", help="Let load go from one sample to the next in a line.")] = False,
+    ramp: Annotated[bool, typer.Option("--ramp", help="Interpolate the load linearly between samples.")] = False,
     capacity_mbps: Annotated[
         float | None,
         typer.Option(
@@ -132,7 +134,7 @@ def replay(
     price_column: pools.PriceColumn = None,
     price_per: pools.PricePer = None,
     write_manifests: Annotated[
-        Path | None, typer.Option(metavar="OUT.yaml", help="With no manifests: write those that stand in.")
+        Path | None, typer.Option(metavar="OUT.yaml", help="With no manifests: write the default ones that were used.")
     ] = None,
     form: TableFormat,
 ) -> None:
@@ -205,7 +207,7 @@ def replay(
             page.write(replay_page(document))
     show(document, output, lambda: replay_view(document), replay_rows)
     if first := comparison.first_unserved:
-        complain(f"unserved at {iso_time(first[0])}: {first[1].id}: {first[1].reason}")
+        print_stderr(f"unserved at {iso_time(first[0])}: {first[1].id}: {first[1].reason}")
         raise typer.Exit(1)
 
 

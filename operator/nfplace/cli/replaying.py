@@ -20,7 +20,7 @@ from nfplace.replay.comparison import Assumptions, Comparison
 from nfplace.replay.feed import Feed
 from nfplace.replay.variants import with_settings
 from nfplace.report.documents import plan_document
-from nfplace.report.durations import lasting
+from nfplace.report.durations import format_duration
 from nfplace.report.replay import iso_time
 
 
@@ -66,7 +66,9 @@ def with_forecast(bundle: Bundle, start_seconds: float, move_seconds: float, *, 
         return bundle
     if ahead >= (period := (own or Forecast()).period).seconds:
         problem = f"--forecast: --start-time, the interval and the time of a move must add up to less than {period}"
-        hint = f"; a move takes {lasting(move_seconds)}, and less if sessions go idle (--idle-every, --never-idle)"
+        hint = (
+            f"; a move takes {format_duration(move_seconds)}, and less if sessions go idle (--idle-every, --never-idle)"
+        )
         raise InputError(problem + hint if move_seconds > start_seconds else problem)
     longer = (own or Forecast()).model_copy(update={"ahead": Duration(f"{ahead}s")})
     return with_settings(bundle, forecast=longer)

@@ -11,7 +11,9 @@ from nfplace.listening import parse_address
 
 
 def router(
-    table: Annotated[Path, typer.Option(metavar="FILE", help="Which replica serves which gNBs. It is followed.")],
+    table: Annotated[
+        Path, typer.Option(metavar="FILE", help="Which replica serves which gNBs. Reloaded when it changes.")
+    ],
     listen: Annotated[str, typer.Option(metavar="HOST:PORT", help="Serve Nsmf_PDUSession and discovery there.")],
     metrics_listen: Annotated[
         str | None, typer.Option(metavar="HOST:PORT", help="Serve /metrics, /status, /healthz and /readyz there.")
@@ -19,7 +21,8 @@ def router(
     key_file: Annotated[
         Path | None,
         typer.Option(
-            metavar="FILE", help="Seal references with the first of these keys, one on each line. It is followed."
+            metavar="FILE",
+            help="Seal references with the first of these keys, one on each line. Reloaded when it changes.",
         ),
     ] = None,
     advertise: Annotated[
@@ -32,7 +35,7 @@ def router(
     tls_cert: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Listen with TLS, and show this to replicas that ask.")
     ] = None,
-    tls_key: Annotated[Path | None, typer.Option(metavar="FILE", help="Its key.")] = None,
+    tls_key: Annotated[Path | None, typer.Option(metavar="FILE", help="The private key of --tls-cert.")] = None,
     tls_ca: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Also trust these authorities, for replicas, AMFs and the NRF.")
     ] = None,
@@ -40,7 +43,7 @@ def router(
         bool, typer.Option("--tls-verify-clients", help="Admit only clients with a certificate from --tls-ca.")
     ] = False,
     shutdown_delay: Annotated[
-        float, typer.Option(metavar="SECONDS", help="Serve on for so long after SIGTERM, while a balancer lets go.")
+        float, typer.Option(metavar="SECONDS", help="Keep serving this long after SIGTERM, for load balancers.")
     ] = 0,
     log_format: Annotated[LogFormat, typer.Option(help="The form of a log line.")] = LogFormat.JSON,
 ) -> None:

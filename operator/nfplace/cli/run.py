@@ -36,7 +36,7 @@ def run(
         str | None, typer.Option(metavar="HOST:PORT", help="Serve /metrics, /healthz and /readyz there.")
     ] = None,
     image: Annotated[
-        str | None, typer.Option(metavar="NAME", help="For routers and meters. The default is that of its own pod.")
+        str | None, typer.Option(metavar="NAME", help="The image of routers and meters. Default: the operator's own.")
     ] = None,
     hold_evictions: Annotated[
         str | None, typer.Option(metavar="NAME", help="Serve the chart's webhook of this name, on port 9443.")
@@ -44,7 +44,7 @@ def run(
     time_limit: TimeLimit = 10.0,
     gap: Gap = 1e-4,
     workers: Annotated[
-        int | None, typer.Option(metavar="N", min=1, help="Searches at once. The default follows the CPU limit.")
+        int | None, typer.Option(metavar="N", min=1, help="How many searches run at once. Default: by the CPU limit.")
     ] = None,
     log_format: Annotated[LogFormat, typer.Option(help="The form of a log line.")] = LogFormat.JSON,
     verbose: Annotated[bool, typer.Option("--verbose", "-v", help="Log every round.")] = False,

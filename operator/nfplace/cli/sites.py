@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from nfplace.cli.importing import mbps_above_zero, name_from, require_valid
-from nfplace.cli.output import complain, show_yaml
+from nfplace.cli.output import print_stderr, show_yaml
 from nfplace.cli.table_options import LOADS, period_seconds, table_options
 from nfplace.errors import InputError
 from nfplace.files.imports.assumptions import LOAD_MBPS, NEIGHBOURS, UPLINKS
@@ -40,12 +40,14 @@ HandoverPeriod = Annotated[
     float | None, typer.Option(metavar="DURATION", parser=period_seconds, help="The time that each count covers.")
 ]
 Neighbours = Annotated[
-    int, typer.Option(metavar="COUNT", min=1, max=50, help="Without --handovers: each one's nearest.")
+    int, typer.Option(metavar="COUNT", min=1, max=50, help="Without --handovers: the neighbours of each station.")
 ]
 Uplinks = Annotated[int, typer.Option(metavar="COUNT", min=1, help="The data centres that a station has a link to.")]
 Load = Annotated[
     float | None,
-    typer.Option(metavar="MBPS", callback=mbps_above_zero, help=f"That of a station with none. Default: {LOAD_MBPS}."),
+    typer.Option(
+        metavar="MBPS", callback=mbps_above_zero, help=f"The load of a station that has none. Default: {LOAD_MBPS}."
+    ),
 ]
 Capacity = Annotated[
     float | None, typer.Option(metavar="MBPS", callback=mbps_above_zero, help="What a replica carries.")
@@ -53,7 +55,9 @@ Capacity = Annotated[
 Price = Annotated[float | None, typer.Option(metavar="PRICE", callback=_amount, help="What a replica costs.")]
 Most = Annotated[int | None, typer.Option("--max", metavar="COUNT", help="Each pool's replicas.max.")]
 Latency = Annotated[float | None, typer.Option(metavar="MS", callback=_amount, help="The policy's maxLatencyMs.")]
-Name = Annotated[str | None, typer.Option(help="That of the policy, group and topology. Default: from the file's.")]
+Name = Annotated[
+    str | None, typer.Option(help="The name of the policy, group and topology. Default: from the file's name.")
+]
 Heading = Annotated[str | None, typer.Option(metavar="COLUMN", help="That column, if its heading is not a usual one.")]
 Sheet = Annotated[str | None, typer.Option(metavar="NAME", help="That table's sheet, if its workbook has several.")]
 Order = Annotated[DateOrder | None, typer.Option(help="The order in the handovers' dates, such as 03/04/2026.")]
@@ -91,7 +95,7 @@ def import_sites(
     """Print stations and data centres as a Mobility policy with all that it names, and say what is assumed."""
     from nfplace.api import RESOURCES
     from nfplace.api.topology import MAX_SITES
-    from nfplace.files.imports.sites_to_mobility import Settings, mobility_resources
+    from nfplace.files.imports.sites_to_mobility import MobilityOptions, mobility_resources
     from nfplace.files.imports.stations import StationColumns, read_data_centres, read_stations
     from nfplace.files.traffic.handovers import HandoverColumns, read_handovers
 
@@ -102,7 +106,7 @@ def import_sites(
         n3=n3_column,
         data_centre=data_centre_column,
     )
-    settings = Settings(
+    settings = MobilityOptions(
         name=name or name_from(stations),
         neighbours=neighbours,
         uplinks=uplinks,
@@ -116,7 +120,7 @@ def import_sites(
     gnbs, of_stations = read_stations(stations, form, named)
     centres, of_centres = read_data_centres(data_centres, replace(plain, sheet=data_centre_sheet), named)
     if (count := len(gnbs) + len(centres)) > MAX_SITES:
-        raise InputError(f"{count:,} sites pass a Topology's limit of {MAX_SITES:,}; keep fewer with --only")
+        raise InputError(f"{count:,} sites exceed a Topology's limit of {MAX_SITES:,}; keep fewer with --only")
     pairs, of_handovers = None, list[str]()
     if handovers:
         columns = HandoverColumns(origin=from_column, target=to_column, count=count_column)
@@ -128,7 +132,7 @@ def import_sites(
     for body in resources:
         require_valid(kinds[body["kind"]], body, f"{body['kind']} {body['metadata']['name']}")
     for note in (*of_stations, *of_centres, *of_handovers, *assumed):
-        complain(f"warning: {note}")
-    for note in assumed:  # the file outlives the terminal
+        print_stderr(f"warning: {note}")
+    for note in assumed:  # Keep the assumptions in the output too, since warnings are soon lost.
         print(textwrap.fill(ascii(note)[1:-1], 120, initial_indent="# ", subsequent_indent="#   "))
     show_yaml(resources, compact=True)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import typer
 
 from nfplace.cli import options
-from nfplace.cli.output import Format, FormatOption, complain, show
+from nfplace.cli.output import FormatOption, OutputFormat, print_stderr, show
 from nfplace.cli.plan import LoadTable
 from nfplace.cli.table_options import LOADS, table_options
 from nfplace.errors import InputError
@@ -23,7 +23,7 @@ def sweep(
     load: LoadTable = None,
     method: options.Method = "bnb-sa",
     time_limit: options.TimeLimit = 10.0,
-    output: FormatOption = Format.TABLE,
+    output: FormatOption = OutputFormat.TABLE,
     *,
     form: TableFormat,
 ) -> None:
@@ -43,7 +43,7 @@ def sweep(
     document = own.document(snapshot_of(manifests, bundle, load, form, None), method, time_limit)
     show(document, output, lambda: own.view(document), _rows)
     if document["curve"][document["bestCount"] - 1]["status"] == "Short":
-        complain("no number of sites serves every required gNB; `nfplace plan` says why")
+        print_stderr("no number of sites serves every required gNB; `nfplace plan` says why")
         raise typer.Exit(1)
 
 

@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from nfplace.files.tables.table_format import SECONDS_IN, SPREADSHEET_DAYS, DateOrder, DecimalMark, TableFormat
-from nfplace.files.tables.units import Unit, seconds_of, unit_of
+from nfplace.files.tables.units import ParsedUnit, seconds_of, unit_of
 
 Command = Callable[..., None]
 
@@ -28,7 +28,7 @@ def _scale(text: str) -> float:
     return scale
 
 
-def _unit(text: str) -> Unit:
+def _unit(text: str) -> ParsedUnit:
     if (unit := unit_of(text)) is None or not unit.is_traffic:
         raise typer.BadParameter("expected a rate such as kbps or MB/s, or a volume such as GB or Mbit")
     return unit
@@ -81,7 +81,9 @@ LOADS = FILE | {
     "scale": _option(
         float, "--scale", "FACTOR", "What turns the table's load into Mbps, such as 1/1000.", parser=_scale
     ),
-    "unit": _option(Unit, "--unit", "UNIT", "The load's unit, such as kbps or GB, if the file lacks it.", parser=_unit),
+    "unit": _option(
+        ParsedUnit, "--unit", "UNIT", "The load's unit, such as kbps or GB, if the file lacks it.", parser=_unit
+    ),
     "period": _option(
         float, "--period", "DURATION", "The time that a volume or a count covers, such as 15m.", parser=period_seconds
     ),

@@ -6,10 +6,10 @@ from typing import Annotated
 import typer
 
 from nfplace.cli.importing import name_from, require_valid
-from nfplace.cli.output import complain, show_yaml
+from nfplace.cli.output import print_stderr, show_yaml
 from nfplace.cli.table_options import FILE, table_options
 from nfplace.files.tables.table_format import TableFormat
-from nfplace.files.tables.units import Kind, Unit, seconds_of, unit_of
+from nfplace.files.tables.units import ParsedUnit, UnitKind, seconds_of, unit_of
 
 app = typer.Typer(no_args_is_help=True, help="Make Topology resources.")
 
@@ -20,8 +20,8 @@ def _delay_unit(text: str) -> float:
     return (seconds_of(text) or 0) * 1000
 
 
-def _capacity_unit(text: str) -> Unit:
-    if (unit := unit_of(text)) is None or unit.kind != Kind.RATE:
+def _capacity_unit(text: str) -> ParsedUnit:
+    if (unit := unit_of(text)) is None or unit.kind != UnitKind.RATE:
         raise typer.BadParameter("expected a rate such as bps, Mbps or Gbps")
     return unit
 
@@ -31,10 +31,12 @@ File = Annotated[
     typer.Argument(metavar="FILE", help="GraphML, GML, node-link JSON, a table of sites, or - for standard input."),
 ]
 DelayUnit = Annotated[
-    float | None, typer.Option(metavar="UNIT", parser=_delay_unit, help="That of delays that name none. Default: ms.")
+    float | None,
+    typer.Option(metavar="UNIT", parser=_delay_unit, help="The unit of delays that have none. Default: ms."),
 ]
 CapacityUnit = Annotated[
-    Unit | None, typer.Option(metavar="UNIT", parser=_capacity_unit, help="That of capacities that name none.")
+    ParsedUnit | None,
+    typer.Option(metavar="UNIT", parser=_capacity_unit, help="The unit of capacities that have none."),
 ]
 
 
@@ -60,5 +62,5 @@ def import_graph(
     body = {"apiVersion": API_VERSION, "kind": "Topology", "metadata": {"name": name or name_from(file)}, "spec": spec}
     require_valid(Topology, body, graph.source)
     for note in notes:
-        complain(f"warning: {graph.source}: {note}")
+        print_stderr(f"warning: {graph.source}: {note}")
     show_yaml([body])

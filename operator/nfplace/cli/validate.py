@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 from nfplace.cli.options import Paths, manifests_at
-from nfplace.cli.output import complain
+from nfplace.cli.output import print_stderr
 from nfplace.errors import InputError
 
 if TYPE_CHECKING:
@@ -25,7 +25,7 @@ def validate(paths: Paths) -> None:
         else:
             if policy.spec.mode == "Apply":
                 for warning in manifests.locate(policy, bundle.pools_without_pods() + bundle.unseen_sessions()):
-                    complain(f"warning: {warning}")
+                    print_stderr(f"warning: {warning}")
     if problems:
         raise InputError(*problems)
     counts = {kind.__name__: len(manifests.of_kind(kind)) for kind in RESOURCES}

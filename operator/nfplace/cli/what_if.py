@@ -6,7 +6,7 @@ from pathlib import Path
 
 from nfplace.api.bundle import Bundle
 from nfplace.api.problems import Problem
-from nfplace.cli.output import complain
+from nfplace.cli.output import print_stderr
 from nfplace.files.resources.manifests import Manifests
 from nfplace.files.resources.saved_plan import read_previous
 from nfplace.files.tables.table_format import TableFormat
@@ -28,7 +28,7 @@ def snapshot_of(
 
     The table overrides each listed gNB's loadMbps. Its other rows stand for the gNBs that a query would discover.
     """
-    table = read_loads(load, form, lambda text: complain(f"warning: {source_name(load)}: {text}")) if load else {}
+    table = read_loads(load, form, lambda text: print_stderr(f"warning: {source_name(load)}: {text}")) if load else {}
     replicas, routes = read_previous(previous, bundle) if previous else ((), {})
     placed = [*routes, *chain.from_iterable(replica.published or () for replica in replicas)]
 
@@ -39,7 +39,7 @@ def snapshot_of(
     else:
         readings = listed
         if unlisted := list(filterfalse(listed.__contains__, table)):
-            complain(f"warning: {load}: no group lists {some(unlisted)}; those rows are not used")
+            print_stderr(f"warning: {load}: no group lists {some(unlisted)}; those rows are not used")
     if len(discovering) > 1 and bundle.topology:
         unclear = f"--load cannot say which of {some(discovering)} a gNB is in, nor its site; list their gNBs"
         manifests.refuse(bundle.policy, [Problem(("spec", "gnbGroups"), unclear)])
@@ -82,6 +82,6 @@ def _listed_readings(manifests: Manifests, bundle: Bundle, table: Readings | Non
 
 def _warn_of_gaps(readings: Readings, without_row: Iterable[str]) -> None:
     if unknown := [gnb for gnb, mbps in readings.items() if mbps is None]:
-        complain(f"warning: the load of {some(unknown)} is unknown; it is estimated, and nothing is scaled in")
+        print_stderr(f"warning: the load of {some(unknown)} is unknown; it is estimated, and nothing is scaled in")
     if absent := [gnb for gnb in without_row if readings[gnb] is not None]:
-        complain(f"warning: --load has no row for {some(absent)}; loadMbps is used")
+        print_stderr(f"warning: --load has no row for {some(absent)}; loadMbps is used")

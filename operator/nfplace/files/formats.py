@@ -4,10 +4,10 @@ import re
 from enum import StrEnum
 
 from nfplace.errors import InputError
-from nfplace.files.text import beginning
+from nfplace.files.text import decode_start
 
 
-class Format(StrEnum):
+class FileFormat(StrEnum):
     """Lists the formats that some command reads. Each value is the name that messages use."""
 
     TABLE = "a table"
@@ -22,7 +22,7 @@ class Format(StrEnum):
 _BINARY = {
     rb"\xd0\xcf\x11\xe0": "an xls workbook, or one with a password",
     rb"PK\x03\x04.{26}mimetypeapplication/vnd\.oasis": "an OpenDocument (ods) file",
-    rb"PK\x03\x04": Format.WORKBOOK,
+    rb"PK\x03\x04": FileFormat.WORKBOOK,
     rb"PAR1[\x00-\x1f]|PAR1$": "a Parquet file",
     rb"ARROW1\0|FEA1\0": "an Arrow (Feather) file",
     rb"Obj\x01": "an Avro file",
@@ -48,9 +48,9 @@ _BINARY = {
     rb".{257}ustar[\0 ]": "a tar archive",
 }
 _XML_ROOTS = {
-    "meascollecfile": Format.MEASUREMENTS,
-    "measdatafile": Format.MEASUREMENTS,
-    "graphml": Format.GRAPHML,
+    "meascollecfile": FileFormat.MEASUREMENTS,
+    "measdatafile": FileFormat.MEASUREMENTS,
+    "graphml": FileFormat.GRAPHML,
     "mdc": "3GPP TS 32.401 measurement XML (mdc)",
     "omes": "Nokia's OMeS XML",
     "workbook": "an Excel 2003 XML spreadsheet",
@@ -68,18 +68,18 @@ _XML_ROOT = re.compile(
 _TEXT = {
     r'\{.*"type"\s*:\s*"Feature(Collection)?"': "GeoJSON",
     r'\{\s*"[^\n]*\}[ \t]*\n\{\s*"': "JSON Lines",
-    r'(?=\{).*"apiVersion"\s*:': Format.MANIFESTS,
-    r'\{\s*("|\}\s*$)|\[\s*(\{\s*"|\[|\]\s*$)': Format.JSON,
-    r'((//|#|```)[^\n]*\n\s*)++\{\s*"': Format.JSON,  # for its parser to point at the line
+    r'(?=\{).*"apiVersion"\s*:': FileFormat.MANIFESTS,
+    r'\{\s*("|\}\s*$)|\[\s*(\{\s*"|\[|\]\s*$)': FileFormat.JSON,
+    r'((//|#|```)[^\n]*\n\s*)++\{\s*"': FileFormat.JSON,  # Its parser will name the bad line.
     r"HTTP/[\d.]+ \d{3}": "an HTTP response with its headers",
-    r"((#|Creator|Version)[^\n]*\n\s*)*+graph\s*\[": Format.GML,
+    r"((#|Creator|Version)[^\n]*\n\s*)*+graph\s*\[": FileFormat.GML,
     r"(?i)((#|//)[^\n]*\n\s*)*+(strict\s+)?(di)?graph\b[^\n,;\t{]*+\s*\{": "Graphviz DOT",
     r"(?i)\*(vertices|network)\s": "a Pajek network",
     r"\?SNDlib native": "SNDlib's native format",
     r"(?i)(%[^\n]*\n\s*)*+@relation\s": "an ARFF file",
     r'# (HELP|TYPE) [a-z_:][\w:]* |[\w:]+\{\w+="[^\n]*\} [-+\d]': "Prometheus's text format",
     r"\w++(,\w++=[^ \n]++)? \w++=[^ \n]++ \d{10,19}(\n|$)": "InfluxDB's line protocol",
-    r"((#|---)[^\n]*\n\s*)*+(apiVersion|kind): ": Format.MANIFESTS,
+    r"((#|---)[^\n]*\n\s*)*+(apiVersion|kind): ": FileFormat.MANIFESTS,
 }
 
 
@@ -88,10 +88,10 @@ def format_of(data: bytes) -> str:
     for pattern, name in _BINARY.items():
         if re.match(pattern, data, re.DOTALL):
             return name
-    text = beginning(data).lstrip()
+    text = decode_start(data).lstrip()
     if root := _XML_ROOT.match(text):
         return _XML_ROOTS.get(root[1].lower(), f"XML with the root <{root[1][:40]}>")
-    return next((name for pattern, name in _TEXT.items() if re.match(pattern, text, re.DOTALL)), Format.TABLE)
+    return next((name for pattern, name in _TEXT.items() if re.match(pattern, text, re.DOTALL)), FileFormat.TABLE)
 
 
 def wrong_format(source: str, found: str, expected: str) -> InputError:

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from nfplace.wording import some
 
 
-def likeness(name: str) -> str:
+def lookalike_key(name: str) -> str:
     """Return a key that is equal for names that differ only in case, spacing or leading zeros."""
     name = _folded(name)
     return name.lstrip("0") if name.isdecimal() else name
@@ -15,16 +15,16 @@ def likeness(name: str) -> str:
 def lookalikes(names: Iterable[str]) -> str | None:
     """Return a clause for a warning that lists the names that look alike, or None if there are none."""
     names = list(names)
-    if _plainly_unlike(names):
+    if _clearly_distinct(names):
         return None
     groups: dict[str, list[str]] = {}
     for name in dict.fromkeys(names):
-        groups.setdefault(likeness(name), []).append(name)
+        groups.setdefault(lookalike_key(name), []).append(name)
     alike = [" and ".join(map(repr, group[:3])) for group in groups.values() if len(group) > 1]
     return f"{some(alike, 3)} differ only in case, spacing or leading zeros" if alike else None
 
 
-def _plainly_unlike(names: list[str]) -> bool:
+def _clearly_distinct(names: list[str]) -> bool:
     """Check all names at once for speed. True means that none look alike, and False that some may."""
     text = "\0" + "\0".join(names)
     folded = _folded(text)

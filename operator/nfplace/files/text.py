@@ -69,7 +69,7 @@ def decode(
     return text.replace("\r\n", "\n").replace("\r", "\n").replace("\n\ufeff", "\n").lstrip("\ufeff").rstrip("\x1a")
 
 
-def as_it_looks(text: str) -> str:
+def normalize_text(text: str) -> str:
     """Remove invisible differences, such as no-break spaces, that would turn one gNB's id into two."""
     if text.isascii():
         return text
@@ -81,7 +81,7 @@ def read_text(path: Path) -> str:
     return decode(read_bytes(path), source_name(path))
 
 
-def beginning(data: bytes) -> str:
+def decode_start(data: bytes) -> str:
     """Decode enough of the file's start to detect its format."""
     text = data[:16384].decode(_marked(data) or _unmarked(data), "replace")
     return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff")
@@ -93,7 +93,7 @@ def xml_text(data: bytes, source: str, encoding: str | None = None) -> str:
     text = decode(data, source, encoding or (declared[1].decode() if declared else None))
     if "<!ENTITY" in text:
         raise InputError(f"{source}: it declares XML entities, which this format does not need; remove its DOCTYPE")
-    return as_it_looks(re.sub(r"\A\s*<\?xml\s[^>]*>", "", text))
+    return normalize_text(re.sub(r"\A\s*<\?xml\s[^>]*>", "", text))
 
 
 def _marked(data: bytes) -> str | None:

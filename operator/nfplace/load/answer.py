@@ -28,7 +28,7 @@ class QueryResult:
     partial: str | None = None
     # By the value of replicaLabel, or "", and then by gNB or peer. NaN stands for an unusable sample.
     shares: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
-    # Set where it is known which replicas have spoken: a gNB with no series is idle, unless it is named here with why.
+    # Set if it is known which replicas reported. A gNB with no series is then idle, unless this gives another reason.
     unheard: Mapping[str, str] | None = None
 
 

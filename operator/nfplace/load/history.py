@@ -18,16 +18,16 @@ from nfplace.api.names import OTHER_PEERS
 from nfplace.api.units import Duration
 from nfplace.errors import InputError
 from nfplace.load.answer import aggregation_advice, gnb_named, parse_answer
-from nfplace.load.pace import Pace
+from nfplace.load.pace import QueryPacer
 from nfplace.load.prometheus import query_range
-from nfplace.load.trace import Trace, require_room
+from nfplace.load.trace import Trace, require_trace_fits
 from nfplace.remote.client import BusyError, Remote, RemoteError
 
 _RANGE_SELECTOR = re.compile(r"(.*)\[(\w+)(:\w*)?\]\s*", re.DOTALL)
 _SHORTER = "take a shorter range or a longer step"
 
 
-class _Series(NamedTuple):
+class _RangeSeries(NamedTuple):
     name: str  # of a gNB, or one of its addresses
     replica: str
     steps: NDArray[np.int64]  # of the trace
@@ -35,9 +35,9 @@ class _Series(NamedTuple):
 
 
 @dataclass(frozen=True)
-class _Piece:
+class _Chunk:
     steps: range
-    series: list[_Series]
+    series: list[_RangeSeries]
     tacs: Mapping[str, int]
 
 
@@ -63,21 +63,21 @@ def read_history(
     traces = {}
     for done, (name, source) in enumerate(sources.items()):
         subject = f"GNBGroup {name}"
-        require_room(subject, len(times_ms), 1, _SHORTER)
-        recording = _Recording(len(times_ms), source, gnb_at or {})
+        require_trace_fits(subject, len(times_ms), 1, _SHORTER)
+        recording = _TraceBuilder(len(times_ms), source, gnb_at or {})
         try:
-            for piece in _pieces(remote, source, times_ms, gnb_at or {}, pause):
-                gnbs = recording.mbps.keys() | filter(None, map(recording.gnb_of, piece.series))
-                require_room(subject, len(times_ms), len(gnbs), _SHORTER)
-                recording.add(piece)
-                progress((done + piece.steps.stop / len(times_ms)) / len(sources))
+            for chunk in _chunks(remote, source, times_ms, gnb_at or {}, pause):
+                gnbs = recording.mbps.keys() | filter(None, map(recording.gnb_of, chunk.series))
+                require_trace_fits(subject, len(times_ms), len(gnbs), _SHORTER)
+                recording.add(chunk)
+                progress((done + chunk.steps.stop / len(times_ms)) / len(sources))
             traces[name] = recording.trace(times_ms)
         except RemoteError as error:
             raise InputError(f"{subject}: {error}") from None
     return traces
 
 
-class _Recording:
+class _TraceBuilder:
     """Builds a trace from range queries, by the same rules that the operator applies to an instant query.
 
     A gNB's load is the sum over its addresses and replicas. A bad or duplicate sample makes it unknown.
@@ -90,24 +90,24 @@ class _Recording:
         self._answered = np.zeros(steps, np.bool_)
         self._tacs: dict[str, int] = {}
 
-    def gnb_of(self, series: _Series) -> str | None:
+    def gnb_of(self, series: _RangeSeries) -> str | None:
         if series.name == OTHER_PEERS and self._source.id_label == "peer":
             return None
         return gnb_named(series.name, self._gnb_at)
 
-    def add(self, piece: _Piece) -> None:
-        self._tacs |= piece.tacs
-        parts: dict[tuple[str, str], NDArray[np.bool_]] = defaultdict(lambda: np.zeros(len(piece.steps), np.bool_))
-        for series in piece.series:
+    def add(self, chunk: _Chunk) -> None:
+        self._tacs |= chunk.tacs
+        parts: dict[tuple[str, str], NDArray[np.bool_]] = defaultdict(lambda: np.zeros(len(chunk.steps), np.bool_))
+        for series in chunk.series:
             name, replica, steps, values = series
             self._answered[steps] = True
             if (gnb := self.gnb_of(series)) is None:
                 continue
             if gnb not in self.mbps:
                 self.mbps[gnb], self._seen[gnb] = np.zeros(self._steps), np.zeros(self._steps, np.bool_)
-            usable = (values >= 0) & (values <= MAX_MBPS) & ~parts[name, replica][steps - piece.steps.start]
+            usable = (values >= 0) & (values <= MAX_MBPS) & ~parts[name, replica][steps - chunk.steps.start]
             self.mbps[gnb][steps] += np.where(usable, values, np.nan)
-            self._seen[gnb][steps] = parts[name, replica][steps - piece.steps.start] = True
+            self._seen[gnb][steps] = parts[name, replica][steps - chunk.steps.start] = True
 
     def trace(self, times_ms: range) -> Trace:
         if not (gnbs := sorted(self.mbps)):
@@ -122,32 +122,32 @@ class _Recording:
         return Trace(tuple(ms / 1000 for ms in times_ms), tuple(gnbs), mbps, self._tacs)
 
 
-def _pieces(
+def _chunks(
     remote: Remote, source: PrometheusSource, times_ms: range, gnb_at: Mapping[str, str], pause: Callable[[float], None]
-) -> Iterator[_Piece]:
-    expression, first, pace = _instant(source), 0, Pace()
-    while steps := range(first, min(first + pace.steps, len(times_ms))):
+) -> Iterator[_Chunk]:
+    expression, first, pacer = _instant(source), 0, QueryPacer()
+    while steps := range(first, min(first + pacer.steps, len(times_ms))):
         try:
             body = asyncio.run(query_range(remote, source, expression, times_ms[steps.start : steps.stop]))
             if (answer := parse_answer(body, source, 0, gnb_at)).failure:
                 raise RemoteError(answer.failure)
         except BusyError as busy:
-            pause(pace.busy(busy, time.time()))
+            pause(pacer.busy(busy, time.time()))
             continue
         except RemoteError:
             if len(steps) == 1:
                 raise
-            pace.failed(len(steps))
+            pacer.failed(len(steps))
             continue
         if answer.partial:
             raise RemoteError(f"the history is incomplete: {answer.partial}")
         series = _series(body, source, times_ms, steps)
-        yield _Piece(steps, series, answer.tacs)
-        pace.answered(len(steps), len(series))
+        yield _Chunk(steps, series, answer.tacs)
+        pacer.answered(len(steps), len(series))
         first = steps.stop
 
 
-def _series(body: Any, source: PrometheusSource, times_ms: range, steps: range) -> list[_Series]:
+def _series(body: Any, source: PrometheusSource, times_ms: range, steps: range) -> list[_RangeSeries]:
     series = []
     try:
         for entry in body["data"]["result"]:
@@ -157,7 +157,7 @@ def _series(body: Any, source: PrometheusSource, times_ms: range, steps: range) 
             asked = (at >= steps.start) & (at < steps.stop)
             labels = entry["metric"]
             series.append(
-                _Series(labels[source.id_label], labels.get(source.replica_label, ""), at[asked], points[asked, 1])
+                _RangeSeries(labels[source.id_label], labels.get(source.replica_label, ""), at[asked], points[asked, 1])
             )
     except (LookupError, TypeError, ValueError):
         raise RemoteError("the answer is not that of a Prometheus range query; check the URL") from None

@@ -13,7 +13,7 @@ MAX_VALUES = 25_000_000
 
 
 @dataclass(frozen=True, kw_only=True)
-class Reading:
+class ReadSummary:
     """Tells the user how a trace file was interpreted."""
 
     columns: str  # such as "times from Time, gNBs from Site, load from DL (GB)"
@@ -29,7 +29,7 @@ class Trace:
     gnbs: tuple[str, ...]
     mbps: NDArray[np.float64]
     tacs: Mapping[str, int] = field(default_factory=dict)
-    reading: Reading | None = None  # only as it comes from a file
+    summary: ReadSummary | None = None  # only as it comes from a file
     known_mbps: NDArray[np.float64] | None = None  # from a file: the sums of those cells that have a value
     period: float | None = None  # the seconds that a sample covers, where its file says so
 
@@ -63,7 +63,9 @@ def merged(traces: Sequence[Trace]) -> Trace:
     return Trace(traces[0].times, tuple(gnbs), np.hstack([part.mbps for part in parts]), tacs, period=traces[0].period)
 
 
-def require_room(source: str, times: int, gnbs: int, advice: str) -> None:
+def require_trace_fits(source: str, times: int, gnbs: int, advice: str) -> None:
     """Raise InputError if a trace of this size would fill the memory."""
     if times * gnbs > MAX_VALUES:
-        raise InputError(f"{source}: {times:,} times of {gnbs:,} gNBs pass the limit of {MAX_VALUES:,} loads; {advice}")
+        raise InputError(
+            f"{source}: {times:,} times of {gnbs:,} gNBs exceed the limit of {MAX_VALUES:,} loads; {advice}"
+        )

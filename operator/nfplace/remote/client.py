@@ -56,7 +56,7 @@ class Reply:
     def require_success(self) -> None:
         if not 200 <= self.status < 300:
             advice = {3: "redirects are not followed, so give the final URL", 4: "check the URL and the Secret"}
-            raise RemoteError(f"HTTP {self.status}; {advice.get(self.status // 100, 'the server is in trouble')}")
+            raise RemoteError(f"HTTP {self.status}; {advice.get(self.status // 100, 'the server reported an error')}")
 
 
 @dataclass(frozen=True)

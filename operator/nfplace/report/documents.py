@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 _FURTHER_FIGURES = ("worstLatencyMs", "relocationsPerHour", "meanDelayMs", "centralisation", "carriedMbps")
 
 
-def _tidy(number: float) -> float:
+def _rounded(number: float) -> float:
     """Round away floating-point noise, as in 0.30000000000000004."""
     return float(f"{number:.13g}")
 
@@ -24,13 +24,13 @@ def plan_document(plan: Plan, solve_seconds: float) -> Json:
         "policy": plan.policy,
         "strategy": plan.strategy,
         "status": plan.status.value,
-        "objective": _tidy(plan.objective),
-        "bound": _tidy(plan.bound),
+        "objective": _rounded(plan.objective),
+        "bound": _rounded(plan.bound),
         "gap": round(plan.gap, 12),
         "solveSeconds": round(solve_seconds, 6),
-        "costPerHour": _tidy(plan.cost_per_hour),
-        "powerWatts": _tidy(plan.power_watts),
-        **({} if plan.worst_latency_ms is None else {"worstLatencyMs": _tidy(plan.worst_latency_ms)}),
+        "costPerHour": _rounded(plan.cost_per_hour),
+        "powerWatts": _rounded(plan.power_watts),
+        **({} if plan.worst_latency_ms is None else {"worstLatencyMs": _rounded(plan.worst_latency_ms)}),
         **plan.figures,
         "moves": plan.moves,
         "replicas": [
@@ -38,9 +38,9 @@ def plan_document(plan: Plan, solve_seconds: float) -> Json:
                 "name": replica.name,
                 "pool": replica.pool,
                 "gnbs": list(replica.gnbs),
-                "loadMbps": _tidy(replica.load_mbps),
-                "costPerHour": _tidy(replica.cost_per_hour),
-                "powerWatts": _tidy(replica.power_watts),
+                "loadMbps": _rounded(replica.load_mbps),
+                "costPerHour": _rounded(replica.cost_per_hour),
+                "powerWatts": _rounded(replica.power_watts),
             }
             | ({} if replica.cpu_millis is None else {"cpuMillis": replica.cpu_millis})
             for replica in plan.replicas
@@ -51,7 +51,7 @@ def plan_document(plan: Plan, solve_seconds: float) -> Json:
             {"id": gnb.id, "required": gnb.required, "loadMbps": gnb.load_mbps, "reason": gnb.reason}
             for gnb in plan.unserved
         ],
-        "estimatedMbps": {gnb: _tidy(mbps) for gnb, mbps in plan.estimates.items()},
+        "estimatedMbps": {gnb: _rounded(mbps) for gnb, mbps in plan.estimates.items()},
     }
 
 

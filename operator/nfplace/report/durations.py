@@ -1,7 +1,7 @@
 """Format a length of time for people."""
 
 
-def lasting(seconds: float) -> str:
+def format_duration(seconds: float) -> str:
     """Return a text such as "93 s", "12 min" or "3.5 h"."""
     if seconds < 120:
         return f"{seconds:.3g} s"

@@ -9,8 +9,8 @@ from rich.console import Group, RenderableType
 from nfplace.api.base import Json
 from nfplace.replay.comparison import Comparison, Run
 from nfplace.replay.feed import Feed
-from nfplace.report import verdict
-from nfplace.report.durations import lasting
+from nfplace.report import summary
+from nfplace.report.durations import format_duration
 from nfplace.terminal import plain, table
 
 _SERIES = {
@@ -54,15 +54,15 @@ def replay_document(comparison: Comparison) -> Json:
         "steps": len(hours),
         "shortSteps": comparison.short_steps,
         "gnbs": len(feed.trace.gnbs),
-        "summary": verdict.summary(comparison, by_kind),
-        "notes": list(verdict.notes(comparison, by_kind)),
-        "defaults": verdict.defaults_of(comparison),
+        "summary": summary.headline(comparison, by_kind),
+        "notes": list(summary.notes(comparison, by_kind)),
+        "defaults": summary.defaults_of(comparison),
         "ramp": feed.ramp,
         "sessionLifeSeconds": feed.session_life,
         "reanchoring": _reanchoring(feed),
         "runs": runs,
         "times": list(map(iso_time, feed.trace.times)),
-        "loadMbps": _tidy(comparison.load_mbps),
+        "loadMbps": _rounded(comparison.load_mbps),
     }
 
 
@@ -77,7 +77,7 @@ def replay_view(replay: Json) -> RenderableType:
             *(f"{run[key]:,.1f}" for key in ("energyKwh", "replicaHours")),
             f"{run['moves']:,}",
             *(f"{run[key]:,.1f}" for key in ("unservedMbpsHours", "aboveCapacityMbpsHours", "peakAboveCapacityMbps")),
-            lasting(run["aboveCapacitySeconds"]),
+            format_duration(run["aboveCapacitySeconds"]),
         )
     tables: list[RenderableType] = [rows, "", _sessions_view(replay)] if replay["sessionLifeSeconds"] else [rows]
     legend = [f"{run['name']}: {run['description']}." for run in replay["runs"][1:]]
@@ -155,10 +155,10 @@ def _run(run: Run, feed: Feed, mbps_days: float) -> Json:
         "sessionsCutPerSubscriberDay": per_subscriber_day("cutOffMbps"),
         "addressChangesPerSubscriberDay": per_subscriber_day("cutOffMbps", "reanchoredMbps"),
         **figures,
-        "series": {key: _tidy(values) for key, values in series.items()}
-        | {"replicas": {pool: _tidy(values) for pool, values in replicas.items()}},
+        "series": {key: _rounded(values) for key, values in series.items()}
+        | {"replicas": {pool: _rounded(values) for pool, values in replicas.items()}},
     }
 
 
-def _tidy(values: Sequence[float]) -> list[float]:
+def _rounded(values: Sequence[float]) -> list[float]:
     return [round(value, 6) for value in values]

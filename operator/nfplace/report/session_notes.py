@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from nfplace.api.base import Json
 from nfplace.replay.feed import Feed
 from nfplace.replay.reanchoring import Reanchoring, reanchor_of
-from nfplace.report.durations import lasting
+from nfplace.report.durations import format_duration
 
 
 def rate(count: float) -> str:
@@ -35,7 +35,7 @@ def assumptions(feed: Feed) -> Iterator[str]:
     if feed.reanchoring:
         yield from _reanchoring(feed, feed.reanchoring)
     elif feed.session_life:
-        yield f"A session stays on the replica where it began, for {lasting(feed.session_life)} on average."
+        yield f"A session stays on the replica where it began, for {format_duration(feed.session_life)} on average."
         if (reanchor := reanchor_of(feed.bundle)) and reanchor.dnns:
             yield "The policy re-anchors sessions, but this replay moves none. Give --idle-every to allow for that."
     elif (reanchor := reanchor_of(feed.bundle)) and reanchor.dnns:
@@ -45,9 +45,10 @@ def assumptions(feed: Feed) -> Iterator[str]:
 
 
 def _reanchoring(feed: Feed, assumed: Reanchoring) -> Iterator[str]:
+    life, idle, age = map(format_duration, (feed.session_life, assumed.idle_every, assumed.min_age))
     yield (
-        f"A session lasts {lasting(feed.session_life)} and goes idle every {lasting(assumed.idle_every)} on average, "
-        f"but {100 * assumed.never_idle:g}% never do. Once it is {lasting(assumed.min_age)} old, it leaves a draining "
+        f"A session lasts {life} and goes idle every {idle} on average, "
+        f"but {100 * assumed.never_idle:g}% never do. Once it is {age} old, it leaves a draining "
         "or shedding replica when it goes idle. The router's limit on commands a second is not modelled, since a trace "
         "does not count subscribers."
     )
@@ -59,10 +60,10 @@ def _reanchoring(feed: Feed, assumed: Reanchoring) -> Iterator[str]:
 
 
 def _forecast(feed: Feed) -> str:
-    forecast, move = feed.bundle.policy.spec.forecast, lasting(feed.move_seconds)
+    forecast, move = feed.bundle.policy.spec.forecast, format_duration(feed.move_seconds)
     if not forecast:
         return f"A move takes about {move} to relieve a replica, so try --forecast."
-    ahead = f"The forecast looks {lasting(forecast.ahead.seconds)} ahead"
+    ahead = f"The forecast looks {format_duration(forecast.ahead.seconds)} ahead"
     if forecast.ahead.seconds < feed.move_seconds / 2:
         return f"{ahead}, too little for such sessions. Add the {move} that a move takes."
     return f"{ahead}, as forecast.ahead: {forecast.ahead} would."

@@ -10,7 +10,7 @@ from nfplace.planning.strategies import STRATEGIES
 from nfplace.terminal import plain, table
 from nfplace.wording import counted, some
 
-_MOST_UNSERVED = 20
+_MAX_UNSERVED = 20
 _STYLES = {"Optimal": "green", "Feasible": "yellow", "Short": "red"}
 
 
@@ -85,9 +85,9 @@ def _headline(document: Json) -> Text:
 def _unserved(document: Json) -> Iterator[RenderableType]:
     if unserved := document["unservedDetails"]:
         rows = table("Unserved", "Required", "Why")
-        for gnb in unserved[:_MOST_UNSERVED]:
+        for gnb in unserved[:_MAX_UNSERVED]:
             rows.add_row(plain(gnb["id"]), plain("yes", "red") if gnb["required"] else "no", plain(gnb["reason"]))
         yield rows
-        if len(unserved) > _MOST_UNSERVED:
-            yield f"and {len(unserved) - _MOST_UNSERVED} more; see -o json"
+        if len(unserved) > _MAX_UNSERVED:
+            yield f"and {len(unserved) - _MAX_UNSERVED} more; see -o json"
         yield ""

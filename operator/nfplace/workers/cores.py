@@ -5,7 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 
 # Without a CPU limit a pod sees every core of its node, and each worker costs memory.
-MOST_WITHOUT_LIMIT = 4
+MAX_WITHOUT_LIMIT = 4
 
 
 def visible_cores() -> int:
@@ -16,7 +16,7 @@ def visible_cores() -> int:
 def worker_count(cgroup: Path = Path("/sys/fs/cgroup")) -> int:
     """Return the whole cores in the container's CPU limit, and at least one."""
     limit = _cpu_limit(cgroup)
-    return max(1, min(visible_cores(), MOST_WITHOUT_LIMIT if limit is None else limit))
+    return max(1, min(visible_cores(), MAX_WITHOUT_LIMIT if limit is None else limit))
 
 
 def _cpu_limit(cgroup: Path) -> int | None:

@@ -28,7 +28,7 @@ class Worker:
     def __init__(self) -> None:
         self._process: subprocess.Popen[bytes] | None = None
         self._stopped = False
-        self._changing = threading.Lock()  # a stop comes from another thread
+        self._lock = threading.Lock()  # Another thread may call stop.
 
     def call(self, timeout: float | None, function: Callable[[*Arguments], T], *arguments: *Arguments) -> T:
         """Run the function in the process and return its result, or raise WorkerError.
@@ -36,7 +36,7 @@ class Worker:
         A timeout of None is no limit.
         """
         request = pickle.dumps((function, arguments), pickle.HIGHEST_PROTOCOL)
-        with self._changing:
+        with self._lock:
             process, hung = self._started(), threading.Event()
         assert process.stdin
         assert process.stdout
@@ -53,7 +53,7 @@ class Worker:
             process.stdin.flush()
             failure, result = pickle.load(process.stdout)
         except (OSError, EOFError, ValueError, pickle.UnpicklingError):
-            with self._changing:
+            with self._lock:
                 self._end()
             ending = f"hung for {timeout:g} s" if hung.is_set() else f"died with code {process.returncode}"
             raise WorkerError(f"its process {ending}") from None
@@ -66,7 +66,7 @@ class Worker:
 
     def stop(self) -> None:
         """Kill the process and refuse further calls. A call in progress fails."""
-        with self._changing:
+        with self._lock:
             self._stopped = True
             self._end()
 

@@ -26,7 +26,7 @@ def main() -> None:
     gc.set_threshold(50_000)
     parent_gone = EOFError, BrokenPipeError, pickle.UnpicklingError
     with suppress(*parent_gone), os.fdopen(os.dup(sys.stdout.fileno()), "wb") as answers:
-        os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # what a solver prints is no answer
+        os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # Keep a solver's prints out of the answers.
         while True:
             _answer(sys.stdin.buffer, answers)
 

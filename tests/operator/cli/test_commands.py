@@ -54,7 +54,7 @@ def test_a_load_table_overrides_and_discovers(nfplace):
     assert gnbs(nfplace("plan in.yaml --load load -o json", DISCOVERING, pool(), policy())) == {"edge-0": ["a", "z"]}
 
 
-def test_a_previous_plan_keeps_its_names_and_moves_only_what_pays(nfplace):
+def test_a_previous_plan_keeps_its_names_and_gnbs_move_only_to_lower_the_cost(nfplace):
     previous = json.dumps(
         {"replicas": [{"name": f"edge-{n}", "pool": "edge", "gnbs": [g]} for n, g in ((4, "b"), (7, "a"))]}
     )
@@ -88,7 +88,7 @@ def test_render_gives_the_objects_of_the_plan(nfplace):
     assert "replicas: 1\n" in text
 
 
-def test_a_name_stays_text_in_the_terminal(nfplace):
+def test_a_name_is_escaped_in_the_terminal(nfplace):
     out = nfplace("plan in.yaml", group({"[red]a\x1b[2J:smile:": 1}), pool(), policy()).out
     assert r"[red]a\x1b[2J:smile:" in out
     assert "\x1b" not in out

@@ -61,7 +61,7 @@ def test_pairs_may_name_any_gnb_where_a_group_discovers_them(nfplace):
         (manifests.group(BUSY, site="edge"), {}, "No handovers are known"),
     ],
 )
-def test_the_terminal_tells_the_relocations_and_what_is_amiss(nfplace, group, policy, words):
+def test_the_terminal_shows_the_relocations_and_any_problems(nfplace, group, policy, words):
     assert words in nfplace("plan in.yaml", *having(group, **policy)).out
 
 

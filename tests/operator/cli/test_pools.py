@@ -33,7 +33,7 @@ def test_with_no_option_it_keeps_the_cheapest_of_each_size_and_says_what_it_assu
         assert note in result.err
 
 
-def test_a_policy_can_plan_with_them(nfplace, imported):
+def test_a_policy_can_plan_with_the_imported_pools(nfplace, imported):
     pools, result = imported()
     documents = group({"a": 700, "b": 150}), policy(pools, scheme="CMiS-010")
     assert nfplace("validate pools in.yaml", *documents, pools=result.out).status == 0

@@ -128,7 +128,7 @@ def test_every_strategy_can_be_replayed(nfplace, example):
         ("--trace load --plans load", HUMP, "write to another"),
     ],
 )
-def test_bad_input_exits_2_and_loses_nothing(nfplace, options, load, message):
+def test_bad_input_exits_2_and_overwrites_no_file(nfplace, options, load, message):
     result = nfplace(f"replay in.yaml {options}", *RESOURCES, load=load)
     assert (result.status, Path("load").read_text()) == (2, load)
     assert message in result.err
@@ -142,7 +142,7 @@ def test_a_failed_replay_leaves_an_earlier_report(nfplace):
     assert "none of the policy's gNBs" in result.err
 
 
-def test_a_name_is_no_formula_in_csv(nfplace):
+def test_a_name_cannot_become_a_formula_in_csv(nfplace):
     result = nfplace("plan in.yaml -o csv", group({"=1+1": 1, "007": 1, 'a,"b': 999}), pool(), policy())
     rows = [row[:3] for row in csv.reader(io.StringIO(result.out))]
     assert rows[1:] == [["007", "yes", "edge-0"], ["'=1+1", "yes", "edge-0"], ['a,"b', "no", ""]]

@@ -17,7 +17,7 @@ def test_a_trace_alone_is_replayed_and_the_defaults_are_stated(nfplace):
     assert all(said in " ".join(document["notes"]) for said in ("1,000 Mbps", "1 an hour", "10% headroom", "30s"))
 
 
-def test_it_first_says_what_it_read(nfplace):
+def test_replay_first_prints_a_summary_of_the_trace(nfplace):
     said = nfplace("replay --trace load --capacity-mbps 200", load=LOAD).err
     for fact in ("2 gNBs", "2026-03-04T10:00:00Z to 2026-03-04T11:00:00Z", "Columns:", "Unit: Mbps", "Peak: 250 Mbps"):
         assert fact in said

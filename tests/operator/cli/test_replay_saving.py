@@ -66,7 +66,7 @@ def test_the_fixed_mapping_keeps_the_policys_limits(replay, resources, replicas)
     assert (fixed["cost"], fixed["bound"]) == pytest.approx((3 * replicas, 3 * replicas))
 
 
-def test_where_max_allows_no_fixed_mapping_the_headroom_gives_way_and_then_the_max(replay):
+def test_a_fixed_mapping_that_does_not_fit_drops_the_headroom_and_then_the_replica_limit(replay):
     tight = replay([(48, 48), (10, 10)], DISCOVERING, pool(most=1), policy())
     assert (tight["Fixed"]["cost"], tight["Policy"]["savingPercent"]) == (2, 0)
     assert "this one keeps none" in tight["notes"]
@@ -104,7 +104,7 @@ def test_an_hpa_that_spreads_sessions_has_no_hot_replica(replay):
 
 
 @pytest.mark.parametrize("order", [["edge", "core"], ["core", "edge"]])
-def test_each_run_of_one_type_gets_its_best_whatever_the_order(replay, order):
+def test_each_single_type_run_gets_its_best_machine_type_in_any_order(replay, order):
     rows, resources = [(70,) * 4] * 2, (DISCOVERING, pool(), pool("core", 400, 1.5), policy(order))
     best, told = replay(rows, *resources), replay(rows, *resources, options="--standard-pool edge")
     for kind in ("Standard", "HPA", "EvenHPA"):
@@ -112,7 +112,7 @@ def test_each_run_of_one_type_gets_its_best_whatever_the_order(replay, order):
         assert (told[kind]["machineType"], told[kind]["cost"]) == ("edge", 8)
 
 
-def test_a_type_is_not_the_best_for_being_too_small(replay):
+def test_a_machine_type_that_is_too_small_is_not_chosen_as_cheapest(replay):
     result = replay([(150, 10)] * 2, DISCOVERING, pool(price=0.1), pool("core", 400, 5), policy(["edge", "core"]))
     assert [result[kind]["machineType"] for kind in ("Standard", "HPA", "EvenHPA")] == ["core", "core", "edge"]
 
@@ -141,7 +141,7 @@ def test_fixed_splits_pay_for_the_load_that_they_carry(nfplace):
 
 
 @pytest.mark.slow
-def test_the_week_of_the_readme(nfplace):
+def test_the_example_week_gives_the_saving_that_the_readme_states(nfplace):
     week = str(EXAMPLES / "quickstart/week.csv")
     sessions = "--session-life", "24h", "--idle-every", "5m", "--ramp", "--forecast"
     document = nfplace(["replay", str(EXAMPLES / "replay"), "--trace", week, *sessions, "-o", "json"]).json()

@@ -50,7 +50,7 @@ def test_the_tables_become_resources_and_what_is_assumed_is_said(run):
     assert "handovers are assumed" not in result.err
 
 
-def test_they_are_valid_and_give_a_plan_and_its_map(run, nfplace, tmp_path):
+def test_the_imported_resources_are_valid_and_give_a_plan_and_its_map(run, nfplace, tmp_path):
     imported = run("--max-latency-ms 0.1", handovers=HANDOVERS).out
     assert nfplace("validate m", m=imported).err == ""
     plan = nfplace("plan m -o json --report plan.html").json()

@@ -49,7 +49,7 @@ def test_a_bad_value_is_refused(options, message):
         form_of(options)
 
 
-def test_plan_reads_its_loads_with_them(nfplace):
+def test_plan_reads_its_loads_with_the_table_options(nfplace):
     command = "plan in.yaml -o json --load table --load-column kbps --scale 1/1000 --decimal comma"
     result = nfplace(command, group({"a": 1}), pool(), policy(), table="gnb;kbps\na;42.500\n")
     assert result.json()["replicas"][0]["loadMbps"] == 42.5

@@ -96,7 +96,7 @@ def test_a_table_of_sites_has_no_links(nfplace):
         ({"length_m": 3000}, "", {"lengthKm": 3}, None),
         ({"rtt": 4}, "", {}, "rtt is not read"),
         ({"delay_variation": 4}, "", {}, "delay_variation is not read"),
-        ({"delay": "0,16"}, "", {}, "delay is not read where it is no number"),
+        ({"delay": "0,16"}, "", {}, "delay is not read where it is not a number"),
         ({"LinkLabel": "2.5 Gbps"}, "", {}, "LinkLabel is not read"),
         ({"delayMs": 1, "delay": 2}, "", {"delayMs": 1}, "delay is not read"),
     ],

@@ -8,7 +8,7 @@ import tarfile
 import pytest
 
 from nfplace.errors import InputError
-from nfplace.files.formats import Format, format_of
+from nfplace.files.formats import FileFormat, format_of
 from nfplace.files.tables.table_format import TableFormat
 from nfplace.files.tables.units import unit_of
 from nfplace.files.traffic.loads import read_loads
@@ -53,8 +53,8 @@ def measurements(end="12:15", cells=(("c1", 90_000), ("c2", 9000)), *, dn="Manag
 )
 def test_measurements_give_each_element_the_sum_of_its_cells_from_the_periods_start(read, listed, resaved):
     trace = read(resaved(measurements(listed=listed)))
-    assert (trace.times, loads(trace), trace.reading.warnings) == ((NOON,), {"alder": [110]}, [])
-    assert trace.reading.unit == "Mbit in each 900 s"
+    assert (trace.times, loads(trace), trace.summary.warnings) == ((NOON,), {"alder": [110]}, [])
+    assert trace.summary.unit == "Mbit in each 900 s"
     assert trace.of(["alder"]).period == 900
 
 
@@ -72,7 +72,7 @@ def test_a_folder_of_measurements_is_one_trace(tmp_path):
         (tmp_path / name).write_text(text)
     trace = read_trace(tmp_path, TableFormat(load_columns=["volmbit"], missing_cells_idle=True))
     assert loads(trace) == {"alder": [110, 2], "birch": [1, None]}
-    assert trace.reading.warnings == ["not read, as they are no 3GPP measurement XML: notes.txt"]
+    assert trace.summary.warnings == ["not read, as they are not 3GPP measurement XML: notes.txt"]
     with pytest.raises(InputError, match="the load at 2 times; give one"):
         read_loads(tmp_path, TableFormat())
     (tmp_path / "copy.xml").write_text(measurements(cells=[("c1", 5)]))
@@ -83,14 +83,14 @@ def test_a_folder_of_measurements_is_one_trace(tmp_path):
 def test_options_choose_the_counter_its_unit_and_the_name(read, saved):
     trace = read(measurements(), load_columns=["Users"], unit=unit_of("Gbps"), gnb_columns=["userLabel"])
     assert loads(trace) == {"Alder Hill": [14_000]}
-    assert "no unit is given for Users" in read(measurements(), load_columns=["Users"]).reading.warnings[0]
+    assert "no unit is given for Users" in read(measurements(), load_columns=["Users"]).summary.warnings[0]
     assert read_loads(saved(measurements().replace("VolMbit", "DRB.PdcpSduVolumeDL")), TableFormat()) == {"alder": 110}
 
 
 def test_a_suspect_result_is_unknown(read):
     trace = read(measurements().replace("</measValue>", "<suspect>true</suspect></measValue>", 1))
     assert loads(trace) == {"alder": [None]}
-    assert "1 result marked as suspect" in trace.reading.warnings[0]
+    assert "1 result marked as suspect" in trace.summary.warnings[0]
 
 
 def answer(*series, **more):
@@ -148,7 +148,7 @@ def tar():
         (measurements(cells=[("c1", "1,2,3")]), {}, "VolMbit of c1 from 2026-03-14T12:00.* is '1,2,3'"),
         (measurements(cells=[("c1", -1)]), {}, "c1 from 2026-03-14T12:00.*: the load of alder is '-1'"),
         (measurements(cells=[("c1", "1 2")], listed=True), {}, "3 results for 2 measTypes"),
-        (measurements().replace("PT15M", "soon"), {}, "expected such as <granPeriod"),
+        (measurements().replace("PT15M", "soon"), {}, "expected an element such as <granPeriod"),
         (measurements()[:-9], {}, "not valid XML"),
         (measurements().replace("<!--", '<!DOCTYPE m [<!ENTITY a "b">]><!--'), {}, "XML entities"),
         (RANGE[:-9], {}, r":\d+: not valid JSON"),
@@ -160,7 +160,7 @@ def tar():
         (RANGE.replace("gnb", "x"), {}, "--gnb-column, among x, job"),
         (RANGE.replace('"gnb": "b"', '"gnb": "007"'), {}, "007 has several series, which differ in job; .*max by"),
         (answer(({"__name__": "rx_bytes_total", "gnb": "a"}, ["1"])), {}, "is a counter.*rate"),
-        ('[{"time": 0, "gnb": "a"}]', {}, "this is JSON, but no answer of Prometheus"),
+        ('[{"time": 0, "gnb": "a"}]', {}, "this is JSON, but not an answer of Prometheus"),
         ('{"time": 0}\n{"time": 1}\n', {}, "this is JSON Lines"),
         ('# HELP load The load.\nload{gnb="a"} 1\n', {}, "this is Prometheus's text format"),
         ("ue,gnb_id=1 dl_brate=5 1773489600000000000\n", {}, "this is InfluxDB's line protocol"),
@@ -185,7 +185,7 @@ def test_what_is_wrong_or_of_another_format_is_refused_by_name(read, content, fo
 
 
 def test_a_line_that_only_begins_like_the_line_protocol_is_a_table():
-    assert format_of(b"a" + b",a=b" * 4000) == Format.TABLE
+    assert format_of(b"a" + b",a=b" * 4000) == FileFormat.TABLE
 
 
 def test_gzip_unpacks_no_further_than_the_limit(read, monkeypatch):

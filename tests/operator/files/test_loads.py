@@ -30,7 +30,7 @@ def test_tables_as_people_save_them_read_the_same(read, content):
     assert read(content) == EXPECTED
 
 
-def test_options_settle_what_a_file_cannot_say(read):
+def test_options_resolve_an_ambiguous_file(read):
     assert read(CLEAN.encode("cp1252"), encoding="cp1252") == EXPECTED
     assert read("a;1,200\n", decimal=DecimalMark.COMMA) == {"a": 1.2}
     assert read("a;1,200\n", decimal=DecimalMark.POINT) == {"a": 1200}

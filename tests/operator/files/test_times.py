@@ -62,11 +62,11 @@ def test_a_time_is_read_however_it_is_written(read, cell):
         ("492637", {"time_format": "hours"}),
     ],
 )
-def test_options_say_what_a_time_does_not(read, cell, form):
+def test_options_give_the_format_and_zone_of_times(read, cell, form):
     assert read(cell, **form) == [ONE_PM]
 
 
-def test_one_date_shows_the_order_of_all_and_else_an_option_does(read):
+def test_the_date_order_comes_from_an_unambiguous_date_or_an_option(read):
     third_of_april, fourth_of_march = ONE_PM + 20 * 86400, ONE_PM - 10 * 86400
     assert read("03/04/2026 13:00", "14/03/2026 13:00") == [third_of_april, ONE_PM]
     assert read("03/04/2026 13:00", "03/14/2026 13:00") == [fourth_of_march, ONE_PM]
@@ -75,7 +75,7 @@ def test_one_date_shows_the_order_of_all_and_else_an_option_does(read):
 
 
 def test_dotted_dates_begin_with_the_day_with_a_warning_unless_they_show_otherwise(saved, read):
-    (warning,) = read_trace(saved("time,a\n03.04.2026,5\n04.04.2026,5\n"), TableFormat()).reading.warnings
+    (warning,) = read_trace(saved("time,a\n03.04.2026,5\n04.04.2026,5\n"), TableFormat()).summary.warnings
     assert "03.04.2026 may be 3 April 2026 or 4 March 2026" in warning
     assert read("03.14.2026 13:00") == [ONE_PM]
 
@@ -112,10 +112,10 @@ def test_the_hour_that_the_clocks_skip_is_no_gap(read):
         (["03.04.2026 23:00", "03.05.2026 00:00"], {}, ":2: .*--date-order dmy or --date-order mdy"),
         (["26.03.14 23:00", "26.03.15 00:00"], {}, ":2: .*--date-order dmy or --date-order ymd"),
         (["14/03/26"], {}, "--date-order dmy or --date-order ymd"),
-        (["14/03/2026", "03/15/2026"], {}, ":3: 03/15/2026 is no valid date"),
-        (["14/03/2026"], {"date_order": DateOrder.MDY}, ":2: 14/03/2026 is no valid date"),
-        (["2026-02-30 00:00:00"], {}, "no valid date"),
-        (["2026-03-14 25:00"], {}, "no valid date"),
+        (["14/03/2026", "03/15/2026"], {}, ":3: 03/15/2026 is not a valid date"),
+        (["14/03/2026"], {"date_order": DateOrder.MDY}, ":2: 14/03/2026 is not a valid date"),
+        (["2026-02-30 00:00:00"], {}, "not a valid date"),
+        (["2026-03-14 25:00"], {}, "not a valid date"),
         (["0026-03-14 00:00:00"], {}, "not between 1970 and 2128"),
         (["2026-03-14", "Total"], {}, ":3: .*'Total'; .*remove a row"),
         (["12:00"], {}, "--time-format"),

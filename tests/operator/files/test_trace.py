@@ -58,7 +58,7 @@ def test_traces_as_people_save_them_read_the_same(read, clean, resaved):
     assert (trace.times, loads(trace)) == ((NOON, NOON + 900), EXPECTED)
 
 
-def test_three_columns_need_no_header_and_remarks_are_no_gnb(read):
+def test_three_columns_need_no_header_and_a_remarks_column_is_ignored(read):
     assert loads(read(LONG.partition("\n")[2])) == EXPECTED
     assert loads(read(WIDE.replace("café", "café,Notes").replace(",0\n", ",0,swap\n"))) == EXPECTED
 
@@ -74,7 +74,7 @@ def test_a_cell_with_no_row_or_no_value_can_count_as_idle_but_not_a_gnb_with_no_
 
 def test_the_cells_of_chosen_gnbs_can_count_as_idle_afterwards(read):
     trace = read(CELLS)
-    assert "some cells of a lack a value" in trace.reading.warnings[0]
+    assert "some cells of a lack a value" in trace.summary.warnings[0]
     assert loads(trace.with_idle_cells(["a"])) == {"a": [20, 7, 3], "b": [5, None, 4]}
     assert loads(trace.with_idle_cells(["b"])) == loads(trace)
 
@@ -85,10 +85,10 @@ def test_columns_can_be_chosen_by_number_with_or_without_a_header(read):
     for above in ("", "Milan\n\n", "Feld\tZeit\tLand\tSMS\tNetz\n", "id\ttime\tcode\tsms\tnet\n"):
         trace = read(above + rows, **numbers)
         assert loads(trace) == {"7": [12.5, 20]}
-        assert trace.reading.warnings == ["left out: 1 cell of 7 with no value at any time"]
+        assert trace.summary.warnings == ["left out: 1 cell of 7 with no value at any time"]
 
 
-def test_numbers_count_an_empty_margin_and_a_heading_that_is_a_number_wins(read):
+def test_column_numbers_include_empty_columns_and_a_numeric_heading_takes_precedence(read):
     assert loads(read(",,0,a,1,2\n,,60,a,3,4\n", gnb_columns=["4"], load_columns=["6"])) == {"a": [2, 4]}
     assert loads(read("time,gnb,4,3\n0,a,1,2\n", load_columns=["3"])) == {"a": [2]}
 
@@ -96,7 +96,7 @@ def test_numbers_count_an_empty_margin_and_a_heading_that_is_a_number_wins(read)
 @pytest.mark.parametrize("pair", [("ALDER", "alder"), ("site 1", "site  1"), ("site 1", "site1"), ("007", "7")])
 def test_ids_that_differ_only_in_case_or_spacing_get_a_warning(read, pair):
     for text in ("time,gnb,mbps\n0,{},5\n60,{},5\n", "time,{},{}\n0,5,\n60,,5\n"):
-        (warning,) = read(text.format(*pair)).reading.warnings
+        (warning,) = read(text.format(*pair)).summary.warnings
         assert all(repr(name) in warning for name in pair)
 
 
@@ -120,8 +120,8 @@ def test_columns_of_kpis_never_become_gnbs(read, header):
 def test_a_table_of_kpis_gives_its_station_and_its_one_column_of_traffic(read):
     trace = read("Time,eNodeB ID,Traffic (GB),PRB Utilisation (%)\n0,410,45,61\n3600,410,90,75\n")
     assert loads(trace) == {"410": [100, 200]}
-    assert trace.reading.columns == "times from Time, gNBs from eNodeB ID, load from Traffic (GB)"
-    assert trace.reading.unit == "GB in each 3600 s"
+    assert trace.summary.columns == "times from Time, gNBs from eNodeB ID, load from Traffic (GB)"
+    assert trace.summary.unit == "GB in each 3600 s"
 
 
 @pytest.mark.parametrize(
@@ -140,11 +140,11 @@ def test_names_that_only_resemble_kpis_or_units_are_gnbs(read, names):
     assert loads(read(f"time,{','.join(names)}\n0{',5' * len(names)}\n")) == {name: [5] for name in names}
 
 
-def test_only_says_that_a_column_is_a_gnb_after_all(read):
+def test_the_only_option_marks_a_kpi_like_column_as_a_gnb(read):
     assert loads(read("time,uplink,b,users\n0,5,6,7\n", only=["uplink", "b"])) == {"uplink": [5], "b": [6]}
 
 
-def test_cells_can_be_the_gnbs(read):
+def test_each_cell_can_be_read_as_a_gnb(read):
     assert read(CELLS, gnb_columns=["bs", "cell name"]).gnbs == ("a/1", "a/2", "b/1")
 
 
@@ -207,7 +207,7 @@ def test_what_is_wrong_or_ambiguous_is_refused(read, content, form, message):
 
 def test_a_small_file_that_would_be_a_huge_trace_is_refused(read):
     rows = "".join(f"{NOON + n},gnb-{n},1\n" for n in range(5001))
-    with pytest.raises(InputError, match="5,001 times of 5,001 gNBs pass the limit"):
+    with pytest.raises(InputError, match="5,001 times of 5,001 gNBs exceed the limit"):
         read(f"time,gnb,mbps\n{rows}")
 
 

@@ -85,7 +85,7 @@ def test_each_cell_and_each_column_has_its_own_unit(read):
     assert first(read("time,gnb,DL (Mbps),UL (kbps)\n0,a,5,500\n", load_columns=["3", "4"])) == 5.5
 
 
-def test_scale_wins(read):
+def test_the_scale_option_overrides_the_files_unit(read):
     for text in ("time,gnb,load (GB)\n0,a,5\n", "time,a (%)\n0,5\n", "time,a\n0,5 kbps\n", "time,a\n0,5%\n"):
         assert first(read(text, scale=10)) == 50
 
@@ -96,7 +96,7 @@ def test_a_period_comes_from_the_option_a_column_or_each_gnbs_own_times(read):
     assert first(read("time,gnb,GB\n0,a,9\n60,b,9\n3600,a,9\n3660,b,9\n")) == 20
     with_hole = read("time,a (GB)\n0,9\n7200,9\n10800,9\n14400,9\n")
     assert first(with_hole) == 20
-    assert "each row is taken to cover 3600 s" in with_hole.reading.warnings[0]
+    assert "each row is taken to cover 3600 s" in with_hole.summary.warnings[0]
 
 
 def test_loads_have_units_too(saved):
@@ -130,8 +130,8 @@ def test_the_number_format_of_a_workbook_is_a_unit(saved):
         ("time,gnb,bytes\n" + "".join(f"{60 * n},a,{n}\n" for n in range(9)), "running totals"),
     ],
 )
-def test_a_unit_in_doubt_gets_a_warning(read, text, warning):
-    (said,) = read(text).reading.warnings
+def test_an_ambiguous_unit_gets_a_warning(read, text, warning):
+    (said,) = read(text).summary.warnings
     assert warning in said
 
 
@@ -142,17 +142,17 @@ def test_a_unit_in_doubt_gets_a_warning(read, text, warning):
         ("time,gnb,load\n0,a,45%\n", {}, ":2: load is a share"),
         ("time,gnb,PRB utilisation\n0,a,45\n", {}, "is a share"),
         ("time,a (%),b (%)\n0,1,2\n", {}, "is a share"),
-        ("time,gnb,Traffic (Erl)\n0,a,45\n", {}, "in Erl, which is no unit of traffic"),
-        ("time,gnb,Traffic (1000 bytes)\n0,a,45\n", {}, "in 1000 bytes, which is no unit"),
-        ("time,gnb,Mbps per user\n0,a,45\n", {}, "in Mbps per user, which is no unit"),
-        ("time,gnb,Traffic (G)\n0,a,45\n", {}, "in G, which is no unit"),
-        ("time,a\n0,5 kp/s\n", {}, "no unit of traffic"),
+        ("time,gnb,Traffic (Erl)\n0,a,45\n", {}, "in Erl, which is not a unit of traffic"),
+        ("time,gnb,Traffic (1000 bytes)\n0,a,45\n", {}, "in 1000 bytes, which is not a unit"),
+        ("time,gnb,Mbps per user\n0,a,45\n", {}, "in Mbps per user, which is not a unit"),
+        ("time,gnb,Traffic (G)\n0,a,45\n", {}, "in G, which is not a unit"),
+        ("time,a\n0,5 kp/s\n", {}, "not a unit of traffic"),
         ("time,a\n0,5 kbps\n60,7\n", {}, ":3: 7 has no unit"),
         ("time,a\n0,5 kbps\n60,7 Mbps\n", {"scale": 2}, ":3: .*one --scale cannot fit"),
         ("time,a\n0,5\n", {"scale": 2, "unit": unit_of("GB")}, "not both"),
         ("time,gnb,DL (GB),UL (GB)\n0,a,1,2\n", {}, r"several columns may be the load: DL \(GB\), UL"),
     ],
 )
-def test_what_is_no_load_is_refused_with_the_remedy(read, text, form, message):
+def test_a_column_that_is_not_traffic_is_refused_with_advice(read, text, form, message):
     with pytest.raises(InputError, match=message):
         read(text, **form)

@@ -53,7 +53,7 @@ def test_numbers_are_exact_whatever_the_text_beside_them_and_ids_are_as_shown(re
     assert read(book) == {"007": 1.234, "8": 2.5, "09": None}
 
 
-def test_dates_need_no_order_and_lose_their_drift(saved):
+def test_stored_dates_need_no_date_order_and_are_rounded_to_the_second(saved):
     drifted = NOON.replace(minute=14, second=59, microsecond=998_000, tzinfo=None)
     together = workbook(trace=[["time", "a"], [NOON.replace(tzinfo=None), 1], [drifted, 2]])
     apart = workbook(trace=[["date", "time", "a"], [NOON.date(), time(12), 1], [NOON.date(), drifted.time(), 2]])
@@ -94,7 +94,7 @@ def test_a_damaged_workbook_or_one_with_entities_is_refused(read, saved, edited)
             read(content)
 
 
-def test_what_unpacks_to_too_much_is_refused_unread(read):
+def test_a_workbook_that_unpacks_too_large_is_refused_before_it_is_read(read):
     with zipfile.ZipFile(buffer := io.BytesIO(), "w") as archive:
         archive.writestr(SHEET, "")
         archive.getinfo(SHEET).file_size = 2**30

@@ -68,7 +68,7 @@ def test_every_point_is_asked_for_once_within_the_limit_on_points(server, histor
 
 
 @pytest.mark.slow
-def test_many_series_keep_the_pieces_small(server, history):
+def test_many_series_keep_the_chunks_small(server, history):
     def sparse(request):
         return 200, {}, matrix(*(({"gnb": str(n)}, {steps_of(request)[0]: "1"}) for n in range(1000)))
 
@@ -77,7 +77,7 @@ def test_many_series_keep_the_pieces_small(server, history):
     assert 64 < max(len(steps_of(request)) for request in server.seen) < 16 * 2**20 / 45 / 1000
 
 
-def test_a_piece_that_the_server_refuses_is_asked_for_in_smaller_ones(server, history):
+def test_a_chunk_that_the_server_refuses_is_split(server, history):
     server.answer = prometheus("ab", most_points=40)
     assert loads(history(100, 1)) == {"a": list(range(100)), "b": list(range(100))}
 
@@ -90,7 +90,7 @@ def refusing(server, numbers, status, headers=None, body=b""):
 
 @pytest.mark.parametrize("body", [b"slow down", {"status": "error", "error": "too many outstanding requests"}])
 @pytest.mark.parametrize("status", [429, 503])
-def test_a_busy_server_is_left_alone_for_as_long_as_it_asks_and_gets_the_same_request(server, history, status, body):
+def test_a_request_to_a_busy_server_is_repeated_after_retry_after(server, history, status, body):
     server.answer = refusing(server, {2}, status, {"Retry-After": "7"}, body)
     assert loads(history(1360, 1)) == {"a": list(range(1360))}
     assert [len(steps_of(request)) for request in server.seen] == [16, 64, 64, 256, 1024]
@@ -111,26 +111,26 @@ def test_with_no_time_given_the_pauses_double_and_come_to_an_end(server, history
     assert history.pauses == [1, 2, 4, 8, 16, 32, 64]
 
 
-def test_a_pause_of_hours_is_not_sat_out(server, history):
+def test_a_retry_after_of_hours_is_an_error(server, history):
     server.answer = refusing(server, {1}, 429, {"Retry-After": "7200"})
     with pytest.raises(InputError, match="asks for a pause of 7,200 s"):
         history()
     assert (history.pauses, len(server.seen)) == ([], 1)
 
 
-def test_pieces_grow_back_after_a_passing_failure(server, history):
+def test_chunks_grow_back_after_a_temporary_failure(server, history):
     server.answer = refusing(server, {1, 5}, 500)
     assert loads(history(1440, 1)) == {"a": list(range(1440))}
     assert len(server.seen) <= 10
 
 
-def test_a_lasting_limit_is_tried_ever_more_rarely(server, history):
+def test_a_persistent_size_limit_is_retried_with_backoff(server, history):
     server.answer = prometheus(most_points=20)
     history(640, 1)
     assert sum(len(steps_of(request)) > 20 for request in server.seen) <= 6
 
 
-def test_a_meters_series_add_up_by_gnb_and_silence_is_idle_while_any_meter_speaks(server, history):
+def test_meter_series_add_up_by_gnb_and_a_missing_one_is_idle_while_any_meter_reports(server, history):
     first, second = START, START + 60
     series = [
         ({"peer": "10.0.0.1", "pod": "old"}, {first: "1", second: "2"}),
@@ -144,7 +144,7 @@ def test_a_meters_series_add_up_by_gnb_and_silence_is_idle_while_any_meter_speak
     assert loads(trace) == {"a": [1, 9, None], "b": [5, 0, None]}
 
 
-def test_a_notice_on_style_stops_nothing(server, history):
+def test_a_promql_info_notice_is_not_an_error(server, history):
     server.reply(200, matrix(ONE, warnings=["PromQL info: metric might not be a counter"]))
     assert loads(history(1)) == {"a": [1]}
 
@@ -216,7 +216,7 @@ def test_a_range_that_is_backwards_or_would_fill_the_memory_is_refused(server, h
     assert len(server.seen) == 1
 
 
-def test_traces_merge_side_by_side_and_a_shared_gnb_is_the_firsts():
+def test_merged_traces_take_a_shared_gnb_from_the_first():
     first = Trace((0, 60), ("a", "b"), np.array([[1.0, 2], [3, 4]]), {"b": 1})
     second = Trace((0, 60), ("b", "c"), np.array([[5.0, 6], [7, 8]]), {"b": 2, "c": 3})
     both = merged([first, second])

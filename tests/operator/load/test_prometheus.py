@@ -35,7 +35,7 @@ def test_prometheus_own_error_is_repeated_and_no_other_servers(server):
     server.reply(400, {"status": "error", "error": "parse error"})
     assert answer(server.url).failure == "Prometheus said: parse error"
     server.reply(500, b"private")
-    assert answer(server.url).failure == "HTTP 500; the server is in trouble"
+    assert answer(server.url).failure == "HTTP 500; the server reported an error"
 
 
 def test_with_no_url_at_all_it_says_where_to_give_one():

@@ -64,7 +64,7 @@ def test_a_url_off_the_list_is_not_asked(server):
     assert get(f"{server.url}/a/", allowed=allowed).status == 200
 
 
-def test_an_answer_that_drips_runs_into_the_timeout(server):
+def test_a_slowly_streamed_response_times_out(server):
     server.reply(200, None)
     with pytest.raises(RemoteError, match="no answer within 200ms"):
         get(server.url, timeout="200ms")

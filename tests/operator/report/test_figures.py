@@ -1,6 +1,6 @@
 import pytest
 
-from nfplace.report.html.figures import Row, amount, brief, percent, table
+from nfplace.report.html.figures import HtmlRow, amount, brief, percent, table
 
 
 @pytest.mark.parametrize(
@@ -15,10 +15,10 @@ def test_a_sentence_drops_only_the_zeros_after_the_point():
     assert [brief(value) for value in (100.0, 1000.0, 2.5, 0.0)] == ["100", "1,000", "2.5", "0"]
 
 
-def test_a_loss_has_a_minus_sign_unless_it_rounds_to_nothing():
+def test_a_loss_has_a_minus_sign_unless_it_rounds_to_zero():
     assert [percent(value) for value in (-12.34, -0.01)] == ["\N{MINUS SIGN}12.3%", "0.0%"]
 
 
-def test_a_column_lines_up_and_tells_little_from_nothing_and_from_unknown():
-    rows = table(["Run", ">Mbps"], [Row("run", [value]) for value in (250.0, 1.26, 0.001, 0.0, None)]).rows
+def test_a_column_lines_up_and_distinguishes_small_zero_and_unknown_values():
+    rows = table(["Run", ">Mbps"], [HtmlRow("run", [value]) for value in (250.0, 1.26, 0.001, 0.0, None)]).rows
     assert [row.cells[0] for row in rows] == ["250.0", "1.3", "<0.1", "0.0", "\N{EN DASH}"]

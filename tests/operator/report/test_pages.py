@@ -27,7 +27,7 @@ def html(request, pages):
     return pages[request.param]
 
 
-def test_names_stay_text(html):
+def test_names_are_escaped(html):
     page = Page(html)
     assert not {element.tag for element in page.root.iter()} & {"img", "script", "i"}
     assert html.replace("\n", "").isprintable()
@@ -35,7 +35,7 @@ def test_names_stay_text(html):
         assert any(text.startswith(printable(name)) for text in page.texts("tbody/tr/th"))
 
 
-def test_names_stay_text_in_legends_and_on_the_map(pages):
+def test_names_are_escaped_in_legends_and_on_the_map(pages):
     assert Page(pages["replay"]).legend("replicas") == [printable(name) for name in HOSTILE[:6]] + ["2 other pools"]
     assert set(Page(pages["plan"]).lettering("map")) == {printable(name) for name in HOSTILE}
 

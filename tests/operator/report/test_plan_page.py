@@ -87,7 +87,7 @@ def test_a_site_has_the_colour_of_its_pool():
     assert not page.shapes("map", f"stroke: {palette.ORANGE}")
 
 
-def test_one_site_is_a_map_too():
+def test_a_single_site_still_gives_a_map():
     topology = manifests.topology([{"name": "only", "latitude": 48.9, "longitude": 2.4}])
     page = Page(plan_page(*planned({"a": (0, "only")}, manifests.pool(site="only"), topology=topology)))
     assert (page.lettering("map"), page.legend("map")) == (["only"], ["Runs replicas"])

@@ -75,7 +75,7 @@ def test_an_overload_is_drawn_and_named_by_its_peak_however_brief():
     assert list(page.headlines())[:2] == ["Cost", "Energy, at default watts"]
 
 
-def test_one_step_in_which_nothing_runs_or_is_known():
+def test_a_replay_of_one_empty_step_still_gives_a_page():
     idle = run("upf", "Policy", 1, pools=(), price=0, savingPercent=None, moves=0)
     page = Page(replay_page(replay(1, idle, minutes=0, loadMbps=[None], notes=[])))
     assert page.charts() == ["load", "replicas", "cost", "power", "moves"]

@@ -15,23 +15,23 @@ PIECES = [*WORDS, *" \n\t\"'\\:#-?,[]{}~=<é\x85\u2028😀\x00", ": ", " #", "\n
 NUMBERS = [0, -7, 2**70, 0.5, -0.0, 1e-5, 1e16, 123456.789, math.inf, math.nan, True, False, None]
 
 
-def text(chance):
-    return chance.choice(WORDS) if chance.random() < 0.6 else "".join(chance.choices(PIECES, k=chance.randint(1, 5)))
+def text(rng):
+    return rng.choice(WORDS) if rng.random() < 0.6 else "".join(rng.choices(PIECES, k=rng.randint(1, 5)))
 
 
-def value(chance, depth):
-    kind = chance.randrange(4 if depth else 2)
+def value(rng, depth):
+    kind = rng.randrange(4 if depth else 2)
     if kind < 2:
-        return text(chance) if kind else chance.choice(NUMBERS)
-    items = [value(chance, depth - 1) for _ in range(chance.randrange(4))]
+        return text(rng) if kind else rng.choice(NUMBERS)
+    items = [value(rng, depth - 1) for _ in range(rng.randrange(4))]
     if kind == 2:
-        return items if chance.random() < 0.9 else tuple(items)
-    return {text(chance) if chance.random() < 0.95 else chance.choice([1, None]): item for item in items}
+        return items if rng.random() < 0.9 else tuple(items)
+    return {text(rng) if rng.random() < 0.95 else rng.choice([1, None]): item for item in items}
 
 
 def documents(seed):
-    chance = random.Random(seed)
-    return [{text(chance): value(chance, 4) for _ in range(chance.randrange(4))} for _ in range(chance.randint(1, 2))]
+    rng = random.Random(seed)
+    return [{text(rng): value(rng, 4) for _ in range(rng.randrange(4))} for _ in range(rng.randint(1, 2))]
 
 
 def test_json_equals_that_of_the_standard_library():

@@ -7,7 +7,7 @@ from itertools import zip_longest
 from nfplace.api.problems import suggestion
 from nfplace.files.cells.dates import is_date
 from nfplace.files.cells.numbers import is_number, is_unknown
-from nfplace.files.tables.table import Row, Table, heading
+from nfplace.files.tables.table import InputTable, Row, heading
 from nfplace.files.tables.units import number_and_unit, unit_of
 from nfplace.wording import some
 
@@ -15,7 +15,7 @@ HEADER_ROWS = 50
 
 
 @dataclass(frozen=True)
-class Wanted:
+class ColumnSelector:
     """Selects a column by the names or numbers that the user gave (`named`), or else by a usual heading.
 
     `usual` is in order of preference, and normalised as `heading` does.
@@ -27,7 +27,7 @@ class Wanted:
     named: Sequence[str] = ()
 
     @classmethod
-    def by_option(cls, what: str, option: str, usual: Sequence[str], named: str | None) -> "Wanted":
+    def by_option(cls, what: str, option: str, usual: Sequence[str], named: str | None) -> "ColumnSelector":
         """Build a selector for an option that names at most one column."""
         return cls(what, option, usual, [named] if named else [])
 
@@ -39,7 +39,7 @@ class Wanted:
     def is_numbered(self) -> bool:
         return any(map(str.isdecimal, self.named))
 
-    def find(self, table: Table) -> list[int]:
+    def find(self, table: InputTable) -> list[int]:
         """Return the index of each named column, or else of the best usual one, or an empty list."""
         if self.named:
             return list(dict.fromkeys(self._named(table, name) for name in self.named))
@@ -47,13 +47,13 @@ class Wanted:
         best = next((name for name in self.usual if name in headings), None)
         return [self._single(table, [n for n, name in enumerate(headings) if name == best])] if best else []
 
-    def require(self, table: Table, otherwise: str = "") -> list[int]:
+    def require(self, table: InputTable, otherwise: str = "") -> list[int]:
         if found := self.find(table):
             return found
         headings = some([cell[:40] for cell in table.header if cell], 12)
         raise table.header_error(f"no column of {self.what} among {headings}; name it with {self.option}{otherwise}")
 
-    def _named(self, table: Table, name: str) -> int:
+    def _named(self, table: InputTable, name: str) -> int:
         found = [n for n, cell in enumerate(table.header) if cell == name]
         found = found or [n for n, cell in enumerate(table.header) if cell and heading(cell) == heading(name)]
         if not found and name.isdecimal():
@@ -65,14 +65,14 @@ class Wanted:
             raise table.header_error(f"{self.option}: no column {name}; {suggestion(name, filter(None, table.header))}")
         return self._single(table, found)
 
-    def _single(self, table: Table, found: list[int]) -> int:
+    def _single(self, table: InputTable, found: list[int]) -> int:
         if len(found) > 1:
             first, second = found[:2]
             raise table.header_error(f"columns {first + 1} and {second + 1} are both {table.header[first]}; rename one")
         return found[0]
 
 
-def header_position(table: Table, *wanted: Wanted) -> int | None:
+def header_position(table: InputTable, *wanted: ColumnSelector) -> int | None:
     """Return the index of the row with the most expected headings, or None if no row has any.
 
     The wider row wins a tie, since a title may contain such a heading too.
@@ -84,7 +84,7 @@ def header_position(table: Table, *wanted: Wanted) -> int | None:
     return ranks.index(max(ranks)) if max(ranks)[0] else None
 
 
-def below_header(table: Table, position: int | None, *wanted: Wanted) -> Table:
+def below_header(table: InputTable, position: int | None, *wanted: ColumnSelector) -> InputTable:
     """Return the table below its header, and check that the rows above the header are only a title.
 
     If `position` is None, the header is the first of the widest rows. A table needs no header if the user gave any of
@@ -107,7 +107,7 @@ def below_header(table: Table, position: int | None, *wanted: Wanted) -> Table:
     return _with_row_of_units(body)
 
 
-def _first_of_data(table: Table) -> int:
+def _first_of_data(table: InputTable) -> int:
     """Return the index of the first row that has a value, and no word where the next row has a value."""
     rows = table.rows[:HEADER_ROWS]
     for position, (row, following) in enumerate(zip(rows, [*rows[1:], ()], strict=True)):
@@ -121,7 +121,7 @@ def _is_value(cell: str) -> bool:
     return is_date(cell) or is_number(number_and_unit(cell)[0])
 
 
-def _with_row_of_units(table: Table) -> Table:
+def _with_row_of_units(table: InputTable) -> InputTable:
     """Merge a row of units below the header into the header."""
     row, units = table.rows[0], [unit_of(cell.strip("()[]")) for cell in table.rows[0]]
     if (

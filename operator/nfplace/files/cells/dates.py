@@ -4,7 +4,7 @@ import re
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
 
-from nfplace.files.tables.table import Column
+from nfplace.files.tables.table import InputColumn
 from nfplace.files.tables.table_format import DateOrder, TableFormat
 
 _MONTHS = "january february march april may june july august september october november december"
@@ -34,7 +34,7 @@ def fixed_zone(text: str) -> tzinfo | None:
     return timezone(-offset if match[1] == "-" else offset) if offset else UTC
 
 
-def read_dates(column: Column, form: TableFormat) -> list[datetime]:
+def read_dates(column: InputColumn, form: TableFormat) -> list[datetime]:
     """Return a date for each distinct cell. A date has a time zone only if its cell names one."""
     if form.time_format:
         return [_by_pattern(column, cell, form.time_format) for cell in column.distinct]
@@ -55,15 +55,15 @@ def read_dates(column: Column, form: TableFormat) -> list[datetime]:
     best = max(readings.values(), key=len)
     if len(best) < len(written):
         cell = column.distinct[len(best)]
-        advice = "mend it, write all dates in one order, or give that with --date-order"
-        raise column.error(cell, f"{cell[:40]} is no valid date and time; {advice}")
+        advice = "correct it, write all dates in one order, or give that with --date-order"
+        raise column.error(cell, f"{cell[:40]} is not a valid date and time; {advice}")
     valid = {order: dates for order, dates in readings.items() if len(dates) == len(written)}
-    if doubt := _doubt(column, valid):
+    if ambiguity := _ambiguity(column, valid):
         # 04.03.26 and 04-Mar-26 nearly always begin with the day, unless another order keeps the dates closer together.
         day_first = all(parts["joint"] == "." or not parts["second"].isdigit() for parts in written)
         if not (day_first and min(valid, key=lambda order: max(valid[order]) - min(valid[order])) == DateOrder.DMY):
-            raise column.error(*doubt)
-        column.table.warn(f"dates are read with the day first, but {doubt[1]}")
+            raise column.error(*ambiguity)
+        column.table.warn(f"dates are read with the day first, but {ambiguity[1]}")
     return [_zoned(column, *entry, form) for entry in zip(column.distinct, best, written, strict=True)]
 
 
@@ -108,7 +108,7 @@ def _clock(parts: re.Match[str]) -> timedelta:
     return clock
 
 
-def _doubt(column: Column, readings: dict[DateOrder, list[datetime]]) -> tuple[str, str] | None:
+def _ambiguity(column: InputColumn, readings: dict[DateOrder, list[datetime]]) -> tuple[str, str] | None:
     """Return the first cell whose date depends on the order of day and month, and a message about it."""
     for cell, *dates in zip(column.distinct, *readings.values(), strict=True):
         if len(set(dates)) > 1:
@@ -118,7 +118,7 @@ def _doubt(column: Column, readings: dict[DateOrder, list[datetime]]) -> tuple[s
     return None
 
 
-def _zoned(column: Column, cell: str, date: datetime, parts: re.Match[str], form: TableFormat) -> datetime:
+def _zoned(column: InputColumn, cell: str, date: datetime, parts: re.Match[str], form: TableFormat) -> datetime:
     if not (name := parts["zone"]):
         return date
     if zone := fixed_zone(name):
@@ -130,7 +130,7 @@ def _zoned(column: Column, cell: str, date: datetime, parts: re.Match[str], form
     raise column.error(cell, f"{name[:40]} in {cell[:40]} is not an offset; {advice}")
 
 
-def _by_pattern(column: Column, cell: str, pattern: str) -> datetime:
+def _by_pattern(column: InputColumn, cell: str, pattern: str) -> datetime:
     year = "" if re.search("%[YyGcx]", pattern) else "1972 "  # a leap year, and one that Unix time has
     try:
         return datetime.strptime(year + cell, "%Y " * bool(year) + pattern)  # noqa: DTZ007

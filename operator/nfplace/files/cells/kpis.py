@@ -4,14 +4,14 @@ from collections.abc import Sequence
 
 from nfplace.files.tables.units import name_and_unit, unit_of, words_of
 
-# No place is called by one of these.
+# These words never occur in the name of a place.
 _MEASURES = """
     throughput thp thpt tput bitrate brate volume utilisation utilization occupancy availability accessibility
     retainability latency jitter users subscribers sessions connections attempts handovers packets pkts bytes octets
     prb prbs rsrp rsrq rssi sinr snr cqi bler rrc erab pdcp rnti cssr hosr earfcn nrarfcn plmn latitude longitude
     downlink uplink kpi consumption temperature
 """
-# These make a KPI only among themselves: `DL rate` is one, and `Power Station` is not.
+# A heading made only of these words is a KPI: `DL rate` is one, and `Power Station` is not.
 _PLAIN = """
     dl ul up down in out rx tx sent received upload download traffic load data payload rate speed bandwidth capacity
     usage used vol avg average mean max min peak sum total count num number of per value user ue active connected cell
@@ -21,7 +21,7 @@ _PLAIN = """
 """
 _KPI_WORDS, _PLAIN_WORDS = frozenset(_MEASURES.split()), frozenset(_PLAIN.split())
 _DIRECTIONS = (("dl", "ul"), ("rx", "tx"), ("download", "upload"), ("sent", "received"))
-_NAMES_FOR_A_CHANCE = 10
+_NAMES_PER_COINCIDENCE = 10
 
 
 def kpis_among(headings: Sequence[str]) -> list[str]:
@@ -42,4 +42,4 @@ def kpis_among(headings: Sequence[str]) -> list[str]:
         elif (own and own <= _KPI_WORDS | _PLAIN_WORDS) or (len(name) > 2 and unit_of(name)):
             likely.append(heading)
     # Among many names, a site's code may spell such a word by chance.
-    return sure + likely if sure or len(likely) * _NAMES_FOR_A_CHANCE > len(headings) else []
+    return sure + likely if sure or len(likely) * _NAMES_PER_COINCIDENCE > len(headings) else []

@@ -9,7 +9,7 @@ from contextlib import suppress
 import numpy as np
 from numpy.typing import NDArray
 
-from nfplace.files.tables.table import Column
+from nfplace.files.tables.table import InputColumn
 from nfplace.files.tables.table_format import DecimalMark
 from nfplace.files.tables.workbook import StoredNumber
 
@@ -71,7 +71,7 @@ def is_number(cell: str) -> bool:
     return any(to_number(cell, mark) is not None for mark in DecimalMark)
 
 
-def decimal_mark(columns: Sequence[Column]) -> DecimalMark:
+def decimal_mark(columns: Sequence[InputColumn]) -> DecimalMark:
     """Return the decimal mark of the first unambiguous cell, or raise InputError if only ambiguous ones have one."""
     if not (_may_group_with_points(columns) or any("," in "".join(column.cells) for column in columns)):
         return DecimalMark.POINT
@@ -89,7 +89,7 @@ def decimal_mark(columns: Sequence[Column]) -> DecimalMark:
     return DecimalMark.POINT
 
 
-def _may_group_with_points(columns: Sequence[Column]) -> bool:
+def _may_group_with_points(columns: Sequence[InputColumn]) -> bool:
     """Return whether 1.200 could mean 1200.
 
     It could if semicolons suggest such a locale, or if a table that is not comma-separated also has whole numbers.

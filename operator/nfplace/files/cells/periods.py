@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from nfplace.files.cells.numbers import Positions, Values, to_number
-from nfplace.files.tables.table import Table
+from nfplace.files.tables.table import InputTable
 from nfplace.files.tables.table_format import DecimalMark, TableFormat
 from nfplace.files.tables.units import seconds_of, words_of
 
@@ -16,7 +16,7 @@ _JITTER = 0.02
 
 
 def read_periods(
-    table: Table, form: TableFormat, steps: tuple[Values, Positions] | None = None, option: str = "--period"
+    table: InputTable, form: TableFormat, steps: tuple[Values, Positions] | None = None, option: str = "--period"
 ) -> Values:
     """Return the seconds that each row covers, or one value for all rows.
 
@@ -37,13 +37,13 @@ def read_periods(
     return np.array([usual])
 
 
-def only_period(table: Table, form: TableFormat) -> float | None:
+def only_period(table: InputTable, form: TableFormat) -> float | None:
     """Return the seconds that --period or a column gives, or None unless all rows have the same period."""
     stated = _stated(table)
     return form.period or (float(stated[0]) if stated is not None and np.ptp(stated) == 0 else None)
 
 
-def _stated(table: Table) -> Values | None:
+def _stated(table: InputTable) -> Values | None:
     for number, name in enumerate(table.header):
         if match := _HEADING.fullmatch(" ".join(words_of(name))):
             column, size = table.column(number), seconds_of(match[1]) or 0

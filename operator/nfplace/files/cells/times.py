@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from nfplace.files.cells.dates import is_date, read_dates
 from nfplace.files.cells.numbers import is_number, to_number
-from nfplace.files.tables.table import Column
+from nfplace.files.tables.table import InputColumn
 from nfplace.files.tables.table_format import SECONDS_IN, SPREADSHEET_DAYS, DecimalMark, TableFormat
 
 _LATEST = 5e9  # Unix time from 1985 to 2128 has its own order of magnitude in s, ms, µs and ns
@@ -22,7 +22,7 @@ def is_time(cell: str) -> bool:
     return is_date(cell) or is_number(cell)
 
 
-def read_times(column: Column, series: NDArray[np.int64], form: TableFormat) -> NDArray[np.float64]:
+def read_times(column: InputColumn, series: NDArray[np.int64], form: TableFormat) -> NDArray[np.float64]:
     """Return the Unix time of each row. `series` has the same value for the rows of one gNB or cell."""
     rows, first = column.positions_in(column.distinct), column.distinct[0]
     if form.time_format == SPREADSHEET_DAYS:
@@ -38,7 +38,7 @@ def read_times(column: Column, series: NDArray[np.int64], form: TableFormat) -> 
     return _in_order_of_rows(column, _in_range(column, earlier)[rows], later[rows], series)
 
 
-def _numbers(column: Column) -> NDArray[np.float64]:
+def _numbers(column: InputColumn) -> NDArray[np.float64]:
     numbers = []
     for cell in column.distinct:
         number = to_number(cell, DecimalMark.POINT)
@@ -48,7 +48,7 @@ def _numbers(column: Column) -> NDArray[np.float64]:
     return np.array(numbers)
 
 
-def _unix_unit(column: Column, numbers: NDArray[np.float64]) -> float:
+def _unix_unit(column: InputColumn, numbers: NDArray[np.float64]) -> float:
     first = column.distinct[0]
     if all(map(_DATE_AND_HOUR.fullmatch, column.distinct)):
         advice = "say which with --time-format seconds or --time-format %Y%m%d%H"
@@ -59,21 +59,21 @@ def _unix_unit(column: Column, numbers: NDArray[np.float64]) -> float:
                 cell = column.distinct[fits.argmin()]
                 raise column.error(cell, f"{cell} is not Unix time in the unit of {first}; write all times in one form")
             return unit
-    # Seconds since the start are Unix time too, but 0, 1, 2 or 0, 15, 30 are hardly seconds.
+    # Seconds since the start are Unix time too, but 0, 1, 2 or 0, 15, 30 are unlikely to be seconds.
     if not (numbers % 1).any() and np.diff(np.unique(numbers)).min(initial=86400) >= 60 and numbers.max() < 1e8:
         return 1
     units = ", ".join(SECONDS_IN)
     raise column.error(first, f"{first} is not Unix time; say what it counts with --time-format {units} or excel")
 
 
-def _in_range(column: Column, seconds: NDArray[np.float64]) -> NDArray[np.float64]:
+def _in_range(column: InputColumn, seconds: NDArray[np.float64]) -> NDArray[np.float64]:
     if not (fits := (seconds >= 0) & (seconds < _LATEST)).all():
         cell = column.distinct[fits.argmin()]
         raise column.error(cell, f"the time {cell[:40]} is not between 1970 and 2128; check it, and --time-format")
     return seconds
 
 
-def _instants(column: Column, dates: list[datetime], form: TableFormat) -> NDArray[np.float64]:
+def _instants(column: InputColumn, dates: list[datetime], form: TableFormat) -> NDArray[np.float64]:
     """Return the earlier and the later Unix time of each date, which differ only when the clocks go back."""
     some_zoned = any(date.tzinfo for date in dates)
     instants = []
@@ -91,7 +91,7 @@ def _instants(column: Column, dates: list[datetime], form: TableFormat) -> NDArr
 
 
 def _in_order_of_rows(
-    column: Column, earlier: NDArray[np.float64], later: NDArray[np.float64], series: NDArray[np.int64]
+    column: InputColumn, earlier: NDArray[np.float64], later: NDArray[np.float64], series: NDArray[np.int64]
 ) -> NDArray[np.float64]:
     """Choose the earlier or the later time for rows in the repeated hour, by their order in their series."""
     repeated = np.flatnonzero(earlier != later).tolist()

@@ -5,12 +5,12 @@ from statistics import fmean
 
 from nfplace.api.base import Json
 from nfplace.errors import InputError
-from nfplace.files.imports.graphs import Graph, GraphEdge
+from nfplace.files.imports.graphs import GraphEdge, ImportedGraph
 from nfplace.wording import counted, some
 from nfplace_optimizer.network import FIBRE_MS_PER_KM, Position, great_circle_km
 
 
-def topology_spec(graph: Graph) -> tuple[Json, list[str]]:
+def topology_spec(graph: ImportedGraph) -> tuple[Json, list[str]]:
     """Return the Topology's spec, and a note on each thing that the file lacks.
 
     Parallel edges become one link, with the lowest delay, the sum of the capacities and the highest price.
@@ -58,12 +58,12 @@ def topology_spec(graph: Graph) -> tuple[Json, list[str]]:
     return {"sites": sites, "links": links}, notes
 
 
-def _names(graph: Graph) -> dict[str, str]:
+def _names(graph: ImportedGraph) -> dict[str, str]:
     uses = Counter(node.label for node in graph.nodes.values())
     return {key: node.label if uses[node.label] == 1 else f"{node.label}-{key}" for key, node in graph.nodes.items()}
 
 
-def _estimated_positions(graph: Graph) -> dict[str, Position]:
+def _estimated_positions(graph: ImportedGraph) -> dict[str, Position]:
     """Return the nodes' positions, placing a node without coordinates at the mean of its neighbours."""
     positions = {key: node.position for key, node in graph.nodes.items() if node.position}
     while True:
@@ -77,7 +77,7 @@ def _estimated_positions(graph: Graph) -> dict[str, Position]:
         positions |= {key: (fmean(p[0] for p in known), fmean(p[1] for p in known)) for key, known in around.items()}
 
 
-def _notes(graph: Graph, names: dict[str, str], links: list[Json], estimated: int) -> list[str]:
+def _notes(graph: ImportedGraph, names: dict[str, str], links: list[Json], estimated: int) -> list[str]:
     notes = list(graph.notes)
     if unplaced := [names[key] for key, node in graph.nodes.items() if node.position is None]:
         guess = f"; delayMs is estimated from their neighbours on {counted(estimated, 'link')}, and may be far too low"

@@ -10,8 +10,8 @@ from typing import Any
 from xml.etree.ElementTree import ParseError
 
 from nfplace.errors import InputError
-from nfplace.files.formats import Format, format_of, wrong_format
-from nfplace.files.imports.link_attributes import Figure, LinkUnits, link_figures, number_between
+from nfplace.files.formats import FileFormat, format_of, wrong_format
+from nfplace.files.imports.link_attributes import LinkQuantity, LinkUnits, link_figures, number_between
 from nfplace.files.imports.places import LATITUDE, LONGITUDE, read_places
 from nfplace.files.tables.table import heading, table_of
 from nfplace.files.tables.table_format import TableFormat
@@ -42,7 +42,7 @@ class GraphEdge:
 
 
 @dataclass(frozen=True)
-class Graph:
+class ImportedGraph:
     """Holds the nodes and edges of a file, before missing values are estimated."""
 
     source: str
@@ -52,21 +52,23 @@ class Graph:
     notes: Sequence[str] = ()
 
 
-def read_graph(path: Path, form: TableFormat | None = None, units: LinkUnits | None = None) -> Graph:
+def read_graph(path: Path, form: TableFormat | None = None, units: LinkUnits | None = None) -> ImportedGraph:
     """Read a graph or a table of sites, detecting the format from the content and not from the file's name."""
     source, data, form = source_name(path), read_bytes(path), form or TableFormat()
     match found := format_of(data):
-        case Format.GRAPHML:
+        case FileFormat.GRAPHML:
             directed, nodes, edges = _graphml(xml_text(data, source, form.encoding), source)
-        case Format.GML:
+        case FileFormat.GML:
             directed, nodes, edges = _gml(
                 decode(data, source, form.encoding, "name its code page with --encoding"), source
             )
-        case Format.JSON:
+        case FileFormat.JSON:
             directed, nodes, edges = _node_link(decode(data, source, form.encoding), source)
-        case Format.TABLE | Format.WORKBOOK:
+        case FileFormat.TABLE | FileFormat.WORKBOOK:
             table, places = read_places(table_of(source, data, form), form)
-            return Graph(source, False, {name: GraphNode(name, at) for name, at in places.items()}, (), table.warnings)
+            return ImportedGraph(
+                source, False, {name: GraphNode(name, at) for name, at in places.items()}, (), table.warnings
+            )
         case _:
             raise wrong_format(source, found, _EXPECTED)
     if not nodes:
@@ -81,7 +83,7 @@ def read_graph(path: Path, form: TableFormat | None = None, units: LinkUnits | N
         links.append(_edge((first, second), figures))
         notes += remarks
     sites = {key: _node(key, _folded(values), f"{source}: node {key}") for key, values in nodes.items()}
-    return Graph(source, directed, sites, tuple(links), list(dict.fromkeys(notes)))
+    return ImportedGraph(source, directed, sites, tuple(links), list(dict.fromkeys(notes)))
 
 
 _Parts = tuple[bool, dict[str, Any], list[tuple[str, str, Any]]]
@@ -152,7 +154,7 @@ def _node(key: str, values: Mapping[str, Any], where: str) -> GraphNode:
     )
 
 
-def _edge(ends: tuple[str, str], figures: Mapping[Figure, float]) -> GraphEdge:
-    length = figures.get(Figure.LENGTH)
-    delay = figures.get(Figure.DELAY, None if length is None else length * FIBRE_MS_PER_KM)
-    return GraphEdge(ends, delay, figures.get(Figure.CAPACITY) or None, length, figures.get(Figure.PRICE))
+def _edge(ends: tuple[str, str], figures: Mapping[LinkQuantity, float]) -> GraphEdge:
+    length = figures.get(LinkQuantity.LENGTH)
+    delay = figures.get(LinkQuantity.DELAY, None if length is None else length * FIBRE_MS_PER_KM)
+    return GraphEdge(ends, delay, figures.get(LinkQuantity.CAPACITY) or None, length, figures.get(LinkQuantity.PRICE))

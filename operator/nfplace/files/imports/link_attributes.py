@@ -9,10 +9,10 @@ from typing import Any
 
 from nfplace.errors import InputError
 from nfplace.files.tables.table import heading
-from nfplace.files.tables.units import Kind, Unit, seconds_of, unit_in, unit_of, words_of
+from nfplace.files.tables.units import ParsedUnit, UnitKind, seconds_of, unit_in, unit_of, words_of
 
 
-class Figure(StrEnum):
+class LinkQuantity(StrEnum):
     """Names a quantity of a link. The units are ms, Mbps, km, and money per Gbps and hour."""
 
     DELAY = "delay"
@@ -26,25 +26,25 @@ class LinkUnits:
     """Holds the options of `topology import` that give the units of attributes that have none."""
 
     delay_ms: float | None = None
-    capacity: Unit | None = None
+    capacity: ParsedUnit | None = None
 
 
 # These win over any other, and must be numbers.
 _EXACT = {
-    "delayms": (Figure.DELAY, 1),
-    "latencyms": (Figure.DELAY, 1),
-    "capacitymbps": (Figure.CAPACITY, 1),
-    "linkspeedraw": (Figure.CAPACITY, 1e-6),
-    "dist": (Figure.LENGTH, 1),
-    "distancekm": (Figure.LENGTH, 1),
-    "lengthkm": (Figure.LENGTH, 1),
-    "routingpricepergbpshour": (Figure.PRICE, 1),
-    "pricepergbpshour": (Figure.PRICE, 1),
+    "delayms": (LinkQuantity.DELAY, 1),
+    "latencyms": (LinkQuantity.DELAY, 1),
+    "capacitymbps": (LinkQuantity.CAPACITY, 1),
+    "linkspeedraw": (LinkQuantity.CAPACITY, 1e-6),
+    "dist": (LinkQuantity.LENGTH, 1),
+    "distancekm": (LinkQuantity.LENGTH, 1),
+    "lengthkm": (LinkQuantity.LENGTH, 1),
+    "routingpricepergbpshour": (LinkQuantity.PRICE, 1),
+    "pricepergbpshour": (LinkQuantity.PRICE, 1),
 }
 _NAMES = {
-    Figure.DELAY: "delay|latency",
-    Figure.CAPACITY: "capacity|cap|bandwidth|bw|speed|bitrate|datarate|rate|throughput",
-    Figure.LENGTH: "distance|dist|length|len",
+    LinkQuantity.DELAY: "delay|latency",
+    LinkQuantity.CAPACITY: "capacity|cap|bandwidth|bw|speed|bitrate|datarate|rate|throughput",
+    LinkQuantity.LENGTH: "distance|dist|length|len",
 }
 _QUALIFIER = "(?:link|edge|prop|propagation|oneway|max|fib(?:re|er))*"
 _ALIKE = re.compile("delay|latenc|rtt|capacit|bandwi|speed|throughput|bitrate|datarate|bps|dist|length")
@@ -56,9 +56,11 @@ _AMOUNT = re.compile(r"((?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(\D*)")
 _ZOO_SPEED = {"linkspeed", "linkspeedunits"}
 
 
-def link_figures(values: Mapping[str, Any], units: LinkUnits, where: str) -> tuple[dict[Figure, float], list[str]]:
+def link_figures(
+    values: Mapping[str, Any], units: LinkUnits, where: str
+) -> tuple[dict[LinkQuantity, float], list[str]]:
     """Return the link's quantities, and a note on each attribute that was skipped or whose unit was assumed."""
-    figures: dict[Figure, float] = {}
+    figures: dict[LinkQuantity, float] = {}
     folded = {heading(name): value for name, value in values.items()}
     for key, (figure, factor) in _EXACT.items():
         if key in folded and figure not in figures:
@@ -66,7 +68,7 @@ def link_figures(values: Mapping[str, Any], units: LinkUnits, where: str) -> tup
     others = {name: value for name, value in values.items() if heading(name) not in _EXACT}
     if folded.keys() >= _ZOO_SPEED:  # the Topology Zoo repeats LinkSpeedRaw as 10 and G
         others = {name: value for name, value in others.items() if heading(name) not in _ZOO_SPEED}
-        if Figure.CAPACITY not in figures:
+        if LinkQuantity.CAPACITY not in figures:
             others["LinkSpeed"] = f"{folded['linkspeed']} {folded['linkspeedunits']}"
 
     notes = []
@@ -77,8 +79,8 @@ def link_figures(values: Mapping[str, Any], units: LinkUnits, where: str) -> tup
             )
         elif _ALIKE.search(heading(name)) or _ALIKE_WORDS.intersection(words_of(name)):
             notes += _read(name, str(value).strip(), units, figures)
-    if Figure.CAPACITY not in figures:
-        rates = (name for name, value in others.items() if (unit := unit_in(str(value))) and unit.kind == Kind.RATE)
+    if LinkQuantity.CAPACITY not in figures:
+        rates = (name for name, value in others.items() if (unit := unit_in(str(value))) and unit.kind == UnitKind.RATE)
         notes += [f"{name} is not read, though it names a rate; give those links a capacityMbps" for name in rates]
     return figures, notes
 
@@ -95,7 +97,7 @@ def number_between(value: Any, least: float, most: float, where: str) -> float:
     return number
 
 
-def _read(name: str, value: str, units: LinkUnits, figures: dict[Figure, float]) -> list[str]:
+def _read(name: str, value: str, units: LinkUnits, figures: dict[LinkQuantity, float]) -> list[str]:
     """Add the attribute to `figures` if it gives a quantity that is still missing, and return notes about it."""
     unread = f"{name} is not read; if it is the links' own, call it delayMs, capacityMbps or lengthKm"
     matches = {
@@ -105,16 +107,16 @@ def _read(name: str, value: str, units: LinkUnits, figures: dict[Figure, float])
     if figure is None or match is None or figure in figures:
         return [unread]
     if not (amount := _AMOUNT.fullmatch(value)) or not math.isfinite(float(amount[1])):
-        return [f"{name} is not read where it is no number of 0 or more with a decimal point"]
-    of_name = unit.name if figure == Figure.CAPACITY and (unit := unit_in(name)) else match[1]
+        return [f"{name} is not read where it is not a number of 0 or more with a decimal point"]
+    of_name = unit.name if figure == LinkQuantity.CAPACITY and (unit := unit_in(name)) else match[1]
     if stated := amount[2] or of_name:
         factor, notes = _factor(figure, stated), []
         if factor is None or (of_name and _factor(figure, of_name) is None):
             return [unread]
-    elif figure == Figure.DELAY:
+    elif figure == LinkQuantity.DELAY:
         factor = units.delay_ms or 1
         notes = [] if units.delay_ms else [f"{name} has no unit, and is read as ms; if it is not, give --delay-unit"]
-    elif figure == Figure.LENGTH:
+    elif figure == LinkQuantity.LENGTH:
         factor, notes = 1, [f"{name} has no unit, and is read as km; if it is not, add the unit to its name"]
     elif units.capacity:
         factor, notes = units.capacity.factor, []
@@ -124,12 +126,12 @@ def _read(name: str, value: str, units: LinkUnits, figures: dict[Figure, float])
     return notes
 
 
-def _factor(figure: Figure, text: str) -> float | None:
-    if figure == Figure.LENGTH:
+def _factor(figure: LinkQuantity, text: str) -> float | None:
+    if figure == LinkQuantity.LENGTH:
         return _KM.get(text.lower())
-    if figure == Figure.DELAY:
+    if figure == LinkQuantity.DELAY:
         seconds = seconds_of(text)
         return seconds * 1000 if seconds and seconds <= 1 else None
     unit = unit_of(f"{text}bps" if text.upper() in ("K", "M", "G", "T") else text)
     # A link of 10Mbit or 1Gb has that many bits a second.
-    return unit.factor if unit and (unit.kind == Kind.RATE or (unit.is_traffic and "b" in text)) else None
+    return unit.factor if unit and (unit.kind == UnitKind.RATE or (unit.is_traffic and "b" in text)) else None

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from statistics import fmean
 
-from nfplace.files.cells.columns import Wanted, below_header, header_position
+from nfplace.files.cells.columns import ColumnSelector, below_header, header_position
 from nfplace.files.cells.numbers import is_unknown, to_number
-from nfplace.files.tables.table import Table
+from nfplace.files.tables.table import InputTable
 from nfplace.files.tables.table_format import DecimalMark, TableFormat
 from nfplace.files.tables.units import words_of
 from nfplace.files.traffic.samples import Samples, gnb_column, read_samples
@@ -36,21 +36,21 @@ class PlaceColumns:
     longitude: str | None = None
 
 
-def read_places(table: Table, form: TableFormat) -> tuple[Table, dict[str, Position]]:
+def read_places(table: InputTable, form: TableFormat) -> tuple[InputTable, dict[str, Position]]:
     """Return the table below its header, and the position of each place."""
     samples, positions, _ = located(table, form, PlaceColumns(), gnb_column(form))
     return samples.table, positions
 
 
 def located(
-    table: Table, form: TableFormat, named: PlaceColumns, ids: Wanted
+    table: InputTable, form: TableFormat, named: PlaceColumns, ids: ColumnSelector
 ) -> tuple[Samples, dict[str, Position], list[int]]:
     """Return the rows grouped by place, each place's position, and the indexes of the columns that were read.
 
     A place may have a row for each of its cells.
     """
-    north = Wanted.by_option("latitudes", "--latitude-column", LATITUDE, named.latitude)
-    east = Wanted.by_option("longitudes", "--longitude-column", LONGITUDE, named.longitude)
+    north = ColumnSelector.by_option("latitudes", "--latitude-column", LATITUDE, named.latitude)
+    east = ColumnSelector.by_option("longitudes", "--longitude-column", LONGITUDE, named.longitude)
     table = below_header(table, header_position(table, ids, north, east), ids, north, east)
     (latitudes,), (longitudes,) = north.require(table), east.require(table)
     names = ids.find(table) or _ending_in_id(table) or ids.require(table)
@@ -64,17 +64,19 @@ def located(
             table.warn("a position of 0, 0 is at sea, and often stands for one that is unknown")
         found.setdefault(samples.gnbs[number], []).append((latitude, longitude))
     if spread := [name for name, ats in found.items() if any(great_circle_km(ats[0], at) > _ONE_SITE_KM for at in ats)]:
-        table.warn(f"the rows of {some(spread)} lie over {_ONE_SITE_KM} km apart; each is put amid its rows")
+        table.warn(
+            f"the rows of {some(spread)} lie over {_ONE_SITE_KM} km apart; each is placed at the mean of its rows"
+        )
     return samples, {name: _middle(positions) for name, positions in found.items()}, [*names, latitudes, longitudes]
 
 
-def _ending_in_id(table: Table) -> list[int]:
+def _ending_in_id(table: InputTable) -> list[int]:
     """Return the index of the column whose heading ends in "id", such as aggregated_bs_id, if only one does."""
     numbers = [n for n, name in enumerate(table.header) if words_of(name)[-1:] == ["id"]]
     return numbers if len(numbers) == 1 else []
 
 
-def _angles(table: Table, number: int, sides: str, most: int) -> list[float]:
+def _angles(table: InputTable, number: int, sides: str, most: int) -> list[float]:
     """Parse a column of degrees. An angle has no thousands separator, so its decimal mark is never ambiguous."""
     column, name, angles = table.column(number), table.header[number], {}
     for cell in column.distinct:

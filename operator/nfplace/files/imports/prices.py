@@ -8,11 +8,11 @@ from pathlib import Path
 import numpy as np
 
 from nfplace.api.problems import suggestion
-from nfplace.files.cells.columns import Wanted, below_header, header_position
+from nfplace.files.cells.columns import ColumnSelector, below_header, header_position
 from nfplace.files.cells.numbers import decimal_mark, to_number
 from nfplace.files.imports.assumptions import Period
 from nfplace.files.imports.price_cells import CURRENCY, memory_cell, price_cell, vcpu_cell
-from nfplace.files.tables.table import Column, Table, heading, read_table
+from nfplace.files.tables.table import InputColumn, InputTable, heading, read_table
 from nfplace.files.tables.table_format import TableFormat
 from nfplace.files.tables.units import seconds_of
 from nfplace.files.traffic.samples import first_rows, matches
@@ -27,7 +27,7 @@ _PRICE = re.compile("price|cost|usd|eur|gbp|hourly|on.?demand|pay.?as.?you.?go|[
 _NO_PRICE = re.compile("description|currency")
 _DISCOUNT = re.compile(r"spot|preempt|reserved|commit|saving|\dy")
 _LICENSED = re.compile(r"windows|rhel|sles|suse|sql")
-_UNITS = Wanted("units", "--price-per", ("unit", "unitofmeasure"))
+_UNITS = ColumnSelector("units", "--price-per", ("unit", "unitofmeasure"))
 # AWS's price list has a row for each way to rent a type.
 _PLAIN_OFFER = {
     "termtype": "OnDemand",
@@ -78,19 +78,19 @@ class Prices:
 
 def read_prices(path: Path, form: TableFormat, choice: PriceChoice) -> Prices:
     """Read the chosen machine types of one region."""
-    types = Wanted.by_option("machine types", "--type-column", _TYPE, choice.type_column)
-    vcpu = Wanted.by_option("vCPUs", "--vcpu-column", _VCPU, choice.vcpu_column)
+    types = ColumnSelector.by_option("machine types", "--type-column", _TYPE, choice.type_column)
+    vcpu = ColumnSelector.by_option("vCPUs", "--vcpu-column", _VCPU, choice.vcpu_column)
     table = read_table(path, form)
     table = below_header(table, header_position(table, types, vcpu), types, vcpu)
     (type_column,), (vcpu_column,) = types.require(table), vcpu.require(table)
-    memory_column = Wanted.by_option("memory", "--memory-column", _MEMORY, choice.memory_column).find(table)
+    memory_column = ColumnSelector.by_option("memory", "--memory-column", _MEMORY, choice.memory_column).find(table)
 
     notes: list[str] = []
     table = _plain_offers(table, notes)
     price_column = _price_column(table, choice, notes)
     # Every row may show the decimal mark, and not only the chosen ones.
     readers = {vcpu_column: vcpu_cell, price_column: price_cell} | dict.fromkeys(memory_column, memory_cell)
-    bare = [Column(table, [read(cell)[0] for cell in table.column(n).cells]) for n, read in readers.items()]
+    bare = [InputColumn(table, [read(cell)[0] for cell in table.column(n).cells]) for n, read in readers.items()]
     mark = form.decimal or decimal_mark(bare)
     table = _of_types(_in_region(table, choice, notes), type_column, choice.machine_types)
 
@@ -122,7 +122,7 @@ def read_prices(path: Path, form: TableFormat, choice: PriceChoice) -> Prices:
     return Prices(table.source, machines, notes + [f"left out: {lacking}"] * bool(incomplete))
 
 
-def _plain_offers(table: Table, notes: list[str]) -> Table:
+def _plain_offers(table: InputTable, notes: list[str]) -> InputTable:
     if "offertermcode" not in (headings := list(map(heading, table.header))):
         return table
     for name, wanted in _PLAIN_OFFER.items():
@@ -132,7 +132,7 @@ def _plain_offers(table: Table, notes: list[str]) -> Table:
     return table
 
 
-def _price_column(table: Table, choice: PriceChoice, notes: list[str]) -> int:
+def _price_column(table: InputTable, choice: PriceChoice, notes: list[str]) -> int:
     """Return the index of the price column, which by default is the first hourly list price."""
 
     def rank(name: str) -> tuple[bool, ...]:
@@ -140,14 +140,14 @@ def _price_column(table: Table, choice: PriceChoice, notes: list[str]) -> int:
 
     priced = [name for name in table.header if _PRICE.search(name.casefold()) and not _NO_PRICE.search(name.casefold())]
     chosen = choice.price_column or min(priced, key=rank, default=None)
-    (column,) = Wanted.by_option("prices", "--price-column", (), chosen).require(table)
+    (column,) = ColumnSelector.by_option("prices", "--price-column", (), chosen).require(table)
     if not choice.price_column and len(priced) > 1:
         notes.append(f"prices are those of {table.header[column]}; --price-column chooses among {some(priced, 10)}")
     return column
 
 
 def _hourly(
-    table: Table, number: int, prices: list[tuple[float, float | None]], choice: PriceChoice, notes: list[str]
+    table: InputTable, number: int, prices: list[tuple[float, float | None]], choice: PriceChoice, notes: list[str]
 ) -> list[float]:
     """Convert the prices to hourly ones. The period comes from --price-per, the cell, a unit column or the heading."""
     name, column = table.header[number], table.column(number)
@@ -175,8 +175,8 @@ def _period(name: str) -> Period | None:
     return next((period for period, words in _PERIOD_WORDS.items() if re.search(words, name.casefold())), None)
 
 
-def _in_region(table: Table, choice: PriceChoice, notes: list[str]) -> Table:
-    wanted = Wanted.by_option("regions", "--region-column", _REGION, choice.region_column)
+def _in_region(table: InputTable, choice: PriceChoice, notes: list[str]) -> InputTable:
+    wanted = ColumnSelector.by_option("regions", "--region-column", _REGION, choice.region_column)
     if not (numbers := wanted.require(table) if choice.region else wanted.find(table)):
         return table
     column = table.column(*numbers)
@@ -192,7 +192,7 @@ def _in_region(table: Table, choice: PriceChoice, notes: list[str]) -> Table:
     return table.where(cell in spellings for cell in column.cells)
 
 
-def _of_types(table: Table, number: int, patterns: Sequence[str]) -> Table:
+def _of_types(table: InputTable, number: int, patterns: Sequence[str]) -> InputTable:
     """Keep one row for each machine type that matches the patterns."""
     column = table.column(number)
     for pattern in patterns:

@@ -108,6 +108,6 @@ def _notes(machines: Sequence[Machine], sizing: Sizing) -> list[str]:
     if unsized := [machine.name for machine in machines if machine.memory_gib is None]:
         notes.append(f"no memory for {some(unsized)}, so {GIB_PER_VCPU} GiB a vCPU; see --memory-column")
     if unlabelled := [machine.name for machine in machines if not _LABEL_VALUE.fullmatch(machine.name)]:
-        notes.append(f"no nodeSelector for {some(unlabelled)}: such a name is no value of {_TYPE_LABEL}")
+        notes.append(f"no nodeSelector for {some(unlabelled)}: such a name is not a valid value of {_TYPE_LABEL}")
     notes.append("to run these pools, add a template, and lower cpu and memory to what a node has allocatable")
     return notes

@@ -17,12 +17,12 @@ from nfplace.files.traffic.handovers import ASSUMED_PER_HOUR, Pairs
 from nfplace.wording import counted, some
 from nfplace_optimizer.network import Position, great_circle_km
 
-_LEAST_REPLICAS = 100
+_LOWEST_MAX_REPLICAS = 100
 _FAR_KM = 1000
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings:
+class MobilityOptions:
     """Holds the options of `sites import` that supply what the tables lack. None selects the default."""
 
     name: str
@@ -36,7 +36,7 @@ class Settings:
 
 
 def mobility_resources(
-    stations: Sequence[Station], centres: Sequence[DataCentre], handovers: Pairs | None, settings: Settings
+    stations: Sequence[Station], centres: Sequence[DataCentre], handovers: Pairs | None, settings: MobilityOptions
 ) -> tuple[list[Json], list[str]]:
     """Return a policy, a pool for each data centre, a group and a topology, and notes on what was assumed."""
     notes: list[str] = []
@@ -86,7 +86,7 @@ def _sites_of(centres: Sequence[DataCentre], stations: Sequence[Station]) -> dic
     return sites
 
 
-def _gnbs(stations: Sequence[Station], settings: Settings, notes: list[str]) -> list[Json]:
+def _gnbs(stations: Sequence[Station], settings: MobilityOptions, notes: list[str]) -> list[Json]:
     assumed = settings.load_mbps or LOAD_MBPS
     if not settings.load_mbps and (unknown := [station.id for station in stations if station.load_mbps is None]):
         notes.append(
@@ -111,18 +111,18 @@ def _pools(
     centres: Sequence[DataCentre],
     sites: Mapping[str, Position],
     loads: list[float],
-    settings: Settings,
+    settings: MobilityOptions,
     notes: list[str],
 ) -> dict[str, Json]:
-    roomy = 10 ** math.ceil(math.log10(max(CAPACITY_MBPS, 2 * max(loads))))
+    default_capacity = 10 ** math.ceil(math.log10(max(CAPACITY_MBPS, 2 * max(loads))))
     if not settings.capacity_mbps and any(centre.capacity_mbps is None for centre in centres):
-        notes.append(f"a replica is assumed to carry {roomy} Mbps; measure yours, and give --capacity-mbps")
+        notes.append(f"a replica is assumed to carry {default_capacity} Mbps; measure yours, and give --capacity-mbps")
     if settings.price_per_hour is None and any(centre.price_per_hour is None for centre in centres):
         notes.append(f"a replica is assumed to cost {PRICE_PER_HOUR} an hour; give --price-per-hour")
     pools = {}
     for centre, site, name in zip(centres, sites, pool_names([centre.name for centre in centres], "dc"), strict=True):
-        capacity = _first(centre.capacity_mbps, settings.capacity_mbps, roomy)
-        enough = max(_LEAST_REPLICAS, min(len(loads), math.ceil(2 * sum(loads) / (capacity or 1))))
+        capacity = _first(centre.capacity_mbps, settings.capacity_mbps, default_capacity)
+        enough = max(_LOWEST_MAX_REPLICAS, min(len(loads), math.ceil(2 * sum(loads) / (capacity or 1))))
         price = _first(centre.price_per_hour, settings.price_per_hour, PRICE_PER_HOUR)
         pools[name] = {
             "function": "UPF",

@@ -10,13 +10,13 @@ from pathlib import Path
 import numpy as np
 
 from nfplace.api.gnb_group import MAX_TAC
-from nfplace.files.cells.columns import Wanted
+from nfplace.files.cells.columns import ColumnSelector
 from nfplace.files.cells.mbps import read_mbps
 from nfplace.files.cells.numbers import decimal_mark, is_unknown, to_number
 from nfplace.files.cells.periods import read_periods
 from nfplace.files.imports.places import PlaceColumns, located
 from nfplace.files.imports.price_cells import price_cell
-from nfplace.files.tables.table import Column, Table, heading, read_table
+from nfplace.files.tables.table import InputColumn, InputTable, heading, read_table
 from nfplace.files.tables.table_format import TableFormat
 from nfplace.files.tables.units import seconds_of, unit_in, words_of
 from nfplace.files.traffic.samples import Samples, find_loads, first_rows, gnb_column
@@ -64,8 +64,8 @@ def read_stations(path: Path, form: TableFormat, named: StationColumns) -> tuple
     """Return the stations, and warnings about their file."""
     samples, positions, read = located(read_table(path, form), form, named, gnb_column(form))
     table = samples.table
-    tac = Wanted.by_option("TACs", "--tac-column", _TAC, named.tac).find(table)
-    n3 = Wanted.by_option("N3 addresses", "--n3-column", _N3, named.n3).find(table)
+    tac = ColumnSelector.by_option("TACs", "--tac-column", _TAC, named.tac).find(table)
+    n3 = ColumnSelector.by_option("N3 addresses", "--n3-column", _N3, named.n3).find(table)
     read += [*samples.cell_columns, *tac, *n3]
     loads = find_loads(table, [n for n in range(len(table.header)) if n not in read], form)
     mbps = [math.nan] * len(samples.gnbs)
@@ -93,7 +93,10 @@ def read_data_centres(path: Path, form: TableFormat, named: StationColumns) -> t
 
     The coordinate columns named for the stations are used here too, if this table has them.
     """
-    table, names = read_table(path, form), Wanted.by_option("names", "--data-centre-column", _CENTRE, named.data_centre)
+    table, names = (
+        read_table(path, form),
+        ColumnSelector.by_option("names", "--data-centre-column", _CENTRE, named.data_centre),
+    )
     if not any(named.latitude in row and not row[row.index(named.latitude)].isdecimal() for row in table.rows[:50]):
         named = replace(named, latitude=None, longitude=None)
     samples, positions, read = located(table, form, named, names)
@@ -121,7 +124,7 @@ def read_data_centres(path: Path, form: TableFormat, named: StationColumns) -> t
     return centres, _notes(table, read + capacity + price + most)
 
 
-def _notes(table: Table, read: Sequence[int]) -> list[str]:
+def _notes(table: InputTable, read: Sequence[int]) -> list[str]:
     if unread := [table.headings([n]) for n, name in enumerate(table.header) if name and n not in read]:
         table.warn(f"columns that are not read: {some(unread, 12)}")
     return table.located_warnings()
@@ -147,9 +150,11 @@ def _tacs(samples: Samples, number: int) -> dict[str, int]:
             except ValueError:
                 tac = -1
             if not 0 <= tac <= MAX_TAC:
-                raise table.error(row, f"the TAC of {gnb} is {cell[:40]!r}; expected 0 to {MAX_TAC}, or such as 0x00A1")
+                raise table.error(
+                    row, f"the TAC of {gnb} is {cell[:40]!r}; expected 0 to {MAX_TAC}, or hex such as 0x00A1"
+                )
             if tacs.setdefault(gnb, tac) != tac:
-                raise table.error(row, f"{gnb} has the TACs {tacs[gnb]} and {tac}; a gNB has one here")
+                raise table.error(row, f"{gnb} has the TACs {tacs[gnb]} and {tac}; give each gNB only one")
     return tacs
 
 
@@ -163,17 +168,17 @@ def _addresses(samples: Samples, number: int) -> dict[str, list[str]]:
                 address = str(ipaddress.ip_interface(text).ip)
             except ValueError:
                 raise table.error(
-                    row, f"the N3 address of {gnb} is {text[:50]!r}; expected such as 10.10.3.7"
+                    row, f"the N3 address of {gnb} is {text[:50]!r}; expected an address such as 10.10.3.7"
                 ) from None
             if owners.setdefault(address, gnb) != gnb:
-                raise table.error(row, f"{owners[address]} and {gnb} both have the N3 address {address}; mend one")
+                raise table.error(row, f"{owners[address]} and {gnb} both have the N3 address {address}; correct one")
     addresses: dict[str, list[str]] = {}
     for address, gnb in owners.items():
         addresses.setdefault(gnb, []).append(address)
     return addresses
 
 
-def _with_word(table: Table, words: Sequence[str]) -> list[int]:
+def _with_word(table: InputTable, words: Sequence[str]) -> list[int]:
     """Return the index of the column whose heading has one of the words and not "min", if only one does."""
     own = [set(words_of(name)) for name in table.header]
     found = [number for number, each in enumerate(own) if each.intersection(words) and "min" not in each]
@@ -188,9 +193,9 @@ def _capacities(samples: Samples, number: int, form: TableFormat) -> list[float 
     return [None if math.isnan(value) else value for value in values[:, 0].tolist()]
 
 
-def _prices(table: Table, number: int, form: TableFormat) -> list[float | None]:
+def _prices(table: InputTable, number: int, form: TableFormat) -> list[float | None]:
     name, cells = table.header[number], list(map(price_cell, table.column(number).cells))
-    mark = form.decimal or decimal_mark([Column(table, [digits for digits, _ in cells])])
+    mark = form.decimal or decimal_mark([InputColumn(table, [digits for digits, _ in cells])])
     seconds = next(filter(None, map(seconds_of, words_of(name))), 3600)
     prices: list[float | None] = []
     for row, (digits, hours) in enumerate(cells):
@@ -200,7 +205,7 @@ def _prices(table: Table, number: int, form: TableFormat) -> list[float | None]:
     return prices
 
 
-def _counts(table: Table, number: int) -> list[int | None]:
+def _counts(table: InputTable, number: int) -> list[int | None]:
     column = table.column(number)
     for cell in column.distinct:
         if not (is_unknown(cell) or re.fullmatch(r"\d{1,5}(\.0)?", cell)):

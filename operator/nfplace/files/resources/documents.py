@@ -11,7 +11,7 @@ import yaml
 
 from nfplace.api.placeholders import Path
 from nfplace.errors import InputError
-from nfplace.files.resources.slips import slip_in
+from nfplace.files.resources.typos import typo_warning
 from nfplace.planning.collector import collector_paused
 
 MAX_DEPTH = 64
@@ -20,8 +20,8 @@ MAX_ALIASED_VALUES = 200_000
 
 _TAG = "tag:yaml.org,2002:"
 _CHARACTERS_A_VALUE = 100
-_NAMES = {"id", "from", "to", "site"}  # of gNBs and sites, which stay as written: 007 is not 7, and NO is not false
-_PASTED = {
+_NAMES = {"id", "from", "to", "site"}  # These values stay as written: 007 is not 7, and NO is not false.
+_PASTE_ADVICE = {
     "\t": "indent with spaces, not tabs",
     "\u00a0": "replace the no-break spaces here with plain ones",
     "```": "remove the lines of ```",
@@ -87,7 +87,7 @@ def parse(text: str, source: str) -> Iterator[Document]:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         near = "\n".join(text.split("\n", line)[max(0, line - 2) : line])
         usual = "check the indentation, quotes and brackets up to here"
-        advice = next((advice for sign, advice in _PASTED.items() if sign in near), usual)
+        advice = next((advice for sign, advice in _PASTE_ADVICE.items() if sign in near), usual)
         raise InputError(f"{source}:{line}: not valid YAML: {error.problem}; {advice}") from None
     except (yaml.YAMLError, RecursionError) as error:
         raise InputError(f"{source}: not valid YAML: {str(error).splitlines()[0]}") from None
@@ -169,9 +169,9 @@ class _Builder:
                 is_name = key.value in _NAMES or (parent, key.value) == ("sites", "name")
                 own[key.value] = value.value if is_name and isinstance(content, int | float) else content
                 if isinstance(value, yaml.ScalarNode) and (
-                    slip := slip_in(parent, key.value, value.value, own[key.value])
+                    typo := typo_warning(parent, key.value, value.value, own[key.value])
                 ):
-                    self.warnings[f"{self._source}:{value.start_mark.line + 1}: {key.value}: {slip}"] = None
+                    self.warnings[f"{self._source}:{value.start_mark.line + 1}: {key.value}: {typo}"] = None
         return merged | own
 
     def _require_colon(self, key: yaml.ScalarNode) -> None:

@@ -15,7 +15,7 @@ from nfplace.api.placeholders import Path as FieldPath
 from nfplace.api.problems import Problem, explain, nearest, suggestion
 from nfplace.api.references import Namespace
 from nfplace.errors import InputError
-from nfplace.files.formats import Format, format_of, wrong_format
+from nfplace.files.formats import FileFormat, format_of, wrong_format
 from nfplace.files.lookalikes import lookalikes
 from nfplace.files.resources.documents import Document, parse
 from nfplace.files.text import STDIN, decode, read_bytes, source_name
@@ -154,7 +154,11 @@ def _files(paths: Sequence[Path]) -> Iterator[Path]:
 
 def _text(path: Path) -> str:
     source, data = source_name(path), read_bytes(path)
-    if not _is_manifest(path) and (found := format_of(data)) not in (Format.MANIFESTS, Format.JSON, Format.TABLE):
+    if not _is_manifest(path) and (found := format_of(data)) not in (
+        FileFormat.MANIFESTS,
+        FileFormat.JSON,
+        FileFormat.TABLE,
+    ):
         raise wrong_format(source, found, "manifests in YAML or JSON")
     return decode(data, source)
 

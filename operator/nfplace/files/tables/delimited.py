@@ -9,7 +9,7 @@ from itertools import accumulate, groupby, islice
 from nfplace.errors import InputError
 
 _DELIMITERS = "\t;,|"
-_HINT = re.compile(r'"?sep=(.)"?(?=\n)')  # Excel's own way to say it
+_HINT = re.compile(r'"?sep=(.)"?(?=\n)')  # Excel's way to declare the delimiter
 _COMMENT = re.compile(r"```|#(?!$|N/A$|[A-Z/0]+[!?]$)")  # a lone # is a heading, and #N/A a spreadsheet's error
 
 

@@ -13,11 +13,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nfplace.errors import InputError
-from nfplace.files.formats import Format, format_of, wrong_format
+from nfplace.files.formats import FileFormat, format_of, wrong_format
 from nfplace.files.tables.delimited import delimited_rows, delimiter_of
 from nfplace.files.tables.table_format import TableFormat
 from nfplace.files.tables.workbook import Sheet
-from nfplace.files.text import as_it_looks, decode, read_bytes, source_name
+from nfplace.files.text import decode, normalize_text, read_bytes, source_name
 
 MAX_TABLE_BYTES = 128 * 2**20
 MAX_CELLS = 10_000_000
@@ -30,7 +30,7 @@ _CODE_PAGE = "name the file's code page, such as --encoding cp1252"
 
 
 @dataclass(frozen=True)
-class Table:
+class InputTable:
     """Holds a file's non-empty rows and their line numbers. Cells are trimmed, and trailing empty ones dropped."""
 
     source: str
@@ -41,10 +41,10 @@ class Table:
     header_line: int = 0
     title: Sequence[str] = ()  # the rows above the header
     margin: int = 0  # the empty columns on the left, which were dropped
-    places: Sequence[str] = ()  # in a format with no lines, what stands for line 1, 2, ...
+    places: Sequence[str] = ()  # each row's location, in a format that has no line numbers
     warnings: list[str] = field(default_factory=list)  # one list for all tables of a file
 
-    def below(self, position: int) -> "Table":
+    def below(self, position: int) -> "InputTable":
         """Return the table whose header is the row at `position`, without the repeats that joined files have."""
         header = self.rows[position]
         rows, lines = self.rows[position + 1 :], self.lines[position + 1 :]
@@ -60,21 +60,21 @@ class Table:
             raise table.error(n, f"{len(row)} cells in a table of {len(header)} columns; {advice}")
         return table
 
-    def headed(self, position: int, *header: str) -> "Table":
+    def headed(self, position: int, *header: str) -> "InputTable":
         """Return the rows from `position` on, under a header that the file lacks."""
         lines = self.lines[position:]
         return replace(self, rows=[header, *self.rows[position:]], lines=[lines[0], *lines]).below(0)
 
-    def where(self, wanted: Iterable[bool]) -> "Table":
+    def where(self, wanted: Iterable[bool]) -> "InputTable":
         wanted = list(wanted)
         return replace(self, rows=list(compress(self.rows, wanted)), lines=list(compress(self.lines, wanted)))
 
-    def column(self, *numbers: int, joint: str = " ") -> "Column":
+    def column(self, *numbers: int, joint: str = " ") -> "InputColumn":
         """Return one column, or several whose cells are joined with `joint`."""
         columns = list(map(self._cells, numbers))
         if len(columns) == 1:
-            return Column(self, columns[0])
-        return Column(self, [joint.join(filter(None, parts)) for parts in zip(*columns, strict=True)])
+            return InputColumn(self, columns[0])
+        return InputColumn(self, [joint.join(filter(None, parts)) for parts in zip(*columns, strict=True)])
 
     def _cells(self, number: int) -> list[str]:
         try:
@@ -114,10 +114,10 @@ class Table:
 
 
 @dataclass(frozen=True)
-class Column:
+class InputColumn:
     """Holds one cell for each row of a table."""
 
-    table: Table
+    table: InputTable
     cells: list[str]
 
     @cached_property
@@ -136,30 +136,30 @@ class Column:
         return self.table.error(self.cells.index(cell), message)
 
 
-def read_table(path: Path, form: TableFormat) -> Table:
+def read_table(path: Path, form: TableFormat) -> InputTable:
     """Read a text or xlsx file, detected by its content. Titles and the header are still among the rows."""
     return table_of(source_name(path), read_bytes(path, MAX_TABLE_BYTES), form)
 
 
-def table_of(source: str, data: bytes, form: TableFormat, expected: str = "a table as CSV or xlsx") -> Table:
+def table_of(source: str, data: bytes, form: TableFormat, expected: str = "a table as CSV or xlsx") -> InputTable:
     """Parse a file's content as `read_table` does."""
-    if (found := format_of(data)) == Format.WORKBOOK:
+    if (found := format_of(data)) == FileFormat.WORKBOOK:
         sheet = Sheet(data, source, form.sheet, MAX_TABLE_BYTES)
         return _table(sheet.source, None, *_bounded(sheet))
-    if found != Format.TABLE:
+    if found != FileFormat.TABLE:
         raise wrong_format(source, found, expected)
     if form.sheet is not None:
         raise InputError(f"{source}: --sheet is for a workbook, and this is text")
     # Bytes of an unnamed code page do no harm in a title, or in a column that is not read.
-    text = as_it_looks(decode(data, source, form.encoding, advice=_CODE_PAGE, lenient=True))
+    text = normalize_text(decode(data, source, form.encoding, advice=_CODE_PAGE, lenient=True))
     delimiter = delimiter_of(text)
     require_cells(source, text.count(delimiter) + text.count("\n"))
     return _table(source, delimiter, *delimited_rows(text, delimiter, source))
 
 
-def made_table(source: str, header: Row, rows: list[Row], places: Sequence[str]) -> Table:
+def table_from_rows(source: str, header: Row, rows: list[Row], places: Sequence[str]) -> InputTable:
     """Build a table from data of another format, whose rows are located by `places` instead of line numbers."""
-    return Table(source, ",", rows, list(range(1, len(rows) + 1)), header, places=places)
+    return InputTable(source, ",", rows, list(range(1, len(rows) + 1)), header, places=places)
 
 
 def heading(cell: str) -> str:
@@ -177,7 +177,7 @@ def _bounded(sheet: Sheet) -> tuple[list[Row], Sequence[int]]:
     return rows, range(1, len(rows) + 1)
 
 
-def _table(source: str, delimiter: str | None, rows: list[Row], lines: Sequence[int]) -> Table:
+def _table(source: str, delimiter: str | None, rows: list[Row], lines: Sequence[int]) -> InputTable:
     rows = [row if row and row[-1] else row[: max(compress(count(1), row), default=0)] for row in rows]
     rows, lines = list(filter(None, rows)), list(compress(lines, rows))
     if not rows:
@@ -186,7 +186,7 @@ def _table(source: str, delimiter: str | None, rows: list[Row], lines: Sequence[
     if not any(row[0] for row in rows):
         margin = min(next(compress(count(), row)) for row in rows)
         rows = [row[margin:] for row in rows]
-    return Table(source, delimiter, rows, lines, margin=margin)
+    return InputTable(source, delimiter, rows, lines, margin=margin)
 
 
 def require_cells(source: str, cells: int) -> None:

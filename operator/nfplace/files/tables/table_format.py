@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import tzinfo
 from enum import StrEnum
 
-from nfplace.files.tables.units import Unit
+from nfplace.files.tables.units import ParsedUnit
 
 # What the numbers in a column of times may count.
 SECONDS_IN = {"seconds": 1.0, "milliseconds": 0.001, "minutes": 60.0, "hours": 3600.0}
@@ -39,7 +39,7 @@ class TableFormat:
     cell_columns: Sequence[str] = ()
     load_columns: Sequence[str] = ()
     scale: float | None = None
-    unit: Unit | None = None
+    unit: ParsedUnit | None = None
     period: float | None = None
     only: Sequence[str] = ()
 

@@ -6,7 +6,7 @@ from enum import Enum, auto
 from functools import lru_cache
 
 
-class Kind(Enum):
+class UnitKind(Enum):
     """Tells what a unit measures."""
 
     RATE = auto()
@@ -16,20 +16,20 @@ class Kind(Enum):
 
 
 @dataclass(frozen=True)
-class Unit:
+class ParsedUnit:
     """Describes a unit found in a file. `factor` converts a rate to Mbps, and a volume to megabits."""
 
     name: str
-    kind: Kind
+    kind: UnitKind
     factor: float = 1
-    doubt: str = ""  # how else it may be meant
+    ambiguity: str = ""  # a warning, if the unit could also mean something else
 
     @property
     def is_traffic(self) -> bool:
-        return self.kind in (Kind.RATE, Kind.VOLUME)
+        return self.kind in (UnitKind.RATE, UnitKind.VOLUME)
 
 
-MBPS = Unit("Mbps", Kind.RATE)
+MBPS = ParsedUnit("Mbps", UnitKind.RATE)
 
 _SECONDS = {
     "ns|nanoseconds?": 1e-9,
@@ -78,34 +78,36 @@ def seconds_of(text: str) -> float | None:
 
 
 @lru_cache(maxsize=256)
-def unit_of(text: str) -> Unit | None:
+def unit_of(text: str) -> ParsedUnit | None:
     """Parse the whole text as a unit, or return None."""
     if match := _TRAFFIC.fullmatch(text):
         return _traffic(match)
     if _SHARE.fullmatch(text.casefold()):
-        return Unit(text, Kind.SHARE)
-    return Unit(text, Kind.OTHER) if _OTHER.fullmatch(text) else None
+        return ParsedUnit(text, UnitKind.SHARE)
+    return ParsedUnit(text, UnitKind.OTHER) if _OTHER.fullmatch(text) else None
 
 
-def unit_in(name: str) -> Unit | None:
+def unit_in(name: str) -> ParsedUnit | None:
     """Find the unit in a load column's heading: in brackets, or else among its words, as in dl_kbps and VolMbit."""
     for text in reversed(_BRACKETS.findall(name)):
         if unit := unit_of(text):
             return unit
-    if "rate(" in name:  # a query, which may do anything to its metric
+    if "rate(" in name:  # A PromQL query may change its metric's unit.
         return None
     if "%" not in name and (matches := _traffic_in(name)):
         unit = _traffic(last := matches[-1])
         times, per = _MULTIPLE.search(name[: last.start()]), _PER_OTHER.match(name, last.end())
         if times or per:
-            return Unit(name[(times or last).start() : (per or last).end()], Kind.OTHER)
-        is_rate = unit.kind == Kind.VOLUME and re.match(r"[ _:-]?i?rate", name[last.end() :], re.IGNORECASE)
-        return Unit(f"{unit.name}/s", Kind.RATE, unit.factor) if is_rate else unit  # such as gnb:rx_bytes:rate5m
+            return ParsedUnit(name[(times or last).start() : (per or last).end()], UnitKind.OTHER)
+        is_rate = unit.kind == UnitKind.VOLUME and re.match(r"[ _:-]?i?rate", name[last.end() :], re.IGNORECASE)
+        return (
+            ParsedUnit(f"{unit.name}/s", UnitKind.RATE, unit.factor) if is_rate else unit
+        )  # such as gnb:rx_bytes:rate5m
     share = _SHARE.search(" ".join(words_of(name)) + " %" * ("%" in name))
-    return Unit(share[0], Kind.SHARE) if share else None
+    return ParsedUnit(share[0], UnitKind.SHARE) if share else None
 
 
-def name_and_unit(name: str) -> tuple[str, Unit | None]:
+def name_and_unit(name: str) -> tuple[str, ParsedUnit | None]:
     """Split `alder (kbps)` or `alder_kbps` into name and unit. A name such as GB-north or `site MB` has no unit."""
     for found in reversed(list(_BRACKETS.finditer(name))):
         if (unit := unit_of(found[1])) and len(found[1]) > found[1].isalpha():  # "(B)" is the second of two masts
@@ -117,9 +119,9 @@ def name_and_unit(name: str) -> tuple[str, Unit | None]:
     return (name[:-1].rstrip(" _,"), unit_of("%")) if name[1:].endswith("%") else (name, None)
 
 
-def number_and_unit(cell: str) -> tuple[str, Unit | None]:
+def number_and_unit(cell: str) -> tuple[str, ParsedUnit | None]:
     """Split a cell such as `1.5 Gb/s` into its number and its unit."""
-    if shown := getattr(cell, "shown_unit", None):  # by a workbook's number format
+    if shown := getattr(cell, "shown_unit", None):  # A workbook's number format shows it.
         return cell, unit_of(shown)
     match = _AMOUNT.fullmatch(cell[:64])
     return (match[1], unit) if match and (unit := unit_of(match[2])) else (cell, None)
@@ -146,19 +148,25 @@ def _traffic_in(name: str) -> list[re.Match[str]]:
     return matches
 
 
-def _traffic(match: re.Match[str]) -> Unit:
+def _traffic(match: re.Match[str]) -> ParsedUnit:
     text, base, prefix = match[0], match["base"], (match["prefix"] or match["letter"] or "").lower()
     seconds = 1 if match["ps"] else seconds_of(match["per"] or "")
-    in_bytes, doubt = not base.lower().startswith("bit"), ""
+    in_bytes, ambiguity = not base.lower().startswith("bit"), ""
     if base in "bB":
         if match["ps"]:  # MBPS is Mbps in capitals, and only MBps is bytes
             in_bytes = base == "B" and match["ps"].islower()
         elif prefix and text.islower():  # memory_gb is bytes, and kb/s is bits
             in_bytes = seconds != 1
-            doubt = "" if text == "kb/s" else f"{text} is taken to count {'bytes, not bits' if in_bytes else 'bits'}"
+            ambiguity = (
+                "" if text == "kb/s" else f"{text} is taken to count {'bytes, not bits' if in_bytes else 'bits'}"
+            )
         else:
             in_bytes = base == "B"
-            doubt = "" if in_bytes or seconds == 1 else f"{text} is taken to count bits, not bytes"
+            ambiguity = "" if in_bytes or seconds == 1 else f"{text} is taken to count bits, not bytes"
     step = 1024 if prefix[1:] == "i" or prefix.endswith("bi") else 1000
     megabits = step ** ("kmgtp".index(prefix[0]) + 1 if prefix else 0) * (8 if in_bytes else 1) / 1e6
-    return Unit(text, Kind.RATE, megabits / seconds, doubt) if seconds else Unit(text, Kind.VOLUME, megabits, doubt)
+    return (
+        ParsedUnit(text, UnitKind.RATE, megabits / seconds, ambiguity)
+        if seconds
+        else ParsedUnit(text, UnitKind.VOLUME, megabits, ambiguity)
+    )

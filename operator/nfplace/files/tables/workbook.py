@@ -12,7 +12,7 @@ from typing import Any
 
 from nfplace.api.problems import suggestion
 from nfplace.errors import InputError
-from nfplace.files.text import as_it_looks
+from nfplace.files.text import normalize_text
 from nfplace.wording import some
 
 _BOOK = "xl/workbook.xml"
@@ -40,7 +40,7 @@ class Sheet:
     def __init__(self, data: bytes, file: str, name: str | None, limit: int) -> None:
         self._data, self._file = data, file
         with self._reading():
-            self._no_results = _inspect(data, file, limit)
+            self._uncalculated_values = _inspect(data, file, limit)
             self._sheet = _chosen(self._sheets(data_only=True), file, name)
         self.source = f"{file}[{self._sheet.title}]"
 
@@ -50,7 +50,9 @@ class Sheet:
         with self._reading():
             for line, cells in enumerate(_cells(self._sheet), start=1):
                 doubtful |= {
-                    (line, n) for n, c in enumerate(cells) if c.value in self._no_results and c.data_type == "n"
+                    (line, n)
+                    for n, c in enumerate(cells)
+                    if c.value in self._uncalculated_values and c.data_type == "n"
                 }
                 yield tuple(map(_text, cells))
             if doubtful:
@@ -73,7 +75,7 @@ class Sheet:
     @contextmanager
     def _reading(self) -> Iterator[None]:
         try:
-            with warnings.catch_warnings(action="ignore"):  # of styles and extensions that openpyxl would not save
+            with warnings.catch_warnings(action="ignore"):  # openpyxl warns of styles that it could not save.
                 yield
         except InputError:
             raise
@@ -88,7 +90,9 @@ def _inspect(data: bytes, file: str, limit: int) -> tuple[int | None, ...]:
         if sum(entry.file_size for entry in archive.infolist()) > limit:  # zipfile reads no more than is declared
             raise InputError(f"{file}: unpacks to more than the limit of {limit // 2**20} MiB; save the sheet as CSV")
         if _BOOK not in archive.namelist():
-            raise InputError(f"{file}: an archive, but no xlsx workbook; unpack it, or save the table as xlsx or CSV")
+            raise InputError(
+                f"{file}: an archive, but not an xlsx workbook; unpack it, or save the table as xlsx or CSV"
+            )
         if not any(_holds(archive, entry, rb"<(\w+:)?f[ />]") for entry in archive.infolist()):
             return ()
         # Programs that cannot calculate store nothing or 0, and ask for a calculation when the file is opened.
@@ -140,7 +144,7 @@ def _text(cell: Any) -> str:
         return _to_second(datetime.combine(datetime.min, value)).time().isoformat()  # noqa: DTZ901
     if isinstance(value, datetime):
         return _to_second(value).isoformat(" ").removesuffix(" 00:00:00")
-    return as_it_looks(str(value)[:_LONGEST_TEXT]).strip()
+    return normalize_text(str(value)[:_LONGEST_TEXT]).strip()
 
 
 def _to_second(moment: datetime) -> datetime:

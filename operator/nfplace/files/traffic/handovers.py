@@ -7,14 +7,14 @@ from pathlib import Path
 
 import numpy as np
 
-from nfplace.files.cells.columns import Wanted, below_header, header_position
+from nfplace.files.cells.columns import ColumnSelector, below_header, header_position
 from nfplace.files.cells.numbers import Values, decimal_mark, is_number, is_unknown, to_numbers
 from nfplace.files.cells.periods import read_periods
 from nfplace.files.cells.times import read_times
-from nfplace.files.lookalikes import likeness
-from nfplace.files.tables.table import Table, heading, read_table
+from nfplace.files.lookalikes import lookalike_key
+from nfplace.files.tables.table import InputTable, heading, read_table
 from nfplace.files.tables.table_format import TableFormat
-from nfplace.files.tables.units import Kind, seconds_of, unit_in, words_of
+from nfplace.files.tables.units import UnitKind, seconds_of, unit_in, words_of
 from nfplace.files.traffic.trace import time_columns
 from nfplace.wording import counted, some
 
@@ -46,8 +46,8 @@ def read_handovers(
 ) -> tuple[Pairs, list[str]]:
     """Return the handovers per hour between those stations, and warnings about the file."""
     ends = (
-        Wanted.by_option("the gNBs that users leave", "--from-column", _FROM, named.origin),
-        Wanted.by_option("the gNBs that users arrive at", "--to-column", _TO, named.target),
+        ColumnSelector.by_option("the gNBs that users leave", "--from-column", _FROM, named.origin),
+        ColumnSelector.by_option("the gNBs that users arrive at", "--to-column", _TO, named.target),
     )
     table = read_table(path, form)
     header = header_position(table, *ends)
@@ -70,11 +70,11 @@ def read_handovers(
     return _between(table, rates, stations), table.located_warnings()
 
 
-def _per_hour(table: Table, ends: tuple[int, int], named: HandoverColumns, form: TableFormat) -> Values:
+def _per_hour(table: InputTable, ends: tuple[int, int], named: HandoverColumns, form: TableFormat) -> Values:
     time = time_columns(table, form)
     rest = [number for number in range(len(table.header)) if number not in (*ends, *time)]
     likely = [n for n in rest if _COUNTS.intersection(words_of(table.header[n])) and not _is_share(table.header[n])]
-    wanted = Wanted.by_option("handovers", "--count-column", (), named.count)
+    wanted = ColumnSelector.by_option("handovers", "--count-column", (), named.count)
     if not (rest or named.count):
         table.warn(f"no column of counts, so each pair is assumed to have {ASSUMED_PER_HOUR} handovers an hour")
         return np.full(len(table.rows), float(ASSUMED_PER_HOUR))
@@ -91,7 +91,7 @@ def _per_hour(table: Table, ends: tuple[int, int], named: HandoverColumns, form:
 
 
 def _is_share(name: str) -> bool:
-    return (unit := unit_in(name)) is not None and unit.kind == Kind.SHARE
+    return (unit := unit_in(name)) is not None and unit.kind == UnitKind.SHARE
 
 
 def _seconds_in(name: str) -> float | None:
@@ -101,13 +101,13 @@ def _seconds_in(name: str) -> float | None:
     return next(filter(None, (seconds_of(span) for span in spans if heading(span) != heading(name))), None)
 
 
-def _hours(table: Table, name: str, form: TableFormat) -> float:
+def _hours(table: InputTable, name: str, form: TableFormat) -> float:
     if not (seconds := form.period or _seconds_in(name)):
         table.warn("the counts are taken to be those of an hour; if they are not, give --handover-period")
     return (seconds or 3600) / 3600
 
 
-def _counts(table: Table, numbers: list[int], form: TableFormat) -> Values:
+def _counts(table: InputTable, numbers: list[int], form: TableFormat) -> Values:
     """Parse the columns as counts, with 0 for an empty cell."""
     columns = [table.column(number) for number in numbers]
     mark = form.decimal or decimal_mark(columns)
@@ -122,27 +122,29 @@ def _counts(table: Table, numbers: list[int], form: TableFormat) -> Values:
     return counts
 
 
-def _between(table: Table, rates: list[tuple[str, str, float]], stations: Collection[str]) -> Pairs:
+def _between(table: InputTable, rates: list[tuple[str, str, float]], stations: Collection[str]) -> Pairs:
     """Sum the rates of each pair of stations, and leave out neighbours outside the planned area with a warning."""
     pairs: Pairs = defaultdict(float)
-    strangers: dict[str, None] = {}
+    outsiders: dict[str, None] = {}
     for origin, target, rate in rates:
         if unknown := [gnb for gnb in (origin, target) if gnb not in stations]:
-            strangers |= dict.fromkeys(unknown)
+            outsiders |= dict.fromkeys(unknown)
         elif origin != target and rate > 0:
             pairs[origin, target] += rate
-    for gnb in strangers:
+    for gnb in outsiders:
         if not (gnb and gnb.isprintable()):
             row = next((n for n, cells in enumerate(table.rows) if gnb in cells), 0)
             raise table.error(row, f"expected the id of a station, got {gnb[:40]!r}")
-    spellings = {likeness(gnb): gnb for gnb in stations}
-    if alike := next((gnb for gnb in strangers if likeness(gnb) in spellings), None):
-        raise table.header_error(f"{alike!r} is no station, but {spellings[likeness(alike)]!r} is; spell them alike")
-    absent = f"{some([repr(gnb[:40]) for gnb in strangers])}, which the stations do not have"
+    spellings = {lookalike_key(gnb): gnb for gnb in stations}
+    if alike := next((gnb for gnb in outsiders if lookalike_key(gnb) in spellings), None):
+        raise table.header_error(
+            f"{alike!r} is no station, but {spellings[lookalike_key(alike)]!r} is; spell them alike"
+        )
+    absent = f"{some([repr(gnb[:40]) for gnb in outsiders])}, which the stations do not have"
     if not pairs:
         raise table.header_error(
-            "no handover is between two of the stations" + f"; it names {absent}" * bool(strangers)
+            "no handover is between two of the stations" + f"; it names {absent}" * bool(outsiders)
         )
-    if strangers:
+    if outsiders:
         table.warn(f"left out: the handovers of {absent}")
     return dict(pairs)

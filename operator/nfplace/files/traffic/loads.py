@@ -7,7 +7,7 @@ import numpy as np
 
 from nfplace.files.cells.columns import below_header, header_position
 from nfplace.files.cells.numbers import is_number, is_unknown
-from nfplace.files.tables.table import Table
+from nfplace.files.tables.table import InputTable
 from nfplace.files.tables.table_format import TableFormat
 from nfplace.files.tables.units import number_and_unit, unit_in
 from nfplace.files.traffic.load_tables import read_load_table
@@ -31,11 +31,11 @@ def read_loads(path: Path, form: TableFormat, warn: Callable[[str], None] = lamb
     return mbps
 
 
-def _below_header(table: Table, form: TableFormat) -> Table:
+def _below_header(table: InputTable, form: TableFormat) -> InputTable:
     gnb, load = gnb_column(form), load_column(form)
     header = header_position(table, gnb, load)
     position, first = next(((n, row) for n, row in enumerate(table.rows) if len(row) > 1), (0, table.rows[0]))
-    # With no headings that we know, two columns are id and load. A load with a digit in it is no heading.
+    # With no headings that we know, two columns are id and load. A load with a digit in it is not a heading.
     if header is None and len(first) == 2 and not (gnb.named or load.named):
         names_a_unit = unit_in(first[1]) and not is_number(number_and_unit(first[1])[0])  # as N3 traffic (GB) does
         if is_unknown(first[1]) or (any(map(str.isdigit, first[1])) and not names_a_unit):
@@ -44,7 +44,7 @@ def _below_header(table: Table, form: TableFormat) -> Table:
     return below_header(table, header, gnb, load)
 
 
-def _columns(table: Table, form: TableFormat) -> tuple[list[int], list[int]]:
+def _columns(table: InputTable, form: TableFormat) -> tuple[list[int], list[int]]:
     """Return the indexes of the id columns and of the load columns."""
     ids, numbers = gnb_column(form).find(table), range(len(table.header))
     loads = find_loads(table, [n for n in numbers if n not in (*ids, *cell_column(form).find(table))], form)

@@ -11,7 +11,7 @@ from xml.etree.ElementTree import Element, ParseError
 from nfplace.api.problems import suggestion
 from nfplace.errors import InputError
 from nfplace.files.cells.numbers import is_unknown, stored_number
-from nfplace.files.tables.table import Table, heading, made_table, require_cells
+from nfplace.files.tables.table import InputTable, heading, require_cells, table_from_rows
 from nfplace.files.tables.table_format import TableFormat
 from nfplace.files.tables.units import seconds_of, unit_in
 from nfplace.files.text import xml_text
@@ -38,7 +38,9 @@ class _Result:
     file: str
 
 
-def measurement_table(source: str, files: Iterable[tuple[str, bytes]], form: TableFormat) -> tuple[Table, TableFormat]:
+def measurement_table(
+    source: str, files: Iterable[tuple[str, bytes]], form: TableFormat
+) -> tuple[InputTable, TableFormat]:
     """Return the table of these files, given as name and content, and the options to read it with.
 
     Each managed element becomes a gNB, and the objects that it measures become its cells.
@@ -110,7 +112,9 @@ def _results(info: Element, kept: dict[str, str], width: int, dn: str, label: st
         start = datetime.fromisoformat(period["endTime"]) - timedelta(seconds=seconds)
     except (KeyError, ValueError, OverflowError):
         example = '<granPeriod duration="PT900S" endTime="2026-03-04T10:15:00Z"/>'
-        raise InputError(f"{file}: {dn}: expected such as {example} in each measInfo, got {period or 'none'}") from None
+        raise InputError(
+            f"{file}: {dn}: expected an element such as {example} in each measInfo, got {period or 'none'}"
+        ) from None
     for measured in info.iterfind("{*}measValue"):
         key = _Key(start.isoformat(), dn, label, measured.get("measObjLdn", ""), f"{seconds:.0f} s")
         values = _by_position(measured, "{*}measResults", "{*}r")
@@ -149,7 +153,7 @@ def _chosen(source: str, counters: list[str], form: TableFormat) -> list[str]:
     return likely or counters
 
 
-def _table(source: str, results: list[_Result], counters: list[str], form: TableFormat) -> Table:
+def _table(source: str, results: list[_Result], counters: list[str], form: TableFormat) -> InputTable:
     values: dict[_Key, dict[str, str]] = {}
     files: dict[_Key, str] = {}
     for result in results:
@@ -170,7 +174,7 @@ def _table(source: str, results: list[_Result], counters: list[str], form: Table
     ]
     headings = counters if form.scale or form.unit else list(map(_with_unit, counters))
     places = [f"{files[key]}: " * (files[key] != source) + f"{key.measured} from {key.start}" for key in values]
-    table = made_table(source, (*_HEADER, *headings), rows, places)
+    table = table_from_rows(source, (*_HEADER, *headings), rows, places)
     if standard := [name for name in headings if name not in counters]:
         table.warn(f"the unit of {some(standard)} is that of TS 28.552; if your vendor's differs, give --unit")
     if suspect := sum(result.suspect for result in results):

@@ -10,14 +10,14 @@ from numpy.typing import NDArray
 
 from nfplace.api.fields import MAX_ID_LENGTH
 from nfplace.errors import InputError
-from nfplace.files.cells.columns import Wanted
+from nfplace.files.cells.columns import ColumnSelector
 from nfplace.files.cells.mbps import read_mbps
 from nfplace.files.cells.numbers import Positions, Values, is_unknown
 from nfplace.files.cells.periods import read_periods
 from nfplace.files.lookalikes import lookalikes
-from nfplace.files.tables.table import Column, Table, heading
+from nfplace.files.tables.table import InputColumn, InputTable, heading
 from nfplace.files.tables.table_format import TableFormat
-from nfplace.files.tables.units import Kind, Unit, number_and_unit, unit_in, words_of
+from nfplace.files.tables.units import ParsedUnit, UnitKind, number_and_unit, unit_in, words_of
 from nfplace.wording import counted, some
 
 _GNB_HEADINGS = ("gnb", "gnbid", "gnbname", "gnodeb", "gnodebid", "gnodebname", "bs", "basestation", "id", "name")
@@ -31,9 +31,11 @@ _UNPRINTABLE = re.compile("[\x00-\x1f\ud800-\udfff]")
 _RISING_STEPS = 6
 
 
-def gnb_column(form: TableFormat) -> Wanted:
+def gnb_column(form: TableFormat) -> ColumnSelector:
     """Return the selector of the gNB ids. With --gnb, a column of sites or nodes does not count as ids."""
-    return Wanted("gNB ids", "--gnb-column", _GNB_HEADINGS + (() if form.gnb else _OTHER_HEADINGS), form.gnb_columns)
+    return ColumnSelector(
+        "gNB ids", "--gnb-column", _GNB_HEADINGS + (() if form.gnb else _OTHER_HEADINGS), form.gnb_columns
+    )
 
 
 def may_be_a_place(name: str) -> bool:
@@ -41,17 +43,17 @@ def may_be_a_place(name: str) -> bool:
     return heading(name) in _OTHER_NODES and heading(name) not in _GNB_HEADINGS
 
 
-def cell_column(form: TableFormat) -> Wanted:
+def cell_column(form: TableFormat) -> ColumnSelector:
     """Return the selector of the column that names a gNB's radio cells."""
-    return Wanted("cells", "--cell-column", _CELL_HEADINGS, form.cell_columns)
+    return ColumnSelector("cells", "--cell-column", _CELL_HEADINGS, form.cell_columns)
 
 
-def load_column(form: TableFormat) -> Wanted:
+def load_column(form: TableFormat) -> ColumnSelector:
     """Return the selector of the load columns."""
-    return Wanted("load", "--load-column", _LOAD_HEADINGS, form.load_columns)
+    return ColumnSelector("load", "--load-column", _LOAD_HEADINGS, form.load_columns)
 
 
-def find_loads(table: Table, free: Iterable[int], form: TableFormat) -> list[int]:
+def find_loads(table: InputTable, free: Iterable[int], form: TableFormat) -> list[int]:
     """Return the indexes of the load columns.
 
     These are the named or usual ones, or else the one among `free` that has a unit of traffic or is called `value`.
@@ -67,12 +69,12 @@ def find_loads(table: Table, free: Iterable[int], form: TableFormat) -> list[int
     return traffic or usual or [number for number in free if heading(table.header[number]) == "value"][:1]
 
 
-def _is_other_measure(table: Table, number: int) -> bool:
+def _is_other_measure(table: InputTable, number: int) -> bool:
     unit = _unit_of_column(table, number)
     return unit is not None and not unit.is_traffic
 
 
-def _unit_of_column(table: Table, number: int) -> Unit | None:
+def _unit_of_column(table: InputTable, number: int) -> ParsedUnit | None:
     cells = (row[number] for row in table.rows if number < len(row) and not is_unknown(row[number]))
     unit = number_and_unit(next(cells, ""))[1]
     return unit if unit and len(unit.name) > unit.name.isalpha() else unit_in(table.header[number])  # not cell 1B
@@ -82,7 +84,7 @@ def _unit_of_column(table: Table, number: int) -> Unit | None:
 class Samples:
     """Assigns each row of a table to a gNB and a series. A series is a radio cell, or a gNB that has no cells."""
 
-    table: Table
+    table: InputTable
     gnbs: list[str]
     gnb: Positions
     series: Positions
@@ -95,7 +97,7 @@ class Samples:
         mbps, unit = read_mbps(
             table, units, form, lambda row, _: self.gnbs[self.gnb[row]], lambda: read_periods(table, form, steps)
         )
-        if times is not None and any(unit and unit.kind == Kind.VOLUME for unit in (form.unit, *units.values())):
+        if times is not None and any(unit and unit.kind == UnitKind.VOLUME for unit in (form.unit, *units.values())):
             order = np.lexsort((times, self.series))
             warn_of_running_totals(table, np.diff(mbps[order], axis=0)[np.diff(self.series[order]) == 0])
         return mbps, unit
@@ -142,11 +144,11 @@ class Samples:
         return parts
 
 
-def read_samples(table: Table, ids: Sequence[int] | str, form: TableFormat) -> Samples:
+def read_samples(table: InputTable, ids: Sequence[int] | str, form: TableFormat) -> Samples:
     """Group the rows by gNB and cell. `ids` is the indexes of the id columns, or one id for every row."""
 
-    def id_column(table: Table) -> Column:
-        return Column(table, [ids] * len(table.rows)) if isinstance(ids, str) else table.column(*ids, joint="/")
+    def id_column(table: InputTable) -> InputColumn:
+        return InputColumn(table, [ids] * len(table.rows)) if isinstance(ids, str) else table.column(*ids, joint="/")
 
     column = id_column(table)
     gnbs = chosen_ids(column.distinct, form, column.error)
@@ -164,13 +166,13 @@ def read_samples(table: Table, ids: Sequence[int] | str, form: TableFormat) -> S
     return Samples(table, gnbs, gnb, series, cell_columns)
 
 
-def warn_of_lookalikes(table: Table, ids: Iterable[str], what: str) -> None:
+def warn_of_lookalikes(table: InputTable, ids: Iterable[str], what: str) -> None:
     """Warn of ids that look alike, since a renamed gNB would count twice: its old id keeps its last load."""
     if alike := lookalikes(ids):
         table.warn(f"{alike}, and are read as different {what}; if they are one, spell them alike")
 
 
-def warn_of_running_totals(table: Table, changes: Values) -> None:
+def warn_of_running_totals(table: InputTable, changes: Values) -> None:
     """Warn if the volumes only ever rise. `changes` holds their differences from one time to the next."""
     if (changes > 0).sum() >= _RISING_STEPS and not (changes < 0).any():
         table.warn("the volumes only ever rise; if they are running totals, give the volume of each period instead")
@@ -181,7 +183,7 @@ def chosen_ids(ids: Sequence[str], form: TableFormat, error: Callable[[str, str]
     chosen = [gnb for gnb in ids if matches(gnb, form.only)] if form.only else ids
     if not chosen:
         raise error(ids[0], f"--only {' '.join(form.only)} matches none of {some([gnb[:40] for gnb in ids])}")
-    for gnb in () if _plainly_ids(chosen) else chosen:
+    for gnb in () if _clearly_valid(chosen) else chosen:
         if not gnb:
             raise error(gnb, "expected a gNB id; fill it in, or remove what holds units or totals")
         if len(gnb) > MAX_ID_LENGTH or _UNPRINTABLE.search(gnb):
@@ -191,7 +193,7 @@ def chosen_ids(ids: Sequence[str], form: TableFormat, error: Callable[[str, str]
     return sorted(chosen)
 
 
-def _plainly_ids(ids: Sequence[str]) -> bool:
+def _clearly_valid(ids: Sequence[str]) -> bool:
     """Check all ids at once for speed. True means that all are valid, and False that some may not be."""
     text = " ".join(ids)
     if not (all(ids) and max(map(len, ids)) <= MAX_ID_LENGTH and text.isprintable()):
@@ -205,7 +207,7 @@ def matches(name: str, patterns: Iterable[str]) -> bool:
     return any(name == pattern or fnmatchcase(name, pattern) for pattern in patterns)
 
 
-def first_rows(table: Table, keys: Positions, conflict: Callable[[int, str], str]) -> Positions:
+def first_rows(table: InputTable, keys: Positions, conflict: Callable[[int, str], str]) -> Positions:
     """Return the first row for each key. Ignore exact copies, and raise InputError for rows that conflict."""
     _, firsts, key = np.unique(keys, return_index=True, return_inverse=True)
     for row in np.flatnonzero(firsts[key] != np.arange(len(keys))).tolist():

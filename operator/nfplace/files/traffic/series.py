@@ -11,9 +11,9 @@ from nfplace.api.problems import suggestion
 from nfplace.errors import InputError
 from nfplace.files.cells.numbers import stored_number
 from nfplace.files.formats import wrong_format
-from nfplace.files.tables.table import Row, Table, made_table, require_cells
+from nfplace.files.tables.table import InputTable, Row, require_cells, table_from_rows
 from nfplace.files.tables.table_format import TableFormat
-from nfplace.files.text import as_it_looks, decode
+from nfplace.files.text import decode, normalize_text
 from nfplace.files.traffic.samples import cell_column, gnb_column
 from nfplace.wording import some
 
@@ -23,12 +23,12 @@ _TIME, _VALUE = "sample time", "sample value"
 
 
 @dataclass(frozen=True)
-class _Series:
+class _LabelledSeries:
     metric: str
     labels: Mapping[str, str]
 
 
-def prometheus_table(source: str, data: bytes, form: TableFormat) -> tuple[Table, TableFormat]:
+def prometheus_table(source: str, data: bytes, form: TableFormat) -> tuple[InputTable, TableFormat]:
     """Read the JSON of /api/v1/query_range or /api/v1/query, or only its `data` or `result` as promtool prints."""
     try:
         body = json.loads(decode(data, source, form.encoding))
@@ -37,13 +37,13 @@ def prometheus_table(source: str, data: bytes, form: TableFormat) -> tuple[Table
     except json.JSONDecodeError as error:
         raise InputError(f"{source}:{error.lineno}: not valid JSON: {error.msg}") from None
     except (AttributeError, LookupError, TypeError, ValueError, OverflowError, RecursionError):
-        raise wrong_format(source, "JSON, but no answer of Prometheus's query API", "one, or a table") from None
+        raise wrong_format(source, "JSON, but not an answer of Prometheus's query API", "one, or a table") from None
     if not samples:
         raise InputError(f"{source}: this answer of Prometheus has no samples; check the query and its range")
     places = ["{" + ", ".join(f'{name}="{value}"' for name, value in each.labels.items()) + "}" for each in series]
     header, rows, form = _as_columns(source, series, samples, form)
     lines = [samples[first][0] + 1 for first in rows]
-    table = replace(made_table(source, header, list(rows.values()), places), lines=lines)
+    table = replace(table_from_rows(source, header, list(rows.values()), places), lines=lines)
     if isinstance(body, dict) and body.get("isPartial"):
         table.warn("the server marked this answer as partial, so loads may be too low")
     for text in partial:
@@ -52,7 +52,7 @@ def prometheus_table(source: str, data: bytes, form: TableFormat) -> tuple[Table
     return table, replace(form, time_format="seconds")
 
 
-def labelled_table(table: Table, time: Sequence[int], form: TableFormat) -> tuple[Table, TableFormat] | None:
+def labelled_table(table: InputTable, time: Sequence[int], form: TableFormat) -> tuple[InputTable, TableFormat] | None:
     """Convert a table whose headings are series, such as load{gnb="alder"}, or return None for any other table."""
     matches = {n: _LABELLED.fullmatch(name) for n, name in enumerate(table.header) if n not in time}
     series = [_series_of(match) for match in matches.values() if match]
@@ -69,12 +69,14 @@ def labelled_table(table: Table, time: Sequence[int], form: TableFormat) -> tupl
     return replace(table, header=header, rows=list(rows.values()), lines=lines, margin=0), form
 
 
-def _series_of(match: re.Match[str]) -> _Series:
+def _series_of(match: re.Match[str]) -> _LabelledSeries:
     labels = {name: re.sub(r"\\(.)", r"\1", text) or bare.strip() for name, text, bare in _LABEL.findall(match[2])}
-    return _Series(f"{labels.pop('__name__', '')}{match[1].strip()} {match[3].strip()}".strip() or _VALUE, labels)
+    return _LabelledSeries(
+        f"{labels.pop('__name__', '')}{match[1].strip()} {match[3].strip()}".strip() or _VALUE, labels
+    )
 
 
-def _samples(source: str, body: Any) -> tuple[list[_Series], list[tuple[int, str, str]]]:
+def _samples(source: str, body: Any) -> tuple[list[_LabelledSeries], list[tuple[int, str, str]]]:
     """Return the series, and the series index, time and value of each sample."""
     result = body
     if isinstance(body, dict):
@@ -87,7 +89,7 @@ def _samples(source: str, body: Any) -> tuple[list[_Series], list[tuple[int, str
     series, samples = [], []
     for number, entry in enumerate(result):
         labels = {name: str(value) for name, value in entry["metric"].items()}
-        series.append(_Series(labels.pop("__name__", _VALUE), labels))
+        series.append(_LabelledSeries(labels.pop("__name__", _VALUE), labels))
         if "histograms" in entry or "histogram" in entry:
             raise InputError(f"{source}: this answer holds histograms; the query must give a number for each gNB")
         for time, value in entry["values"] if "values" in entry else [entry["value"]]:
@@ -97,7 +99,7 @@ def _samples(source: str, body: Any) -> tuple[list[_Series], list[tuple[int, str
 
 
 def _as_columns(
-    source: str, series: Sequence[_Series], samples: Sequence[tuple[int, str, str]], form: TableFormat
+    source: str, series: Sequence[_LabelledSeries], samples: Sequence[tuple[int, str, str]], form: TableFormat
 ) -> tuple[Row, dict[int, Row], TableFormat]:
     """Arrange the samples in columns of time, gNB, cell and each metric.
 
@@ -106,10 +108,10 @@ def _as_columns(
     metrics = _metrics(source, list(dict.fromkeys(each.metric for each in series)), form)
     names = tuple(dict.fromkeys(name for each in series for name in each.labels))
     values = [tuple(each.labels.get(name, "") for name in names) for each in series]
-    labels = made_table(source, names, values, ["its labels"] * len(series))
-    ids = [] if form.gnb else gnb_column(form).find(labels) or _telling_label(labels)
+    labels = table_from_rows(source, names, values, ["its labels"] * len(series))
+    ids = [] if form.gnb else gnb_column(form).find(labels) or _distinguishing_label(labels)
     cells = [number for number in cell_column(form).find(labels) if number not in ids]
-    keys = [tuple(as_it_looks(row[number]) for number in (*ids, *cells)) for row in values]
+    keys = [tuple(normalize_text(row[number]) for number in (*ids, *cells)) for row in values]
     _require_distinct(source, [(key, each) for key, each in zip(keys, series, strict=True) if each.metric in metrics])
 
     require_cells(source, len(samples))
@@ -140,7 +142,7 @@ def _metrics(source: str, metrics: list[str], form: TableFormat) -> list[str]:
     return chosen
 
 
-def _telling_label(labels: Table) -> list[int]:
+def _distinguishing_label(labels: InputTable) -> list[int]:
     """Return the index of the only label, or of the only one that differs between the series."""
     numbers = list(range(len(labels.header)))
     telling = [number for number in numbers if len(labels.column(number).distinct) > 1] or numbers
@@ -150,8 +152,8 @@ def _telling_label(labels: Table) -> list[int]:
     return telling
 
 
-def _require_distinct(source: str, series: Sequence[tuple[Row, _Series]]) -> None:
-    firsts: dict[tuple[Row, str], _Series] = {}
+def _require_distinct(source: str, series: Sequence[tuple[Row, _LabelledSeries]]) -> None:
+    firsts: dict[tuple[Row, str], _LabelledSeries] = {}
     for key, each in series:
         first = firsts.setdefault((key, each.metric), each)
         if differing := sorted({name for name, _ in first.labels.items() ^ each.labels.items()}):

@@ -7,16 +7,16 @@ from pathlib import Path
 
 import numpy as np
 
-from nfplace.files.cells.columns import HEADER_ROWS, Wanted, below_header, header_position
+from nfplace.files.cells.columns import HEADER_ROWS, ColumnSelector, below_header, header_position
 from nfplace.files.cells.dates import is_date
 from nfplace.files.cells.kpis import kpis_among
 from nfplace.files.cells.mbps import read_mbps
 from nfplace.files.cells.numbers import is_number, is_unknown
 from nfplace.files.cells.periods import only_period, read_periods
 from nfplace.files.cells.times import is_time, read_times
-from nfplace.files.tables.table import Table, heading
+from nfplace.files.tables.table import InputTable, heading
 from nfplace.files.tables.table_format import TableFormat
-from nfplace.files.tables.units import Kind, name_and_unit
+from nfplace.files.tables.units import UnitKind, name_and_unit
 from nfplace.files.traffic.load_tables import read_load_table
 from nfplace.files.traffic.samples import (
     TOTALS,
@@ -33,7 +33,7 @@ from nfplace.files.traffic.samples import (
     warn_of_running_totals,
 )
 from nfplace.files.traffic.series import labelled_table
-from nfplace.load.trace import Reading, Trace, require_room
+from nfplace.load.trace import ReadSummary, Trace, require_trace_fits
 from nfplace.planning.collector import collector_paused
 from nfplace.wording import some
 
@@ -58,22 +58,24 @@ def read_trace(path: Path, form: TableFormat) -> Trace:
     return _wide(table, time, others, form)
 
 
-def time_columns(table: Table, form: TableFormat) -> list[int]:
+def time_columns(table: InputTable, form: TableFormat) -> list[int]:
     """Return the indexes of the time columns. The date and the time of day may have a column each."""
     time = _time_column(form)
     if not (columns := time.find(table)) or time.named:
         return columns
-    date = Wanted("dates", time.option, _DATE_HEADINGS).find(table)
+    date = ColumnSelector("dates", time.option, _DATE_HEADINGS).find(table)
     if columns == date:
-        return date + Wanted("hours", time.option, ["hour"]).find(table)
+        return date + ColumnSelector("hours", time.option, ["hour"]).find(table)
     return date + columns if _CLOCK.fullmatch(table.column(*columns).cells[0]) else columns
 
 
-def _time_column(form: TableFormat) -> Wanted:
-    return Wanted("times", "--time-column", _TIME_HEADINGS + _DATE_HEADINGS + _LATER_HEADINGS, form.time_columns)
+def _time_column(form: TableFormat) -> ColumnSelector:
+    return ColumnSelector(
+        "times", "--time-column", _TIME_HEADINGS + _DATE_HEADINGS + _LATER_HEADINGS, form.time_columns
+    )
 
 
-def _below_header(table: Table, form: TableFormat) -> tuple[Table, list[int]]:
+def _below_header(table: InputTable, form: TableFormat) -> tuple[InputTable, list[int]]:
     """Return the table below its header, and the indexes of its time columns."""
     time = _time_column(form)
     wanted = time, gnb_column(form), load_column(form)
@@ -97,7 +99,7 @@ def _below_header(table: Table, form: TableFormat) -> tuple[Table, list[int]]:
     return table, [0] if is_time(first_row[0]) or form.time_format else time.require(table)
 
 
-def _id_and_load(table: Table, others: list[int], form: TableFormat) -> tuple[list[int] | str, list[int]] | None:
+def _id_and_load(table: InputTable, others: list[int], form: TableFormat) -> tuple[list[int] | str, list[int]] | None:
     """Return the id columns and the load columns, or None if the table has a column for each gNB."""
     gnb, load = gnb_column(form), load_column(form)
     ids, loads = gnb.find(table), load.find(table)
@@ -117,28 +119,28 @@ def _id_and_load(table: Table, others: list[int], form: TableFormat) -> tuple[li
     )
 
 
-def _holds_names(table: Table, column: int) -> bool:
+def _holds_names(table: InputTable, column: int) -> bool:
     return not any(is_unknown(cell) or is_number(cell) or cell[0].isdigit() for cell in table.column(column).distinct)
 
 
-def _long(table: Table, time: list[int], ids: list[int] | str, loads: list[int], form: TableFormat) -> Trace:
+def _long(table: InputTable, time: list[int], ids: list[int] | str, loads: list[int], form: TableFormat) -> Trace:
     samples = read_samples(table, ids, form)
     moments = read_times(samples.table.column(*time), samples.series, form)
     times, step = np.unique(moments, return_inverse=True)
     advice = "give all gNBs the same times, or keep fewer with --only"
-    require_room(table.source, len(times), len(samples.gnbs), advice)
+    require_trace_fits(table.source, len(times), len(samples.gnbs), advice)
     mbps, unit = samples.mbps(loads, form, moments)
     whole, known = samples.sums(mbps, step, form, _IF_LOCAL * (form.timezone is None))
     period = only_period(samples.table, form)
     roles = {"times": time, "gNBs": [] if isinstance(ids, str) else ids, "cells": samples.cell_columns, "load": loads}
     columns = ", ".join(f"{role} from {table.headings(numbers)}" for role, numbers in roles.items() if numbers)
-    reading = Reading(columns=columns, unit=unit, warnings=table.warnings)
-    return Trace(tuple(times.tolist()), tuple(samples.gnbs), whole, reading=reading, known_mbps=known, period=period)
+    summary = ReadSummary(columns=columns, unit=unit, warnings=table.warnings)
+    return Trace(tuple(times.tolist()), tuple(samples.gnbs), whole, summary=summary, known_mbps=known, period=period)
 
 
-def _wide(table: Table, time: list[int], others: list[int], form: TableFormat) -> Trace:
+def _wide(table: InputTable, time: list[int], others: list[int], form: TableFormat) -> Trace:
     columns = _columns_of_gnbs(table, others, form)
-    require_room(table.source, len(table.rows), len(columns), "keep fewer with --only")
+    require_trace_fits(table.source, len(table.rows), len(columns), "keep fewer with --only")
     column, series = table.column(*time), np.zeros(len(table.rows), np.int64)
     moments = read_times(column, series, form)
     times, step = np.unique(moments, return_inverse=True)
@@ -150,14 +152,14 @@ def _wide(table: Table, time: list[int], others: list[int], form: TableFormat) -
         table, units, form, lambda _, n: table.header[n], lambda: read_periods(table, form, (moments, series))
     )
     mbps = np.nan_to_num(mbps[rows]) if form.missing_cells_idle else mbps[rows]
-    if any(each and each.kind == Kind.VOLUME for each in (form.unit, *units.values())):
+    if any(each and each.kind == UnitKind.VOLUME for each in (form.unit, *units.values())):
         warn_of_running_totals(table, np.diff(mbps, axis=0))
     described = f"times from {table.headings(time)}, a column for each gNB"
-    reading = Reading(columns=described, unit=unit, warnings=table.warnings)
-    return Trace(tuple(times.tolist()), tuple(columns), mbps, reading=reading, period=form.period)
+    summary = ReadSummary(columns=described, unit=unit, warnings=table.warnings)
+    return Trace(tuple(times.tolist()), tuple(columns), mbps, summary=summary, period=form.period)
 
 
-def _columns_of_gnbs(table: Table, others: list[int], form: TableFormat) -> dict[str, int]:
+def _columns_of_gnbs(table: InputTable, others: list[int], form: TableFormat) -> dict[str, int]:
     """Return each gNB's column index by its id, which is the heading without its unit."""
     filled = {n for row in table.rows for n in compress(count(), row)}
     others = [n for n in others if (table.header[n] or n in filled) and heading(table.header[n]) not in _REMARKS]
@@ -168,7 +170,7 @@ def _columns_of_gnbs(table: Table, others: list[int], form: TableFormat) -> dict
     if kpis := [name for name in kpis if name_and_unit(name)[0] not in form.only]:
         advice = "give --load-column, with --gnb-column or else --gnb; or name the columns that are gNBs with --only"
         raise table.header_error(
-            f"{some(kpis)} {'look like KPIs' if kpis[1:] else 'looks like a KPI'}, and no gNB; {advice}"
+            f"{some(kpis)} {'look like KPIs' if kpis[1:] else 'looks like a KPI'}, not a gNB; {advice}"
         )
     gnbs = chosen_ids(list(dict.fromkeys(ids.values())), form, lambda _, message: table.header_error(message))
     uses = Counter(ids.values())

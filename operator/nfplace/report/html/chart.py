@@ -46,7 +46,7 @@ _STYLE = {
 }
 
 
-class Key(NamedTuple):
+class LegendEntry(NamedTuple):
     """Describes an entry of a legend. Legends are HTML, so they wrap and matplotlib never interprets their labels."""
 
     label: str
@@ -61,7 +61,7 @@ class Chart(NamedTuple):
     name: str
     title: str
     caption: str
-    keys: Sequence[Key]
+    keys: Sequence[LegendEntry]
     drawings: Sequence[Markup]
 
 
@@ -83,7 +83,9 @@ class Canvas(NamedTuple):
         return self.figure.add_axes((left / self.width, bottom / whole, across, height / whole))
 
 
-def chart(name: str, title: str, caption: str, draw: Callable[[Canvas], None], keys: Sequence[Key] = ()) -> Chart:
+def chart(
+    name: str, title: str, caption: str, draw: Callable[[Canvas], None], keys: Sequence[LegendEntry] = ()
+) -> Chart:
     """Draw a chart in both widths. `name` must be unique in the page, since element ids derive from it."""
     drawings = []
     for size, width in _WIDTHS.items():

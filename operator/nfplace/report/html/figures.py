@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-_MOST_ROWS = 300
+_MAX_ROWS = 300
 
 Cell = str | float | None
 
@@ -19,7 +19,7 @@ class Headline(NamedTuple):
     alarming: bool = False
 
 
-class Row(NamedTuple):
+class HtmlRow(NamedTuple):
     """Holds a table row. `name` fills the first column, with `note` beneath it."""
 
     name: str
@@ -27,18 +27,18 @@ class Row(NamedTuple):
     note: str = ""
 
 
-class Column(NamedTuple):
+class HtmlColumn(NamedTuple):
     """Holds a column's title, and whether its cells are aligned as numbers."""
 
     title: str
     numeric: bool
 
 
-class Table(NamedTuple):
+class HtmlTable(NamedTuple):
     """Holds a formatted table, and the number of rows that were left out."""
 
-    columns: Sequence[Column]
-    rows: Sequence[Row]
+    columns: Sequence[HtmlColumn]
+    rows: Sequence[HtmlRow]
     left_out: int
 
 
@@ -70,17 +70,17 @@ def percent(value: float | None) -> str | None:
     return None if value is None else f"{value:z,.1f}%".replace("-", "\N{MINUS SIGN}")
 
 
-def table(titles: Sequence[str], rows: Sequence[Row]) -> Table:
+def table(titles: Sequence[str], rows: Sequence[HtmlRow]) -> HtmlTable:
     """Format the rows as a table, and cut a long one short. A title that begins with > marks a numeric column."""
-    kept = rows[:_MOST_ROWS]
+    kept = rows[:_MAX_ROWS]
     largest = [
         max((abs(cell) for cell in column if isinstance(cell, int | float)), default=0)
         for column in zip(*(row.cells for row in kept), strict=True)
     ]
 
-    def written(row: Row) -> Row:
+    def written(row: HtmlRow) -> HtmlRow:
         cells = zip(row.cells, largest, strict=True)
         return row._replace(cells=[cell if isinstance(cell, str) else amount(cell, size) for cell, size in cells])
 
-    columns = [Column(title.removeprefix(">"), title[0] == ">") for title in titles]
-    return Table(columns, [written(row) for row in kept], len(rows) - len(kept))
+    columns = [HtmlColumn(title.removeprefix(">"), title[0] == ">") for title in titles]
+    return HtmlTable(columns, [written(row) for row in kept], len(rows) - len(kept))

@@ -10,10 +10,10 @@ from matplotlib.path import Path
 from nfplace.api.base import Json
 from nfplace.api.bundle import Bundle
 from nfplace.report.html import palette
-from nfplace.report.html.chart import Canvas, Chart, Key, chart, label, text_width, value_axis
+from nfplace.report.html.chart import Canvas, Chart, LegendEntry, chart, label, text_width, value_axis
 from nfplace.report.html.figures import brief
 
-_MOST_NAMED = 24
+_MAX_NAMED = 24
 _UNIT = "Load (% of usable Mbps)"
 
 
@@ -26,15 +26,15 @@ def fill_chart(replicas: list[Json], bundle: Bundle) -> Chart:
     """Draw a labelled bar for each replica, or an unlabelled column for each if there are many."""
     bands = palette.bands(Counter(replica["pool"] for replica in replicas))
     headroom = bundle.policy.spec.headroom_percent
-    line = Key(f"Headroom begins, at {100 - headroom:g}%", palette.INK, "line", (4, 3))
+    line = LegendEntry(f"Headroom begins, at {100 - headroom:g}%", palette.INK, "line", (4, 3))
 
     def draw(canvas: Canvas) -> None:
-        named = len(replicas) <= _MOST_NAMED
+        named = len(replicas) <= _MAX_NAMED
         axes = (_bars if named else _columns)(canvas, replicas, bundle, bands)
         if headroom:
             (axes.axvline if named else axes.axhline)(100 - headroom, color=line.colour, lw=1, dashes=line.dashes)
 
-    keys = [*(Key(band.label, band.colour) for band in bands), *([line] if headroom else [])]
+    keys = [*(LegendEntry(band.label, band.colour) for band in bands), *([line] if headroom else [])]
     caption = "A replica is overloaded above 100%: its capacity, or its CP-load limit if that is lower."
     return chart("fill", "Fill of each replica", caption, draw, keys)
 

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from nfplace.api.base import Json
-from nfplace.report.durations import lasting
+from nfplace.report.durations import format_duration
 from nfplace.report.html import palette
-from nfplace.report.html.chart import Canvas, Chart, Key, chart
+from nfplace.report.html.chart import Canvas, Chart, LegendEntry, chart
 from nfplace.report.html.figures import brief
 from nfplace.report.html.timeline import Timeline
 
@@ -40,7 +40,7 @@ def _load(timeline: Timeline, series: list[float | None]) -> Chart:
     def draw(canvas: Canvas) -> None:
         axes = timeline.axes(canvas, 120, "Mbps", [load])
         timeline.area(axes, load, palette.SLATE, opacity=0.14)
-        timeline.line(axes, load, Key("Load", palette.SLATE))
+        timeline.line(axes, load, LegendEntry("Load", palette.SLATE))
 
     caption = "All gNBs together"
     caption += f": {brief(min(known))} Mbps in the quietest step, {brief(max(known))} in the busiest." if known else "."
@@ -59,12 +59,14 @@ def _replicas(timeline: Timeline, pools: dict[str, list[float]]) -> Chart:
             timeline.area(axes, top, band.colour)
 
     caption = "What the policy runs, stacked." if bands else "The policy runs no replica."
-    return chart("replicas", "Replicas by pool", caption, draw, [Key(band.label, band.colour) for band in bands])
+    return chart(
+        "replicas", "Replicas by pool", caption, draw, [LegendEntry(band.label, band.colour) for band in bands]
+    )
 
 
 def _compared(timeline: Timeline, runs: list[Json], field: str, title: str, unit: str, caption: str) -> Chart:
     drawn = [run for run in runs if run["kind"] in _LINES]
-    keys = [Key(run["name"], _LINES[run["kind"]][0], "line", _LINES[run["kind"]][1]) for run in drawn]
+    keys = [LegendEntry(run["name"], _LINES[run["kind"]][0], "line", _LINES[run["kind"]][1]) for run in drawn]
     means = [timeline.mean(run["series"][field]) for run in drawn]
 
     def draw(canvas: Canvas) -> None:
@@ -89,7 +91,7 @@ def _moves(timeline: Timeline, series: list[int]) -> Chart:
 
 
 def _shortfall(timeline: Timeline, series: Json) -> Chart:
-    keys = [Key("Unserved", palette.VERMILION), Key("Above capacity", palette.SKY)]
+    keys = [LegendEntry("Unserved", palette.VERMILION), LegendEntry("Above capacity", palette.SKY)]
     # A document of release 0.1.0 has only the means.
     unserved = timeline.peak(series.get("peakUnservedMbps") or series["unservedMbps"])
     peaks = series.get("peakAboveCapacityMbps") or series["aboveCapacityMbps"]
@@ -104,6 +106,6 @@ def _shortfall(timeline: Timeline, series: Json) -> Chart:
     if max(peaks) and (seconds := series.get("aboveCapacitySeconds")):
         caption += (
             f" A bar is as wide as its step, however brief the overload. In the step with the highest, "
-            f"{brief(max(peaks))} Mbps, it lasts {lasting(seconds[peaks.index(max(peaks))])}."
+            f"{brief(max(peaks))} Mbps, it lasts {format_duration(seconds[peaks.index(max(peaks))])}."
         )
     return chart("shortfall", "Load at risk", caption, draw, keys)

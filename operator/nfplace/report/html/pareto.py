@@ -2,13 +2,13 @@
 
 from nfplace.api.base import Json
 from nfplace.report.html import palette
-from nfplace.report.html.chart import Canvas, Chart, Key, chart, value_axis
+from nfplace.report.html.chart import Canvas, Chart, LegendEntry, chart, value_axis
 from nfplace.report.html.figures import brief
 
 _MARKS = {  # each with its size
-    Key("Proven best", palette.BLUE, "dot"): 7,
-    Key("Best found", palette.BLUE, "hollow"): 7,
-    Key("Chosen", palette.VERMILION, "ring"): 16,
+    LegendEntry("Proven best", palette.BLUE, "dot"): 7,
+    LegendEntry("Best found", palette.BLUE, "hollow"): 7,
+    LegendEntry("Chosen", palette.VERMILION, "ring"): 16,
 }
 
 

@@ -15,7 +15,7 @@ from nfplace.report.html.site_map import site_map
 from nfplace.report.html.template import render
 from nfplace.wording import counted, some
 
-_VERDICTS = {"Optimal": "Proven optimal", "Feasible": "Feasible, not proven optimal", "Short": "Short of demand"}
+_STATUS_LABELS = {"Optimal": "Proven optimal", "Feasible": "Feasible, not proven optimal", "Short": "Short of demand"}
 
 
 def page(plan: Json, bundle: Bundle, sites: Mapping[str, str]) -> str:
@@ -30,7 +30,7 @@ def page(plan: Json, bundle: Bundle, sites: Mapping[str, str]) -> str:
         "plan.html",
         policy=plan["policy"],
         summary=_summary(plan, served),
-        facts=[f"{plan['strategy']} strategy", _VERDICTS[plan["status"]]],
+        facts=[f"{plan['strategy']} strategy", _STATUS_LABELS[plan["status"]]],
         headlines=list(_headlines(plan, served)),
         fill=fill_chart(plan["replicas"], bundle) if plan["replicas"] else None,
         replicas=plan_tables.replicas(plan, bundle),

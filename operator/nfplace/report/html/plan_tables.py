@@ -6,64 +6,64 @@ from collections.abc import Sequence
 from nfplace.api.base import Json
 from nfplace.api.bundle import Bundle
 from nfplace.planning.routes import Routes
-from nfplace.report.html.figures import Row, Table, brief, percent, table
+from nfplace.report.html.figures import HtmlRow, HtmlTable, brief, percent, table
 from nfplace.report.html.fill import fill_percent
-from nfplace.report.html.hosts import Host
+from nfplace.report.html.hosts import HostSite
 from nfplace.wording import some
 
 _ARROW = " \N{RIGHTWARDS ARROW} "
 
 
-def unserved(plan: Json) -> Table:
+def unserved(plan: Json) -> HtmlTable:
     """Return the table of unserved gNBs, with the reason for each."""
     rows = [
-        Row(gnb["id"], [gnb["loadMbps"], gnb["reason"]], "required" if gnb["required"] else "optional")
+        HtmlRow(gnb["id"], [gnb["loadMbps"], gnb["reason"]], "required" if gnb["required"] else "optional")
         for gnb in plan["unservedDetails"]
     ]
     return table(["gNB", ">Mbps", "Why"], rows)
 
 
-def replicas(plan: Json, bundle: Bundle) -> Table:
+def replicas(plan: Json, bundle: Bundle) -> HtmlTable:
     """Return the table of replicas, with their load, cost, power and gNBs."""
 
-    def row(replica: Json) -> Row:
+    def row(replica: Json) -> HtmlRow:
         figures = replica["loadMbps"], percent(fill_percent(replica, bundle)), replica["costPerHour"]
-        return Row(replica["name"], [*figures, replica["powerWatts"], some(replica["gnbs"], 8)])
+        return HtmlRow(replica["name"], [*figures, replica["powerWatts"], some(replica["gnbs"], 8)])
 
     return table(["Replica", ">Mbps", ">Fill", ">Cost/h", ">Watts", "gNBs"], list(map(row, plan["replicas"])))
 
 
-def hosts(running: Sequence[Host]) -> Table:
+def hosts(running: Sequence[HostSite]) -> HtmlTable:
     """Return the table of the sites that run replicas."""
 
-    def row(host: Host) -> Row:
+    def row(host: HostSite) -> HtmlRow:
         gnbs = sum(len(replica["gnbs"]) for replica in host.replicas)
         mbps = sum(replica["loadMbps"] for replica in host.replicas)
-        return Row(host.site, [len(host.replicas), gnbs, mbps, some(sorted(host.served), 8)])
+        return HtmlRow(host.site, [len(host.replicas), gnbs, mbps, some(sorted(host.served), 8)])
 
     return table(["Site", ">Replicas", ">gNBs", ">Mbps", "Serves"], list(map(row, running)))
 
 
-def links(plan: Json) -> Table:
+def links(plan: Json) -> HtmlTable:
     """Return the table of links, with the fullest first and those without a capacity last."""
 
     def fill(link: Json) -> float | None:
         return 100 * link["mbps"] / link["capacityMbps"] if link.get("capacityMbps") else None
 
     rows = [
-        Row(link["from"] + _ARROW + link["to"], [link["mbps"], link.get("capacityMbps"), percent(fill(link))])
+        HtmlRow(link["from"] + _ARROW + link["to"], [link["mbps"], link.get("capacityMbps"), percent(fill(link))])
         for link in sorted(plan.get("links", ()), key=lambda link: (-(fill(link) or 0), -link["mbps"]))
     ]
     return table(["Link", ">Mbps", ">Capacity (Mbps)", ">Fill"], rows)
 
 
-def routes(chosen: Routes) -> Table:
+def routes(chosen: Routes) -> HtmlTable:
     """Return the table of each gNB's paths, with a column of splits if the strategy chooses them."""
     splits = any(route.split for route in chosen.values())
     rows = []
     for gnb, route in chosen.items():
         paths = some([f"{_ARROW.join(path.sites)} ({brief(path.mbps)} Mbps)" for path in route.paths])
-        rows.append(Row(gnb, [route.split, paths] if splits else [paths]))
+        rows.append(HtmlRow(gnb, [route.split, paths] if splits else [paths]))
     return table(["gNB", *(["Split"] if splits else []), "Paths"], rows)
 
 

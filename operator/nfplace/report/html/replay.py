@@ -3,9 +3,9 @@
 from datetime import UTC, datetime
 
 from nfplace.api.base import Json
-from nfplace.report.durations import lasting
+from nfplace.report.durations import format_duration
 from nfplace.report.html import history
-from nfplace.report.html.figures import Headline, Row, Table, amount, brief, percent, table
+from nfplace.report.html.figures import Headline, HtmlRow, HtmlTable, amount, brief, percent, table
 from nfplace.report.html.template import render
 from nfplace.report.html.timeline import Timeline
 from nfplace.wording import counted
@@ -48,7 +48,7 @@ def _headlines(replay: Json) -> list[Headline]:
     above = headline("Above capacity", "aboveCapacityMbpsHours", "Mbps·h")
     if peak := policy.get("peakAboveCapacityMbps"):
         above = Headline(
-            above.label, brief(peak), "Mbps at worst", f"for {lasting(policy['aboveCapacitySeconds'])} in all"
+            above.label, brief(peak), "Mbps at worst", f"for {format_duration(policy['aboveCapacitySeconds'])} in all"
         )
     return [
         headline("Cost" + ", at default prices" * bool(defaults.get("prices")), "cost"),
@@ -60,7 +60,7 @@ def _headlines(replay: Json) -> list[Headline]:
     ]
 
 
-def _runs(runs: list[Json], *, reanchoring: bool) -> Table:
+def _runs(runs: list[Json], *, reanchoring: bool) -> HtmlTable:
     fields = {
         ">Cost": "cost",
         ">Energy (kWh)": "energyKwh",
@@ -77,7 +77,7 @@ def _runs(runs: list[Json], *, reanchoring: bool) -> Table:
         optional[">Address changes per subscriber and day"] = "addressChangesPerSubscriberDay"
     fields |= {title: key for title, key in optional.items() if any(run.get(key) for run in runs)}
     rows = [
-        Row(run["name"], [percent(run["savingPercent"]), *map(run.get, fields.values())], run["description"])
+        HtmlRow(run["name"], [percent(run["savingPercent"]), *map(run.get, fields.values())], run["description"])
         for run in runs
     ]
     return table(["Run", ">Saving", *fields], rows)

@@ -12,20 +12,20 @@ from matplotlib.transforms import Bbox
 from nfplace.api.base import Json
 from nfplace.api.topology import TopologySpec
 from nfplace.report.html import palette
-from nfplace.report.html.chart import FONT_SIZE, Canvas, Chart, Key, chart, label, text_width
-from nfplace.report.html.hosts import Host
-from nfplace.report.html.layout import Layout, layout_of
+from nfplace.report.html.chart import FONT_SIZE, Canvas, Chart, LegendEntry, chart, label, text_width
+from nfplace.report.html.hosts import HostSite
+from nfplace.report.html.layout import MapLayout, layout_of
 
 _MARGIN = 30
-_MOST_NAMED = 60
-_BEND = 0.16j  # so that an arc does not hide the link beneath it
+_MAX_NAMED = 60
+_BEND = 0.16j  # Arcs bend so that none hides the link beneath it
 
 Pixels = Mapping[str, complex]
 
 
 def site_map(
     topology: TopologySpec,
-    hosts: Sequence[Host],
+    hosts: Sequence[HostSite],
     unserved: Sequence[str],
     loads: list[Json],
     *,
@@ -37,7 +37,7 @@ def site_map(
     links = [(link.origin, link.to) for link in topology.links or ()]
     loads = [link for link in loads if link["mbps"] > 0]
     named = [*(host.site for host in hosts), *pool_sites]
-    named += layout.positions if len(layout.positions) <= _MOST_NAMED else ()
+    named += layout.positions if len(layout.positions) <= _MAX_NAMED else ()
     faint = min(1, max(0.25, len(layout.positions) / max(1, len(links))) ** 1.5)  # a mesh would hide the arcs
 
     def draw(canvas: Canvas) -> None:
@@ -50,29 +50,29 @@ def site_map(
         crossed = [at[site] for site in unserved]
         for arm in (0.6 * dot * (1 + 1j), 0.6 * dot * (1 - 1j)):
             _strokes(axes, [(point - arm, point + arm) for point in crossed], palette.INK, dot / 5)
-        _names(axes, at, list(dict.fromkeys(named))[:_MOST_NAMED], {host.site for host in hosts})
+        _names(axes, at, list(dict.fromkeys(named))[:_MAX_NAMED], {host.site for host in hosts})
 
     keys = {
-        Key("Runs replicas", palette.BLUE, "square"): hosts,
-        Key("Served from the square that its arc leads to", palette.BLUE, "arc"): any(
+        LegendEntry("Runs replicas", palette.BLUE, "square"): hosts,
+        LegendEntry("Served from the square that its arc leads to", palette.BLUE, "arc"): any(
             host.served.keys() - {host.site} for host in hosts
         ),
-        Key("Other site", palette.GREY, "dot"): layout.positions.keys()
+        LegendEntry("Other site", palette.GREY, "dot"): layout.positions.keys()
         - {site for host in hosts for site in (host.site, *host.served)},
-        Key("Has an unserved gNB", palette.INK, "cross"): unserved,
-        Key("Link, wider with more load" if loads else "Link", palette.GREY, "line"): links,
+        LegendEntry("Has an unserved gNB", palette.INK, "cross"): unserved,
+        LegendEntry("Link, wider with more load" if loads else "Link", palette.GREY, "line"): links,
     }
     return chart("map", "Map of sites", _caption(layout), draw, [key for key, present in keys.items() if present])
 
 
-def _caption(layout: Layout) -> str:
+def _caption(layout: MapLayout) -> str:
     if not layout.located:
         return "Laid out by the links, for lack of coordinates: distances mean nothing."
     guessed = " Sites that have none stand near their neighbours." if layout.located < len(layout.positions) else ""
     return f"By coordinates, with north at the top.{guessed}"
 
 
-def _frame(canvas: Canvas, layout: Layout) -> tuple[Axes, Pixels]:
+def _frame(canvas: Canvas, layout: MapLayout) -> tuple[Axes, Pixels]:
     """Return axes measured in pixels and no taller than the sites need, and each site's position in them."""
     points = Bbox.null()
     points.update_from_data_xy([(at.real, at.imag) for at in layout.positions.values()])
@@ -111,7 +111,7 @@ def _loads(axes: Axes, at: Pixels, loads: list[Json], widest: float) -> None:
         _strokes(axes, [(at[link["from"]], at[link["to"]]) for link in alike], palette.GREY, width, 0.55)
 
 
-def _service(axes: Axes, at: Pixels, hosts: Sequence[Host], bands: Sequence[palette.Band], dot: float) -> None:
+def _service(axes: Axes, at: Pixels, hosts: Sequence[HostSite], bands: Sequence[palette.Band], dot: float) -> None:
     """Draw each host site with arcs to the sites that it serves, in its first pool's colour if that has one."""
     of_pool = {pool: band.colour for band in bands for pool in band.pools if band.colour in palette.DISTINCT}
     others = cycle(palette.DISTINCT)

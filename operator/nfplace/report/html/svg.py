@@ -7,7 +7,7 @@ from xml.etree import ElementTree
 from markupsafe import Markup
 from matplotlib.figure import Figure
 
-_FINER_THAN_SEEN = re.compile(r"(\.\d)\d+")
+_EXCESS_DIGITS = re.compile(r"(\.\d)\d+")
 _FONT_FAMILY = re.compile(r"font-family: [^;]*;? ?")
 
 
@@ -36,4 +36,4 @@ def _trim(element: ElementTree.Element) -> None:
     if element.tag == "g":
         element.attrib.pop("id", None)
     if outline := element.get("d"):
-        element.set("d", re.sub(r" ?([A-Za-z]) ?", r"\1", " ".join(_FINER_THAN_SEEN.sub(r"\1", outline).split())))
+        element.set("d", re.sub(r" ?([A-Za-z]) ?", r"\1", " ".join(_EXCESS_DIGITS.sub(r"\1", outline).split())))

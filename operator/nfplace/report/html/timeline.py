@@ -11,11 +11,11 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Polygon
 from numpy.typing import NDArray
 
-from nfplace.report.html.chart import Canvas, Key, value_axis
+from nfplace.report.html.chart import Canvas, LegendEntry, value_axis
 
 Values = NDArray[np.float64]
 
-_MOST_POINTS = 400
+_MAX_POINTS = 400
 _TICK_PIXELS = 46
 _NARROWEST_STAIR = 0.01  # of the axis; narrower ones would only thicken a line
 
@@ -27,7 +27,7 @@ class Timeline:
         moments = [datetime.fromisoformat(time) for time in (*times, end)]
         days = np.asarray(dates.date2num(moments))  # type: ignore[no-untyped-call]
         days[-1] = max(days[-1], days[0] + 1 / 1440)  # a trace of one instant still needs an axis
-        self.merged = math.ceil(len(times) / _MOST_POINTS)
+        self.merged = math.ceil(len(times) / _MAX_POINTS)
         self._lengths = np.diff(days)
         self._firsts = np.arange(0, len(times), self.merged)
         self._edges = np.append(days[self._firsts], days[-1])
@@ -69,7 +69,7 @@ class Timeline:
         axes.set_xlim(*self._edges[[0, -1]])  # which a tick beyond the ends would have widened
         return axes
 
-    def line(self, axes: Axes, values: Values, key: Key, width: float = 1.3) -> None:
+    def line(self, axes: Axes, values: Values, key: LegendEntry, width: float = 1.3) -> None:
         """Draw the values as a line, with a gap wherever a value is unknown."""
         dashes = (0, [length / width for length in key.dashes]) if key.dashes else "solid"
         times, heights = [], []

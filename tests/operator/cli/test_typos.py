@@ -23,7 +23,7 @@ spec: {gnbGroups: [ran], pools: [upf], headroomPercent: 10}
 """
 
 
-def test_what_is_meant_gets_no_warning(nfplace):
+def test_an_intended_value_gets_no_warning(nfplace):
     result = nfplace("validate m", m=MANIFESTS)
     assert (result.status, result.err) == (0, "")
 
@@ -62,7 +62,7 @@ def test_what_follows_a_stray_comma_is_refused(nfplace, meant, written, message)
         ("{name: p}", "{name: p, namespace: core}", "they meet only with kubectl apply -n core"),
     ],
 )
-def test_a_likely_slip_gets_a_warning(nfplace, meant, written, message):
+def test_a_likely_typo_gets_a_warning(nfplace, meant, written, message):
     result = nfplace("validate m", m=MANIFESTS.replace(meant, written, 1))
     assert result.status == 0
     assert message in result.err

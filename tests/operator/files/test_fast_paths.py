@@ -1,4 +1,4 @@
-"""A short cut in a reader accepts, refuses and reads exactly what the careful way does."""
+"""The readers' fast paths for large files give the same results and errors as the general ones."""
 
 import json
 import math
@@ -37,8 +37,8 @@ def outcome(read, *arguments):
         return error.args
 
 
-def names(chance):
-    return ["".join(chance.choices(LETTERS, k=chance.randrange(4))) for _ in range(chance.randint(1, 4))]
+def names(rng):
+    return ["".join(rng.choices(LETTERS, k=rng.randrange(4))) for _ in range(rng.randint(1, 4))]
 
 
 @pytest.mark.parametrize("write", [json.dumps, partial(json.dumps, indent="\t", ensure_ascii=False), yaml.safe_dump])
@@ -75,20 +75,22 @@ def test_a_long_list_of_gnbs_keeps_its_lines_and_counts_against_the_limit(monkey
         next(documents.parse(text, "in.yaml"))
 
 
-@pytest.mark.parametrize(
-    ("module", "short_cut", "read"),
-    [
-        (lookalikes, "_plainly_unlike", lookalikes.lookalikes),
-        (samples, "_plainly_ids", lambda ids: samples.chosen_ids(ids, TableFormat(), InputError)),
-    ],
-)
-def test_names_are_judged_alike_together_and_one_by_one(monkeypatch, module, short_cut, read):
-    chance = random.Random(1)
-    cases = [names(chance) for _ in range(20_000)]
-    quick = [outcome(read, case) for case in cases]
-    assert 1000 < sum(map(getattr(module, short_cut), cases)) < 19_000
-    monkeypatch.setattr(module, short_cut, lambda _: False)
-    assert quick == [outcome(read, case) for case in cases]
+def test_names_look_alike_exactly_when_two_have_the_same_key():
+    rng = random.Random(1)
+    for _ in range(20_000):
+        case = names(rng)
+        share_a_key = len(set(map(lookalikes.lookalike_key, case))) < len(set(case))
+        assert bool(lookalikes.lookalikes(case)) == share_a_key, case
+
+
+def test_ids_are_accepted_alike_together_and_one_by_one():
+    rng = random.Random(1)
+    for _ in range(20_000):
+        case = names(rng)
+        together = outcome(samples.chosen_ids, case, TableFormat(), InputError)
+        # A valid id that contains "sum" makes the reader check each id on its own.
+        singly = outcome(samples.chosen_ids, [*case, "summit"], TableFormat(), InputError)
+        assert list(together) == [each for each in singly if each != "summit"], case
 
 
 def test_an_ascii_heading_is_folded_as_any_other():
@@ -98,8 +100,8 @@ def test_an_ascii_heading_is_folded_as_any_other():
 
 @pytest.mark.parametrize("mark", DecimalMark)
 def test_a_run_of_numbers_reads_as_each_does_alone(mark):
-    chance = random.Random(1)
+    rng = random.Random(1)
     for _ in range(5000):
-        cells = ["".join(chance.choices("0123456789..,,-e_ ", k=chance.randrange(5))) for _ in range(2)]
+        cells = ["".join(rng.choices("0123456789..,,-e_ ", k=rng.randrange(5))) for _ in range(2)]
         read = [None if math.isnan(number) else number for number in to_numbers(cells, mark)]
         assert read == [to_number(cell, mark) for cell in cells], cells

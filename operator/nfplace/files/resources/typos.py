@@ -11,10 +11,10 @@ _FILE_MODES = ("mode", "defaultMode")
 _HOLD_QUANTITIES = ("replica", "requests", "limits", "service", "migration", "emptyDir")
 _BYTES = re.compile(r"memory|storage|ephemeral-storage|hugepages-.*|sizeLimit|size|storagePerMbps")
 _SHARES = ("headroomPercent", "limitPercent", "maxMovesPercent", "degradationPercent")
-_MOST_CPUS = 256
+_MAX_CPUS = 256
 
 
-def slip_in(parent: str, key: str, text: str, value: object) -> str | None:
+def typo_warning(parent: str, key: str, text: str, value: object) -> str | None:
     """Return a warning if the scalar is probably a typo. `text` is what was written, and `value` what was parsed."""
     if type(value) is int and _OCTAL.fullmatch(text) and abs(value) > 7 and key not in _FILE_MODES:
         return f"{text} is octal, and is read as {value}; write {int(text.replace('_', ''))} with no leading zero"
@@ -33,7 +33,7 @@ def slip_in(parent: str, key: str, text: str, value: object) -> str | None:
 
 def _of_cpu(parent: str, text: str, amount: Decimal) -> str | None:
     digits = text.rstrip("kKMGTPEi")
-    if amount > _MOST_CPUS and (digits != text or parent != "limits"):  # a site may have so many
+    if amount > _MAX_CPUS and (digits != text or parent != "limits"):  # A site's limit may be that high.
         return f"{text} is {amount:,.0f} vCPUs; did you mean {digits}m?"
     return None
 

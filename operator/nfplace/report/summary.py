@@ -8,12 +8,12 @@ from nfplace.planning.plan import Cause, Unserved
 from nfplace.planning.strategies import strategy_of
 from nfplace.replay.comparison import Comparison
 from nfplace.report import session_notes
-from nfplace.report.durations import lasting
+from nfplace.report.durations import format_duration
 from nfplace.wording import counted, some
 
-_AS_CHEAP = 1.02  # an HPA that costs at most so many times as much
-_OVERLOADED = 0.01  # an HPA with a larger share of the load above capacity owes its cost to that
-_FEW_STEPS = 0.05  # a share of them all
+_AS_CHEAP = 1.02  # An HPA counts as equally cheap up to this multiple of the policy's cost.
+_OVERLOADED = 0.01  # With a larger share of the load above capacity, an HPA is cheap only for that reason.
+_FEW_STEPS = 0.05  # Unknown load in a larger share of the steps goes into the headline.
 _CHECKS = {
     Cause.TOO_LARGE: "the load's unit (--scale) and the replicas' capacityMbps",
     Cause.NO_CAPACITY: "the pools' replicas.max and capacityMbps, and the load's unit (--scale)",
@@ -39,7 +39,7 @@ def defaults_of(comparison: Comparison) -> Json:
     }
 
 
-def summary(comparison: Comparison, runs: Mapping[str, Json]) -> str:
+def headline(comparison: Comparison, runs: Mapping[str, Json]) -> str:
     """Return the replay's headline. `runs` holds the document's runs by kind."""
     if first := comparison.first_unserved:
         return _no_saving(comparison, first[1])
@@ -132,7 +132,7 @@ def _findings(comparison: Comparison, runs: Mapping[str, Json]) -> Iterator[str]
     if peak := own["peakAboveCapacityMbps"]:
         yield (
             f"At worst the policy is {_figure(peak)} Mbps above capacity. "
-            f"Some replica is overloaded for {lasting(own['aboveCapacitySeconds'])} in all."
+            f"Some replica is overloaded for {format_duration(own['aboveCapacitySeconds'])} in all."
         )
     if own["sessionsCutPerSubscriberDay"]:
         yield session_notes.of_cuts(comparison.feed)
