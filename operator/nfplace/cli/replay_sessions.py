@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from nfplace.api.bundle import Bundle
 from nfplace.errors import InputError
-from nfplace.replay.reanchoring import Reanchoring, min_age_of
+from nfplace.replay.reanchoring import ReanchoringModel, min_age_of
 
 _NEVER_IDLE_PERCENT = 5.0
 
@@ -27,12 +27,12 @@ class SessionOptions(NamedTuple):
         if self.never_idle_percent is not None and not self.idle_every:
             raise InputError("--never-idle goes with --idle-every DURATION")
 
-    def reanchoring(self, bundle: Bundle) -> Reanchoring | None:
+    def reanchoring(self, bundle: Bundle) -> ReanchoringModel | None:
         """Return what to assume under that policy, or None if no session is moved."""
         if not self.idle_every:
             return None
         percent = _NEVER_IDLE_PERCENT if self.never_idle_percent is None else self.never_idle_percent
-        return Reanchoring(idle_every=self.idle_every, never_idle=percent / 100, min_age=min_age_of(bundle))
+        return ReanchoringModel(idle_every=self.idle_every, never_idle=percent / 100, min_age=min_age_of(bundle))
 
     def move_seconds(self, bundle: Bundle) -> float:
         """Return the time that a move takes under that policy."""

@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 
 from nfplace.planning.collector import collect_rarely
 from nfplace.replay.comparison import Comparison, Run
-from nfplace.replay.contender import Entrant, Outcome
+from nfplace.replay.simulation import RunJob, RunResult
 from nfplace.workers.cores import visible_cores
 from nfplace.workers.pool import WorkerError, Workers
 
@@ -16,7 +16,7 @@ MIN_LOADS = 50_000  # A shorter trace is over before a process has started.
 _MAX_WORKERS = 4  # Each holds a copy of the trace.
 _SLOW_KINDS = ("Standard", "Scheme", "NoForecast", "Optimum")  # These plan in every step, as the policy does.
 
-_entrants: list[Entrant] = []  # Only a worker fills this, once, so that its runs share one trace and its caches.
+_jobs: list[RunJob] = []  # Only a worker fills this, once, so that its runs share one trace and its caches.
 
 
 @contextmanager
@@ -25,18 +25,18 @@ def other_runs_in_parallel(comparison: Comparison) -> Iterator[None]:
 
     After the block, this process plays the runs that are left, so every run has an outcome on exit.
     """
-    others = [run for run in comparison.runs if run.entrant]
+    others = [run for run in comparison.runs if run.job]
     waiting = deque(sorted(others, key=lambda run: run.kind not in _SLOW_KINDS))
     count = min(visible_cores() - 1, len(others), _MAX_WORKERS) if comparison.feed.trace.mbps.size >= MIN_LOADS else 0
     # Pickle now, because the feed changes as the policy fills its caches.
-    entrants = pickle.dumps([run.entrant for run in others]) if count else b""
+    jobs = pickle.dumps([run.job for run in others]) if count else b""
     workers = Workers(count)
 
     def keep_one_worker_busy() -> None:
         with workers.lent() as worker, suppress(WorkerError):
-            worker.call(None, _load_entrants, entrants)
+            worker.call(None, _load_jobs, jobs)
             for run in _drain(waiting):
-                run.outcome = worker.call(None, _play_entrant, others.index(run))
+                run.outcome = worker.call(None, _play_job, others.index(run))
 
     threads = [threading.Thread(target=keep_one_worker_busy, daemon=True) for _ in range(count)]
     try:
@@ -54,8 +54,8 @@ def other_runs_in_parallel(comparison: Comparison) -> Iterator[None]:
 
 
 def _play_here(run: Run) -> None:
-    if run.entrant and not run.outcome:
-        run.outcome = run.entrant()
+    if run.job and not run.outcome:
+        run.outcome = run.job()
 
 
 def _drain(waiting: deque[Run]) -> Iterator[Run]:
@@ -64,10 +64,10 @@ def _drain(waiting: deque[Run]) -> Iterator[Run]:
             yield waiting.popleft()
 
 
-def _load_entrants(pickled: bytes) -> None:
+def _load_jobs(pickled: bytes) -> None:
     collect_rarely()
-    _entrants[:] = pickle.loads(pickled)
+    _jobs[:] = pickle.loads(pickled)
 
 
-def _play_entrant(index: int) -> Outcome:
-    return _entrants[index]()
+def _play_job(index: int) -> RunResult:
+    return _jobs[index]()

@@ -11,8 +11,8 @@ from nfplace.api.names import replica_name
 from nfplace.planning import planner
 from nfplace.planning.plan import Cause, Plan
 from nfplace.planning.strategy import Search
-from nfplace.replay.feed import Feed, Moment, Span
-from nfplace.replay.meter import Meter, Standing
+from nfplace.replay.accounts import Accounts, Fleet
+from nfplace.replay.feed import Feed, ObservedSpan, Span
 from nfplace.replay.variants import with_settings, without_max
 
 
@@ -20,7 +20,7 @@ class AlwaysOn:
     """One fixed mapping, with room for each gNB's own peak. If the pools are too small for that, they grow."""
 
     def __init__(self, bundle: Bundle, feed: Feed, search: Search) -> None:
-        self.meter = Meter(bundle, feed.positions)
+        self.meter = Accounts(bundle, feed.positions)
         largest = max(pool.spec.replica.usable_mbps for pool in bundle.pools.values())
         snapshot = feed.snapshot(
             with_settings(bundle, high_load_mbps=0.0), np.minimum(feed.carried.max(axis=0), largest)
@@ -44,11 +44,11 @@ class Optimum:
     """
 
     def __init__(self, bundle: Bundle, feed: Feed, search: Search) -> None:
-        self.meter = Meter(bundle, feed.positions)
+        self.meter = Accounts(bundle, feed.positions)
         self._bundle, self._search = with_settings(bundle, headroom_percent=0.0), search
-        self._standing = Standing({}, {})
+        self._standing = Fleet({}, {})
 
-    def live(self, moment: Moment) -> None:
+    def live(self, moment: ObservedSpan) -> None:
         """Go through one step of the trace."""
         loads = moment.loads_at((moment.start + moment.end) / 2)
         plan = planner.plan(replace(moment.seen.with_readings(loads=loads), bundle=self._bundle), self._search)
@@ -59,13 +59,13 @@ class Optimum:
         self.meter.readings[-1].short = any(gnb.required for gnb in plan.unserved)
 
 
-def _standing(plan: Plan, names: list[str]) -> Standing:
+def _standing(plan: Plan, names: list[str]) -> Fleet:
     replicas = dict(zip(names, plan.replicas, strict=True))
     pools, assignment = {n: r.pool for n, r in replicas.items()}, {n: r.gnbs for n, r in replicas.items()}
-    return Standing(pools, assignment, plan.routes, plan.further_cost_per_hour)
+    return Fleet(pools, assignment, plan.routes, plan.further_cost_per_hour)
 
 
-def _names_that_keep_gnbs(plan: Plan, before: Standing) -> list[str]:
+def _names_that_keep_gnbs(plan: Plan, before: Fleet) -> list[str]:
     """Each replica takes the name of the earlier one that it shares the most gNBs with, the largest shares first."""
     was_on = {gnb: name for name, gnbs in before.assignment.items() for gnb in gnbs}
     shared = Counter(

@@ -11,13 +11,13 @@ from nfplace.planning.strategies import strategy_of
 from nfplace.planning.strategy import Search
 from nfplace.replay import machine_type
 from nfplace.replay.baselines import AlwaysOn, Optimum
-from nfplace.replay.contender import Entrant, Outcome, played
 from nfplace.replay.draining_hpa import DrainingHPA
-from nfplace.replay.feed import Feed, Moment
+from nfplace.replay.feed import Feed, ObservedSpan
 from nfplace.replay.fixed import fixed_mapping
 from nfplace.replay.fixed_routes import fixed_routes
 from nfplace.replay.hpa import HPA, EvenHPA
 from nfplace.replay.operation import Operation
+from nfplace.replay.simulation import RunJob, RunResult, simulate
 from nfplace.replay.variants import of_one_type, with_settings
 
 
@@ -36,12 +36,12 @@ class Assumptions:
 
 @dataclass(eq=False)
 class Run:
-    """A contender, as the output names it. It has its outcome once its entrant has been played."""
+    """A contender, as the output names it. It has its outcome once its job has been played."""
 
     name: str
     kind: str
-    entrant: Entrant | None = None  # None: it is the policy over again
-    outcome: Outcome | None = None
+    job: RunJob | None = None  # None: it is the policy over again
+    outcome: RunResult | None = None
 
 
 class Comparison:
@@ -50,15 +50,15 @@ class Comparison:
     def __init__(self, feed: Feed, search: Search, assumed: Assumptions) -> None:
         self.feed, self.assumed = feed, assumed
         self.policy = Operation(feed.bundle, feed, search, assumed.start_seconds)
-        itself = Outcome("the policy as it is written", self.policy.meter.readings)
+        itself = RunResult("the policy as it is written", self.policy.meter.readings)
         self.runs = list(_runs(feed, replace(search, timed=nullcontext), assumed, itself))
         self.load_mbps: list[float] = []
         self.unknown_steps = self.short_steps = 0
         self.first_unserved: tuple[float, Unserved] | None = None  # of the required gNBs, with the time
 
-    def steps(self) -> Iterator[Moment]:
+    def steps(self) -> Iterator[ObservedSpan]:
         """Take the policy through the trace, and yield each step once it is over."""
-        for moment in self.feed.moments():
+        for moment in self.feed.observed_spans():
             self.policy.live(moment)
             self.load_mbps.append(float(moment.mean.sum()))
             self.unknown_steps += not moment.seen.readings.fresh
@@ -68,7 +68,7 @@ class Comparison:
             yield moment
 
 
-def _runs(feed: Feed, search: Search, assumed: Assumptions, itself: Outcome) -> Iterator[Run]:
+def _runs(feed: Feed, search: Search, assumed: Assumptions, itself: RunResult) -> Iterator[Run]:
     bundle, start = feed.bundle, assumed.start_seconds
     yield Run(bundle.policy.name, "Policy", outcome=itself)
     variant = partial(_variant, feed, search, start)
@@ -98,19 +98,19 @@ def _runs(feed: Feed, search: Search, assumed: Assumptions, itself: Outcome) -> 
     yield Run("optimum", "Optimum", partial(_optimum, feed, search))
 
 
-def _variant(feed: Feed, search: Search, start_seconds: float, bundle: Bundle, description: str) -> Outcome:
-    return Outcome(description, played(Operation(bundle, feed, search, start_seconds), feed.moments()))
+def _variant(feed: Feed, search: Search, start_seconds: float, bundle: Bundle, description: str) -> RunResult:
+    return RunResult(description, simulate(Operation(bundle, feed, search, start_seconds), feed.observed_spans()))
 
 
-def _fixed(feed: Feed, search: Search) -> Outcome:
+def _fixed(feed: Feed, search: Search) -> RunResult:
     return fixed_routes(feed, search) or fixed_mapping(feed, search)
 
 
-def _always_on(feed: Feed, search: Search) -> Outcome:
+def _always_on(feed: Feed, search: Search) -> RunResult:
     description = "a fixed mapping with room for all gNBs' own peaks at once"
-    return Outcome(description, played(AlwaysOn(feed.bundle, feed, search), feed.spans()))
+    return RunResult(description, simulate(AlwaysOn(feed.bundle, feed, search), feed.spans()))
 
 
-def _optimum(feed: Feed, search: Search) -> Outcome:
+def _optimum(feed: Feed, search: Search) -> RunResult:
     description = "a fresh plan for each step, in place at once and with no headroom"
-    return Outcome(description, played(Optimum(feed.bundle, feed, search), feed.moments()))
+    return RunResult(description, simulate(Optimum(feed.bundle, feed, search), feed.observed_spans()))

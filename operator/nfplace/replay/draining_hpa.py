@@ -4,9 +4,9 @@ from itertools import count
 
 from nfplace.api.bundle import Bundle
 from nfplace.api.names import replica_name
+from nfplace.replay.accounts import Accounts, Fleet
 from nfplace.replay.feed import Feed
 from nfplace.replay.hpa import EvenHPA
-from nfplace.replay.meter import Meter, Standing
 
 
 class DrainingHPA(EvenHPA):
@@ -20,8 +20,8 @@ class DrainingHPA(EvenHPA):
         self._ready: dict[str, list[str]] = {}  # with what each has
         self._draining: dict[str, tuple[str, float]] = {}  # with its pool, and since when
 
-    def _meter(self, bundle: Bundle) -> Meter:
-        return Meter(bundle, self._positions(), self._feed.session_life, self._feed.reanchoring)
+    def _meter(self, bundle: Bundle) -> Accounts:
+        return Accounts(bundle, self._positions(), self._feed.session_life, self._feed.reanchoring)
 
     def _at_rest(self, now: float) -> bool:
         return not self._draining and super()._at_rest(now)
@@ -38,7 +38,7 @@ class DrainingHPA(EvenHPA):
         pools = {pod: pool for pool, pods in self._pods.items() for pod in pods}
         pools |= {pod: pool for pod, (pool, _) in self._draining.items()}
         draining, shedding = frozenset(self._draining), frozenset(self._ready)
-        self.meter.stand(Standing(pools, self._ready, draining=draining, shedding=shedding), now)
+        self.meter.stand(Fleet(pools, self._ready, draining=draining, shedding=shedding), now)
 
     def _drained(self, pod: str, now: float) -> bool:
         stability, seconds = self._stability, now - self._draining[pod][1]

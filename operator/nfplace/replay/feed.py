@@ -18,7 +18,7 @@ from nfplace.load.ledger import Ledger, updated
 from nfplace.load.trace import Trace
 from nfplace.planning.demand.forecast import Past, times_to_recall
 from nfplace.planning.snapshot import Load, Memberships, Readings, Snapshot
-from nfplace.replay.reanchoring import Reanchoring
+from nfplace.replay.reanchoring import ReanchoringModel
 
 Floats = NDArray[np.float64]
 _HOLE_STEPS = 4
@@ -43,7 +43,7 @@ class Span:
 
 
 @dataclass(frozen=True, eq=False)
-class Moment(Span):
+class ObservedSpan(Span):
     """A step with what the operator reads of it."""
 
     seen: Snapshot  # the loads at the start and what is wrong with them, with no replicas
@@ -68,7 +68,7 @@ class Feed:
     tacs: Mapping[str, int]
     ramp: bool = False  # load goes from one sample to the next in a straight line
     session_life: float = 0.0  # the mean, in seconds; 0: a gNB's load follows it at once
-    reanchoring: Reanchoring | None = None  # None: a session stays where it began
+    reanchoring: ReanchoringModel | None = None  # None: a session stays where it began
 
     @cached_property
     def move_seconds(self) -> float:
@@ -105,10 +105,10 @@ class Feed:
         """The traffic of each step."""
         return (self._span(row, self.carried) for row in range(len(self.ends)))
 
-    def moments(self) -> Iterator[Moment]:
+    def observed_spans(self) -> Iterator[ObservedSpan]:
         """Unknown load goes through the operator's own ledger, so missingAsZero and forgetAfter hold."""
         for span, seen in zip(self.spans(), self._snapshots(), strict=True):
-            yield Moment(span.start, span.end, span.mbps, seen, self.positions, rise=span.rise)
+            yield ObservedSpan(span.start, span.end, span.mbps, seen, self.positions, rise=span.rise)
 
     def snapshot(self, bundle: Bundle, mbps: Floats) -> Snapshot:
         """Those loads, with nothing running."""

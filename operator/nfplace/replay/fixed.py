@@ -15,16 +15,16 @@ from nfplace.planning.demand.reach import Latencies
 from nfplace.planning.strategies import strategy_of
 from nfplace.planning.strategy import Search
 from nfplace.planning.supply.pools import model_pool
-from nfplace.replay.contender import Outcome
+from nfplace.replay.accounts import Accounts, Fleet
 from nfplace.replay.feed import Feed
-from nfplace.replay.meter import Meter, Standing
+from nfplace.replay.simulation import RunResult
 from nfplace.replay.variants import with_settings, without_max
 from nfplace_optimizer.pooling import Pool, fixed
 
 _SOLVES = 20  # it may take as long as so many of a step's solves, since it is solved once
 
 
-def fixed_mapping(feed: Feed, search: Search) -> Outcome:
+def fixed_mapping(feed: Feed, search: Search) -> RunResult:
     """Where the pools' max rules out every such mapping, the headroom gives way first, and then the max."""
     bundle, units = feed.bundle, _units(feed)
     attempts = {
@@ -50,15 +50,15 @@ def fixed_mapping(feed: Feed, search: Search) -> Outcome:
         pool = names[replica.pool]
         mapping.append({"name": replica_name(pool, numbers[replica.pool]), "pool": pool, "gnbs": gnbs})
         numbers[replica.pool] += 1
-    standing = Standing({r["name"]: r["pool"] for r in mapping}, {r["name"]: r["gnbs"] for r in mapping})
-    meter = Meter(bundle, feed.positions)
+    standing = Fleet({r["name"]: r["pool"] for r in mapping}, {r["name"]: r["gnbs"] for r in mapping})
+    meter = Accounts(bundle, feed.positions)
     for span in feed.spans():
         meter.begin(span)
         meter.stand(standing, span.start)
         meter.run_until(span.end)
     bound = solution.bound * float(feed.seconds.sum()) / 3600 if has_prices(bundle) else 0.0
     description = "the cheapest fixed mapping found that carries the whole trace"
-    return Outcome(
+    return RunResult(
         description, meter.readings, {"bound": bound, "mapping": mapping}, (*filter(None, [note]), *_unheeded(bundle))
     )
 

@@ -6,13 +6,13 @@ from nfplace.api.names import replica_name
 from nfplace.planning.snapshot import Snapshot
 from nfplace.planning.strategies import strategy_of
 from nfplace.planning.strategy import Search
-from nfplace.replay.contender import Outcome
+from nfplace.replay.accounts import Accounts, Fleet
 from nfplace.replay.feed import Feed
-from nfplace.replay.meter import Meter, Standing
+from nfplace.replay.simulation import RunResult
 from nfplace.replay.variants import with_settings
 
 
-def fixed_routes(feed: Feed, search: Search) -> Outcome | None:
+def fixed_routes(feed: Feed, search: Search) -> RunResult | None:
     """None if a fixed mapping stands for the strategy."""
 
     def snapshots() -> tuple[Snapshot, Snapshot]:
@@ -23,8 +23,8 @@ def fixed_routes(feed: Feed, search: Search) -> Outcome | None:
     if (plan := strategy_of(feed.bundle.policy).fixed_plan(snapshots, search)) is None:
         return None
     pools = {replica_name(pool, 0): pool for pool in plan.hosted}
-    standing = Standing(pools, {name: plan.hosted[pool] for name, pool in pools.items()}, plan.routes)
-    meter = Meter(feed.bundle, feed.positions)
+    standing = Fleet(pools, {name: plan.hosted[pool] for name, pool in pools.items()}, plan.routes)
+    meter = Accounts(feed.bundle, feed.positions)
     for span in feed.spans():
         meter.begin(span)
         further = plan.further_cost_per_hour(dict(zip(feed.positions, span.mean.tolist(), strict=True)))
@@ -32,4 +32,4 @@ def fixed_routes(feed: Feed, search: Search) -> Outcome | None:
         meter.run_until(span.end)
         meter.readings[-1].short = plan.short
     bound = plan.bound_per_hour * float(feed.seconds.sum()) / 3600
-    return Outcome(plan.description, meter.readings, {"bound": bound}, (plan.note,))
+    return RunResult(plan.description, meter.readings, {"bound": bound}, (plan.note,))

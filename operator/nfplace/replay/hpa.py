@@ -11,8 +11,8 @@ import numpy as np
 from nfplace.api.bundle import Bundle
 from nfplace.api.names import replica_name
 from nfplace.planning.demand.reach import Latencies
+from nfplace.replay.accounts import Accounts, Fleet
 from nfplace.replay.feed import Feed, Floats, Span
-from nfplace.replay.meter import Meter, Standing
 
 SYNC_SECONDS = 15
 TOLERANCE = 0.1
@@ -86,9 +86,9 @@ class HPA:
         loads = zip(self._deployments.values(), totals.at(span.end).tolist(), strict=False)
         self.meter.readings[-1].short = any(load > each.most * each.usable_mbps for each, load in loads)
 
-    def _meter(self, bundle: Bundle) -> Meter:
+    def _meter(self, bundle: Bundle) -> Accounts:
         self._hashes = {gnb: int.from_bytes(hashlib.sha256(gnb.encode()).digest()[:8]) for gnb in self._feed.positions}
-        return Meter(bundle, self._feed.positions, self._feed.session_life)
+        return Accounts(bundle, self._feed.positions, self._feed.session_life)
 
     def _metered(self, span: Span, totals: Span) -> Span:
         return span
@@ -120,7 +120,7 @@ class HPA:
             names = [replica_name(pool, index) for index in range(pods)]
             pools |= dict.fromkeys(names, pool)
             assignment |= zip(names, self._spread(pool, ready), strict=False)
-        self.meter.stand(Standing(pools, assignment), now)
+        self.meter.stand(Fleet(pools, assignment), now)
 
 
 class EvenHPA(HPA):
@@ -131,8 +131,8 @@ class EvenHPA(HPA):
         super().live(span)
         self.meter.readings[-1].moves = 0
 
-    def _meter(self, bundle: Bundle) -> Meter:
-        return Meter(bundle, self._positions(), self._feed.session_life)
+    def _meter(self, bundle: Bundle) -> Accounts:
+        return Accounts(bundle, self._positions(), self._feed.session_life)
 
     def _positions(self) -> dict[str, int]:
         """Number the loads for the meter, which takes each Deployment's for that of one gNB."""

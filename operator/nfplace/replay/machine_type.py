@@ -12,11 +12,11 @@ from nfplace.api.bundle import Bundle
 from nfplace.planning.strategies import strategy_of
 from nfplace.planning.strategy import Search
 from nfplace.planning.supply.pools import model_pool
-from nfplace.replay.contender import Outcome, played
 from nfplace.replay.draining_hpa import DrainingHPA
 from nfplace.replay.feed import Feed, Floats
 from nfplace.replay.hpa import HPA, TOLERANCE, EvenHPA
 from nfplace.replay.operation import Operation
+from nfplace.replay.simulation import RunResult, simulate
 from nfplace.replay.variants import of_one_type
 
 _TOLERATED_SHARE = 0.01  # of the load above capacity; a type is not the best for being too small
@@ -42,12 +42,12 @@ def machine_types(bundle: Bundle) -> list[str]:
     return first or list(bundle.pools)[:1]
 
 
-def one_type(feed: Feed, types: Sequence[str], search: Search, start_seconds: float) -> Outcome:
+def one_type(feed: Feed, types: Sequence[str], search: Search, start_seconds: float) -> RunResult:
     """The policy, on the best of those pools' types."""
 
-    def play(pool: str) -> Outcome:
+    def play(pool: str) -> RunResult:
         operation = Operation(of_one_type(feed.bundle, pool), feed, search, start_seconds)
-        return Outcome(on_one_type(pool), played(operation, feed.moments()))
+        return RunResult(on_one_type(pool), simulate(operation, feed.observed_spans()))
 
     required = _required(feed)
     fill = 1 - feed.bundle.policy.spec.headroom_percent / 100
@@ -60,13 +60,13 @@ def on_one_type(pool: str) -> str:
     return f"the policy, with only replicas like those of {pool}"
 
 
-def hpa(feed: Feed, types: Sequence[str], start_seconds: float, target: float, kind: type[HPA]) -> Outcome:
+def hpa(feed: Feed, types: Sequence[str], start_seconds: float, target: float, kind: type[HPA]) -> RunResult:
     """An HPA, on the best of those pools' types."""
 
-    def play(pool: str) -> Outcome:
+    def play(pool: str) -> RunResult:
         autoscaler = kind(of_one_type(feed.bundle, pool), feed, start_seconds, target)
         description = f"an HPA aiming at {target:.0%}, with {_SPREADS[kind]}, on replicas like those of {pool}"
-        return Outcome(description, played(autoscaler, feed.spans()))
+        return RunResult(description, simulate(autoscaler, feed.spans()))
 
     floor = partial(_floor, feed, feed.carried.sum(axis=1), target * (1 + TOLERANCE))
     tried = sorted(_large_enough(feed.bundle, types, feed.carried) if kind is HPA else types, key=floor)
@@ -76,14 +76,14 @@ def hpa(feed: Feed, types: Sequence[str], start_seconds: float, target: float, k
 def _best(
     feed: Feed,
     pools: Sequence[str],
-    play: Callable[[str], Outcome],
+    play: Callable[[str], RunResult],
     floor: Callable[[str], tuple[float, float]],
     choices: int,
     tolerated: float,
-) -> Outcome:
+) -> RunResult:
     """`pools` are in the order of their floors, so the rest can be skipped once one cannot win."""
     allowance = tolerated * (float(feed.carried.sum(axis=1) @ feed.seconds) / 3600 or 1.0)
-    ranked: list[tuple[_Rank, int, Outcome]] = []
+    ranked: list[tuple[_Rank, int, RunResult]] = []
     for position, pool in enumerate(pools):
         if ranked and min(ranked)[0] <= _Rank(False, allowance, *floor(pool)):
             break

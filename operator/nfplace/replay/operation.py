@@ -16,8 +16,10 @@ from nfplace.planning.plan import Plan, Unserved
 from nfplace.planning.pods import blueprint_of
 from nfplace.planning.snapshot import Carried, Health, Replica, Snapshot, Waits
 from nfplace.planning.strategy import Search
-from nfplace.replay.feed import Feed, Moment
-from nfplace.replay.meter import Meter, Standing
+from nfplace.replay.accounts import Accounts as Meter
+from nfplace.replay.accounts import Fleet as Standing
+from nfplace.replay.feed import Feed
+from nfplace.replay.feed import ObservedSpan as Moment
 from nfplace.rollout.shedding import shedding
 from nfplace.rollout.step import Step, Wanted, drained_at, finished, next_step
 

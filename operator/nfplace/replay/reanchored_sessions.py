@@ -6,8 +6,8 @@ from collections.abc import Collection
 import numpy as np
 
 from nfplace.replay.feed import Floats
-from nfplace.replay.reanchoring import Reanchoring
-from nfplace.replay.sessions import TRACE_MBPS, UNSERVED, Ints, Sessions
+from nfplace.replay.reanchoring import ReanchoringModel
+from nfplace.replay.sessions import TRACE_MBPS, UNSERVED, Ints, SessionModel
 
 _COHORTS = 15  # of the sessions below the minimum age
 _POINTS_AN_IDLE_TIME = 5
@@ -15,13 +15,13 @@ _SHORTEST_TICK = 5.0  # seconds; the load is exact at any tick, and only its sum
 _NEVER_IDLE, _OLD = 0, 1  # the first rows; each later one is a cohort of young sessions, the oldest first
 
 
-class ReanchoredSessions(Sessions):
+class ReanchoredSessions(SessionModel):
     """Each entry's load is split into rows, by when its sessions may be moved. A moved session is a new one.
 
     Where a gNB has several hosts, only what a host has above its share leaves, and new sessions go to those below.
     """
 
-    def __init__(self, gnbs: int, life: float, reanchoring: Reanchoring) -> None:
+    def __init__(self, gnbs: int, life: float, reanchoring: ReanchoringModel) -> None:
         super().__init__(gnbs, life)
         self._assumed = reanchoring
         self._cohort_seconds = max(reanchoring.min_age / _COHORTS, _SHORTEST_TICK)

@@ -13,7 +13,7 @@ _AGES = 1000  # the ages below the minimum are summed at so many points
 
 
 @dataclass(frozen=True, kw_only=True)
-class Reanchoring:
+class ReanchoringModel:
     """A session goes idle at random times, however much traffic it has. Times are in seconds."""
 
     idle_every: float  # the mean

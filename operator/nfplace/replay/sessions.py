@@ -18,7 +18,7 @@ TRACE_MBPS = 1e-3  # what decays never reaches 0
 _POINTS_A_LIFE = 10
 
 
-class Sessions:
+class SessionModel:
     """An entry is a gNB on a host, which is a replica's position or UNSERVED. A `life` of 0 leaves nothing behind."""
 
     def __init__(self, gnbs: int, life: float) -> None:

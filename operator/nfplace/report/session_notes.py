@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from nfplace.api.base import Json
 from nfplace.replay.feed import Feed
-from nfplace.replay.reanchoring import Reanchoring, reanchor_of
+from nfplace.replay.reanchoring import ReanchoringModel, reanchor_of
 from nfplace.report.durations import format_duration
 
 
@@ -44,7 +44,7 @@ def assumptions(feed: Feed) -> Iterator[str]:
         yield _forecast(feed)
 
 
-def _reanchoring(feed: Feed, assumed: Reanchoring) -> Iterator[str]:
+def _reanchoring(feed: Feed, assumed: ReanchoringModel) -> Iterator[str]:
     life, idle, age = map(format_duration, (feed.session_life, assumed.idle_every, assumed.min_age))
     yield (
         f"A session lasts {life} and goes idle every {idle} on average, "

@@ -25,7 +25,7 @@ KILL_PARENT_IN_A_RUN = """
 import os, signal, time
 from nfplace.replay.feed import Feed
 
-Feed.moments = lambda _: (os.kill(os.getppid(), signal.SIGKILL), time.sleep(600))
+Feed.observed_spans = lambda _: (os.kill(os.getppid(), signal.SIGKILL), time.sleep(600))
 """
 
 

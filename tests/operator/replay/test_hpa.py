@@ -19,7 +19,7 @@ def follow(totals, seconds):
     trace = Trace(tuple(float(seconds * n) for n in range(len(totals))), gnbs, loads)
     feed = Feed(resources, trace, dict.fromkeys(gnbs, "city"), {})
     hpa = HPA(resources, feed, start_seconds=60, target=0.5)
-    for moment in feed.moments():
+    for moment in feed.observed_spans():
         hpa.live(moment)
     return hpa.meter.readings
 

@@ -6,14 +6,14 @@ import numpy as np
 import pytest
 
 from nfplace.replay.reanchored_sessions import ReanchoredSessions
-from nfplace.replay.reanchoring import Reanchoring
+from nfplace.replay.reanchoring import ReanchoringModel
 
 DAY, FOR_EVER = 86_400, 1e12
 
 
 def running(life=FOR_EVER, never_idle=0.0, min_age=0.0):
     """The gNB has been on the first of two replicas."""
-    sessions = ReanchoredSessions(1, life, Reanchoring(idle_every=300, never_idle=never_idle, min_age=min_age))
+    sessions = ReanchoredSessions(1, life, ReanchoringModel(idle_every=300, never_idle=never_idle, min_age=min_age))
     sessions.publish({0: [0]}, [])
     sessions.advance(math.inf, np.array([100.0]))
     return sessions
@@ -91,7 +91,7 @@ def test_a_gnb_with_two_hosts_moves_only_what_one_has_above_its_share():
     ],
 )
 def test_the_time_of_a_move(life, never_idle, min_age, seconds):
-    assumed = Reanchoring(idle_every=300, never_idle=never_idle, min_age=min_age)
+    assumed = ReanchoringModel(idle_every=300, never_idle=never_idle, min_age=min_age)
     assert assumed.move_seconds(life) == pytest.approx(seconds, abs=0.02)
 
 
@@ -99,7 +99,7 @@ def test_the_cohorts_and_the_time_of_a_move_agree_with_single_sessions_drawn_at_
     life, min_age, count, chance = 3600, 1800, 200_000, np.random.default_rng(0)
     movable_in = np.where(chance.random(count) < 0.05, np.inf, (min_age - chance.exponential(life, count)).clip(min=0))
     stays = np.minimum(chance.exponential(life, count), movable_in + chance.exponential(300, count))
-    seconds = Reanchoring(idle_every=300, never_idle=0.05, min_age=min_age).move_seconds(life)
+    seconds = ReanchoringModel(idle_every=300, never_idle=0.05, min_age=min_age).move_seconds(life)
     assert (stays > seconds).mean() == pytest.approx(1 / math.e, abs=0.005)
 
     sessions = running(life, 0.05, min_age)

@@ -13,8 +13,8 @@ from nfplace.planning.routes import Routes
 from nfplace.planning.supply.pools import model_pool
 from nfplace.replay.feed import Floats, Span
 from nfplace.replay.reanchored_sessions import ReanchoredSessions
-from nfplace.replay.reanchoring import Reanchoring
-from nfplace.replay.sessions import UNSERVED, Sessions
+from nfplace.replay.reanchoring import ReanchoringModel
+from nfplace.replay.sessions import UNSERVED, SessionModel
 from nfplace_optimizer.pooling import FIT_TOLERANCE
 
 _POINTS_A_STEP = 30  # while load ramps, the meter reads at so many
@@ -22,7 +22,7 @@ _SESSIONS_A_REPLICA = 1000  # when it is full; a load that decays would never re
 
 
 @dataclass(frozen=True)
-class Standing:
+class Fleet:
     """What runs and what is published. A gNB that several replicas have is spread evenly over them."""
 
     pools: Mapping[str, str]  # of each replica that is paid for, be it starting, serving or draining
@@ -34,7 +34,7 @@ class Standing:
 
 
 @dataclass
-class Reading:
+class StepTotals:
     """One step's means, its count of moves, and the height and length of what was not carried."""
 
     replicas: dict[str, float]
@@ -58,7 +58,7 @@ class _Rates(NamedTuple):
     above_capacity_mbps: float
 
 
-class Meter:
+class Accounts:
     """Call `begin` for each step, and then `stand` at each change, with times that do not fall."""
 
     def __init__(
@@ -66,18 +66,18 @@ class Meter:
         bundle: Bundle,
         positions: Mapping[str, int],
         session_life: float = 0.0,
-        reanchoring: Reanchoring | None = None,
+        reanchoring: ReanchoringModel | None = None,
     ) -> None:
-        self.readings: list[Reading] = []
+        self.readings: list[StepTotals] = []
         self._positions, self._life = positions, session_life
         self._pools = {name: model_pool(pool, 0, None) for name, pool in bundle.pools.items()}
         self._sessions = (
             ReanchoredSessions(len(positions), session_life, reanchoring)
             if reanchoring
-            else Sessions(len(positions), session_life)
+            else SessionModel(len(positions), session_life)
         )
         self._seat_numbers: dict[tuple[str | None, str | None], int] = {}  # a seat is a replica and a split
-        self._standing, self._now = Standing({}, {}), -math.inf
+        self._standing, self._now = Fleet({}, {}), -math.inf
         self._take(self._standing)
 
     @property
@@ -106,10 +106,10 @@ class Meter:
 
     def begin(self, span: Span) -> None:
         self._span = span
-        self.readings.append(Reading(dict.fromkeys(self._pools, 0.0)))
+        self.readings.append(StepTotals(dict.fromkeys(self._pools, 0.0)))
         self._move_to(span.start)
 
-    def stand(self, standing: Standing, at: float) -> None:
+    def stand(self, standing: Fleet, at: float) -> None:
         """From then on, this is the fleet."""
         if standing == self._standing:
             return
@@ -152,7 +152,7 @@ class Meter:
         further = self._standing.further_cost_per_hour
         self._rates = _Rates(cost + further, watts, float(loads[-1]), float((loads[:-1] - carried).sum()))
 
-    def _take(self, standing: Standing) -> None:
+    def _take(self, standing: Fleet) -> None:
         numbers = {name: number for number, name in enumerate(standing.pools)}
         members = {
             n: [self._positions[gnb] for gnb in standing.assignment.get(name, ())] for name, n in numbers.items()
@@ -179,7 +179,7 @@ class Meter:
         return self._seat_numbers.setdefault((replica, split), len(self._seat_numbers))
 
 
-def _add(reading: Reading, rates: _Rates, seconds: float, length: float) -> None:
+def _add(reading: StepTotals, rates: _Rates, seconds: float, length: float) -> None:
     share = seconds / length
     reading.cost_per_hour += share * rates.cost_per_hour
     reading.power_watts += share * rates.power_watts

@@ -6,27 +6,27 @@ from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
-from nfplace.replay.feed import Feed, Moment, Span
-from nfplace.replay.meter import Meter, Reading
+from nfplace.replay.accounts import Accounts, StepTotals
+from nfplace.replay.feed import Feed, ObservedSpan, Span
 
-Step = TypeVar("Step", Span, Moment, contravariant=True)
+Step = TypeVar("Step", Span, ObservedSpan, contravariant=True)
 
 
-class Contender(Protocol[Step]):
-    """It needs a Moment only if it plans."""
+class Simulation(Protocol[Step]):
+    """It needs a ObservedSpan only if it plans."""
 
-    meter: Meter
+    meter: Accounts
 
     def live(self, step: Step, /) -> None:
         """Go through one step of the trace."""
 
 
 @dataclass(frozen=True)
-class Outcome:
+class RunResult:
     """`figures` are further keys of the run in the document, and `notes` what a reader must know of it."""
 
     description: str
-    readings: list[Reading]
+    readings: list[StepTotals]
     figures: Mapping[str, Any] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
 
@@ -39,10 +39,10 @@ class Outcome:
         return float(np.dot([getattr(reading, rate) for reading in self.readings], feed.seconds)) / 3600
 
 
-Entrant = Callable[[], Outcome]  # plays the whole trace, and can be sent to another process
+RunJob = Callable[[], RunResult]  # plays the whole trace, and can be sent to another process
 
 
-def played(contender: Contender[Step], steps: Iterable[Step]) -> list[Reading]:
+def simulate(contender: Simulation[Step], steps: Iterable[Step]) -> list[StepTotals]:
     """What its meter reads over those steps."""
     for step in steps:
         contender.live(step)
