@@ -84,7 +84,7 @@ scale: install ## The benchmarks of a large policy, of many, and of a crowded cl
 	@e2e/get-kwok
 	@$(ON_KIND) $(BIN)/python -m benchmarks.scale $(SCALE)
 
-generate: install ## Write crds/, the chart's CRDs, the generated pages of docs/reference/ and deploy/nfplace.yaml
+generate: install ## Write the CRDs, the generated pages of docs/reference/, the copies of the version and deploy/nfplace.yaml
 	$(BIN)/python -m tools.generate
 	@$(ON_KIND) $(BIN)/python -m tools.generate --deploy
 

@@ -1,4 +1,4 @@
-# Build from the repository's root: docker build -f deploy/Dockerfile -t nfplace:0.1.0 .
+# Build from the repository's root: docker build -f deploy/Dockerfile -t nfplace:VERSION .
 ARG BASE_IMAGE=python:3.11-slim
 
 FROM ${BASE_IMAGE} AS build

@@ -9,7 +9,7 @@ metadata:
   labels:
     app.kubernetes.io/name: nfplace
     app.kubernetes.io/instance: "nfplace"
-    app.kubernetes.io/version: "0.1.0"
+    app.kubernetes.io/version: "0.2.0"
 spec:
   maxUnavailable: 1
   unhealthyPodEvictionPolicy: AlwaysAllow
@@ -27,7 +27,7 @@ metadata:
   labels:
     app.kubernetes.io/name: nfplace
     app.kubernetes.io/instance: "nfplace"
-    app.kubernetes.io/version: "0.1.0"
+    app.kubernetes.io/version: "0.2.0"
 ---
 # Source: nfplace/templates/crds/gnbgroups.yaml
 apiVersion: apiextensions.k8s.io/v1
@@ -2144,7 +2144,7 @@ metadata:
   labels:
     app.kubernetes.io/instance: nfplace
     app.kubernetes.io/name: nfplace
-    app.kubernetes.io/version: 0.1.0
+    app.kubernetes.io/version: 0.2.0
   name: nfplace.nfplace-system
 rules:
   - apiGroups: [nfplace.dev]
@@ -2189,7 +2189,7 @@ metadata:
   labels:
     app.kubernetes.io/instance: nfplace
     app.kubernetes.io/name: nfplace
-    app.kubernetes.io/version: 0.1.0
+    app.kubernetes.io/version: 0.2.0
   name: nfplace.nfplace-system
 roleRef:
   apiGroup: rbac.authorization.k8s.io
@@ -2207,7 +2207,7 @@ metadata:
   labels:
     app.kubernetes.io/instance: nfplace
     app.kubernetes.io/name: nfplace
-    app.kubernetes.io/version: 0.1.0
+    app.kubernetes.io/version: 0.2.0
   name: nfplace-lease
   namespace: nfplace-system
 rules:
@@ -2229,7 +2229,7 @@ metadata:
   labels:
     app.kubernetes.io/instance: nfplace
     app.kubernetes.io/name: nfplace
-    app.kubernetes.io/version: 0.1.0
+    app.kubernetes.io/version: 0.2.0
   name: nfplace-lease
   namespace: nfplace-system
 roleRef:
@@ -2250,7 +2250,7 @@ metadata:
   labels:
     app.kubernetes.io/name: nfplace
     app.kubernetes.io/instance: "nfplace"
-    app.kubernetes.io/version: "0.1.0"
+    app.kubernetes.io/version: "0.2.0"
 spec:
   selector:
     app.kubernetes.io/name: nfplace
@@ -2268,7 +2268,7 @@ metadata:
   labels:
     app.kubernetes.io/name: nfplace
     app.kubernetes.io/instance: "nfplace"
-    app.kubernetes.io/version: "0.1.0"
+    app.kubernetes.io/version: "0.2.0"
 spec:
   replicas: 2
   selector:
@@ -2280,7 +2280,7 @@ spec:
       labels:
         app.kubernetes.io/instance: nfplace
         app.kubernetes.io/name: nfplace
-        app.kubernetes.io/version: 0.1.0
+        app.kubernetes.io/version: 0.2.0
     spec:
       serviceAccountName: "nfplace"
       securityContext:
@@ -2298,7 +2298,7 @@ spec:
                     app.kubernetes.io/instance: "nfplace"
       containers:
         - name: operator
-          image: "nfplace:0.1.0"
+          image: "nfplace:0.2.0"
           imagePullPolicy: IfNotPresent
           securityContext:
             allowPrivilegeEscalation: false
@@ -2349,7 +2349,7 @@ metadata:
   labels:
     app.kubernetes.io/name: nfplace
     app.kubernetes.io/instance: "nfplace"
-    app.kubernetes.io/version: "0.1.0"
+    app.kubernetes.io/version: "0.2.0"
 webhooks:
   - name: evictions.nfplace.dev
     admissionReviewVersions: [v1]

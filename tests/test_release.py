@@ -19,8 +19,15 @@ def test_there_is_one_version():
     images = {
         tag for path in ROOT.glob("examples/*/*") for tag in re.findall(r"image: nfplace:(\S+)", path.read_text())
     }
+    manifests = (ROOT / "deploy/nfplace.yaml").read_text()
+    deployed = re.findall(r'(?:app.kubernetes.io/version: "?|image: "nfplace:)([^"\s]+)', manifests)
     version = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
-    assert {chart["version"], chart["appVersion"], *images} == {version}
+    assert {chart["version"], chart["appVersion"]} == images == set(deployed) == {version}, "run `make generate`"
+
+
+def test_no_page_names_an_image_tag_that_would_go_stale():
+    pages = [*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md"), *ROOT.glob("examples/**/*.md")]
+    assert [page for page in pages if re.search(r"nfplace:\d+\.\d", page.read_text())] == []
 
 
 def test_the_reference_has_every_reason_and_every_metric():

@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 
 from nfplace.api import RESOURCES
-from tools import commands, crds, reference
+from tools import commands, crds, reference, version
 
 ROOT = Path(__file__).parent.parent
 CHART = ROOT / "charts/nfplace"
@@ -25,7 +25,7 @@ def generated() -> dict[Path, str]:
         files[CHART / f"templates/crds/{resource.plural}.yaml"] = (
             f"{{{{/* {NOTICE} */}}}}\n{crds.as_template(definition)}"
         )
-    return files
+    return files | version.stamped_files(ROOT)
 
 
 def rendered() -> dict[Path, str]:

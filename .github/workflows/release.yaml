@@ -1,4 +1,4 @@
-# A tag such as v0.1.0 builds the image, the chart and the wheel, and attaches them to a draft release.
+# A tag such as v1.2.3 builds the image, the chart and the wheel, and attaches them to a draft release.
 name: release
 on:
   push:

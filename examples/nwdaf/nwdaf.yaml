@@ -35,7 +35,7 @@ spec:
       containers:
         # No NWDAF: a stand-in from the operator's image, which only exports what it is told to serve.
         - name: nwdaf-stand-in
-          image: nfplace:0.1.0
+          image: nfplace:0.2.0
           command: [python, -m, nfplace.nwdaf_stand_in]
           ports:
             - {name: metrics, containerPort: 8080}

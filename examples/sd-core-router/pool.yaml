@@ -23,7 +23,7 @@ spec:
       containers:
         # No UPF: a stand-in that echoes packets, from e2e/stand_ins/. Put yours here, with N4 on 127.0.0.2.
         - name: upf-stand-in
-          image: nfplace:0.1.0
+          image: nfplace:0.2.0
           command: [python, -m, stand_ins.upf, --n4, 127.0.0.2]
           env:
             - {name: PYTHONPATH, value: /lab/stand-ins.zip}
