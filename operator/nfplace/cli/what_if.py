@@ -12,12 +12,11 @@ from nfplace.files.resources.saved_plan import read_previous
 from nfplace.files.tables.table_format import TableFormat
 from nfplace.files.text import source_name
 from nfplace.files.traffic.loads import read_loads
-from nfplace.planning import snapshot as planning
 from nfplace.planning.collector import collector_paused
-from nfplace.planning.snapshot import Snapshot, loads_of
+from nfplace.planning.snapshot import Memberships, Readings, Snapshot, Waits, loads_of
 from nfplace.wording import some
 
-Readings = dict[str, float | None]
+MbpsByGNB = dict[str, float | None]
 
 
 @collector_paused()
@@ -48,17 +47,17 @@ def snapshot_of(
     groups |= {gnb.id: name for name, group in bundle.groups.items() for gnb in group.spec.gnbs or ()}
     return Snapshot(
         bundle=bundle,
-        readings=planning.Readings(loads=loads_of(readings)),
-        gnbs=planning.Memberships(tacs=bundle.listed_tacs(), groups=groups),
+        readings=Readings(loads=loads_of(readings)),
+        gnbs=Memberships(tacs=bundle.listed_tacs(), groups=groups),
         replicas=replicas,
         routes=routes,
-        waits=planning.Waits(next_saving_at=0.0),
+        waits=Waits(next_saving_at=0.0),
     )
 
 
-def _listed_readings(manifests: Manifests, bundle: Bundle, table: Readings | None, placed: Iterable[str]) -> Readings:
+def _listed_readings(manifests: Manifests, bundle: Bundle, table: MbpsByGNB | None, placed: Iterable[str]) -> MbpsByGNB:
     """Return the load of each listed gNB. An unknown load is an error unless the gNB is already placed."""
-    readings: Readings = {}
+    readings: MbpsByGNB = {}
     unknown = set[str]()
     for group in bundle.groups.values():
         for gnb in group.spec.gnbs or ():
@@ -80,7 +79,7 @@ def _listed_readings(manifests: Manifests, bundle: Bundle, table: Readings | Non
     return readings
 
 
-def _warn_of_gaps(readings: Readings, without_row: Iterable[str]) -> None:
+def _warn_of_gaps(readings: MbpsByGNB, without_row: Iterable[str]) -> None:
     if unknown := [gnb for gnb, mbps in readings.items() if mbps is None]:
         print_stderr(f"warning: the load of {some(unknown)} is unknown; it is estimated, and nothing is scaled in")
     if absent := [gnb for gnb in without_row if readings[gnb] is not None]:
