@@ -1,1 +1,1 @@
-"""From a Snapshot to a Plan. Nothing here does I/O or reads a clock."""
+"""Compute a Plan from a Snapshot. Nothing in this package does I/O or reads a clock."""

@@ -1,4 +1,4 @@
-"""Hold back Python's garbage collector while a large network is read, planned or replayed.
+"""Pause Python's garbage collector while a large network is read, planned or replayed.
 
 Such work makes millions of small objects and almost no cycles, so the collector would scan them in vain. Never use
 this module around network calls: they do make cycles, and may take any length of time.
@@ -12,7 +12,7 @@ from contextlib import contextmanager
 
 @contextmanager
 def collector_paused() -> Iterator[None]:
-    """Switch the collector off for the length of the block."""
+    """Disable the garbage collector inside the block."""
     if not gc.isenabled():  # Whoever paused it, perhaps in another thread, will resume it.
         yield
         return

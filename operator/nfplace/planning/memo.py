@@ -1,4 +1,4 @@
-"""Work nothing out twice."""
+"""Caches for values derived from a bundle, and for solver results."""
 
 from collections import deque
 from collections.abc import Callable, Mapping
@@ -15,23 +15,24 @@ Answers = tuple[tuple[Question, Any], ...]
 
 
 def per_bundle(function: Callable[[Bundle, *Arguments], T]) -> Callable[[Bundle, *Arguments], T]:
-    """The results are shared, so no caller may change one. They go when the bundle does."""
+    """Cache a function's results for as long as its bundle exists. Callers share them and must not change them."""
     results: WeakKeyDictionary[Bundle, dict[tuple[*Arguments], T]] = WeakKeyDictionary()
 
     @wraps(function)
-    def remembered(bundle: Bundle, /, *arguments: *Arguments) -> T:
+    def cached(bundle: Bundle, /, *arguments: *Arguments) -> T:
         known = results.setdefault(bundle, {})
         if arguments not in known:
             known[arguments] = function(bundle, *arguments)
         return known[arguments]
 
-    return remembered
+    return cached
 
 
 class RecentAnswers:
-    """A Runner that gives a problem which it has lately solved, or which is among `known`, the same answer.
+    """A Runner that caches recent solver results, and also reuses those in `known`.
 
-    A search that ran out of time may end differently each time, and a status would never come to rest.
+    A search that hits its time limit may return a different result each time. Without the cache, the policy's status
+    would keep changing.
     """
 
     def __init__(self, run: Callable[[Callable[..., Any], Any, Mapping[str, Any]], Any], known: Answers = ()) -> None:
@@ -42,11 +43,11 @@ class RecentAnswers:
 
     @property
     def used(self) -> Answers:
-        """The latest that it has given."""
+        """The most recent calls and their results."""
         return tuple(self._solved)
 
     def __call__(self, solver: Callable[..., Any], problem: object, options: Mapping[str, Any]) -> Any:
-        # A search's answer is also the best one to a quick question.
+        # The key omits `quick`, because a full search's result is also the best result for a quick call.
         question = solver, problem, {name: value for name, value in options.items() if name != "quick"}
         for earlier, answer in self._solved:
             if earlier == question:

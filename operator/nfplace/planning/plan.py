@@ -1,4 +1,4 @@
-"""The decision: which replicas should run, and which gNBs each should serve."""
+"""The planner's output: which replicas should run, and which gNBs each should serve."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -22,9 +22,9 @@ class PlannedReplica:
     load_mbps: float
     cost_per_hour: float
     power_watts: float
-    cpu_millis: int | None = None  # its pod's request, where that is sized for its functions
+    cpu_millis: int | None = None  # its pod's CPU request, if that is sized for the functions it hosts
     restart: bool = False  # it is outdated, and is to be updated in place
-    overflow: tuple[str, ...] = ()  # required gNBs that count as unserved, and are better off here than nowhere
+    overflow: tuple[str, ...] = ()  # required gNBs that do not fit and count as unserved, but are assigned here
 
     @cached_property
     def name(self) -> str:
@@ -32,12 +32,12 @@ class PlannedReplica:
 
     @cached_property
     def all_gnbs(self) -> tuple[str, ...]:
-        """Those that the assignment is to give it."""
+        """The gNBs to publish for this replica, including its overflow."""
         return tuple(sorted(self.gnbs + self.overflow)) if self.overflow else self.gnbs
 
 
 class UnsafePlanError(Exception):
-    """A plan failed its check. That is a defect of nfplace, and nothing of the plan is carried out."""
+    """A plan failed its check. This is a bug in nfplace, and no part of the plan is applied."""
 
 
 class Cause(StrEnum):
@@ -53,19 +53,19 @@ class Cause(StrEnum):
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Unserved:
-    """A gNB that no replica has room for."""
+    """A gNB that the plan does not serve, and why."""
 
     id: str
     load_mbps: float | None
     required: bool
     cause: Cause
     reason: str
-    stays: bool = False  # only load stands in its way, so it keeps the replica and the route that it has
+    stays: bool = False  # it is unserved only for lack of capacity, so it keeps its current replica and route
 
 
 @dataclass(frozen=True, kw_only=True)
 class Plan:
-    """A placement, how good it is proven to be, and what the next round must remember."""
+    """A placement, its objective and lower bound, and the state to pass to the next round."""
 
     policy: str
     status: Status
@@ -76,21 +76,19 @@ class Plan:
     estimates: Mapping[str, float]  # the load assumed for each gNB that has no reading
     worst_latency_ms: float | None  # None without a topology
     moves: int  # gNBs that leave one replica for another, or change their split
-    spare_missing: bool  # the policy asks for spare room, and the pools have none
-    held_up: bool  # some pool could grow further but for a failure, or a lack of nodes
+    spare_missing: bool  # the policy asks for spare capacity, and the pools have none
+    held_up: bool  # a backoff or a lack of node resources limits the growth of some pool
     stuck: tuple[str, ...]  # outdated replicas that cannot be replaced
     backoffs: Mapping[str, Backoff]
     next_saving_at: float | None
-    saving_ruled_out: bool = False  # by the bound alone
-    under_way: bool = False  # an earlier plan is still being carried out, so no saving was looked for
+    saving_ruled_out: bool = False  # the lower bound proves that no saving is large enough
+    under_way: bool = False  # an earlier plan is still rolling out, so the planner looked for no saving
     outdated: frozenset[str] = frozenset()  # the replicas whose pool has changed since they started
-    unmovable: Mapping[str, str] = field(
-        default_factory=dict
-    )  # replicas on a node that is leaving, and what holds each
+    unmovable: Mapping[str, str] = field(default_factory=dict)  # by replica, why it cannot leave its node
     strategy: str
     routes: Routes = field(default_factory=dict)
-    further_cost_per_hour: float = 0.0  # beyond the prices of the replicas
-    figures: Json = field(default_factory=dict)  # the strategy's own keys of the plan's document
+    further_cost_per_hour: float = 0.0  # costs other than the replicas' prices
+    figures: Json = field(default_factory=dict)  # the keys that the strategy adds to the plan's JSON
 
     @property
     def gap(self) -> float:

@@ -1,4 +1,4 @@
-"""The pod, files and address of one replica."""
+"""Build the pod template, files and address of one replica."""
 
 import hashlib
 import json
@@ -20,31 +20,31 @@ VOLUME = "nfplace"
 
 @dataclass(frozen=True)
 class Blueprint:
-    """What a replica runs."""
+    """The pod template, configuration files and address of one replica."""
 
     template: Json
     files: dict[str, str]
     address: str
-    meter: Json | None = None  # the pool's setting: the container that comes of it may differ between releases
+    meter: Json | None = None  # the pool's setting, not the sidecar container, which may differ between releases
 
     @cached_property
     def revision(self) -> str:
-        """Changes exactly when the pod must be replaced. A new release must not change it for the same pool."""
+        """A hash that changes exactly when the pod must be replaced. It must stay the same across releases."""
         return digest([self.template, self.files, *([] if self.meter is None else [self.meter])])
 
 
 def digest(value: object) -> str:
-    """A short fingerprint of a JSON value."""
+    """Return a short hash of a JSON value."""
     return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:16]
 
 
 def has_index(pool: NFPool, index: int) -> bool:
-    """Whether the pool can describe a replica of that number."""
+    """Return whether the pool allows this replica index. With perReplica, the index needs an entry."""
     return pool.spec.per_replica is None or index < len(pool.spec.per_replica)
 
 
 def replica_labels(policy: PlacementPolicy, pool: str, index: int) -> dict[str, str]:
-    """The labels of a replica's pod and of its objects."""
+    """Return the labels of a replica's pod and its other objects."""
     return {
         names.POLICY_LABEL: policy.name,
         names.POOL_LABEL: pool,
@@ -53,7 +53,7 @@ def replica_labels(policy: PlacementPolicy, pool: str, index: int) -> dict[str, 
 
 
 def blueprint(policy: PlacementPolicy, pool: NFPool, index: int) -> Blueprint:
-    """Fill the pool's template in for one replica."""
+    """Fill in the pool's template for the replica with this index."""
     spec, name = pool.spec, names.replica_name(pool.name, index)
     values = pool.placeholder_values(index)
     template = expand(spec.template.to_json(), values)
@@ -71,7 +71,7 @@ def blueprint(policy: PlacementPolicy, pool: NFPool, index: int) -> Blueprint:
     for side, amounts in pod_resources(spec.replica).items():
         resources[side] = resources.get(side, {}) | amounts
 
-    # A whole-directory mount, since the kubelet never updates a subPath.
+    # Mount the whole directory, because the kubelet never updates a subPath.
     pod.setdefault("volumes", []).append({"name": VOLUME, "configMap": {"name": name}})
     for container in pod["containers"] + pod.get("initContainers", []):
         mounts = container.setdefault("volumeMounts", [])
@@ -83,7 +83,7 @@ def blueprint(policy: PlacementPolicy, pool: NFPool, index: int) -> Blueprint:
 
 
 def with_meter(template: Json, pool: NFPool, image: str) -> Json:
-    """A blueprint's template as it runs. The meter comes last, so that its image is pulled last."""
+    """Add the meter sidecar to a pod template if the pool has one. It goes last, so that its image is pulled last."""
     if pool.spec.meter is None:
         return template
     containers = [*template["spec"]["containers"], meter_container(pool.spec, image)]
@@ -92,12 +92,12 @@ def with_meter(template: Json, pool: NFPool, image: str) -> Json:
 
 @per_bundle
 def blueprint_of(bundle: Bundle, pool: str, index: int) -> Blueprint:
-    """`blueprint`, for a pool of the bundle."""
+    """Return the cached blueprint for a replica of one of the bundle's pools."""
     return blueprint(bundle.policy, bundle.pools[pool], index)
 
 
 def pod_resources(size: ReplicaSize) -> dict[str, dict[str, str]]:
-    """The requests and limits of the network function's container."""
+    """Return the requests and limits of the network function's container."""
     whole = size.cpu.value
     ceiling = whole * Decimal(str(size.cp_load.limit_percent)) / 100 if size.cp_load else whole
     request, limit = {"Reserved": (ceiling, whole), "Capped": (ceiling, ceiling), "Dedicated": (whole, whole)}[
@@ -110,6 +110,6 @@ def pod_resources(size: ReplicaSize) -> dict[str, dict[str, str]]:
 
 
 def cores(amount: Decimal) -> str:
-    """As the API server writes it, rounded up to a thousandth."""
+    """Format a CPU amount as the API server does, rounded up to a millicore."""
     millis = math.ceil(amount * 1000)
     return f"{millis}m" if millis % 1000 else str(millis // 1000)

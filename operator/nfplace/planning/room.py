@@ -1,6 +1,6 @@
-"""How many more pods the nodes can take, by the scheduler's rules for resources, selectors, node affinity and taints.
+"""Count the pods that fit on the nodes, by the scheduler's rules for resources, selectors, node affinity and taints.
 
-Pod affinity, topology spread, host ports and volumes are left to the scheduler: a pool that trips on them backs off.
+Pod affinity, topology spread, host ports and volumes are left to the scheduler. A pool that fails on them backs off.
 """
 
 from collections.abc import Iterable, Mapping
@@ -16,27 +16,30 @@ Amounts = dict[str, Decimal]
 
 @dataclass(frozen=True, kw_only=True)
 class Node:
-    """A node, with what is left of its allocatable resources. A cordon is one of its taints."""
+    """A node and its free allocatable resources. A cordon appears as a taint."""
 
     name: str
     labels: Mapping[str, str]
     taints: tuple[Json, ...] = ()
     free: Mapping[str, Decimal]
-    preemptible: Mapping[int, Amounts] = field(default_factory=dict)  # what other people's pods take, by their priority
+    preemptible: Mapping[int, Amounts] = field(default_factory=dict)  # other workloads' requests, by pod priority
 
 
-class Room:
-    """The nodes' free resources, as pods are set on them."""
+class FreeResources:
+    """The nodes' free resources, which shrink as pods are reserved on them."""
 
     def __init__(self, nodes: Iterable[Node]) -> None:
         self._nodes = [(node, dict(node.free)) for node in nodes]
 
-    def copy(self) -> "Room":
-        """One that can be filled without filling this."""
-        return Room(replace(node, free=free) for node, free in self._nodes)
+    def copy(self) -> "FreeResources":
+        """Return an independent copy."""
+        return FreeResources(replace(node, free=free) for node, free in self._nodes)
 
     def take(self, pod: Json, count: int, priority: float = 0) -> int:
-        """Set up to `count` pods of that spec on the nodes, in the place of any of lower priority. Say how many fit."""
+        """Reserve resources for up to `count` pods of this spec, and return how many fit.
+
+        The pods may use the resources of pods below `priority`, which the scheduler would preempt.
+        """
         needs = {resource: amount for resource, amount in requests(pod).items() if amount}
         left = count
         for node, free in self._nodes:
@@ -51,7 +54,7 @@ class Room:
 
 
 def requests(pod: Json) -> Amounts:
-    """What the scheduler reserves for a pod spec, its slot among the node's pods included."""
+    """Return the resources that the scheduler reserves for a pod spec, including one of the node's pod slots."""
     running: Amounts = {"pods": Decimal(1)}
     peak: Amounts = {}
     for container in pod.get("initContainers") or ():
@@ -66,7 +69,7 @@ def requests(pod: Json) -> Amounts:
 
 
 def admits(node: Node, pod: Json) -> bool:
-    """Whether the pod may run on the node at all."""
+    """Return whether the pod's node selector, tolerations and node affinity allow it on the node."""
     if not (pod.get("nodeSelector") or {}).items() <= node.labels.items():
         return False
     if any(repels(taint, pod) for taint in node.taints):
@@ -77,7 +80,7 @@ def admits(node: Node, pod: Json) -> bool:
 
 
 def repels(taint: Json, pod: Json) -> bool:
-    """Whether the taint keeps a pod of that spec off its node."""
+    """Return whether the taint keeps a pod with this spec off the node."""
     tolerated = any(_tolerates(toleration, taint) for toleration in pod.get("tolerations") or ())
     return taint["effect"] != "PreferNoSchedule" and not tolerated
 

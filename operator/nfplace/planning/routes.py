@@ -1,4 +1,4 @@
-"""The way that a gNB's traffic takes, where the strategy decides that too."""
+"""The routes of the gNBs' traffic, for the strategies that plan them."""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -8,14 +8,14 @@ from nfplace.api.base import Json
 
 
 class Path(NamedTuple):
-    """The sites from the gNB's own to the one that serves it, and the rate planned on them."""
+    """The sequence of sites from a gNB to the site that serves it, and the rate planned along it."""
 
     sites: tuple[str, ...]
     mbps: float
 
 
 class Route(NamedTuple):
-    """A change of `split` counts as a move, and a change of `paths` does not."""
+    """A gNB's paths and functional split. Changing `split` counts as a move, but changing `paths` does not."""
 
     paths: tuple[Path, ...]
     split: str | None = None
@@ -37,22 +37,22 @@ Routes = Mapping[str, Route]  # by gNB
 
 
 def routes_json(routes: Routes) -> Json:
-    """The key `routes` of a document, or nothing where there are none."""
+    """Return a JSON object with the key `routes`, or an empty object if there are no routes."""
     return {"routes": {gnb: routes[gnb].to_json() for gnb in sorted(routes)}} if routes else {}
 
 
 def read_routes(document: Json) -> dict[str, Route]:
-    """The reverse of `routes_json`."""
+    """Parse the routes that `routes_json` wrote into a document."""
     return {gnb: Route.from_json(body) for gnb, body in document.get("routes", {}).items()}
 
 
 def owners_of(replicas: Iterable[tuple[str, Iterable[str]]]) -> dict[str, str]:
-    """The replica of each gNB, given the gNBs of each replica. Of two that name a gNB, the later has it."""
+    """Map each gNB to its replica, given pairs of a replica and its gNBs. If two list a gNB, the later wins."""
     return {gnb: name for name, gnbs in replicas for gnb in gnbs}
 
 
 def count_moves(owners: Mapping[str, str], routes: Routes, new_owners: Mapping[str, str], new_routes: Routes) -> int:
-    """How many gNBs are served before and after, but by another replica or with another split."""
+    """Count the gNBs that are served both before and after, but change their replica or their split."""
     if not routes and not new_routes:
         return sum([owners.get(gnb, name) != name for gnb, name in new_owners.items()])
     kept = (owners.keys() | routes.keys()) & (new_owners.keys() | new_routes.keys())

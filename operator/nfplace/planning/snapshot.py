@@ -1,4 +1,4 @@
-"""Everything that one decision needs."""
+"""The planner's input: a policy's resources, traffic and replicas at one moment."""
 
 import math
 from collections.abc import Mapping
@@ -13,27 +13,28 @@ from nfplace.api.policy_status import Backoff
 from nfplace.planning.room import Node
 from nfplace.planning.routes import Routes
 
-UP_TO_DATE = "up to date"  # for the revision of a replica that runs whatever its pool describes
+UP_TO_DATE = "up to date"  # a revision that always counts as matching the pool's current spec
 
 
 class Load(NamedTuple):
-    """The last reading of a gNB: None if there has been none. One that is not fresh never lets the fleet shrink."""
+    """A gNB's last measured load, or None if it was never measured. A stale load prevents scale-in."""
 
     mbps: float | None
     fresh: bool = True
 
 
 def loads_of(readings: Mapping[str, float | None]) -> dict[str, Load]:
-    """Each that is known is fresh. Going round the constructor, which is Python, takes a third of the time."""
+    """Convert Mbps by gNB to Loads, and mark every known value as fresh."""
+    # Bypassing Load's constructor, which is written in Python, takes a third of the time.
     fields = zip(readings.values(), [mbps is not None for mbps in readings.values()], strict=True)
     return dict(zip(readings, map(partial(tuple.__new__, Load), fields), strict=True))
 
 
 class Carried(NamedTuple):
-    """What a replica was last measured to carry. One whose reading is not fresh is never taken for drained."""
+    """The traffic last measured on a replica. A replica with a stale reading never counts as drained."""
 
-    gnbs: Mapping[str, float]  # Mbps, of its own gNBs and of those that have moved on
-    other_mbps: float = 0.0  # what no move takes off: unknown peers, and sessions that have outstayed drainLimit
+    gnbs: Mapping[str, float]  # Mbps by gNB, including gNBs that have since moved to another replica
+    other_mbps: float = 0.0  # traffic that no move removes: unknown peers, and sessions still there after drainLimit
     fresh: bool = True
     outstayed_mbps: float = 0.0  # the part of other_mbps that belongs to known gNBs, which re-anchoring can move
 
@@ -47,7 +48,7 @@ class Health(StrEnum):
 
     READY = "Ready"
     WAITING = "Waiting"  # not Ready, but expected to be
-    FAILED = "Failed"  # will not start, and another of its pool would fare no better
+    FAILED = "Failed"  # cannot start, and a new replica of the same pool would fail too
     LOST = "Lost"  # its node is gone
 
 
@@ -59,19 +60,19 @@ class Replica:
     index: int
     health: Health = Health.READY
     trouble: str = ""  # why it is not Ready
-    published: tuple[str, ...] | None = None  # its gNBs in the assignment; None if that does not name it
+    published: tuple[str, ...] | None = None  # its gNBs in the published assignment; None if it is not listed there
     incoming: tuple[str, ...] = ()  # gNBs that an earlier plan gave it, and that are not published yet
-    retiring: bool = False  # an earlier plan left it out
+    retiring: bool = False  # an earlier plan decided to remove it
     draining_since: float | None = None
     revision: str | None = None  # of the pod that it runs; None if it has no workload
     address: str = ""
-    usable_mbps: float | None = None  # as of its revision
-    cpu_millis: int | None = None  # its pod's request, where that was sized for its functions
-    routes: Routes = field(default_factory=dict, hash=False)  # as an earlier plan gave them, published or not
+    usable_mbps: float | None = None  # according to the pool's spec at its revision
+    cpu_millis: int | None = None  # its pod's CPU request, if that was sized for the functions it hosts
+    routes: Routes = field(default_factory=dict, hash=False)  # from an earlier plan, published or not
     pinned: bool = False
     on_node: bool = True
     evicting: str = ""  # why its pod must leave its node, such as "n1 is cordoned"
-    refused: bool = False  # the kubelet refuses its pods, and the dead ones pile up
+    refused: bool = False  # the kubelet rejects its pods, so failed pods accumulate
 
     @cached_property
     def name(self) -> str:
@@ -84,14 +85,14 @@ class Replica:
 
 @dataclass(frozen=True, kw_only=True)
 class Readings:
-    """What was last measured of the traffic. This is the only part of a snapshot that changes with every interval."""
+    """The latest traffic measurements. This is the only part of a snapshot that changes every interval."""
 
     loads: Mapping[str, Load]  # by gNB id: all that the groups list, and all that were discovered
     problems: tuple[str, ...] = ()  # why some load is unknown; a failed query may hide gNBs never seen
     expected: Mapping[str, float] = field(default_factory=dict)  # by gNB id, where a forecast is above the load
-    carried: Mapping[str, Carried] | None = None  # by replica, where known; None: no query names the replicas
+    carried: Mapping[str, Carried] | None = None  # by replica, where known; None if no query has replicaLabel
     handovers: Mapping[tuple[str, str], float] = field(default_factory=dict)  # per hour, as read from Prometheus
-    unknown_peers: tuple[str, ...] = ()  # they have traffic, and are no gNB of the policy
+    unknown_peers: tuple[str, ...] = ()  # peers that have traffic but are not gNBs of the policy
 
     @cached_property
     def fresh(self) -> bool:
@@ -109,12 +110,12 @@ class Memberships:
 
 @dataclass(frozen=True, kw_only=True)
 class Room:
-    """What limits where a new replica can start, and what it can be called."""
+    """The node resources, names and addresses that are available to new replicas."""
 
-    nodes: tuple[Node, ...] | None = None  # None: not looked at, so room is assumed
+    nodes: tuple[Node, ...] | None = None  # None if the nodes were not read; every pod is then assumed to fit
     priorities: Mapping[str, float] = field(default_factory=dict)  # by pool: pods below this are preempted; default 0
-    taken_names: frozenset[str] = frozenset()  # held by other people's objects, or by pods that are still ending
-    taken_addresses: frozenset[str] = frozenset()  # of those pods
+    taken_names: frozenset[str] = frozenset()  # used by objects that nfplace does not own, or by terminating pods
+    taken_addresses: frozenset[str] = frozenset()  # the addresses of those terminating pods
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -127,48 +128,54 @@ class Waits:
 
 @dataclass(frozen=True, kw_only=True)
 class Drains:
-    """What holds up the drain of a replica, or of its node. The rollout reads this, and the planner does not."""
+    """The state that delays draining a replica or its node. Only the rollout reads it."""
 
     in_use: frozenset[str] = frozenset()  # replicas that the core may still send new work to
     busy: frozenset[str] = frozenset()  # draining replicas that still have work
-    evictions_held: bool = False  # the operator's webhook holds up the drain of a node
-    overdue: frozenset[str] = frozenset()  # replicas that have done so for long enough
+    evictions_held: bool = False  # the operator's webhook delays evictions during a node drain
+    overdue: frozenset[str] = frozenset()  # replicas that have delayed a node drain for as long as they may
 
 
 @dataclass(frozen=True, kw_only=True)
 class Snapshot:
-    """One policy at one time: its resources, its traffic, and what runs."""
+    """One policy at one moment: its resources, its traffic and its replicas."""
 
     bundle: Bundle
     readings: Readings
     gnbs: Memberships = Memberships()
     replicas: tuple[Replica, ...] = ()
-    routes: Routes = field(default_factory=dict)  # the published ones
+    routes: Routes = field(default_factory=dict)  # the published routes
     room: Room = Room()
     waits: Waits = Waits()
     drains: Drains = Drains()
     now: float = 0.0
 
     def with_readings(self, **changes: Any) -> Self:
-        """Return the snapshot with those fields of its readings replaced."""
+        """Return a copy with the given fields of `readings` replaced."""
         return replace(self, readings=replace(self.readings, **changes))
 
     def carried_mbps(self, replica: str) -> float | None:
-        """What the replica really carries, if that is known now."""
+        """Return the replica's measured traffic, or None if there is no fresh reading."""
         carried = (self.readings.carried or {}).get(replica)
         return carried.mbps if carried and carried.fresh else None
 
     def unit_of(self, gnb: str) -> str:
-        """The name of what the gNB moves as one with: itself, or its tracking area."""
+        """Return the name of the gNB's placement unit: its tracking area if areas move together, or else its id."""
         return f"TAC {self.gnbs.tacs[gnb]}" if gnb in self.gnbs.tacs and self.bundle.policy.spec.by_area else gnb
 
     def counts_against_max(self, replica: Replica) -> bool:
-        """A lost replica does not, unless a successor would have its address while it may still be running."""
+        """Return whether the replica counts towards its pool's replicas.max.
+
+        A lost replica counts only if its replacement would share its address, because it may still be running.
+        """
         pool = self.bundle.pools.get(replica.pool)
         return replica.health != Health.LOST or (pool is not None and pool.spec.shares_address)
 
     def address_is_free(self, pool: str, index: int) -> bool:
-        """After an edit of perReplica, an entry may hold the address that another replica still has."""
+        """Return whether no other replica or terminating pod has the address of this replica.
+
+        After perReplica is edited, an entry may hold an address that another replica still uses.
+        """
         address = self.bundle.pools[pool].own_address(index)
         others = (replica.address for replica in self.replicas if (replica.pool, replica.index) != (pool, index))
         return address is None or not (address in self.room.taken_addresses or address in others)

@@ -1,4 +1,4 @@
-"""What the planner asks of a strategy, and what it gets back."""
+"""The inputs and outputs of a strategy: Search, Task and Draft."""
 
 from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager, nullcontext
@@ -20,27 +20,27 @@ Runner = Callable[[Callable[..., Any], Any, Mapping[str, Any]], Any]
 
 
 def run_solver(solver: Callable[..., Any], problem: Any, options: Mapping[str, Any]) -> Any:
-    """The plainest Runner."""
+    """Call the solver directly. This is the default Runner."""
     return solver(problem, **options)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Search:
-    """How the optimum is sought."""
+    """The options that control how the solvers run."""
 
     method: str = "auto"
     time_limit: float = 10.0
     gap: float = 1e-4
-    milp: Mapping[str, Any] = field(default_factory=dict)  # `solver` and `write_model`, where the user gave them
-    baselines: bool = False  # also work out what the plan is compared with
+    milp: Mapping[str, Any] = field(default_factory=dict)  # `solver` and `write_model`, for Pooling and VRAN only
+    baselines: bool = False  # also compute the baselines that the plan is compared with
     pareto: bool = False
     patience: float | None = None  # the seconds after which a search that has stopped improving ends
-    quick: bool = False  # only repair, by each model's first answer and its cheapest bound
-    run: Runner = run_solver  # may give the last answer to an equal problem
+    quick: bool = False  # only repair, using each model's first solution and its fastest bound
+    run: Runner = run_solver  # may return a cached solution for an equal problem
     timed: Callable[[], AbstractContextManager[object]] = nullcontext  # entered around all of a strategy's work
 
     def solve(self, solver: Callable[..., T], problem: object, /, **options: Any) -> T:
-        """The solver's answer, with this search's method, time limit and gap unless `options` has others."""
+        """Run the solver with this search's settings, which `options` can override, and return its solution."""
         own = {"method": self.method, "time_limit": self.time_limit, "gap": self.gap}
         if self.patience is not None:
             own |= {"patience": self.patience}
@@ -52,36 +52,45 @@ class Search:
 
 @dataclass(frozen=True)
 class Task:
-    """Place this demand, starting from this fleet."""
+    """The input to a strategy: the demand to place, the current fleet, and the capacity for new replicas."""
 
     snapshot: Snapshot
     demand: Demand
     fleet: Fleet
     capacity: Capacity
-    quick: bool = False  # no saving is looked for, and the wait for one stays as it is
+    quick: bool = False  # look for no saving, and leave the scale-down timer unchanged
 
     def most_replicas(self, pool: str) -> int:
-        """How many replicas the pool can run at present."""
-        at_hand = sum(replica.pool == pool for replica in self.fleet.running + self.fleet.retired)
-        return min(at_hand + self.capacity.pools[pool].count, self.snapshot.bundle.pools[pool].spec.replicas.max)
+        """Return the largest number of replicas that the pool can run now."""
+        existing = sum(replica.pool == pool for replica in self.fleet.running + self.fleet.retired)
+        return min(existing + self.capacity.pools[pool].count, self.snapshot.bundle.pools[pool].spec.replicas.max)
 
     def owner(self, unit: Unit) -> str | None:
-        """The replica that the unit is on. An area that is spread over several belongs to the one with most of it."""
+        """Return the unit's current replica, or None. A split area belongs to the one with most of its gNBs."""
         return unit.owner(self.fleet.owners)
 
     @cached_property
-    def held_still(self) -> frozenset[str]:
-        """The replicas that no saving may touch: pinned, about to leave their node, or with an oversize gNB."""
+    def frozen_replicas(self) -> frozenset[str]:
+        """The replicas that a saving must not change: pinned, being evicted, or serving an oversize gNB."""
         largest = max(pool.spec.replica.usable_mbps for pool in self.snapshot.bundle.pools.values())
         large = (self.demand.unit(n) for n, mbps in enumerate(self.demand.loads_mbps) if mbps > largest)
         oversize = (self.owner(unit) for unit in large if not unit.optional)
         return frozenset(filter(None, oversize)) | {r.name for r in self.fleet.running if r.pinned or r.evicting}
 
     def when_due(self, repaired: T, save: Callable[[], T | None], *, grew: bool) -> tuple[T, float | None]:
-        """The repaired placement, or the saving on top of it once its time has come; and when the next is due."""
+        """Choose between the repaired placement and a saving, according to the scale-down delay.
+
+        Args:
+            repaired: The placement with only the urgent changes.
+            save: Returns a better placement, or None if there is none.
+            grew: Whether the repair adds a replica.
+
+        Returns:
+            The placement to use, and the time when the next saving is due, or None if none is pending.
+        """
         snapshot, spec = self.snapshot, self.snapshot.bundle.policy.spec
         if not snapshot.readings.fresh or grew:
-            return repaired, None  # after unknown load, or growth, the wait begins anew
+            return repaired, None  # unknown load or a scale-out restarts the delay
         due = snapshot.waits.next_saving_at
         if self.fleet.under_way or self.quick:
             return repaired, due
@@ -94,29 +103,29 @@ class Task:
 
 @dataclass(frozen=True, kw_only=True)
 class Slot:
-    """A replica of the draft. `replica` is the one that runs there now, or None if one must be found."""
+    """A replica in a draft. `replica` is the existing replica that fills the slot, or None if one is needed."""
 
     pool: str
     gnbs: tuple[str, ...]
     replica: Replica | None
-    cores: float | None = None  # what its functions use, where the pod is sized for them
-    overflow: tuple[str, ...] = ()  # unserved gNBs that stay on it all the same
+    cores: float | None = None  # the cores that its functions use, if the pod is sized for them
+    overflow: tuple[str, ...] = ()  # gNBs that count as unserved but are still assigned to it
 
 
 @dataclass(frozen=True, kw_only=True)
 class Draft:
-    """A placement whose new replicas have no names yet. Units are known by their position in the demand."""
+    """A placement whose new replicas have no names yet. Units are identified by their position in the demand."""
 
     slots: tuple[Slot, ...]
     unserved: tuple[int, ...]
     status: Status
     objective: float
     bound: float
-    check: Callable[[], list[str]]  # the model's independent check of this answer
+    check: Callable[[], list[str]]  # runs the model's independent check, and returns the violations
     next_saving_at: float | None = None
     spare_held: bool = False
-    saving_ruled_out: bool = False  # the bound alone shows that a search would find no saving that pays
-    reasons: Mapping[int, tuple[Cause, str]] = field(default_factory=dict)  # where the strategy knows why unserved
+    saving_ruled_out: bool = False  # the lower bound proves that no saving is large enough
+    reasons: Mapping[int, tuple[Cause, str]] = field(default_factory=dict)  # why a unit is unserved, if known
     routes: Routes = field(default_factory=dict)  # a gNB with a route and no slot is served without a replica
-    further_cost_per_hour: float = 0.0  # beyond the prices of the replicas
-    figures: Json = field(default_factory=dict)  # further keys of the plan's document
+    further_cost_per_hour: float = 0.0  # costs other than the replicas' prices
+    figures: Json = field(default_factory=dict)  # the keys that the strategy adds to the plan's JSON

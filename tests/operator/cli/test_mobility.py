@@ -23,7 +23,7 @@ def having(group, **policy):
         ({"pairs": [{"from": "a", "perHour": 1}]}, ["pairs[0].to"]),
         ({"prometheus": QUERY | {"toLabel": "from"}}, ["toLabel", "must differ from fromLabel"]),
         ({"pairs": [*PAIRS, PAIRS[0] | {"to": "bb"}]}, ["GNBGroup city", "bb (pairs[3].to)", "did you mean b?"]),
-        ({"pairs": [PAIRS[0] | {"from": "zzz"}]}, ["zzz (pairs[0].from)", "take the pair out"]),
+        ({"pairs": [PAIRS[0] | {"from": "zzz"}]}, ["zzz (pairs[0].from)", "remove the pair"]),
     ],
 )
 def test_bad_handovers_are_refused_by_name(nfplace, handovers, words):

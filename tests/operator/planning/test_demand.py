@@ -3,7 +3,7 @@ import gc
 import pytest
 
 from nfplace.planning.collector import collector_paused
-from nfplace.planning.demand.units import Unit, UnknownLoad, demand_of
+from nfplace.planning.demand.units import LoadEstimator, Unit, demand_of
 from nfplace.planning.planner import plan
 from nfplace.planning.strategy import Search, run_solver
 from tests.operator.builders import bundle, placed, replica, snapshot
@@ -13,7 +13,7 @@ OWNERS = {"a": "edge-0", "b": "edge-1", "d": "edge-1"}
 
 
 def test_the_columns_of_gnbs_are_in_the_order_of_the_ids():
-    demand = demand_of(snapshot(bundle(highLoadMbps=5), LOADS), OWNERS, UnknownLoad())
+    demand = demand_of(snapshot(bundle(highLoadMbps=5), LOADS), OWNERS, LoadEstimator())
     assert (demand.names, demand.loads_mbps, demand.optional_units) == (tuple("abcd"), (10, 2, 1, 40), {1, 2})
     assert demand.units[:2] == (Unit("a", ("a",), 10, False), Unit("b", ("b",), 2, True))
     assert demand.position_of == {"a": 0, "b": 1, "c": 2, "d": 3}
@@ -21,11 +21,11 @@ def test_the_columns_of_gnbs_are_in_the_order_of_the_ids():
     assert demand.held_by(OWNERS) == {"edge-0": [0], "edge-1": [1, 3]}
 
 
-def test_the_columns_of_areas_sum_their_gnbs_and_follow_most_of_them():
+def test_an_area_sums_its_gnbs_loads_and_belongs_to_the_replica_with_most_of_them():
     seen = snapshot(
         bundle(highLoadMbps=5, unit="TrackingArea"), LOADS | {"e": 3}, tacs={"a": 7, "b": 7, "c": 2, "d": 7}
     )
-    demand = demand_of(seen, OWNERS, UnknownLoad())
+    demand = demand_of(seen, OWNERS, LoadEstimator())
     assert demand.units == (Unit("TAC 7", ("a", "b", "d"), 52, False), Unit("TAC 2", ("c",), 1, True))
     assert demand.left_out == ("e",)
     assert demand.position_of == {"a": 0, "b": 0, "c": 1, "d": 0}
@@ -39,7 +39,7 @@ def test_a_gnb_that_turns_back_to_its_published_replica_counts_as_a_move():
     assert (placed(result), result.moves) == ({"edge-0": "ab", "edge-1": "c"}, 1)
 
 
-def test_the_collector_rests_during_a_quick_plan_and_resumes_after_one_that_fails():
+def test_garbage_collection_pauses_during_a_quick_plan_and_resumes_after_a_failure():
     collecting = []
 
     def run(*question):
@@ -53,7 +53,7 @@ def test_the_collector_rests_during_a_quick_plan_and_resumes_after_one_that_fail
     assert gc.isenabled()
 
 
-def test_pauses_that_overlap_as_those_of_threads_do_leave_the_collector_running():
+def test_overlapping_pauses_leave_the_garbage_collector_enabled():
     first, second = collector_paused(), collector_paused()
     first.__enter__()
     second.__enter__()

@@ -2,7 +2,7 @@ from decimal import Decimal
 
 import pytest
 
-from nfplace.planning.room import Room, admits, requests
+from nfplace.planning.room import FreeResources, admits, requests
 from tests.operator.builders import node
 
 
@@ -25,7 +25,7 @@ def test_sidecars_add_up_and_an_init_container_counts_only_if_larger():
 
 def test_the_scarcest_resource_decides_and_a_limit_is_a_request():
     pod = {"containers": [{"resources": {"limits": {"cpu": "100m", "hugepages-1Gi": "2Gi"}}}]}
-    room = Room([node(**{"hugepages-1Gi": 5 * 2**30}), node(), node("-1", **{"hugepages-1Gi": 2**40})])
+    room = FreeResources([node(**{"hugepages-1Gi": 5 * 2**30}), node(), node("-1", **{"hugepages-1Gi": 2**40})])
     assert [room.take(pod, 9), room.take(pod, 9)] == [2, 0]
 
 

@@ -1,6 +1,6 @@
 import pytest
 
-from nfplace.planning.demand.units import UnknownLoad, demand_of
+from nfplace.planning.demand.units import LoadEstimator, demand_of
 from nfplace.planning.replacing.sizing import request_millis, resize
 from nfplace.planning.strategy import Draft, Slot, Task
 from nfplace.planning.supply.capacity import Capacity
@@ -19,7 +19,7 @@ from tests.operator.builders import bundle, replica, snapshot
         (2, "Dedicated", None),
     ],
 )
-def test_a_request_is_whole_eighths_of_the_pools_with_room_to_grow(cores, policy, millis):
+def test_a_cpu_request_is_rounded_up_to_eighths_of_the_pools_request_with_a_margin(cores, policy, millis):
     edge = bundle(pool(size={"cpu": 8, "cpuPolicy": policy})).pools["edge"]
     assert request_millis(Slot(pool="edge", gnbs=(), replica=None, cores=cores), edge) == millis
 
@@ -41,5 +41,7 @@ def test_a_pod_gets_a_successor_when_it_is_outgrown_or_twice_too_large(cores, mo
     fleet = fleet_of(seen)
     slot = Slot(pool="edge", gnbs=("a",), replica=seen.replicas[0], cores=cores)
     draft = Draft(slots=(slot,), unserved=(), status="Optimal", objective=0, bound=0, check=list)
-    (after,) = resize(Task(seen, demand_of(seen, fleet.owners, UnknownLoad()), fleet, Capacity(seen, {})), draft).slots
+    (after,) = resize(
+        Task(seen, demand_of(seen, fleet.owners, LoadEstimator()), fleet, Capacity(seen, {})), draft
+    ).slots
     assert (after.replica is None) == replaced

@@ -23,7 +23,7 @@ def test_the_example_uses_every_split_and_fills_a_link(nfplace):
     assert nfplace(["render", EXAMPLE, "--previous", "last"], last=result.out).out.count("kind: Deployment") == 2
 
 
-def test_a_plan_goes_on_from_the_last(nfplace):
+def test_a_plan_continues_from_the_previous_plan(nfplace):
     quiet = nfplace("plan in.yaml -o json", *scenario.documents(scenario.QUIET[0])).out
     busy = nfplace("plan in.yaml -o json --previous last", *scenario.documents(scenario.BUSY[0]), last=quiet).json()
     assert (json.loads(quiet)["routes"]["a"]["split"], busy["routes"]["a"]["split"], busy["moves"]) == ("S3", "S2", 2)
@@ -49,4 +49,4 @@ def test_a_shortage_does_not_fill_a_cu_to_save_money_nor_claim_a_saving_over_one
     baselines = {each["name"]: each for each in plan["baselines"]}
     assert (plan["status"], [replica["loadMbps"] for replica in plan["replicas"]]) == ("Short", [60])
     assert (baselines["OneCU"]["costPerHour"], baselines["OneCU"]["note"]) == (pytest.approx(plan["costPerHour"]), "")
-    assert baselines["AllAtCU"]["note"] == "it takes the headroom"
+    assert baselines["AllAtCU"]["note"] == "it uses the headroom"

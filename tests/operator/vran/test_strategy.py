@@ -20,7 +20,7 @@ def resources(*pools, group=None, **policy):
 
 
 def edge(**changes):
-    """The scenario's pools, with other fields in the first."""
+    """Return the scenario's pools, with these fields changed in the first."""
     first, second = scenario.POOLS
     return first | {"spec": first["spec"] | changes}, second
 
@@ -31,7 +31,7 @@ def ways(result):
 
 
 def after(result, given, loads, **fields):
-    """The snapshot once that plan has been carried out. `fields` are those of each replica."""
+    """Return the snapshot after the plan has rolled out, with `fields` set on each replica."""
     replicas = [replica(r.name, r.gnbs, cpu_millis=r.cpu_millis, **fields) for r in result.replicas]
     return snapshot(given, loads, *replicas, routes=result.routes, next_saving_at=NOW)
 
@@ -102,7 +102,7 @@ def test_a_change_of_split_is_a_move_and_an_overload_does_not_wait():
     assert (result.moves, ways(result)["a"]) == (1, ("edge", "S2"))
 
 
-def test_a_saving_waits_for_its_time():
+def test_a_saving_waits_for_its_delay():
     given = resources()
     seen = after(plan(snapshot(given, BUSY)), given, QUIET)
     waiting = plan(changed(seen, next_saving_at=None))
@@ -138,7 +138,7 @@ def test_unknown_load_after_a_restart_moves_nothing(loads):
     assert (result.routes, result.moves, result.next_saving_at) == (before.routes, 0, None)
 
 
-def test_only_room_that_exists_is_planned_and_its_lack_is_named():
+def test_a_plan_starts_only_cus_that_fit_on_the_nodes_and_reports_the_shortage():
     result = plan(snapshot(resources(), BUSY, nodes=(node(labels={"nfplace.dev/node-pool": "edge"}),)))
     (unserved,) = result.unserved
     assert (result.status, unserved.id, unserved.cause) == ("Short", "c", Cause.NO_CAPACITY)
@@ -173,7 +173,7 @@ def test_an_optional_du_gives_way():
 @pytest.mark.parametrize(
     ("pools", "policy", "field", "advice"),
     [
-        ((), {"scheme": "CMiS-010"}, "spec.scheme", "take this out"),
+        ((), {"scheme": "CMiS-010"}, "spec.scheme", "remove this field"),
         ((), {"stability": {"spare": True}}, "spec.stability.spare", "raise headroomPercent"),
         ((), {"vran": {"coreSite": "cor"}}, "spec.vran.coreSite", "did you mean core?"),
         ((), {"vran": {"maxOpenCUs": 0, "minCentralisationPercent": 5}}, "spec.vran.minCentral", "raise maxOpenCUs"),
@@ -182,7 +182,7 @@ def test_an_optional_du_gives_way():
         (edge(replicas={"min": 1, "max": 2}), {"vran": {"maxOpenCUs": 0}}, "spec.vran.maxOpenCUs", "raise this"),
     ],
 )
-def test_what_cannot_be_honoured_is_refused(pools, policy, field, advice):
+def test_unsupported_settings_are_rejected(pools, policy, field, advice):
     (problem,) = map(str, contradictions(resources(*pools, **policy)))
     assert problem.startswith(field)
     assert advice in problem

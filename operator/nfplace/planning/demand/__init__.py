@@ -1,1 +1,1 @@
-"""Step 2 of a plan: what is to be served, and which pools it can reach."""
+"""Step 2 of planning: find the load to serve, and the pools that it can reach."""

@@ -1,4 +1,4 @@
-"""The load to expect a little ahead, so that replicas are Ready when it comes."""
+"""Forecast the load a short time ahead, so that replicas are Ready when it arrives."""
 
 import math
 from collections.abc import Mapping
@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from nfplace.planning.snapshot import Load, Snapshot
 
-# How long it takes for today's distance from yesterday to fall to 1/e.
+# The time in which the difference between today's load and yesterday's decays to 1/e.
 _MEMORY_SECONDS = 1800
 
 
@@ -19,12 +19,15 @@ class Past(NamedTuple):
 
 
 def times_to_recall(now: float, ahead: float, period: float) -> tuple[float, float, float]:
-    """In the order of the fields of Past."""
+    """Return the times of the readings that a forecast needs, in the order of Past's fields."""
     return now - ahead, now - period, now - period + ahead
 
 
 def expected_loads(loads: Mapping[str, Load], past: Past, ahead: float) -> dict[str, float]:
-    """The gNBs whose load is expected to rise. A fall is never planned for: it is followed when it comes."""
+    """Return the load forecast `ahead` seconds from now, for each gNB whose load is expected to rise.
+
+    A fall is never forecast. The planner reacts to it when it happens.
+    """
     memory, expected = math.exp(-ahead / _MEMORY_SECONDS), {}
     for gnb, (now, fresh) in loads.items():
         if now is None or not fresh:
@@ -39,7 +42,7 @@ def expected_loads(loads: Mapping[str, Load], past: Past, ahead: float) -> dict[
 
 
 def as_expected(snapshot: Snapshot) -> Snapshot:
-    """The snapshot as if the expected load had come. No guess makes a gNB too large for every replica."""
+    """Return the snapshot with the forecast loads, capped so that no forecast makes a gNB too large to place."""
     largest = max(pool.spec.replica.usable_mbps for pool in snapshot.bundle.pools.values())
     raised = {
         gnb: Load(max(min(mbps, largest), snapshot.readings.loads[gnb].mbps or 0.0))

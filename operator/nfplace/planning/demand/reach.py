@@ -1,4 +1,4 @@
-"""The latency from each gNB to each pool, and which pools that leaves it."""
+"""Compute the latency from each gNB to each pool, and which pools are within maxLatencyMs."""
 
 import math
 from collections.abc import Iterable
@@ -13,7 +13,7 @@ _TOLERANCE_MS = 1e-9  # so that 0.1 + 0.2 is within 0.3
 
 
 def links_of(topology: Topology) -> tuple[Link, ...]:
-    """A link's delay and length stand in for each other, and the coordinates of its ends for both."""
+    """Return the topology's links, deriving a missing delay or length from the other or from coordinates."""
     positions = {site.name: site.position for site in topology.spec.sites}
     links = []
     for link in topology.spec.links or ():
@@ -26,13 +26,13 @@ def links_of(topology: Topology) -> tuple[Link, ...]:
 
 
 def network_of(topology: Topology) -> Network:
-    """The optimizer's view of a topology."""
+    """Convert a topology to the optimizer's Network."""
     return Network((site.name for site in topology.spec.sites), links_of(topology))
 
 
 @per_bundle
 def network_in(bundle: Bundle) -> Network:
-    """That of a bundle with a topology. It keeps the delays that it has found."""
+    """Return the network of a bundle that has a topology. It is cached, along with the delays it has computed."""
     assert bundle.topology is not None
     return network_of(bundle.topology)
 
@@ -44,7 +44,10 @@ def _listed_sites(bundle: Bundle) -> dict[str, str]:
 
 
 class Latencies:
-    """Without a topology every latency is 0. So it is for a placed gNB whose group is unknown after a restart."""
+    """The latencies from gNBs to pools.
+
+    Every latency is 0 without a topology. It is also 0 for a placed gNB whose group is unknown after a restart.
+    """
 
     def __init__(self, snapshot: Snapshot) -> None:
         bundle = snapshot.bundle
@@ -66,15 +69,15 @@ class Latencies:
         return bool(self._site_of)
 
     def site_of(self, gnb: str) -> str | None:
-        """Where the gNB stands, if that is known."""
+        """Return the gNB's site, or None if it is unknown."""
         return self._site_of.get(gnb)
 
     def worst_ms(self, gnbs: Iterable[str], pool: str) -> float:
-        """The largest latency from any of those gNBs to the pool."""
+        """Return the largest latency from any of the gNBs to the pool."""
         sites = set(map(self._site_of.get, gnbs)) if self._site_of else ()
         return max([self._from_site[site][pool] for site in sites if site], default=0.0)
 
     def reach(self, gnbs: Iterable[str], pool: str) -> bool:
-        """Whether all of those gNBs may use the pool."""
+        """Return whether all the gNBs have a path to the pool within maxLatencyMs."""
         worst = self.worst_ms(gnbs, pool)
         return worst < math.inf and worst <= self.limit_ms + _TOLERANCE_MS

@@ -1,4 +1,4 @@
-"""The gNBs as the model sees them: each with a load, and required or not. An unknown load is never 0."""
+"""Group the gNBs into placement units, each with a load. An unknown load is estimated, never taken as 0."""
 
 import math
 from collections import Counter, defaultdict
@@ -17,12 +17,12 @@ from nfplace.planning.memo import per_bundle
 from nfplace.planning.routes import Route
 from nfplace.planning.snapshot import Snapshot
 
-# The least that a placed gNB with no reading is taken to need, as a share of its replica.
+# The minimum load estimated for a replica's gNBs that have no reading, as a share of its capacity.
 _LEAST_SHARE = 1e-4
 
 
 class Unit(NamedTuple):
-    """What moves as one: a gNB, or the gNBs of a tracking area. It is required if any of them is."""
+    """A gNB, or the gNBs of a tracking area, placed together. A unit is required if any of its gNBs is."""
 
     name: str
     gnbs: tuple[str, ...]
@@ -30,7 +30,7 @@ class Unit(NamedTuple):
     optional: bool
 
     def owner(self, owners: Mapping[str, str]) -> str | None:
-        """The replica that it is on. An area that is spread over several belongs to the one with most of it."""
+        """Return the unit's replica, or None. A split area belongs to the replica with most of its gNBs."""
         if len(self.gnbs) == 1:
             return owners.get(self.gnbs[0])
         held = Counter(filter(None, map(owners.get, self.gnbs)))
@@ -39,9 +39,9 @@ class Unit(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Demand:
-    """What is to be served. The units are held in columns, since a network may have 100,000 of them."""
+    """The units to serve. They are stored as columns, because a network may have 100,000 of them."""
 
-    names: tuple[str, ...]  # of the units, in the order of the ids, so that the order of the input changes no plan
+    names: tuple[str, ...]  # of the units, sorted by gNB id so that the input's order does not affect the plan
     areas: tuple[tuple[str, ...], ...] | None  # the gNBs of each unit; None where each is one gNB
     loads_mbps: tuple[float, ...]  # of each unit
     optional_units: frozenset[int]
@@ -49,10 +49,10 @@ class Demand:
     optional: frozenset[str]
     estimates: Mapping[str, float]  # the part of `loads` that is not a reading
     latencies: Latencies
-    left_out: tuple[str, ...]  # gNBs in no unit: they have not even an estimate, or lack the TAC that the policy needs
+    left_out: tuple[str, ...]  # gNBs in no unit: their load cannot be estimated, or they lack a usable TAC
 
     def unit(self, position: int) -> Unit:
-        """One row of the columns."""
+        """Return the unit at this position."""
         name = self.names[position]
         gnbs = (name,) if self.areas is None else self.areas[position]
         return Unit(name, gnbs, self.loads_mbps[position], position in self.optional_units)
@@ -63,19 +63,19 @@ class Demand:
 
     @cached_property
     def position_of(self) -> Mapping[str, int]:
-        """That of each gNB's unit."""
+        """The position of each gNB's unit."""
         if self.areas is None:
             return dict(zip(self.names, range(len(self.names)), strict=True))
         return {gnb: position for position, area in enumerate(self.areas) for gnb in area}
 
     def gnbs_of(self, positions: Iterable[int]) -> tuple[str, ...]:
-        """The gNBs of those units, sorted."""
+        """Return the sorted gNBs of the units at these positions."""
         if self.areas is None:
             return tuple(map(self.names.__getitem__, sorted(positions)))
         return tuple(sorted(chain.from_iterable(map(self.areas.__getitem__, positions))))
 
     def held_by(self, owners: Mapping[str, str]) -> dict[str, list[int]]:
-        """The positions of the units on each replica that has any."""
+        """Return the positions of the units on each replica, omitting empty replicas."""
         on = map(owners.get, self.names) if self.areas is None else (unit.owner(owners) for unit in self.units)
         held: dict[str | None, list[int]] = defaultdict(list)
         for position, owner in enumerate(on if owners else ()):
@@ -83,22 +83,28 @@ class Demand:
         return {owner: positions for owner, positions in held.items() if owner is not None}
 
 
-class UnknownLoad:
-    """A strategy's rules for a placed gNB that has no reading."""
+class LoadEstimator:
+    """Estimates the load of a placed gNB that has no reading. A strategy may override these defaults."""
 
     def estimate(self, route: Route) -> float | None:
-        """What its published route says of its load. With None, it gets a share of what fills its replica."""
+        """Return the load that the gNB's published route implies, or None to use a share of its replica's capacity."""
         return None
 
     def full_mbps(self, bundle: Bundle, pool: NFPool) -> float:
-        """The load that fills a replica of the pool."""
+        """Return the load that fills a replica of the pool."""
         return pool.spec.replica.usable_mbps
 
 
-def demand_of(snapshot: Snapshot, owners: Mapping[str, str], rules: UnknownLoad) -> Demand:
-    """`owners` gives the replica that each placed gNB is on."""
+def demand_of(snapshot: Snapshot, owners: Mapping[str, str], estimator: LoadEstimator) -> Demand:
+    """Build the units to serve from the snapshot's loads.
+
+    Args:
+        snapshot: The policy's resources and readings.
+        owners: The replica of each placed gNB.
+        estimator: Estimates the loads that have no reading.
+    """
     loads = {gnb: load.mbps for gnb, load in snapshot.readings.loads.items() if load.mbps is not None}
-    estimates = _estimates(snapshot, loads, owners, rules) if len(loads) < len(snapshot.readings.loads) else {}
+    estimates = _estimates(snapshot, loads, owners, estimator) if len(loads) < len(snapshot.readings.loads) else {}
     loads |= estimates
 
     optional, by_area = optional_gnbs(snapshot), snapshot.bundle.policy.spec.by_area
@@ -128,7 +134,10 @@ def demand_of(snapshot: Snapshot, owners: Mapping[str, str], rules: UnknownLoad)
 
 
 def optional_gnbs(snapshot: Snapshot) -> frozenset[str]:
-    """Those below highLoadMbps, unless they say otherwise themselves. An unknown load is required."""
+    """Return the optional gNBs: those below highLoadMbps, unless their own `required` field says otherwise.
+
+    A gNB whose load is unknown is required by default.
+    """
     threshold = snapshot.bundle.policy.spec.high_load_mbps
     required, optional = _stated(snapshot.bundle)
     loads = snapshot.readings.loads.items() if threshold else ()
@@ -143,19 +152,20 @@ def _listed(bundle: Bundle) -> dict[str, GNB]:
 
 @per_bundle
 def _stated(bundle: Bundle) -> tuple[frozenset[str], frozenset[str]]:
-    """The gNBs that say that they are required, and those that say that they are not."""
+    """Return the gNBs with `required: true`, and those with `required: false`."""
     stating = [gnb for group in bundle.groups.values() for gnb in group.spec.gnbs or () if gnb.required is not None]
     return frozenset(g.id for g in stating if g.required), frozenset(g.id for g in stating if not g.required)
 
 
 def _estimates(
-    snapshot: Snapshot, readings: Mapping[str, float], owners: Mapping[str, str], rules: UnknownLoad
+    snapshot: Snapshot, readings: Mapping[str, float], owners: Mapping[str, str], estimator: LoadEstimator
 ) -> dict[str, float]:
-    """For the gNBs with no reading: by the route, or else the replica, the stated load, or the mean of the others."""
+    """Estimate each missing load from the gNB's route, its replica, its loadMbps or the mean load, in that order."""
     unread = snapshot.readings.loads.keys() - readings.keys()
     routed = (gnb for gnb in snapshot.routes if gnb in unread)
-    estimates = {gnb: mbps for gnb in routed if (mbps := rules.estimate(snapshot.routes[gnb])) is not None}
-    estimates |= _shares_of_full_replicas(snapshot, {**readings, **estimates} if estimates else readings, owners, rules)
+    estimates = {gnb: mbps for gnb in routed if (mbps := estimator.estimate(snapshot.routes[gnb])) is not None}
+    known = {**readings, **estimates} if estimates else readings
+    estimates |= _shares_of_full_replicas(snapshot, known, owners, estimator)
     listed = _listed(snapshot.bundle)
     typical = math.fsum(readings.values()) / len(readings) if any(readings.values()) else None
     for gnb in unread - estimates.keys():
@@ -178,9 +188,12 @@ def _with_usable_tac(snapshot: Snapshot, gnbs: Iterable[str]) -> list[str]:
 
 
 def _shares_of_full_replicas(
-    snapshot: Snapshot, readings: Mapping[str, float], owners: Mapping[str, str], rules: UnknownLoad
+    snapshot: Snapshot, readings: Mapping[str, float], owners: Mapping[str, str], estimator: LoadEstimator
 ) -> dict[str, float]:
-    """A replica whose load is not all known counts as full up to its headroom: it takes no more, and loses none."""
+    """Share each replica's remaining capacity, less headroom, among its gNBs that have no reading.
+
+    The replica then counts as full, so it neither gains nor loses gNBs.
+    """
     unread = {gnb: name for gnb, name in owners.items() if gnb not in readings}
     if not unread:
         return {}
@@ -191,7 +204,7 @@ def _shares_of_full_replicas(
     bundle, sharers, shares = snapshot.bundle, Counter(unread.values()), {}
     for replica in snapshot.replicas:
         pool = bundle.pools.get(replica.pool)
-        limits = [limit for limit in (replica.usable_mbps, pool and rules.full_mbps(bundle, pool)) if limit]
+        limits = [limit for limit in (replica.usable_mbps, pool and estimator.full_mbps(bundle, pool)) if limit]
         if limits and replica.name in sharers:
             full = min(limits) * (1 - bundle.policy.spec.headroom_percent / 100)
             shares[replica.name] = max(full - read[replica.name], full * _LEAST_SHARE) / sharers[replica.name]

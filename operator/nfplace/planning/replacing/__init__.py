@@ -1,1 +1,1 @@
-"""Step 4 of a plan: successors for the replicas that must go, a few at a time."""
+"""Step 4 of planning: replace the replicas that must go, a few at a time."""

@@ -11,7 +11,7 @@ from nfplace.planning.supply.fleet import Fleet
 
 @dataclass(frozen=True)
 class Replacement:
-    """The draft after this round's share of replacements."""
+    """The draft after this round's replacements, the replicas to restart, and those that cannot be replaced."""
 
     draft: Draft
     restart: frozenset[str] = frozenset()
@@ -21,7 +21,16 @@ class Replacement:
 def replace_outdated(
     task: Task, backed_off: Iterable[str], draft: Draft, redraft: Callable[[Fleet], Draft]
 ) -> Replacement:
-    """`backed_off` are the pools that have failed lately. `redraft` places the same gNBs on another fleet."""
+    """Replace as many outdated replicas as stability.replaceAtOnce and the pools' capacity allow.
+
+    If no successor can start, empty one replica into the others, or else restart it if stability.atMax allows.
+
+    Args:
+        task: The demand, fleet and capacity.
+        backed_off: The pools that have failed recently.
+        draft: The placement before any replacement.
+        redraft: Places the same gNBs on another fleet.
+    """
     snapshot, fleet = task.snapshot, task.fleet
     stability = snapshot.bundle.policy.spec.stability
     due = {
@@ -53,15 +62,15 @@ def replace_outdated(
     blocked = [replica for replica in due.values() if replica.pool not in failing]
     if blocked:
         lightest = min(blocked, key=lambda replica: len(replica.published or ()))
-        if snapshot.readings.fresh and (without := emptied(task, draft, {lightest.name}, redraft)):
+        if snapshot.readings.fresh and (without := draft_without(task, draft, {lightest.name}, redraft)):
             return Replacement(without)
         if stability.at_max == "Restart" and snapshot.address_is_free(lightest.pool, lightest.index):
             return Replacement(draft, restart=frozenset([lightest.name]))
     return Replacement(draft, stuck=tuple(replica.name for replica in due.values()))
 
 
-def emptied(task: Task, draft: Draft, names: Set[str], redraft: Callable[[Fleet], Draft]) -> Draft | None:
-    """The draft without those replicas, if the others can serve all that they served."""
+def draft_without(task: Task, draft: Draft, names: Set[str], redraft: Callable[[Fleet], Draft]) -> Draft | None:
+    """Return a draft without the named replicas, or None if that would leave more gNBs unserved or would not fit."""
     without = redraft(
         replace(task.fleet, running=tuple(other for other in task.fleet.running if other.name not in names))
     )

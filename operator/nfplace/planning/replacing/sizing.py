@@ -16,7 +16,7 @@ _ROOM_TO_GROW = 1.25
 
 
 def request_millis(slot: Slot, pool: NFPool) -> int | None:
-    """The request for a new pod in that slot, or None for the pool's own."""
+    """Return the CPU request in millicores for a new pod in the slot, or None to use the pool's request."""
     size = pool.spec.replica
     if slot.cores is None or size.cpu_policy != "Reserved":
         return None
@@ -26,16 +26,19 @@ def request_millis(slot: Slot, pool: NFPool) -> int | None:
 
 
 def resize(task: Task, draft: Draft) -> Draft:
-    """Give a successor to a pod that has outgrown its request, or needs only half. It is never urgent."""
+    """Replace pods that have outgrown their CPU request or need at most half of it.
+
+    Resizing is never urgent, so it waits until nothing else is changing.
+    """
     snapshot, slots = task.snapshot, list(draft.slots)
     at_rest = len(slots) == len(snapshot.replicas) and all(slot.replica for slot in slots)
     if not at_rest or task.fleet.under_way or not snapshot.readings.fresh:
         return draft
-    if not any(_misfit(task, slot) for slot in slots) or _reroutes(task, draft):
+    if not any(_needs_resize(task, slot) for slot in slots) or _reroutes(task, draft):
         return draft
     for position, slot in enumerate(draft.slots):
         wanted = to_start(slots)
-        if wanted.total() < snapshot.bundle.policy.spec.stability.replace_at_once and _misfit(task, slot):
+        if wanted.total() < snapshot.bundle.policy.spec.stability.replace_at_once and _needs_resize(task, slot):
             wanted[slot.pool] += 1
             if task.capacity.allows(wanted, slot.pool):
                 slots[position] = replace(slot, replica=None)
@@ -43,7 +46,7 @@ def resize(task: Task, draft: Draft) -> Draft:
 
 
 def _reroutes(task: Task, draft: Draft) -> bool:
-    """New routes would have to wait for the successor, and they may relieve an overload."""
+    """Return whether the draft changes a route. That may relieve an overload, so it must not wait for a new pod."""
     before, after = (
         {gnb: (route.split, {path.sites for path in route.paths}) for gnb, route in routes.items()}
         for routes in (task.fleet.routes, draft.routes)
@@ -51,7 +54,7 @@ def _reroutes(task: Task, draft: Draft) -> bool:
     return before != after
 
 
-def _misfit(task: Task, slot: Slot) -> bool:
+def _needs_resize(task: Task, slot: Slot) -> bool:
     replica, fitting = slot.replica, request_millis(slot, task.snapshot.bundle.pools[slot.pool])
     if not (replica and fitting and replica.cpu_millis) or replica.pinned or replica.health != Health.READY:
         return False

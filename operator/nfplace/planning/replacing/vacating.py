@@ -1,18 +1,27 @@
-"""Take replicas off nodes that are leaving, a few at a time and before their pods are evicted."""
+"""Move replicas off nodes that are being drained, a few at a time and before their pods are evicted."""
 
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
 
 from nfplace.planning.placing.recall import to_start
-from nfplace.planning.replacing.outdated import emptied
+from nfplace.planning.replacing.outdated import draft_without
 from nfplace.planning.snapshot import Health, Replica
 from nfplace.planning.strategy import Draft, Task
 from nfplace.planning.supply.fleet import Fleet
 
 
 def vacate(task: Task, draft: Draft, redraft: Callable[[Fleet], Draft]) -> tuple[Draft, dict[str, str]]:
-    """Each gets a successor in its own pool, or else is emptied into others. Also says what holds up the rest."""
+    """Give each replica that must leave its node a successor in its pool, or else move its gNBs to other replicas.
+
+    Args:
+        task: The demand, fleet and capacity.
+        draft: The placement before any replacement.
+        redraft: Places the same gNBs on another fleet.
+
+    Returns:
+        The new draft, and the reason for each replica that cannot be moved.
+    """
     snapshot = task.snapshot
     kept = {slot.replica.name for slot in draft.slots if slot.replica}
     evicting = [replica for replica in snapshot.replicas if replica.evicting and replica.health == Health.READY]
@@ -27,10 +36,10 @@ def vacate(task: Task, draft: Draft, redraft: Callable[[Fleet], Draft]) -> tuple
         if _startable(task, _with_successors(draft, succeeded | {replica.name})):
             succeeded.add(replica.name)
         elif (
-            pool not in tried  # a draft is dear, and the lightest has the best chance
-            and (without := emptied(task, draft, dropped | {replica.name}, redraft))
+            pool not in tried  # drafting is slow, so try only the lightest replica, which has the best chance
+            and (without := draft_without(task, draft, dropped | {replica.name}, redraft))
             and _startable(task, _with_successors(without, succeeded))
-            and not _receives(without, evicting, task)
+            and not _moves_between_evicting(without, evicting, task)
         ):
             draft = without
             dropped.add(replica.name)
@@ -51,13 +60,12 @@ def _with_successors(draft: Draft, names: set[str]) -> Draft:
 
 def _startable(task: Task, draft: Draft) -> bool:
     wanted = to_start(draft.slots)
-    return all(count <= task.capacity.pools[pool].count for pool, count in wanted.items()) and task.capacity.fits(
-        wanted
-    )
+    allowed = all(count <= task.capacity.pools[pool].count for pool, count in wanted.items())
+    return allowed and task.capacity.fits(wanted)
 
 
-def _receives(draft: Draft, evicting: list[Replica], task: Task) -> bool:
-    """Whether gNBs would only go from one replica that must leave to another."""
+def _moves_between_evicting(draft: Draft, evicting: list[Replica], task: Task) -> bool:
+    """Return whether the draft moves a gNB from one replica that is being evicted to another."""
     owners, names = task.fleet.owners, {replica.name for replica in evicting}
     return any(
         owners.get(gnb) in names - {slot.replica.name}

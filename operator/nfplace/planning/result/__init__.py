@@ -1,1 +1,1 @@
-"""Step 5 of a plan: names, figures, reasons and the second check."""
+"""Step 5 of planning: name the replicas, explain the unserved gNBs, and check the plan."""

@@ -1,4 +1,4 @@
-"""The replicas of a draft, with their names and figures."""
+"""Give a draft's replicas their names, loads, costs and power."""
 
 import math
 
@@ -9,7 +9,10 @@ from nfplace.planning.supply.pools import model_pool
 
 
 def replicas_of(task: Task, draft: Draft, restart: frozenset[str]) -> tuple[PlannedReplica, ...]:
-    """In the order of the pools. A new replica takes the lowest number that is free."""
+    """Return the draft's replicas in pool order. A new replica takes the lowest free index.
+
+    `restart` names the replicas to update in place.
+    """
     snapshot, demand = task.snapshot, task.demand
     free = {pool: task.capacity.free_indices(pool) for pool in snapshot.bundle.pools}
     pools = {name: model_pool(pool, 0, None) for name, pool in snapshot.bundle.pools.items()}

@@ -8,7 +8,7 @@ from nfplace.planning.strategy import Draft, Task
 
 
 def explain_unserved(task: Task, draft: Draft) -> tuple[Unserved, ...]:
-    """Required gNBs first, and among them the largest."""
+    """Return the unserved gNBs with their reasons, required ones first and then by descending load."""
     snapshot, demand = task.snapshot, task.demand
     usable = {name: pool.spec.replica.usable_mbps for name, pool in snapshot.bundle.pools.items()}
 
@@ -22,7 +22,7 @@ def explain_unserved(task: Task, draft: Draft) -> tuple[Unserved, ...]:
             replica = "replica" if near == usable else "replica in reach"
             return Cause.TOO_LARGE, f"{load} is more than any {replica} can carry ({max(near.values()):g} Mbps)"
         if unit.optional:
-            return Cause.OPTIONAL, "it is optional, and finds no room that the weights would pay for"
+            return Cause.OPTIONAL, "it is optional, and no replica can take it at a cost that the weights justify"
         limits = "; ".join(f"{pool} {task.capacity.pools[pool].limit}" for pool in large_enough)
         return Cause.NO_CAPACITY, f"no replica has room for {load.removesuffix(',')}: {limits}"
 
@@ -31,7 +31,7 @@ def explain_unserved(task: Task, draft: Draft) -> tuple[Unserved, ...]:
             return Cause.LOAD_UNKNOWN, "its load is unknown, and there is nothing to estimate it from"
         if gnb in snapshot.gnbs.tacs:
             return Cause.NO_TAC, f"its TAC {snapshot.gnbs.tacs[gnb]} is wider than the 16 bits that Open5GS compares"
-        return Cause.NO_TAC, "it has no TAC, and tracking areas move as one"
+        return Cause.NO_TAC, "it has no TAC, and the policy places whole tracking areas"
 
     causes = {gnb: why_left_out(gnb) for gnb in demand.left_out}
     for position in draft.unserved:

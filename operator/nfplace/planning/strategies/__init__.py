@@ -1,4 +1,4 @@
-"""The strategies, by the name that a policy gives. Nothing outside this package asks which one it has."""
+"""Look up a strategy by name. Code outside this package never branches on which strategy it has."""
 
 from collections.abc import Callable, Iterator, Mapping
 from functools import cache
@@ -12,13 +12,13 @@ _NAMES = ("Pooling", "Mobility", "Latency", "VRAN")
 
 @cache
 def _strategy(name: str) -> Strategy:
-    """The class of that name in the package of that name."""
+    """Import and instantiate the named strategy from the subpackage of the same name."""
     strategy: Strategy = getattr(import_module(f"{__name__}.{name.lower()}"), name)()
     return strategy
 
 
 class _Strategies(Mapping[str, Strategy]):
-    """Each is imported when it is first asked for: a plan needs one model, and all four take long to import."""
+    """Imports each strategy on first use, because a plan needs only one and importing all four is slow."""
 
     def __getitem__(self, name: str) -> Strategy:
         if name not in _NAMES:
@@ -36,10 +36,10 @@ STRATEGIES: Mapping[str, Strategy] = _Strategies()
 
 
 def strategy_of(policy: PlacementPolicy) -> Strategy:
-    """The one that it names."""
+    """Return the strategy that the policy names."""
     return STRATEGIES[policy.spec.strategy]
 
 
 def names_of(able: Callable[[Strategy], object]) -> str:
-    """Those that can do something, for a message."""
+    """Return the names of the strategies for which `able` is true, joined by "or" for a message."""
     return " or ".join(name for name, strategy in STRATEGIES.items() if able(strategy))

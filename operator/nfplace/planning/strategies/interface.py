@@ -1,4 +1,4 @@
-"""All that the rest of nfplace may know of a strategy. The defaults are those of one that only maps gNBs."""
+"""The interface between a strategy and the rest of nfplace. The defaults suit a strategy that plans no routes."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -9,7 +9,7 @@ from nfplace.api import NFPool
 from nfplace.api.base import Json
 from nfplace.api.bundle import Bundle
 from nfplace.api.problems import Problem
-from nfplace.planning.demand.units import UnknownLoad, demand_of
+from nfplace.planning.demand.units import LoadEstimator, demand_of
 from nfplace.planning.routes import Route, Routes
 from nfplace.planning.snapshot import Snapshot
 from nfplace.planning.strategy import Draft, Search, Task
@@ -22,7 +22,10 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Sweep:
-    """What `nfplace sweep` prints: the document for a snapshot, a method and a time limit, and its view."""
+    """A strategy's support for `nfplace sweep`.
+
+    `document` builds the JSON from a snapshot, a method and a time limit. `view` renders it for a terminal.
+    """
 
     document: Callable[[Snapshot, str, float], Json]
     view: Callable[[Json], "RenderableType"]
@@ -30,19 +33,19 @@ class Sweep:
 
 @dataclass(frozen=True, kw_only=True)
 class FixedPlan:
-    """A plan that carries a whole trace, where a packing of replicas cannot stand for the strategy."""
+    """One plan for a whole trace: replay's baseline for a strategy that does more than pack gNBs into replicas."""
 
     hosted: Mapping[str, Sequence[str]]  # by pool, the gNBs of its one replica
     routes: Routes
-    short: bool
+    short: bool  # some gNB is unserved
     bound_per_hour: float
     further_cost_per_hour: Callable[[Mapping[str, float]], float]  # given each gNB's load
     description: str
     note: str
 
 
-class Strategy(UnknownLoad, ABC):
-    """Turns resources into its model's problem, and the answer into a draft. The figures come with the draft."""
+class Strategy(LoadEstimator, ABC):
+    """Converts resources to an optimizer's problem, and its solution to a draft."""
 
     methods: ClassVar[tuple[str, ...]]
 
@@ -52,37 +55,40 @@ class Strategy(UnknownLoad, ABC):
     plans_routes: ClassVar[bool] = False
     plans_load_left_behind: ClassVar[bool] = False
     one_replica_per_pool: ClassVar[bool] = False
-    needs_replicas: ClassVar[bool] = True  # as opposed to serving some gNBs with none
+    needs_replicas: ClassVar[bool] = True  # False if it can serve a gNB without a replica
     sweep: ClassVar[Sweep | None] = None
 
-    # What replay may compare it with. Each completes a sentence.
+    # Phrases for replay's messages: what a fixed mapping ignores, and why an HPA is not a valid baseline.
     fixed_mapping_ignores: ClassVar[str | None] = None
     no_hpa_since: ClassVar[str | None] = None
 
     @abstractmethod
     def draft(self, task: Task, search: Search) -> Draft:
-        """Mend what cannot wait, and take a saving whose time has come."""
+        """Return a placement with the urgent repairs, and with a saving if one is due."""
 
     def problems(self, bundle: Bundle) -> list[Problem]:
-        """Why it cannot plan resources that are otherwise sound."""
+        """Return the reasons why this strategy cannot plan resources that are otherwise valid."""
         return []
 
     def may_run(self, bundle: Bundle, replicas: Sequence[NFPool]) -> bool:
-        """Whether its own limits, which the replicas after the first keep to, allow the first too."""
+        """Return whether the strategy's limits allow adding `replicas[0]` to the rest, which are within them."""
         return True
 
     def load_behind(self, route: Route) -> float | None:
-        """The load that a route was planned for, if the route tells that."""
+        """Return the gNB load that the route was planned for, or None if the route does not show it."""
         return None
 
     def view(self, plan: Json) -> Iterable["RenderableType"]:
-        """Its part of a plan's document, in a terminal."""
+        """Render the strategy's part of a plan's JSON for a terminal."""
         return ()
 
     def fixed_plan(self, snapshots: Callable[[], tuple[Snapshot, Snapshot]], search: Search) -> FixedPlan | None:
-        """Its own fixed run for replay. `snapshots` gives one of the gNBs' peaks, and one of their means."""
+        """Return the strategy's own fixed baseline for replay, or None if it has none.
+
+        `snapshots` returns one snapshot with the gNBs' peak loads, and one with their mean loads.
+        """
         return None
 
     def fresh_task(self, snapshot: Snapshot) -> Task:
-        """For a snapshot in which nothing runs."""
+        """Return the task for a snapshot that has no replicas."""
         return Task(snapshot, demand_of(snapshot, {}, self), fleet_of(snapshot), Capacity(snapshot, {}))

@@ -1,1 +1,1 @@
-"""Step 1 of a plan: the replicas that run, and those that may start."""
+"""Step 1 of planning: find the replicas that exist, and how many more may start."""

@@ -1,4 +1,4 @@
-"""A pool whose replica failed starts no other for a while, so that the load goes to pools that work."""
+"""Back off a pool after one of its replicas fails, so that the load goes to pools that work."""
 
 from collections.abc import Iterable
 
@@ -10,13 +10,13 @@ LONGEST_SECONDS = 30 * 60
 
 
 def next_backoffs(snapshot: Snapshot, failed: Iterable[Replica]) -> dict[str, Backoff]:
-    """The snapshot's backoffs, less those that no longer apply, with one more failure for each pool of `failed`."""
+    """Return the backoffs by pool: drop the obsolete ones, and start one for each pool with a failed replica."""
     pools, now = snapshot.bundle.pools, snapshot.now
     backoffs = {
         pool: backoff
         for pool, backoff in snapshot.waits.backoffs.items()
         if pool in pools and backoff.pool_generation == pools[pool].metadata.generation
-        # An expired one is kept for its count, until the pool has had time to fail again.
+        # Keep an expired backoff for its failure count, until the pool has had time to fail again.
         if now < unix_time(backoff.until) + LONGEST_SECONDS + pools[pool].spec.start_timeout.seconds
     }
     for replica in failed:
@@ -33,5 +33,5 @@ def next_backoffs(snapshot: Snapshot, failed: Iterable[Replica]) -> dict[str, Ba
 
 
 def holds(backoff: Backoff | None, now: float) -> bool:
-    """Whether the pool must still wait."""
+    """Return whether the backoff still stops its pool from starting replicas."""
     return backoff is not None and now < unix_time(backoff.until)

@@ -10,7 +10,7 @@ from nfplace.api.base import Json
 from nfplace.api.names import replica_name
 from nfplace.api.policy_status import Backoff
 from nfplace.planning.pods import blueprint_of, with_meter
-from nfplace.planning.room import Room, requests
+from nfplace.planning.room import FreeResources, requests
 from nfplace.planning.snapshot import Snapshot
 from nfplace.planning.supply.backoff import holds
 
@@ -19,37 +19,43 @@ _NO_ROOM = "has no more room on its nodes"
 
 @dataclass(frozen=True)
 class Allowance:
-    """Of one pool. `limit` completes a sentence that begins with the pool's name."""
+    """How many new replicas one pool may start, and what limits it."""
 
     count: int
-    limit: str
-    by_fault: bool = False  # as opposed to a limit that the user chose
+    limit: str  # follows the pool's name in a message, such as "is at replicas.max (3)"
+    by_fault: bool = False  # the limit is a backoff or a lack of nodes, not a setting
 
 
 class Capacity:
-    """Worked out once for a plan. `pools` has each one's allowance, as if no other wanted the same nodes."""
+    """The pools' capacity for new replicas, computed once per plan.
+
+    `pools` holds each pool's allowance, assuming that no other pool competes for the same nodes.
+    """
 
     def __init__(self, snapshot: Snapshot, backoffs: Mapping[str, Backoff]) -> None:
         self._snapshot = snapshot
         self._pods = _pods_to_schedule(snapshot)
-        self._room = Room(snapshot.room.nodes or ())
+        self._room = FreeResources(snapshot.room.nodes or ())
         waiting = Counter(replica.pool for replica in snapshot.replicas if not replica.on_node and not replica.broken)
-        for pool in self._pods:  # those that wait for the scheduler come first
+        for pool in self._pods:  # reserve resources for the pending pods first
             self._take(self._room, pool, waiting[pool])
         existing = Counter(replica.pool for replica in snapshot.replicas if snapshot.counts_against_max(replica))
         self.pools = {pool: self._allowance(pool, existing[pool], backoffs.get(pool)) for pool in snapshot.bundle.pools}
 
     def fits(self, wanted: Mapping[str, int]) -> bool:
-        """Whether the nodes can take so many new replicas of each pool at once."""
+        """Return whether the nodes can take all the `wanted` new replicas, given by pool, at once."""
         room = self._room.copy()
         return all(self._take(room, pool, wanted.get(pool, 0)) == wanted.get(pool, 0) for pool in self._pods)
 
     def allows(self, wanted: Mapping[str, int], pool: str) -> bool:
-        """Whether they fit, and that pool's share of them is within its allowance."""
+        """Return whether the `wanted` replicas fit on the nodes, and those of `pool` are within its allowance."""
         return wanted[pool] <= self.pools[pool].count and self.fits(wanted)
 
     def shared_out(self, wanted: Mapping[str, int]) -> "Capacity":
-        """With allowances that can all be used at once: each pool first gets what it wanted, then what is left."""
+        """Return a copy whose allowances can all be used at once.
+
+        Each pool first gets the replicas that it wanted, and then as many as fit in the remaining resources.
+        """
         room, shared = self._room.copy(), copy.copy(self)
         shared.pools = dict(self.pools)
         granted = {pool: self._take(room, pool, wanted.get(pool, 0)) for pool in self._pods}
@@ -60,7 +66,7 @@ class Capacity:
         return shared
 
     def free_indices(self, pool: str) -> Iterator[int]:
-        """The numbers that a new replica of the pool may have, lowest first."""
+        """Yield the indices that a new replica of the pool may use, lowest first."""
         snapshot = self._snapshot
         used = snapshot.room.taken_names | {replica.name for replica in snapshot.replicas}
         entries = snapshot.bundle.pools[pool].spec.per_replica
@@ -79,12 +85,15 @@ class Capacity:
             limits.append(Allowance(self._take(self._room.copy(), pool, most), _NO_ROOM, by_fault=True))
         return min(limits, key=lambda allowance: allowance.count)
 
-    def _take(self, room: Room, pool: str, count: int) -> int:
+    def _take(self, room: FreeResources, pool: str, count: int) -> int:
         return room.take(self._pods[pool], count, self._snapshot.room.priorities.get(pool, 0))
 
 
 def _pods_to_schedule(snapshot: Snapshot) -> dict[str, Json]:
-    """Of the pools that need room, the largest first. Those of lower priority lead, as they can use less of it."""
+    """Return the pod spec of each pool that needs node resources, in the order in which to reserve them.
+
+    Lower priorities come first, because they can preempt less. Within a priority, the largest pod comes first.
+    """
     pods = {
         name: with_meter(blueprint_of(snapshot.bundle, name, 0).template, pool, "")["spec"]
         for name, pool in snapshot.bundle.pools.items()

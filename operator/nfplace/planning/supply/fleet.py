@@ -1,4 +1,4 @@
-"""The replicas that exist, sorted by what a plan may do with them."""
+"""Classify the existing replicas by what a plan may do with them."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -11,26 +11,31 @@ from nfplace.planning.snapshot import UP_TO_DATE, Health, Replica, Snapshot
 
 @dataclass(frozen=True, kw_only=True)
 class Fleet:
-    """A replica in none of the first three is broken, too small or out of its pool, and can only be removed."""
+    """The existing replicas, and the gNBs' current placement.
+
+    A replica that is not in `running`, `retired` or `last_resort` is broken, too small or no longer in a pool. It can
+    only be removed.
+    """
 
     running: tuple[Replica, ...]  # the placement that the plan starts from
-    retired: tuple[Replica, ...]  # on their way out, but quicker to call back than a new replica is to start
-    last_resort: tuple[Replica, ...]  # outdated or evicting too: called back for less than need, they would never go
-    owners: Mapping[str, str]  # gNB -> the replica that it is on, or on its way to
-    routes: Routes  # likewise; a gNB with a route and no owner is served without a replica
-    settled: Mapping[str, tuple[str, ...]]  # the published gNBs of each replica, unless two claim the same gNB
-    outdated: frozenset[str]  # their pool has changed since they started
-    idle_outdated: frozenset[str]  # those of them that do not serve, so that an update in place interrupts nothing
+    retired: tuple[Replica, ...]  # being removed, but reusing one is faster than starting a new replica
+    # Retired, and also outdated or being evicted. They are reused only in a shortage, or they would never be removed.
+    last_resort: tuple[Replica, ...]
+    owners: Mapping[str, str]  # gNB -> the replica that it is on, or is moving to
+    routes: Routes  # current or pending; a gNB with a route and no owner is served without a replica
+    settled: Mapping[str, tuple[str, ...]]  # the published gNBs of each replica; empty if two claim the same gNB
+    outdated: frozenset[str]  # replicas whose pool has changed since they started
+    idle_outdated: frozenset[str]  # outdated replicas that serve nothing, so they can be updated in place
     newly_failed: tuple[Replica, ...]
 
     @property
     def under_way(self) -> bool:
-        """Whether an earlier plan is still being carried out."""
+        """Whether an earlier plan is still rolling out."""
         return any(replica.incoming or replica.health != Health.READY for replica in self.running)
 
 
 def fleet_of(snapshot: Snapshot) -> Fleet:
-    """Sort the snapshot's replicas."""
+    """Classify the snapshot's replicas, and find each gNB's replica and route."""
     pools = snapshot.bundle.pools
     described = [r for r in snapshot.replicas if r.pool in pools and has_index(pools[r.pool], r.index)]
     outdated = {
@@ -46,7 +51,7 @@ def fleet_of(snapshot: Snapshot) -> Fleet:
         and (replica.health == Health.FAILED or (replica.health == Health.WAITING and replica.published is None))
         and snapshot.address_is_free(replica.pool, replica.index)
     }
-    # The change of the pool may be the very fix for their failure, so they get another start.
+    # The change to the pool may fix their failure, so they get another chance to start.
     described = [replace(r, health=Health.WAITING) if r.name in idle_outdated else r for r in described]
     working = [replica for replica in described if not replica.broken]
 

@@ -1,11 +1,11 @@
-"""A pool as the optimizer sees it."""
+"""Convert an NFPool to the optimizer's Pool."""
 
 from nfplace.api import NFPool
 from nfplace_optimizer import pooling
 
 
 def model_pool(pool: NFPool, most: int, max_units: int | None) -> pooling.Pool:
-    """The optimizer's view of a pool that can run `most` replicas at present."""
+    """Return the optimizer's Pool, limited to `most` replicas of `max_units` units each."""
     size, replicas = pool.spec.replica, pool.spec.replicas
     return pooling.Pool(
         name=pool.name,

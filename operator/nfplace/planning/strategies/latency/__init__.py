@@ -1,4 +1,4 @@
-"""The Latency strategy: a site, a path and a replica for each gNB, at the least mean delay."""
+"""The Latency strategy: choose a site, a path and a replica for each gNB, to minimise the mean delay."""
 
 from functools import partial
 
@@ -15,7 +15,7 @@ from nfplace_optimizer import latency
 
 
 class Latency(Strategy):
-    """Seeks the least mean delay, queues included."""
+    """Minimises the mean delay, including queueing."""
 
     methods = latency.METHODS
     plans_routes = True

@@ -12,7 +12,10 @@ _DIGITS = 9
 
 
 def figures_of(task: Task, problem: latency.Problem, solution: latency.Solution, slots: Sequence[Slot]) -> Json:
-    """The migration time is that of the plan's moves, and of those that an online method made on its way."""
+    """Return Latency's keys for the plan's JSON.
+
+    The migrations include the plan's own moves, and those that an online method made while solving.
+    """
     units, moves = task.demand.units, [*solution.migrations, *_moves(task, slots)]
     return {
         "meanDelayMs": round(solution.objective, _DIGITS),
@@ -27,7 +30,7 @@ def figures_of(task: Task, problem: latency.Problem, solution: latency.Solution,
 
 
 def baselines_of(task: Task, problem: latency.Problem, outcomes: Sequence[latency.Outcome]) -> list[Json]:
-    """Fresh plans, side by side."""
+    """Return the JSON that compares each method's plan from scratch."""
     migration = migration_of(task.snapshot.bundle)
     return [
         {
@@ -46,7 +49,7 @@ def baselines_of(task: Task, problem: latency.Problem, outcomes: Sequence[latenc
 
 
 def _moves(task: Task, slots: Sequence[Slot]) -> list[tuple[int, int]]:
-    """From pool and to pool, for each gNB that changes replica. A broken replica has no state left to copy."""
+    """Return the source and target pool of each moving gNB. Skip broken replicas, which have no state to copy."""
     pools = {name: number for number, name in enumerate(task.snapshot.bundle.pools)}
     pool_of = {r.name: pools[r.pool] for r in task.snapshot.replicas if r.pool in pools and not r.broken}
     return [
@@ -58,7 +61,7 @@ def _moves(task: Task, slots: Sequence[Slot]) -> list[tuple[int, int]]:
 
 
 def _services(task: Task, solution: latency.Solution) -> list[Json]:
-    """A gNB of an area counts with the area's slowest path."""
+    """Return each service's load and delay. A gNB in a tracking area gets the delay of the area's slowest path."""
     served: dict[str, list[tuple[float, float]]] = defaultdict(list)
     for unit, paths, delay in zip(task.demand.units, solution.paths, solution.delays_ms, strict=True):
         for gnb in unit.gnbs if paths else ():

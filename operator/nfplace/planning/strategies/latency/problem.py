@@ -1,4 +1,4 @@
-"""Resources and loads become the optimizer's problem. Its requests are the units of the demand."""
+"""Convert resources and loads to the latency problem. Its requests are the demand's units."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -16,14 +16,16 @@ from nfplace_optimizer import latency
 from nfplace_optimizer.network import Link
 
 _TOLERANCE_MS = 1e-9
-_DEFAULTS, _PLAIN = Latency(), Service()
+_DEFAULTS, _DEFAULT_SERVICE = Latency(), Service()
 
 
 def settings_of(bundle: Bundle) -> Latency:
+    """Return the policy's latency settings, or the defaults."""
     return bundle.policy.spec.latency or _DEFAULTS
 
 
 def migration_of(bundle: Bundle) -> latency.Migration:
+    """Convert the policy's migration settings to the optimizer's model of migration time."""
     migration = settings_of(bundle).migration
     return latency.Migration(
         overhead_ms=migration.overhead_ms,
@@ -34,21 +36,22 @@ def migration_of(bundle: Bundle) -> latency.Migration:
 
 
 def service_of(task: Task, gnb: str) -> Service:
-    """A gNB whose group is unknown after a restart asks for network alone."""
+    """Return the gNB's service. If its group is unknown after a restart, return the default, which needs only Mbps."""
     group = _group_of(task, gnb)
-    return (group and task.snapshot.bundle.groups[group].spec.service) or _PLAIN
+    return (group and task.snapshot.bundle.groups[group].spec.service) or _DEFAULT_SERVICE
 
 
 def problem_of(task: Task) -> latency.Problem:
-    """Pools are in the policy's order."""
+    """Build the latency problem, with the pools in the policy's order."""
     bundle, settings = task.snapshot.bundle, settings_of(task.snapshot.bundle)
     pools = tuple(_pool(task, name) for name in bundle.pools)
     site_of_pool = {pool.name: pool.site for pool in pools}
-    homes = {r.name: site_of_pool[r.pool] for r in task.snapshot.replicas if r.pool in site_of_pool and not r.broken}
+    working = (r for r in task.snapshot.replicas if r.pool in site_of_pool and not r.broken)
+    replica_sites = {replica.name: site_of_pool[replica.pool] for replica in working}
     services: dict[latency.Service, int] = {}
     requests = []
     for unit in task.demand.units:
-        service, traffic = _request(task, unit, homes, pools[0].site)
+        service, traffic = _request(task, unit, replica_sites, pools[0].site)
         requests.append(latency.Request(services.setdefault(service, len(services)), traffic, unit.optional))
     stations = sorted({station for request in requests for station, _ in request.traffic})
     return latency.Problem(
@@ -81,18 +84,18 @@ def _pool(task: Task, name: str) -> latency.Pool:
 
 
 def _request(
-    task: Task, unit: Unit, homes: Mapping[str, str], anywhere: str
+    task: Task, unit: Unit, replica_sites: Mapping[str, str], default_site: str
 ) -> tuple[latency.Service, tuple[tuple[str, float], ...]]:
-    """A placed unit with a gNB of unknown site keeps to the site that it is on."""
+    """Return the unit's service and its traffic by site. A placed unit stays at its site if a gNB's is unknown."""
     bundle, loads = task.snapshot.bundle, [task.demand.loads[gnb] for gnb in unit.gnbs]
-    service = _mixed([_service(bundle, _group_of(task, gnb)) for gnb in unit.gnbs], loads)
+    service = _combined_service([_service(bundle, _group_of(task, gnb)) for gnb in unit.gnbs], loads)
     stations = []
     for gnb in unit.gnbs:
         if (station := task.demand.latencies.site_of(gnb)) is None:
-            home, route = homes.get(task.owner(unit) or ""), task.fleet.routes.get(gnb)
-            service = replace(service, sites=frozenset([home])) if home else service
+            current, route = replica_sites.get(task.owner(unit) or ""), task.fleet.routes.get(gnb)
+            service = replace(service, sites=frozenset([current])) if current else service
             starts = (start for path in (route.paths if route else ()) for start in path.sites[:1])
-            station = next((start for start in starts if _reaches(bundle, start, home)), home or anywhere)
+            station = next((start for start in starts if _reaches(bundle, start, current)), current or default_site)
         stations.append(station)
     return service, tuple(zip(stations, loads, strict=True))
 
@@ -107,8 +110,8 @@ def _group_of(task: Task, gnb: str) -> str | None:
     return _listing_groups(task.snapshot.bundle).get(gnb) or task.snapshot.gnbs.groups.get(gnb)
 
 
-def _mixed(services: Sequence[latency.Service], loads: Sequence[float]) -> latency.Service:
-    """An area asks for the sum of its gNBs' demands, and has the strictest of their limits."""
+def _combined_service(services: Sequence[latency.Service], loads: Sequence[float]) -> latency.Service:
+    """Combine the services of an area's gNBs: sum their demands, and take the strictest of their limits."""
     if len(services) == 1 or len(set(services)) == 1:
         return services[0]
     shares = [mbps / sum(loads) if any(loads) else 1 / len(loads) for mbps in loads]
@@ -130,7 +133,7 @@ def _listing_groups(bundle: Bundle) -> dict[str, str]:
 
 @per_bundle
 def _service(bundle: Bundle, group: str | None) -> latency.Service:
-    service = (group and bundle.groups[group].spec.service) or _PLAIN
+    service = (group and bundle.groups[group].spec.service) or _DEFAULT_SERVICE
     degradation = settings_of(bundle).degradation_percent / 100 if service.degradable else 0.0
     storage = float(service.storage_per_mbps.value) if service.storage_per_mbps else 0.0
     return latency.Service(
@@ -166,7 +169,7 @@ def _sites(bundle: Bundle) -> tuple[latency.Site, ...]:
 
 @per_bundle
 def _paths_from(bundle: Bundle, station: str) -> tuple[latency.Path, ...]:
-    """maxLatencyMs holds for the path that is taken, and not only for the shortest."""
+    """Return the candidate paths to the pools' sites. Each must meet maxLatencyMs, not only the shortest."""
     network, limit = network_in(bundle), bundle.policy.spec.max_latency_ms
     sites = sorted({pool.spec.site for pool in bundle.pools.values() if pool.spec.site})
     return tuple(

@@ -11,13 +11,13 @@ _PHRASES = {
     Limit.SITE_CAPACITY: "the site's limits allow no further replica",
     Limit.BUDGET: "latency.budgetPerHour allows no further replica",
     Limit.SITE_RATE: "limits.serviceRateMbps is used up",
-    Limit.OWN_DELAY: "it would pass its service's maxDelayMs",
-    Limit.OTHERS_DELAY: "it would take others past their maxDelayMs",
+    Limit.OWN_DELAY: "it would exceed its service's maxDelayMs",
+    Limit.OTHERS_DELAY: "it would make other gNBs exceed their maxDelayMs",
 }
 
 
 def reasons_of(task: Task, problem: latency.Problem, solution: latency.Solution) -> dict[int, tuple[Cause, str]]:
-    """A unit that reaches no pool at all is left to the planner's own explanation."""
+    """Return the cause and message for each unserved unit. The planner explains those that reach no pool."""
     reasons = {}
     for position, obstacles in zip(solution.unserved, solution.obstacles, strict=True):
         unit, sites = task.demand.units[position], problem.services[problem.requests[position].service].sites

@@ -1,4 +1,4 @@
-"""The delay of a fresh plan, for each number of sites."""
+"""Compute the delay of a plan from scratch for each number of sites."""
 
 from nfplace.api.base import Json
 from nfplace.planning.plan import UnsafePlanError
@@ -8,7 +8,11 @@ from nfplace_optimizer import latency
 
 
 def sweep_document(task: Task, method: str, time_limit: float) -> Json:
-    """What `nfplace sweep` prints. Its keys are a public contract."""
+    """Return the JSON that `nfplace sweep` prints. Its keys are a public contract.
+
+    Raises:
+        UnsafePlanError: A solution failed the model's check.
+    """
     snapshot = task.snapshot
     points = latency.sweep(problem_of(task), migration_of(snapshot.bundle), method=method, time_limit=time_limit)
     if found := [violation for point in points for violation in latency.check(point.problem, point.solution)]:

@@ -1,4 +1,4 @@
-"""What a policy of the Latency strategy asks of the resources that it names."""
+"""Validate the resources of a policy with the Latency strategy."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -13,12 +13,12 @@ _TOLERANCE = 1e-10
 
 
 def problems(bundle: Bundle) -> list[Problem]:
-    """Settings that the strategy cannot honour, sites that do not exist, and limits that replicas.min breaks."""
-    return [*_foreign_settings(bundle), *_unknown_sites(bundle), *_over_budget(bundle), *_over_site_limits(bundle)]
+    """Return the unsupported settings, the unknown sites, and the limits that replicas.min exceeds."""
+    return [*_unsupported_settings(bundle), *_unknown_sites(bundle), *_over_budget(bundle), *_over_site_limits(bundle)]
 
 
 def may_run(bundle: Bundle, replicas: Sequence[NFPool]) -> bool:
-    """Whether they keep to the budget, and to the limits of the first one's site."""
+    """Return whether the replicas are within the budget, and within the limits of the first replica's site."""
     settings, site = bundle.policy.spec.latency, replicas[0].spec.site
     totals = [(sum(map(full_price, replicas)), settings.budget_per_hour if settings else None)]
     for each in bundle.topology.spec.sites if bundle.topology else ():
@@ -29,27 +29,27 @@ def may_run(bundle: Bundle, replicas: Sequence[NFPool]) -> bool:
 
 
 def replica_resources(pool: NFPool) -> tuple[float, float, float]:
-    """A replica's vCPUs, bytes of storage and usable Mbps."""
+    """Return a replica's vCPUs, bytes of storage and usable Mbps."""
     size = pool.spec.replica
     return float(size.cpu.value), float((size.storage or size.memory).value), size.usable_mbps
 
 
 def site_resources(limits: SiteLimits) -> tuple[float, float, float]:
-    """What a site has of the same three."""
+    """Return a site's limits on vCPUs, bytes of storage and Mbps. An unset limit is infinite."""
     cpu, storage = (float(amount.value) if amount else math.inf for amount in (limits.cpu, limits.storage))
     return cpu, storage, limits.network_mbps or math.inf
 
 
 def full_price(pool: NFPool) -> float:
-    """What a replica counts for in the budget, so that no rise in load can break it."""
+    """Return a replica's hourly price at full load. The budget uses it, so that rising load cannot exceed it."""
     return pool.spec.replica.price_per_hour + pool.spec.replica.usage_price_per_hour
 
 
-def _foreign_settings(bundle: Bundle) -> Iterator[Problem]:
+def _unsupported_settings(bundle: Bundle) -> Iterator[Problem]:
     return pooling_settings(
         bundle,
-        on_weights="Latency weighs only delay; take this out, and set latency.budgetPerHour",
-        on_spare="Latency keeps no spare; take this out, and raise replicas.min",
+        on_weights="Latency weighs only delay; remove this field, and set latency.budgetPerHour",
+        on_spare="Latency keeps no spare; remove this field, and raise replicas.min",
     )
 
 

@@ -21,7 +21,7 @@ _COLUMNS = {
 
 
 def view(plan: Json) -> Iterator[RenderableType]:
-    """The delay and its parts, each service, and the other methods."""
+    """Render the mean delay and its parts, the delay of each service, and the baselines."""
     yield plain(
         f"Mean delay {plan['meanDelayMs']:.4f} ms: {plan['propagationMs']:.4f} propagation, "
         f"{plan['linkQueuesMs']:.4f} in links' queues, {plan['siteQueuesMs']:.4f} in sites' queues"
@@ -45,7 +45,7 @@ def view(plan: Json) -> Iterator[RenderableType]:
 
 
 def sweep_view(sweep: Json) -> RenderableType:
-    """The curve, with a bar for each total."""
+    """Render the sweep as a table, with a bar for each total delay."""
     rows = table(
         ">Sites", "Adds", ">Unserved", ">Links ms", ">Sites ms", ">Migration ms", ">Total ms", ">Cost/h", "Curve"
     )

@@ -8,16 +8,21 @@ from nfplace.planning.strategy import Task
 from nfplace_optimizer import mobility
 
 
-def figures_of(task: Task, problem: mobility.Problem, judged: mobility.Solution, optimum: mobility.Solution) -> Json:
-    """`judged` is the drafted placement. The front marks the goal's choice, which it may not have reached yet."""
+def figures_of(task: Task, problem: mobility.Problem, evaluated: mobility.Solution, optimum: mobility.Solution) -> Json:
+    """Return Mobility's keys for the plan's JSON.
+
+    `evaluated` is the drafted placement. The Pareto front marks the optimum, which the draft may not have reached yet.
+    """
     figures: Json = {
         "goal": problem.goal.value,
-        "relocationsPerHour": _rounded(judged.point.relocations_per_hour),
-        "relocationsBound": _rounded(judged.relocations_bound),
+        "relocationsPerHour": _rounded(evaluated.point.relocations_per_hour),
+        "relocationsBound": _rounded(evaluated.relocations_bound),
         "handoversPerHour": _rounded(math.fsum(per_hour for _, _, per_hour in problem.handovers)),
     }
-    if judged.point.relocations_per_hour > problem.most_relocations:
-        figures["relocationsOverLimit"] = _rounded(judged.point.relocations_per_hour - problem.max_relocations_per_hour)
+    if evaluated.point.relocations_per_hour > problem.most_relocations:
+        figures["relocationsOverLimit"] = _rounded(
+            evaluated.point.relocations_per_hour - problem.max_relocations_per_hour
+        )
     if unknown := model.groups_without_handovers(task.snapshot):
         figures["handoversUnknown"] = unknown
     if optimum.threat:

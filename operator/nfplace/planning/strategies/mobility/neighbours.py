@@ -11,12 +11,15 @@ from nfplace_optimizer.stability import NOISE, State
 
 
 def gather_neighbours(pooler: Pooler, pooled: Pooled, *, as_saving: bool = False) -> Pooled:
-    """The units that move anyway join their handover neighbours. As a saving, any may, within the cap."""
+    """Put the units that are moving anyway on the same replica as their handover neighbours.
+
+    With `as_saving`, any unit may move, up to the limit on moves.
+    """
     placed = frozenset(unit for replica in pooled.replicas for unit in replica.gnbs)
     moving = None if as_saving else placed - pooler.staying(pooled)
     if not pooler.problem.handovers or not (pooler.most_moves if as_saving else moving):
         return pooled
-    # Pools of one site may differ in their cost per Mbps, and then each is gathered by itself.
+    # Pools of one site may differ in their cost per Mbps, so fall back to regrouping within each pool.
     for across_pools in (True, False):
         ceilings, groups = _groups(pooler, pooled, across_pools=across_pools, as_saving=as_saving)
         grouping = Grouping(
@@ -42,8 +45,8 @@ def gather_neighbours(pooler: Pooler, pooled: Pooled, *, as_saving: bool = False
     return pooled
 
 
-def parts_neighbours(pooler: Pooler, pooled: Pooled) -> bool:
-    """Whether there are handovers between two replicas of one site."""
+def separates_neighbours(pooler: Pooler, pooled: Pooled) -> bool:
+    """Return whether any handovers cross between two replicas of the same site."""
     sites = pooler.sites(pooled)
     owners = {unit: position for position, replica in enumerate(pooled.replicas) for unit in replica.gnbs}
     return any(sites[a] == sites[b] and owners.get(a) != owners.get(b) for a, b, _ in pooler.problem.handovers)
@@ -52,7 +55,10 @@ def parts_neighbours(pooler: Pooler, pooled: Pooled) -> bool:
 def _groups(
     pooler: Pooler, pooled: Pooled, *, across_pools: bool, as_saving: bool
 ) -> tuple[tuple[float, ...], tuple[tuple[int, ...], ...]]:
-    """The ceiling of each replica, and the groups. One that is in its headroom, or down, takes no part."""
+    """Return each replica's load limit, and the groups of replicas that may exchange units.
+
+    A replica that is down, or is using its headroom, is in no group.
+    """
     ceilings, groups, line = [], defaultdict(list), 1 - pooled.problem.headroom
     share = line * (1 - NOISE) if as_saving else min(line, 1 - NOISE) if pooler.running else line
     for position, (replica, was) in enumerate(pooler.with_origins(pooled)):
@@ -69,14 +75,14 @@ def _groups(
 
 
 def _taken_mbps(pooled: Pooled, replica: pooling.Replica, was: pooling.Running) -> float:
-    """What the replica carries beyond the gNBs that it is given."""
+    """Return the load on the replica other than that of its assigned units."""
     staying = set(was.gnbs).intersection(pooled.placement.solution.unserved) - pooled.problem.optional
     behind = (mbps for unit, mbps in was.left_behind_mbps.items() if unit not in replica.gnbs)
     return math.fsum([was.other_mbps, *behind, *(pooled.problem.loads_mbps[unit] for unit in staying)])
 
 
 def _holds_spare(pooler: Pooler, pooled: Pooled) -> bool:
-    """Whether the placement still holds the spare room that it claims."""
+    """Return whether the placement still has the spare capacity that it claims."""
     if not pooled.placement.spare_held:
         return True
     running = [

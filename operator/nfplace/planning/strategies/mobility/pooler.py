@@ -1,4 +1,4 @@
-"""Pool each site's units: Pooling, with every unit barred from the pools of the other sites."""
+"""Pack each site's units into replicas, by solving Pooling with each unit restricted to its site's pools."""
 
 import math
 from collections import Counter
@@ -11,11 +11,11 @@ from nfplace.planning.strategy import Search, Task
 from nfplace_optimizer import mobility, pooling
 from nfplace_optimizer.stability import State
 
-SHARE_OF_TIME = 0.1  # for each pooling, and for each gathering of neighbours
+SHARE_OF_TIME = 0.1  # of the time limit, for each pooling solve and each regrouping of neighbours
 
 
 class Pooled(NamedTuple):
-    """A placement, with the pooling problem that it answers and the fresh optimum of that."""
+    """A placement, the pooling problem that it solves, and that problem's optimum when planned from scratch."""
 
     problem: pooling.Problem
     optimum: pooling.Solution
@@ -27,26 +27,31 @@ class Pooled(NamedTuple):
 
 
 class Pooler:
-    """Turns choices of sites into placements, starting from the running one."""
+    """Turns a choice of sites into a placement on replicas, starting from the running placement."""
 
-    def __init__(self, task: Task, search: Search, problem: mobility.Problem, unbarred: pooling.Problem) -> None:
-        self.search, self.problem, self._unbarred = search, problem, unbarred
+    def __init__(self, task: Task, search: Search, problem: mobility.Problem, unrestricted: pooling.Problem) -> None:
+        self.search, self.problem, self._unrestricted = search, problem, unrestricted
         self.running, self.rules = running_of(task), rules_of(task)
-        self.optional, self.most_moves = unbarred.optional, self.rules.most_moves(len(problem.loads_mbps))
+        self.optional, self.most_moves = unrestricted.optional, self.rules.most_moves(len(problem.loads_mbps))
         self._owners = {unit: position for position, replica in enumerate(self.running) for unit in replica.gnbs}
 
-    def pool(self, sites: mobility.Sites | None, witness: Sequence[pooling.Replica] = ()) -> Pooled:
-        """A unit with no site may use any in reach. `witness` is a packing to fall back on if time runs out."""
+    def pool(self, sites: mobility.Sites | None, fallback: Sequence[pooling.Replica] = ()) -> Pooled:
+        """Pack the units into replicas at their sites.
+
+        Args:
+            sites: Each unit's site. A unit with none, or every unit if this is None, may use any site in reach.
+            fallback: A packing to use if the solver runs out of time and serves less.
+        """
         problem, optimum = self._solve(sites or (None,) * len(self.problem.loads_mbps))
-        if witness and optimum.status == pooling.Status.SHORT:
-            optimum = min(optimum, _witnessed(problem, optimum, witness), key=self._short_mbps)
+        if fallback and optimum.status == pooling.Status.SHORT:
+            optimum = min(optimum, _from_packing(problem, optimum, fallback), key=self._short_mbps)
         if self.running or self.rules.spare:
             return Pooled(problem, optimum, pooling.repair(self.start(problem, optimum)))
         fresh = pooling.Placement(solution=optimum, origins=(None,) * len(optimum.replicas), spare_held=False)
         return Pooled(problem, optimum, fresh)
 
-    def held_to_its_sites(self, pooled: Pooled) -> Pooled:
-        """The same placement, such that no saving of Pooling takes a unit to another site."""
+    def with_sites_fixed(self, pooled: Pooled) -> Pooled:
+        """Return the same placement with each unit fixed to its site, so that no Pooling saving moves it to another."""
         problem, optimum = self._solve(self.sites(pooled))
         solution = with_replicas(problem, optimum, pooled.replicas)
         return Pooled(problem, optimum, replace(pooled.placement, solution=solution, saving_ruled_out=False))
@@ -55,7 +60,7 @@ class Pooler:
         return pooling.Start(problem=problem, optimum=optimum, running=self.running, rules=self.rules)
 
     def save(self, pooled: Pooled, *, only_empty_replicas: bool = False) -> Pooled | None:
-        """A saving of Pooling, within the sites."""
+        """Return a Pooling saving that keeps every unit at its site, or None if there is none."""
         rules = replace(self.rules, min_saving=1e9) if only_empty_replicas else self.rules
         saved = pooling.save(replace(self.start(pooled.problem, pooled.optimum), rules=rules), pooled.placement)
         return pooled._replace(placement=saved) if saved else None
@@ -63,50 +68,50 @@ class Pooler:
     def sites(self, pooled: Pooled) -> mobility.Sites:
         return mobility.sites_of(self.problem, pooled.replicas)
 
-    def distress(self, pooled: Pooled) -> tuple[float, int]:
-        """The required Mbps that are unserved, and how many required units have no replica or one that is down."""
+    def shortfall(self, pooled: Pooled) -> tuple[float, int]:
+        """Return the unserved required Mbps, and the number of required units without a working replica."""
         down = [r for r, was in self.with_origins(pooled) if was and was.state == State.DOWN]
         stranded = {*pooled.placement.solution.unserved, *(unit for replica in down for unit in replica.gnbs)}
         return self._short_mbps(pooled.placement.solution), len(stranded - pooled.problem.optional)
 
     def moved(self, pooled: Pooled) -> set[int]:
-        """The units that leave a running replica, for another or for none."""
+        """Return the units that leave a running replica, whether they move or become unserved."""
         return self._owners.keys() - self.staying(pooled)
 
     def with_origins(self, pooled: Pooled) -> list[tuple[pooling.Replica, pooling.Running | None]]:
-        """Each replica, and what runs there now."""
+        """Pair each planned replica with the running replica that it continues, or with None if it is new."""
         origins = (None if origin is None else self.running[origin] for origin in pooled.placement.origins)
         return list(zip(pooled.replicas, origins, strict=True))
 
     def staying(self, pooled: Pooled) -> set[int]:
-        """The units that keep their replica."""
+        """Return the units that keep their replica."""
         placed = zip(pooled.replicas, pooled.placement.origins, strict=True)
         return {unit for replica, origin in placed for unit in replica.gnbs if self._owners.get(unit, -1) == origin}
 
     def _solve(self, sites: mobility.Sites) -> tuple[pooling.Problem, pooling.Solution]:
         problem, seconds = (
-            replace(self._unbarred, forbidden=self._barred(sites)),
+            replace(self._unrestricted, forbidden=self._forbidden_pools(sites)),
             SHARE_OF_TIME * self.search.time_limit,
         )
         return problem, self.search.solve(pooling.solve, problem, method="auto", time_limit=seconds)
 
     def _short_mbps(self, solution: pooling.Solution) -> float:
-        return math.fsum(self.problem.loads_mbps[unit] for unit in set(solution.unserved) - self._unbarred.optional)
+        return math.fsum(self.problem.loads_mbps[unit] for unit in set(solution.unserved) - self._unrestricted.optional)
 
-    def _barred(self, sites: mobility.Sites) -> dict[int, frozenset[int]]:
+    def _forbidden_pools(self, sites: mobility.Sites) -> dict[int, frozenset[int]]:
         pools = list(enumerate(self.problem.pool_sites))
         elsewhere = {site: frozenset(pool for pool, own in pools if own != site) for _, site in pools}
-        barred = (
+        forbidden = (
             frozenset(pool for pool, own in pools if row[own] == math.inf) if site is None else elsewhere[site]
             for row, site in zip(self.problem.latency_ms, sites, strict=True)
         )
-        return {unit: own for unit, own in enumerate(barred) if own}
+        return {unit: own for unit, own in enumerate(forbidden) if own}
 
 
-def _witnessed(
+def _from_packing(
     problem: pooling.Problem, like: pooling.Solution, packing: Sequence[pooling.Replica]
 ) -> pooling.Solution:
-    """The required units of the packing, and the empty replicas that `min` asks for."""
+    """Build a solution from the packing's required units, adding empty replicas up to each pool's minimum."""
     replicas = [replace(r, gnbs=tuple(unit for unit in r.gnbs if unit not in problem.optional)) for r in packing]
     counts = Counter(replica.pool for replica in replicas)
     for number, pool in enumerate(problem.pools):
@@ -117,7 +122,7 @@ def _witnessed(
 def with_replicas(
     problem: pooling.Problem, like: pooling.Solution, replicas: Sequence[pooling.Replica]
 ) -> pooling.Solution:
-    """A solution of the same problem as `like`."""
+    """Build a solution with these replicas. `like` is another solution, which supplies the bound and divisors."""
     unserved = set(range(len(problem.loads_mbps))).difference(*(replica.gnbs for replica in replicas))
     objective = pooling.evaluate(problem, replicas, like.divisors)
     return pooling.Solution(

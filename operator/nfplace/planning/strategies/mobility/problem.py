@@ -1,4 +1,4 @@
-"""Resources, loads and handovers as the mobility model's problem. Its gNBs are the units of the demand."""
+"""Convert resources, loads and handovers to the mobility problem. Its gNBs are the demand's units."""
 
 import math
 from collections.abc import Iterator
@@ -12,7 +12,7 @@ from nfplace_optimizer import mobility, pooling
 
 
 def problem_of(task: Task, pooled: pooling.Problem) -> mobility.Problem:
-    """A unit whose own site is unknown may use only the site that serves it."""
+    """Build the mobility problem. A served unit whose own site is unknown may use only the site that serves it."""
     spec, units, latencies = task.snapshot.bundle.policy.spec, task.demand.units, task.demand.latencies
     settings, sites = spec.mobility or Mobility(), site_numbers(task.snapshot)
     a_pool_of = {site: pool for pool, site in sites.items()}
@@ -48,7 +48,7 @@ def problem_of(task: Task, pooled: pooling.Problem) -> mobility.Problem:
 
 
 def serving(problem: mobility.Problem, sites: mobility.Sites) -> mobility.Problem:
-    """The problem of only the units that have a site there."""
+    """Restrict the problem to the units that have a site in `sites`."""
     if None not in sites:
         return problem
     nowhere = (math.inf,) * problem.site_count
@@ -57,20 +57,20 @@ def serving(problem: mobility.Problem, sites: mobility.Sites) -> mobility.Proble
 
 
 def site_numbers(snapshot: Snapshot) -> dict[str, int]:
-    """The site of each pool. Sites are numbered in the order of their first pools."""
+    """Return the site number of each pool. Sites are numbered in the order of their first pools."""
     numbers: dict[str | None, int] = {}
     return {name: numbers.setdefault(pool.spec.site, len(numbers)) for name, pool in snapshot.bundle.pools.items()}
 
 
 def running_sites(task: Task) -> mobility.Sites:
-    """The site that serves each unit, or did until its replica was lost."""
+    """Return the site that serves each unit, or that served it until its replica was lost."""
     sites = site_numbers(task.snapshot)
     site_of = {replica.name: sites.get(replica.pool) for replica in task.snapshot.replicas}
     return tuple(site_of.get(task.owner(unit) or "") for unit in task.demand.units)
 
 
 def groups_without_handovers(snapshot: Snapshot) -> list[str]:
-    """The groups whose handovers are to come from Prometheus, with no reading at hand and no pairs to stand in."""
+    """Return the groups that query Prometheus for handovers, but have no reading and no fallback pairs."""
     stated = {name: group.spec.handovers for name, group in snapshot.bundle.groups.items()}
     return (
         []
@@ -79,13 +79,13 @@ def groups_without_handovers(snapshot: Snapshot) -> list[str]:
     )
 
 
-def informed(task: Task) -> bool:
-    """Whether all handovers are known, and the own site of every served gNB. If not, none moves for mobility."""
+def inputs_known(task: Task) -> bool:
+    """Return whether all handovers and all served gNBs' sites are known. If not, no gNB moves for mobility."""
     return all(map(task.demand.latencies.site_of, task.fleet.owners)) and not groups_without_handovers(task.snapshot)
 
 
 def _handovers(snapshot: Snapshot) -> Iterator[tuple[str, str, float]]:
-    """The snapshot's handovers, if it has any, speak for all groups with a query."""
+    """Yield the handover rates. If there are measured rates, they replace the pairs of every group with a query."""
     yield from ((*pair, per_hour) for pair, per_hour in snapshot.readings.handovers.items())
     for group in snapshot.bundle.groups.values():
         if (own := group.spec.handovers) and not (own.prometheus and snapshot.readings.handovers):

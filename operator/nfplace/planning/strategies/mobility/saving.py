@@ -1,10 +1,10 @@
-"""The improvements that can wait: better sites first, then fewer replicas, then neighbours on one replica."""
+"""Find improvements that are not urgent: better sites, then fewer replicas, then neighbours on one replica."""
 
 from dataclasses import replace
 from functools import cache
 from typing import Any
 
-from nfplace.planning.strategies.mobility.neighbours import gather_neighbours, parts_neighbours
+from nfplace.planning.strategies.mobility.neighbours import gather_neighbours, separates_neighbours
 from nfplace.planning.strategies.mobility.pooler import Pooled, Pooler
 from nfplace.planning.strategies.mobility.problem import serving
 from nfplace_optimizer import mobility
@@ -13,33 +13,45 @@ from nfplace_optimizer.mobility.replan import calmed
 _SHARE_OF_TIME = 0.3
 
 
-def save(pooler: Pooler, mended: Pooled, optimum: mobility.Solution, *, informed: bool) -> Pooled | None:
-    """`optimum` is that of the served units. Unless `informed` of all handovers and sites, none moves for mobility."""
-    if informed and (better := _change_sites(pooler, mended, optimum)):
+def save(pooler: Pooler, repaired: Pooled, optimum: mobility.Solution, *, inputs_known: bool) -> Pooled | None:
+    """Return the first improvement that is worth making, or None.
+
+    Args:
+        pooler: Packs units into replicas.
+        repaired: The placement after the urgent repairs.
+        optimum: The best sites for the served units.
+        inputs_known: Whether all handovers and sites are known. If not, no unit moves for mobility.
+    """
+    if inputs_known and (better := _change_sites(pooler, repaired, optimum)):
         return gather_neighbours(pooler, better)
-    if cheaper := pooler.save(mended):
+    if cheaper := pooler.save(repaired):
         return gather_neighbours(pooler, cheaper)
-    if informed and (gathered := gather_neighbours(pooler, mended, as_saving=True)).replicas != mended.replicas:
+    if inputs_known and (gathered := gather_neighbours(pooler, repaired, as_saving=True)).replicas != repaired.replicas:
         return gathered
     return None
 
 
-def saving_ruled_out(pooler: Pooler, pooled: Pooled, judged: mobility.Solution, *, informed: bool) -> bool:
-    """Whether the bounds leave room for none of the three."""
-    unbeatable = judged.proven and not judged.gap and judged.relocations_bound == judged.point.relocations_per_hour
-    stays = not informed or not pooler.most_moves or (unbeatable and not parts_neighbours(pooler, pooled))
+def saving_ruled_out(pooler: Pooler, pooled: Pooled, evaluated: mobility.Solution, *, inputs_known: bool) -> bool:
+    """Return whether the lower bounds rule out all three kinds of improvement."""
+    optimal = (
+        evaluated.proven and not evaluated.gap and evaluated.relocations_bound == evaluated.point.relocations_per_hour
+    )
+    stays = not inputs_known or not pooler.most_moves or (optimal and not separates_neighbours(pooler, pooled))
     return stays and pooled.placement.saving_ruled_out
 
 
-def _change_sites(pooler: Pooler, mended: Pooled, optimum: mobility.Solution) -> Pooled | None:
-    sites, search = pooler.sites(mended), pooler.search
+def _change_sites(pooler: Pooler, repaired: Pooled, optimum: mobility.Solution) -> Pooled | None:
+    sites, search = pooler.sites(repaired), pooler.search
     problem = serving(pooler.problem, sites)
-    pinned = {unit for replica, was in pooler.with_origins(mended) if was and was.pinned for unit in replica.gnbs}
+    pinned = {unit for replica, was in pooler.with_origins(repaired) if was and was.pinned for unit in replica.gnbs}
 
     @cache
-    def aim(calm: mobility.Problem, **options: Any) -> mobility.Solution:
-        """An optional unit must not go where the weights would drop it: it would be taken back, and move again."""
-        target = search.solve(mobility.solve, calm, **options)
+    def solve_target(restricted: mobility.Problem, **options: Any) -> mobility.Solution:
+        """Solve for the target sites, keeping optional units in place if pooling would drop one at its new site.
+
+        A dropped unit would return to its old site in a later round, and then move again.
+        """
+        target = search.solve(mobility.solve, restricted, **options)
         leaving = {unit for unit in pooler.optional if target.sites[unit] != sites[unit]}
         if leaving and leaving.intersection(pooler.pool(target.sites).optimum.unserved):
             return search.solve(mobility.solve, calmed(problem, sites, pinned | pooler.optional), **options)
@@ -52,19 +64,19 @@ def _change_sites(pooler: Pooler, mended: Pooled, optimum: mobility.Solution) ->
         running=sites,
         pinned=frozenset(pinned),
         time_limit=_SHARE_OF_TIME * search.time_limit,
-        solver=aim,
+        solver=solve_target,
     )
-    # To make room at a site, pooling may have to shift others. Then a shorter step is tried.
-    forced, most_moves = pooler.moved(mended), pooler.most_moves
+    # To make room at a site, pooling may move other units too. If it does harm, retry with fewer moves.
+    forced, most_moves = pooler.moved(repaired), pooler.most_moves
     while most_moves:
         rules = replace(pooler.rules, max_moves=most_moves / max(1, len(sites)))
         if (better := mobility.save(replace(start, rules=rules), sites)) is None:
             break
         stepped = pooler.pool(better)
         moved = pooler.moved(stepped) - forced
-        harmless = pooler.distress(stepped) <= pooler.distress(mended) and not moved & pinned
+        harmless = pooler.shortfall(stepped) <= pooler.shortfall(repaired) and not moved & pinned
         if harmless and moved and (len(moved) <= pooler.most_moves or most_moves == 1):
-            spare_lost = mended.placement.spare_held and not stepped.placement.spare_held
+            spare_lost = repaired.placement.spare_held and not stepped.placement.spare_held
             return None if spare_lost else pooler.save(stepped, only_empty_replicas=True) or stepped
         most_moves //= 2
     return None

@@ -10,12 +10,12 @@ from nfplace.wording import some
 
 
 def view(plan: Json) -> Iterator[RenderableType]:
-    """The relocations, what is amiss with them, and the Pareto front if the plan has one."""
+    """Render the relocation rate, any warnings about it, and the Pareto front if the plan has one."""
     relocations, handovers = plan["relocationsPerHour"], plan["handoversPerHour"]
     share = f", {relocations / handovers:.1%} of the handovers" if handovers else ""
     yield plain(f"{plan['goal']}: {_rate(relocations)} relocations an hour{share}")
     if unknown := plan.get("handoversUnknown"):
-        advice = "list handovers.pairs to stand in for them"
+        advice = "list handovers.pairs as a fallback"
         yield plain(f"The handovers of {some(unknown)} are only in Prometheus, and not counted; {advice}", "yellow")
     elif not handovers:
         yield plain("No handovers are known, so only latency counts; give the groups spec.handovers", "yellow")

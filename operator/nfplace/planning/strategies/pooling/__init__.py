@@ -1,4 +1,4 @@
-"""The Pooling strategy: the cheapest set of replicas, and the gNBs packed into them."""
+"""The Pooling strategy: pack the gNBs into the cheapest set of replicas."""
 
 from nfplace.planning.strategies.interface import Strategy
 from nfplace.planning.strategies.pooling.problem import draft_of, problem_of, rules_of, running_of

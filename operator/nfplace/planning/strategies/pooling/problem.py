@@ -1,4 +1,4 @@
-"""Resources and loads become the optimizer's problem, and its answer a draft placement."""
+"""Convert resources and loads to the pooling problem, and its solution to a draft."""
 
 from collections import defaultdict
 from collections.abc import Mapping
@@ -13,7 +13,7 @@ from nfplace_optimizer.pooling import replan
 
 
 def draft_of(task: Task, problem: pooling.Problem, placement: replan.Placement, due: float | None) -> Draft:
-    """The optimizer's placement, in the names of the resources."""
+    """Convert the optimizer's placement to a draft. `due` is the time when the next saving is due."""
     pools, solution = list(task.snapshot.bundle.pools), placement.solution
     return Draft(
         slots=tuple(
@@ -36,7 +36,7 @@ def draft_of(task: Task, problem: pooling.Problem, placement: replan.Placement, 
 
 
 def problem_of(task: Task) -> pooling.Problem:
-    """Pools are in the policy's order, and the problem's gNBs are the units of the demand."""
+    """Build the pooling problem. Its pools are in the policy's order, and its gNBs are the demand's units."""
     bundle = task.snapshot.bundle
     spec = bundle.policy.spec
     return pooling.Problem(
@@ -57,7 +57,7 @@ def problem_of(task: Task) -> pooling.Problem:
 
 
 def rules_of(task: Task) -> replan.Rules:
-    """The policy's stability, as shares."""
+    """Convert the policy's stability settings to the optimizer's rules, with percentages as fractions."""
     stability = task.snapshot.bundle.policy.spec.stability
     return replan.Rules(
         min_saving=stability.min_saving_percent / 100,
@@ -68,7 +68,7 @@ def rules_of(task: Task) -> replan.Rules:
 
 
 def running_of(task: Task) -> list[replan.Running]:
-    """In the order of the fleet's running replicas."""
+    """Describe the fleet's running replicas to the optimizer, in the same order."""
     fleet, demand, pools = task.fleet, task.demand, list(task.snapshot.bundle.pools)
     still_old = fleet.outdated - fleet.idle_outdated
     held, carried = demand.held_by(fleet.owners), task.snapshot.readings.carried or {}
@@ -83,7 +83,7 @@ def running_of(task: Task) -> list[replan.Running]:
             pool=pools.index(replica.pool),
             gnbs=own,
             state=_state(replica),
-            pinned=replica.name in task.held_still,
+            pinned=replica.name in task.frozen_replicas,
             leaving=bool(replica.evicting),
             usable_mbps=replica.usable_mbps if replica.name in still_old else None,
             left_behind_mbps={unit: mbps for unit, mbps in behind.items() if unit is not None},

@@ -1,4 +1,4 @@
-"""The settings that only Pooling's model has, for the strategies that must refuse them."""
+"""Reject Pooling's settings in the strategies that do not support them."""
 
 from collections.abc import Iterator
 
@@ -7,7 +7,7 @@ from nfplace.api.problems import Problem
 
 
 def pooling_settings(bundle: Bundle, *, on_weights: str, on_spare: str) -> Iterator[Problem]:
-    """One problem for each that the policy sets, with the strategy's own advice."""
+    """Yield a problem for each Pooling setting in the policy, with `on_weights` or `on_spare` as its message."""
     spec = bundle.policy.spec
     given = {"scheme": spec.scheme, "weights": spec.weights, "normalization": spec.normalization == "Fleet"}
     for field in filter(given.get, given):

@@ -1,17 +1,20 @@
-"""The fixed run of a replay: one CU, split and set of paths for each DU, paid for at each step's load."""
+"""Replay's fixed baseline: each DU keeps one CU, split and set of paths, priced at each step's load."""
 
 from dataclasses import replace
 
 from nfplace.planning.routes import Route
 from nfplace.planning.strategies.interface import FixedPlan
-from nfplace.planning.strategies.vran.problem import Posed
+from nfplace.planning.strategies.vran.problem import NamedProblem
 from nfplace.planning.strategy import Search
 from nfplace_optimizer import vran
 from nfplace_optimizer.vran import costs_of
 
 
-def fixed_splits(peaks: Posed, means: Posed, search: Search) -> FixedPlan:
-    """Cost is linear in the load, so a plan that carries every step costs no less than the best for the mean."""
+def fixed_splits(peaks: NamedProblem, means: NamedProblem, search: Search) -> FixedPlan:
+    """Plan once for the peak loads, and take the lower bound from the mean loads.
+
+    Cost is linear in the load, so a plan that carries every step costs at least as much as the optimum for the mean.
+    """
     problem, solution = peaks.problem, search.solve(vran.solve, peaks.problem)
     placed = {gnb: at for gnb, at in zip(peaks.gnbs, solution.placements, strict=True) if at}
     return FixedPlan(
@@ -26,7 +29,7 @@ def fixed_splits(peaks: Posed, means: Posed, search: Search) -> FixedPlan:
 
 
 def _further_cost(problem: vran.Problem, solution: vran.Solution, loads: list[float]) -> float:
-    """All but the prices of the replicas, which the meter knows."""
+    """Return the hourly cost at these loads, without the replicas' prices, which replay adds itself."""
 
     def scaled(at: vran.Placement, planned: float, load: float) -> vran.Placement:
         share = at.split.flow_mbps(load) / (at.split.flow_mbps(planned) or 1.0)

@@ -1,4 +1,4 @@
-"""Resources, loads and the fleet, as the vRAN model sees them."""
+"""Convert resources, loads and the fleet to the vRAN problem."""
 
 import math
 from collections import Counter
@@ -18,16 +18,16 @@ from nfplace_optimizer.network import Link
 
 
 @dataclass(frozen=True)
-class Posed:
-    """The problem, the gNB behind each of its DUs, and the replica of each of its CUs that runs."""
+class NamedProblem:
+    """The vRAN problem, with the gNB id of each DU and the replica of each running CU."""
 
     problem: vran.Problem
     gnbs: tuple[str, ...]
     replicas: Mapping[int, Replica]
 
 
-def pose(task: Task) -> Posed:
-    """A pool that can run no replica at present is no candidate."""
+def problem_of(task: Task) -> NamedProblem:
+    """Build the vRAN problem. A pool that cannot run a replica now is not a candidate CU."""
     bundle, spec = task.snapshot.bundle, task.snapshot.bundle.policy.spec
     settings, (sites, links), at_pool = settings_of(bundle), _network(bundle), _replicas(task)
     core, cores = settings.core_site or sites[0], settings.cores_per_gbps
@@ -61,12 +61,12 @@ def pose(task: Task) -> Posed:
         headroom=spec.headroom_percent / 100,
     )
     replicas = {cu: at_pool[name] for cu, name in enumerate(pools) if name in at_pool}
-    return Posed(problem, tuple(gnb for gnb, _ in members), replicas)
+    return NamedProblem(problem, tuple(gnb for gnb, _ in members), replicas)
 
 
-def start_of(task: Task, posed: Posed, optimum: vran.Solution, search: Search) -> vran.Start:
-    """A DU stays with its pool while one replica of it takes over from another."""
-    fleet, positions = task.fleet, {cu.name: position for position, cu in enumerate(posed.problem.cus)}
+def start_of(task: Task, named: NamedProblem, optimum: vran.Solution, search: Search) -> vran.Start:
+    """Describe the running placement to the optimizer. A DU stays with its pool while the replica is replaced."""
+    fleet, positions = task.fleet, {cu.name: position for position, cu in enumerate(named.problem.cus)}
     cu_of = {replica.name: positions.get(replica.pool) for replica in fleet.running}
     states = {replica.name: each.state for replica, each in zip(fleet.running, pooling.running_of(task), strict=True)}
 
@@ -77,11 +77,11 @@ def start_of(task: Task, posed: Posed, optimum: vran.Solution, search: Search) -
         return vran.Placement(vran.Split(route.split), cu, tuple(vran.Flow(*path) for path in route.paths))
 
     return vran.Start(
-        problem=posed.problem,
+        problem=named.problem,
         optimum=optimum,
-        placements=tuple(map(placement, posed.gnbs)),
-        cus={cu: states[replica.name] for cu, replica in posed.replicas.items()},
-        pinned=frozenset(cu for cu, replica in posed.replicas.items() if replica.name in task.held_still),
+        placements=tuple(map(placement, named.gnbs)),
+        cus={cu: states[replica.name] for cu, replica in named.replicas.items()},
+        pinned=frozenset(cu for cu, replica in named.replicas.items() if replica.name in task.frozen_replicas),
         rules=pooling.rules_of(task),
         gap=search.gap,
         method=search.method,
@@ -92,7 +92,7 @@ def start_of(task: Task, posed: Posed, optimum: vran.Solution, search: Search) -
 
 
 def _replicas(task: Task) -> dict[str, Replica]:
-    """By pool. Of several, the CU is the one that an earlier plan kept, and that has the most gNBs."""
+    """Return each pool's CU replica. Of several, prefer a pinned one, then one not retiring, then the most gNBs."""
     held = Counter(task.fleet.owners.values())
     ranked = sorted(task.fleet.running, key=lambda r: (r.pinned, not r.retiring, held[r.name], -r.index))
     return {replica.pool: replica for replica in ranked}
@@ -119,7 +119,10 @@ def _cu(task: Task, name: str, replica: Replica | None) -> vran.CU:
 
 
 def _site(task: Task, gnb: str) -> str | None:
-    """After a restart, a discovered gNB has no group until its query answers. Its route still says where it stands."""
+    """Return the gNB's site, falling back on its route and then on its replica.
+
+    After a restart, a discovered gNB has no group, and so no site, until its query returns.
+    """
     if site := task.demand.latencies.site_of(gnb):
         return site
     route, known = task.fleet.routes.get(gnb), _network(task.snapshot.bundle)[0]
@@ -130,7 +133,10 @@ def _site(task: Task, gnb: str) -> str | None:
 
 
 def _server(task: Task, gnb: str) -> Mapping[str, float]:
-    """A gNB whose group is not known yet gets the most cores of those that discover at its site, so that it stays."""
+    """Return the `du` settings of the gNB.
+
+    If its group is not known yet, use the discovering group at its site with the most cores, so that it need not move.
+    """
     listed, of_groups = _servers(task.snapshot.bundle)
     if gnb in listed:
         return listed[gnb]
@@ -143,7 +149,7 @@ def _server(task: Task, gnb: str) -> Mapping[str, float]:
 
 @per_bundle
 def _servers(bundle: Bundle) -> tuple[dict[str, dict[str, float]], dict[str, dict[str, float]]]:
-    """The fields of `du`, by listed gNB and by group."""
+    """Return the `du` settings with defaults applied, by listed gNB and by group."""
 
     def over(base: dict[str, float], du: DU | None) -> dict[str, float]:
         return base | du.to_json() if du else base
@@ -161,7 +167,7 @@ def _network(bundle: Bundle) -> tuple[tuple[str, ...], tuple[Link, ...]]:
 
 @per_bundle
 def _link_costs(bundle: Bundle) -> tuple[tuple[str, str, float], ...]:
-    """Parallel links have one price, and are named once."""
+    """Return the routing price per Mbps of each priced link. Parallel links share a price and appear once."""
     assert bundle.topology is not None
     links = {frozenset((link.origin, link.to)): link for link in bundle.topology.spec.links or ()}.values()
     prices = ((link.origin, link.to, link.routing_price_per_gbps_hour) for link in links)

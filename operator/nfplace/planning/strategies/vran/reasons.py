@@ -3,7 +3,7 @@
 from collections import defaultdict
 
 from nfplace.planning.plan import Cause
-from nfplace.planning.strategies.vran.problem import Posed
+from nfplace.planning.strategies.vran.problem import NamedProblem
 from nfplace.planning.strategy import Task
 from nfplace_optimizer import vran
 from nfplace_optimizer.vran import Bar
@@ -23,10 +23,10 @@ _PHRASES = {
 }
 
 
-def reasons_of(task: Task, posed: Posed, solution: vran.Solution) -> dict[int, tuple[Cause, str]]:
-    """For each unserved unit, what stops each split."""
-    refusals = {posed.gnbs[du]: refusal for du, refusal in vran.refusals(posed.problem, solution).items()}
-    candidates = {cu.name for cu in posed.problem.cus}
+def reasons_of(task: Task, named: NamedProblem, solution: vran.Solution) -> dict[int, tuple[Cause, str]]:
+    """Return the cause for each unserved unit, and a message that says what prevents each split."""
+    refusals = {named.gnbs[du]: refusal for du, refusal in vran.refusals(named.problem, solution).items()}
+    candidates = {cu.name for cu in named.problem.cus}
     absent = [f"{pool} {allowance.limit}" for pool, allowance in task.capacity.pools.items() if pool not in candidates]
     reasons = {}
     for position, unit in enumerate(task.demand.units):
@@ -34,7 +34,7 @@ def reasons_of(task: Task, posed: Posed, solution: vran.Solution) -> dict[int, t
             continue
         splits: dict[str, list[str]] = defaultdict(list)
         for obstacle in refusal.obstacles:
-            splits[phrase(posed.problem, obstacle)].append(obstacle.split)
+            splits[phrase(named.problem, obstacle)].append(obstacle.split)
         parts = [f"with {' or '.join(names)}, {why}" for why, names in splits.items()]
         cause = Cause.OPTIONAL if unit.optional else Cause.NO_CAPACITY
         if refusal.even_alone and not absent:
@@ -45,7 +45,7 @@ def reasons_of(task: Task, posed: Posed, solution: vran.Solution) -> dict[int, t
 
 
 def phrase(problem: vran.Problem, obstacle: vran.Obstacle) -> str:
-    """The limit, with its figures."""
+    """Describe the limit that an obstacle stands for, with its numbers."""
     names = {
         "cu": None if obstacle.cu is None else problem.cus[obstacle.cu].name,
         "target": f"the core site {problem.core}" if obstacle.cu is None else "any CU",

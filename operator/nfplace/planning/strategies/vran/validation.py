@@ -1,4 +1,4 @@
-"""What a policy of the VRAN strategy asks of the resources that it names."""
+"""Validate the resources of a policy with the VRAN strategy."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -11,38 +11,38 @@ from nfplace.planning.strategies.pooling.validation import pooling_settings
 
 
 def problems(bundle: Bundle) -> list[Problem]:
-    """Settings that the strategy cannot honour, pools that are no CU sites, and limits that contradict each other."""
-    return [*_foreign_settings(bundle), *_no_cu_sites(bundle), *_impossible_settings(bundle)]
+    """Return the unsupported settings, the pools that cannot be CU sites, and the contradictory limits."""
+    return [*_unsupported_settings(bundle), *_invalid_cu_pools(bundle), *_impossible_settings(bundle)]
 
 
 def may_run(bundle: Bundle, replicas: Sequence[NFPool]) -> bool:
-    """Whether the first is its pool's only CU, and they keep to maxOpenCUs."""
+    """Return whether the first replica is its pool's only CU, and the replicas are within maxOpenCUs."""
     most = settings_of(bundle).max_open_cus
     return all(pool.name != replicas[0].name for pool in replicas[1:]) and (most is None or len(replicas) <= most)
 
 
 def settings_of(bundle: Bundle) -> VRAN:
-    """The policy's own, or the defaults."""
+    """Return the policy's vRAN settings, or the defaults."""
     return bundle.policy.spec.vran or VRAN()
 
 
 def cu_cores(pool: NFPool) -> float:
-    """What the CU has for the functions that it hosts: its vCPUs, up to its CP-load limit."""
+    """Return the cores that a CU has for its functions: its vCPUs, up to its CP-load limit."""
     size = pool.spec.replica
     return float(size.cpu.value) * (size.cp_load.limit_percent / 100 if size.cp_load else 1)
 
 
 def mbps_at_full_cores(bundle: Bundle, pool: NFPool) -> float:
-    """The load that fills the CU's cores if it hosts every function."""
+    """Return the load that fills the CU's cores if it hosts every function."""
     cores = settings_of(bundle).cores_per_gbps
     return 1000 * cu_cores(pool) / total if (total := cores.phy + cores.mac + cores.pdcp) else math.inf
 
 
-def _foreign_settings(bundle: Bundle) -> Iterator[Problem]:
+def _unsupported_settings(bundle: Bundle) -> Iterator[Problem]:
     yield from pooling_settings(
         bundle,
-        on_weights="VRAN weighs only cost; take this out",
-        on_spare="VRAN keeps no spare; take this out, and raise headroomPercent",
+        on_weights="VRAN weighs only cost; remove this field",
+        on_spare="VRAN keeps no spare; remove this field, and raise headroomPercent",
     )
     spec = bundle.policy.spec
     for core in ("router", "open5gs", "free5gc"):
@@ -50,7 +50,7 @@ def _foreign_settings(bundle: Bundle) -> Iterator[Problem]:
             yield Problem(("spec", "steering", core), "this steers UPFs, and VRAN places CUs; use steering.webhook")
 
 
-def _no_cu_sites(bundle: Bundle) -> Iterator[Problem]:
+def _invalid_cu_pools(bundle: Bundle) -> Iterator[Problem]:
     for position, (name, pool) in enumerate(bundle.pools.items()):
         if pool.spec.function != "CU":
             message = f"VRAN places CUs, and the function of NFPool {name} is {pool.spec.function}; set it to CU"

@@ -23,7 +23,7 @@ _BASELINES = {"AllAtDU": "All at the DU", "AllAtCU": "All at the CU", "OneCU": "
 
 
 def view(plan: Json) -> Iterator[RenderableType]:
-    """The splits, the cost by part, the fullest and the dearest links, and the baselines."""
+    """Render the splits, the cost by part, the fullest and the most expensive links, and the baselines."""
     yield from (f"Centralisation {plan['centralisation']:.1%}", "", _splits(plan), "")
     parts = table("Part", ">Cost/h")
     for key, title in _PARTS.items():
@@ -35,10 +35,10 @@ def view(plan: Json) -> Iterator[RenderableType]:
         yield from (_priced_links(priced), "")
     if "baselines" in plan:
         yield from (_baselines(plan), "")
-    if turns := plan.get("bendersIterations"):
-        cuts, last = [turn["cut"] for turn in turns], turns[-1]
+    if iterations := plan.get("bendersIterations"):
+        cuts, last = [each["cut"] for each in iterations], iterations[-1]
         yield (
-            f"Benders: {counted(len(turns), 'turn')}, {cuts.count('feasibility')} with feasibility cuts and "
+            f"Benders: {counted(len(iterations), 'iteration')}, {cuts.count('feasibility')} with feasibility cuts and "
             f"{cuts.count('optimality')} with an optimality cut. "
             f"Lower bound {last['lower']:.6g}, upper {last['upper']:.6g}"
         )
@@ -65,7 +65,7 @@ def _links(links: list[Json]) -> RenderableType:
 
 
 def _priced_links(links: list[Json]) -> RenderableType:
-    title = f"Dearest of {counted(len(links), 'link')} with a price"
+    title = f"Costliest of {counted(len(links), 'link')} with a price"
     rows = table(title, ">Mbps", ">Per Gbps/h", ">Cost/h")
     for link in sorted(links, key=lambda link: -link["mbps"] * link["routingPricePerGbpsHour"])[:_MOST_LINKS]:
         mbps, price = link["mbps"], link["routingPricePerGbpsHour"]
