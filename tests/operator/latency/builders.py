@@ -26,7 +26,7 @@ def discovering(**spec):
 
 
 def due(resources, loads, *replicas, **fields):
-    """A round in which a saving has waited long enough."""
+    """Plan a round in which the scale-down delay has passed."""
     return plan(snapshot(resources, loads, *replicas, next_saving_at=NOW, **fields), SEARCH)
 
 
@@ -35,7 +35,7 @@ def carried_out(result):
 
 
 def ring(seed, mbps=30, gnbs="abcdefghijklmnopqrst", most=3, **policy):
-    """gNBs on a ring of five towns, with a pool in three of them; and their loads."""
+    """Return resources and loads for gNBs on a ring of five towns, three of which have a pool."""
     rng, towns = random.Random(seed), "vwxyz"
     sites = [{"name": town, "limits": {"serviceRateMbps": 400}} for town in towns]
     topology = manifests.topology(sites, *((towns[n - 1], towns[n], rng.uniform(0.1, 1)) for n in range(5)))

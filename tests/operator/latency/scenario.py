@@ -14,7 +14,7 @@ POOLS = [
 POLICY = {"strategy": "Latency", "stability": {"scaleDownDelay": "2s", "drain": "1s", "maxMovesPercent": 50}}
 SERVICE = {"name": "video", "cpuPerMbps": 0.0005, "maxDelayMs": 5}
 
-# Each load, and the gNBs of each replica once the placement has come to rest after the one before.
+# Each load, and the gNBs of each replica once the placement has converged from the previous load.
 STEPS = [
     ({"a": 40, "b": 20, "c": 15}, {"edge-0": ("a", "b", "c")}),
     ({"a": 62, "b": 25, "c": 35}, {"edge-0": ("a", "b"), "core-0": ("c",)}),
@@ -28,5 +28,5 @@ def group(loads):
 
 
 def documents(loads, **policy):
-    """All resources, with those loads as the gNBs' loadMbps."""
+    """Return all resources, with these loads as the gNBs' loadMbps."""
     return [TOPOLOGY, *POOLS, group(loads), manifests.policy(["edge", "core"], topology="metro", **POLICY | policy)]

@@ -1,4 +1,4 @@
-"""Rounds that only repair, in turn with rounds that search."""
+"""Quick rounds, alternating with rounds that search."""
 
 import pickle
 from dataclasses import replace
@@ -24,7 +24,7 @@ def test_an_overload_is_relieved_and_a_new_gnb_placed():
     assert placed(result) == {"edge-0": "ab", "core-0": "cd"}
 
 
-def test_nothing_moves_for_a_saving_and_its_wait_stays():
+def test_a_quick_round_takes_no_saving_and_keeps_its_timer():
     result = quick(two_sites(), LIGHT, *SPLIT)
     assert (result.moves, result.next_saving_at, result.saving_ruled_out) == (0, NOW, False)
 
@@ -61,7 +61,7 @@ def test_the_one_solve_of_a_round_can_be_sent_to_another_process():
 @pytest.mark.parametrize(
     ("mbps", "policy"), [(15, {}), (55, {}), (55, {"highLoadMbps": 50})], ids=["room", "shortage", "optional gNBs"]
 )
-def test_quick_and_searched_rounds_come_to_rest_together(mbps, policy):
+def test_alternating_quick_and_searched_rounds_converge(mbps, policy):
     resources, loads = ring(1, mbps, "abcdefghijkl", most=2, **policy)
     result, history = quick(resources, loads), []
     for _ in range(5):

@@ -53,7 +53,7 @@ def test_the_gnbs_of_a_replica_that_is_down_go_to_a_ready_one_and_the_rest_stay(
     assert placed(plan(snapshot(two_sites(), {"a": 50, "b": 20, "c": 70}, *running))) == {"edge-0": "a", "core-0": "bc"}
 
 
-def test_a_new_gnb_moves_nobody_unless_it_has_no_other_place():
+def test_a_new_gnb_moves_no_others_unless_it_fits_nowhere_else():
     running, loads = replica("edge-0", "a"), {"a": 50, "b": 80}
     assert placed(plan(snapshot(two_sites(), loads, running))) == {"edge-0": "a", "core-0": "b"}
     urgent = two_sites(groups=[serving("a"), serving("b", "control", maxDelayMs=1)])
@@ -133,7 +133,7 @@ def test_steady_and_noisy_load_move_nothing():
 
 
 @pytest.mark.slow
-def test_after_a_peak_capped_rounds_come_to_rest_near_the_optimum():
+def test_after_a_peak_rounds_with_a_move_limit_converge_near_the_optimum():
     resources, loads = ring(0, 22)
     peak = plan(snapshot(resources, ring(10, 38)[1]))
     rested = at_rest(resources, loads, peak)
@@ -143,7 +143,7 @@ def test_after_a_peak_capped_rounds_come_to_rest_near_the_optimum():
 
 
 @pytest.mark.parametrize(("percent", "moves"), [(100, 3), (70, 0)])
-def test_a_rotation_that_no_exchange_begins_is_taken_whole_if_the_cap_allows(percent, moves):
+def test_a_rotation_that_no_single_swap_improves_is_applied_at_once_if_the_move_limit_allows(percent, moves):
     """Each gNB stands at the next site, and may use only that and the one that it is on."""
     pairs = dict(zip("abc", ("xy", "yz", "zx"), strict=True))
     groups = [manifests.group({gnb: 80}, gnb, site=ends[1], service={"sites": [*ends]}) for gnb, ends in pairs.items()]

@@ -104,6 +104,6 @@ def test_a_tracking_area_moves_as_one_with_the_strictest_limit_of_its_gnbs():
     assert placed(result) == {"edge-0": "bc", "core-0": "a"}
 
 
-def test_only_room_that_exists_is_planned_with():
+def test_a_plan_starts_only_replicas_that_fit_on_the_nodes():
     nodes = (node(labels={"nfplace.dev/node-pool": "core"}),)
     assert placed(plan(snapshot(two_sites(), {"a": 50}, nodes=nodes))) == {"core-0": "a"}

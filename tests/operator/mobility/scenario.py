@@ -29,5 +29,5 @@ def group(loads, **handovers):
 
 
 def documents(loads, **policy):
-    """Every resource, as `kubectl apply` takes them."""
+    """Return all resources as manifests for `kubectl apply`."""
     return [TOPOLOGY, *POOLS, group(loads), manifests.policy(["edge", "core"], topology="metro", **POLICY | policy)]

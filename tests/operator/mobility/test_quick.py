@@ -1,4 +1,4 @@
-"""Rounds that only repair, alone and in turn with rounds that search."""
+"""Quick rounds, alone and alternating with rounds that search."""
 
 import pickle
 import random
@@ -23,7 +23,7 @@ def test_a_quick_round_relieves_an_overload_and_places_a_new_gnb():
     assert placed(result) == {"edge-0": "bc", "core-0": "ad"}
 
 
-def test_a_quick_round_takes_no_saving_and_leaves_its_wait_as_it_is():
+def test_a_quick_round_takes_no_saving_and_keeps_its_timer():
     result = plan(snapshot(two_sites(), QUIET, *SPLIT, next_saving_at=NOW), QUICK)
     assert (result.moves, result.next_saving_at, result.status, result.bound) == (0, NOW, "Feasible", 0)
 
@@ -39,7 +39,7 @@ def test_a_saving_is_ruled_out_only_where_there_is_none(running, ruled_out):
     assert plan(now, QUICK).saving_ruled_out == ruled_out == (plan(now).next_saving_at is None)
 
 
-def test_a_saving_is_not_ruled_out_while_neighbours_are_parted_or_a_site_is_needlessly_far():
+def test_a_saving_is_not_ruled_out_while_neighbours_are_separated_or_a_nearer_site_exists():
     parted = snapshot(
         at_edge("abcd", {"ac": 9, "bd": 9}), dict.fromkeys("abcd", 40), replica("edge-0", "ab"), replica("edge-1", "cd")
     )
@@ -74,7 +74,7 @@ def test_every_solve_can_be_sent_to_another_process():
     ids=["growth", "a shortage", "optional gNBs", "both"],
 )
 @pytest.mark.parametrize("seed", [1, pytest.param(2, marks=pytest.mark.slow)])
-def test_quick_and_searched_rounds_in_turn_come_to_rest(goal, growth, high_load_mbps, seed):
+def test_alternating_quick_and_searched_rounds_converge(goal, growth, high_load_mbps, seed):
     resources, loads, handovers = road(goal, seed, highLoadMbps=high_load_mbps)
     result, rng = plan(snapshot(resources, loads, handovers=handovers), QUICK), random.Random(seed)
     loads = {gnb: mbps * growth * rng.uniform(0.6, 1) for gnb, mbps in loads.items()}

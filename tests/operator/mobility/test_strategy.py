@@ -114,14 +114,14 @@ def test_in_a_shortage_the_most_required_load_is_served_and_then_nothing_moves()
     assert placed(due(resources, loads, *carried_out(result))) == placed(result)
 
 
-def test_an_optional_gnb_is_served_only_where_the_weights_pay():
+def test_an_optional_gnb_is_served_only_if_the_weights_justify_it():
     loads = {"a": 85, "b": 85, "c": 8, "d": 4}
     result = plan(snapshot(at_edge("abcd", {"ab": 5, "bd": 1}, highLoadMbps=50, scheme="MCMU91"), loads))
     assert ([gnb.id for gnb in result.unserved], sites(result), result.status) == (["c"], {"edge": "abd"}, "Optimal")
 
 
 @pytest.mark.parametrize(("loads", "most"), [({}, 2), (QUIET, 0)])
-def test_a_plan_comes_back_with_no_gnbs_or_no_replicas(loads, most):
+def test_planning_works_with_no_gnbs_or_no_replicas(loads, most):
     result = plan(snapshot(two_sites(manifests.pool(most=most, site="edge")), loads), Search(pareto=True))
     assert (result.replicas, len(result.unserved)) == ((), len(loads))
 
@@ -206,7 +206,7 @@ def test_a_gnb_whose_site_is_unknown_stays_where_it_is():
     assert due(two_sites(group=group), QUIET, *SPLIT, groups=dict.fromkeys(QUIET, "city")).moves == 1
 
 
-def test_a_reading_takes_the_place_of_the_pairs_beside_its_query():
+def test_measured_handovers_replace_the_fallback_pairs():
     resources = two_sites(group=scenario.group(QUIET, pairs=scenario.PAIRS, **QUERY))
     assert plan(snapshot(resources, BUSY)).objective == 10
     assert plan(snapshot(resources, BUSY, handovers={("a", "d"): 7.0, ("a", "b"): 1.0})).objective == 1
@@ -218,7 +218,7 @@ def test_spare_room_is_kept_at_the_site():
 
 
 def road(goal, seed, **fields):
-    """Twelve gNBs in a row of six towns, with a pool in three of them; and their loads and handovers."""
+    """Return resources, loads and handovers for twelve gNBs in a row of six towns, three of which have a pool."""
     rng, gnbs, towns = random.Random(seed), "abcdefghijkl", "uvwxyz"
     topology = manifests.topology(towns, *((a, b, rng.randint(2, 6)) for a, b in pairwise(towns)))
     group = manifests.group({gnb: {"site": towns[n // 2]} for n, gnb in enumerate(gnbs)}, handovers=QUERY)
@@ -247,7 +247,7 @@ def test_noise_in_loads_and_handovers_moves_nothing_for_mobility(goal):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("goal", ["Fair", "FewestRelocations", "ShortestPath"])
-def test_capped_rounds_come_to_rest_at_the_optimum(goal):
+def test_rounds_with_a_move_limit_converge_to_the_optimum(goal):
     resources, loads, handovers = road(goal, 1)
     running = [replica(f"{town}-{n}", "abcdefghijkl"[2 * k + n :: 6]) for k, town in enumerate("zwu") for n in (0, 1)]
     for _ in range(10):

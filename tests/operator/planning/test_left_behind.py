@@ -25,27 +25,27 @@ def seen(request):
     return make
 
 
-def test_an_overload_that_a_move_will_relieve_starts_no_other(seen):
+def test_an_overload_that_an_earlier_move_will_relieve_causes_no_further_move(seen):
     running = replica("edge-0", "ab"), replica("edge-1", "c")
     carried = {"edge-0": {"a": 40, "b": 40, "c": 55}, "edge-1": {"c": 5}}
     assert placed(plan(seen({"a": 40, "b": 40, "c": 60}, carried, *running))) == {"edge-0": "ab", "edge-1": "c"}
 
 
-def test_one_that_it_will_not_relieve_does_and_only_as_far_as_needed(seen):
+def test_an_overload_that_an_earlier_move_will_not_relieve_moves_only_what_is_needed(seen):
     running = replica("edge-0", "abd"), replica("edge-1", "c")
     carried = {"edge-0": {"a": 40, "b": 40, "d": 30, "c": 55}, "edge-1": {"c": 5}}
     assert plan(seen({"a": 40, "b": 40, "c": 60, "d": 30}, carried, *running)).moves == 1
 
 
 @pytest.mark.parametrize(("left", "replicas"), [(60, 4), (0, 3)])
-def test_what_is_left_behind_takes_up_room(seen, left, replicas):
+def test_load_left_behind_uses_capacity(seen, left, replicas):
     running = replica("edge-0", "ab"), replica("edge-1", "c"), replica("edge-2", "d")
     carried = {"edge-1": {"c": 10, "d": left}}
     assert len(plan(seen({"a": 55, "b": 55, "c": 10, "d": 80}, carried, *running)).replicas) == replicas
 
 
 @pytest.mark.parametrize(("left", "replicas"), [(60, 3), (1, 2)])
-def test_a_saving_waits_for_that_room(seen, left, replicas):
+def test_a_saving_waits_for_the_capacity_that_load_left_behind_uses(seen, left, replicas):
     running = replica("edge-0", "a"), replica("edge-1", "b"), replica("edge-2", "c")
     carried = {"edge-0": {"a": 30, "c": left / 2}, "edge-1": {"b": 40, "c": left / 2}}
     assert len(plan(seen({"a": 30, "b": 40, "c": 85}, carried, *running, next_saving_at=NOW)).replicas) == replicas
@@ -63,7 +63,7 @@ def test_the_traffic_of_unknown_peers_can_overload_a_replica(seen):
 
 
 @pytest.mark.parametrize(("left", "most", "taken"), [(80, 8, "edge-1"), (10, 8, "edge-5"), (80, 3, "edge-5")])
-def test_a_draining_replica_is_called_back_if_it_has_room_or_there_is_no_other(seen, left, most, taken):
+def test_a_draining_replica_is_reused_if_it_has_room_or_there_is_no_other(seen, left, most, taken):
     running = replica("edge-0", "ab"), replica("edge-2", "c"), replica("edge-5", retiring=True, draining_since=NOW)
     result = plan(seen({"a": 60, "b": 60, "c": 85}, {"edge-5": {"c": left}}, *running, most=most))
     assert placed(result).keys() == {"edge-0", "edge-2", taken}
@@ -98,7 +98,7 @@ def test_a_draining_replica_goes_when_its_traffic_has_ended_or_at_the_limit(seen
 
 
 @pytest.mark.parametrize("seed", range(25))
-def test_no_repair_gives_a_gnb_to_a_replica_that_is_full_of_what_was_left(seen, seed):
+def test_no_repair_gives_a_gnb_to_a_replica_that_is_full_of_load_left_behind(seen, seed):
     chance, names = random.Random(seed), [f"edge-{n}" for n in range(4)]
     loads = {gnb: chance.randint(5, 50) for gnb in "abcdefghij"}
     owner = {gnb: chance.choice(names) for gnb in loads}

@@ -1,4 +1,3 @@
-
 import pytest
 
 from nfplace.api.policy_status import unix_time
@@ -31,7 +30,7 @@ def test_the_cp_load_limit_binds_before_capacity():
     assert len(plan(snapshot(resources, {"a": 25, "b": 26})).replicas) == 2
 
 
-def test_a_gnbs_own_required_beats_the_threshold():
+def test_a_gnbs_required_field_overrides_the_threshold():
     city = group({"a": {"required": False}, "b": {"required": True}})
     result = plan(snapshot(bundle(groups=[city], highLoadMbps=50, scheme="CMiS-010"), {"a": 89, "b": 5}))
     assert placed(result) == {"edge-0": "b"}
@@ -75,7 +74,7 @@ def test_a_new_gnb_of_unknown_load_is_estimated_or_else_named():
     assert (blind.status, blind.unserved[0].cause) == ("Short", "LoadUnknown")
 
 
-def test_a_draining_replica_is_called_back_before_a_new_one_starts():
+def test_a_draining_replica_is_reused_before_a_new_one_starts():
     draining = replica("edge-5", retiring=True, draining_since=NOW - 10)
     assert placed(plan(snapshot(bundle(), {"a": 60, "b": 60}, replica("edge-0", "ab"), draining))).keys() == {
         "edge-0",
@@ -90,7 +89,7 @@ def test_a_taken_name_is_skipped_and_per_replica_caps_the_pool():
     assert "no free perReplica entry" in result.unserved[0].reason
 
 
-def test_only_room_that_exists_is_planned_for():
+def test_a_plan_starts_only_replicas_that_fit_on_the_nodes():
     loads = {"a": 60, "b": 60, "c": 60}
     edge, core = (pool(name, price=price, nodeSelector={"pool": name}) for name, price in (("edge", 1), ("core", 3)))
     nodes = (node("0.15", labels={"pool": "edge"}), node(labels={"pool": "core"}))
@@ -163,7 +162,7 @@ def test_once_an_update_in_place_has_failed_no_other_replica_gets_it():
     assert [(replica.name, replica.restart) for replica in result.replicas] == [("edge-0", False)]
 
 
-def test_an_outdated_replica_that_drains_is_called_back_only_for_load_that_has_no_other_place():
+def test_an_outdated_draining_replica_is_reused_only_for_load_that_fits_nowhere_else():
     leaving = replica("edge-1", revision="old", usable_mbps=100, retiring=True, draining_since=NOW)
     resources = bundle(pool(least=2, most=2), stability={"spare": True})
     for load, expected in ((10, {"edge-0"}), (60, {"edge-0", "edge-1"})):

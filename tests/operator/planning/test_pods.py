@@ -36,7 +36,7 @@ def test_each_replica_gets_its_own_values():
     assert pod.address == "edge-1.ran.svc"
 
 
-def test_only_what_the_pod_sees_changes_its_revision():
+def test_only_settings_that_reach_the_pod_change_its_revision():
     revision = pod_of().revision
     assert pod_of(price=9, mbps=5, most=1, address="elsewhere").revision == revision
     assert revision not in {pod_of(size={"cpu": 1}).revision, pod_of(files={"f": ""}).revision}

@@ -1,4 +1,4 @@
-"""Rounds of Pooling that only repair, alone and in turn with those that search."""
+"""Quick rounds of Pooling, alone and alternating with rounds that search."""
 
 import random
 
@@ -36,7 +36,7 @@ def test_nothing_moves_when_nothing_is_wrong_and_the_bound_says_whether_to_searc
 @pytest.mark.parametrize("most", [8, 2], ids=["room", "shortage"])
 @pytest.mark.parametrize("optional_below", [0, 25])
 @pytest.mark.parametrize("seed", range(3))
-def test_quick_and_searched_rounds_in_turn_come_to_rest(seed, optional_below, most):
+def test_alternating_quick_and_searched_rounds_converge(seed, optional_below, most):
     draw = random.Random(seed)
     resources = bundle(pool("edge", most=most), pool("core", 180, 1.5, most=most // 2), highLoadMbps=optional_below)
     loads = {gnb: draw.randint(10, 60) for gnb in "abcdefghijkl"}

@@ -33,7 +33,7 @@ POLICY = {
 }
 CORES = {"a": 0.2, "b": 0.2, "c": 0.068}
 
-# Each load, and once the placement has come to rest after the one before:
+# Each load, and once the placement has converged from the previous load:
 # each DU's pool and split, and the CPU request of each pool's pod in thousandths.
 QUIET = {"a": 400, "b": 100, "c": 50}, {"a": ("edge", "S3"), "b": ("edge", "S2"), "c": (None, "none")}, {"edge": 200}
 BUSY = (
@@ -52,5 +52,5 @@ def group(loads):
 
 
 def documents(loads, **policy):
-    """All resources, with those loads as the gNBs' loadMbps."""
+    """Return all resources, with these loads as the gNBs' loadMbps."""
     return [TOPOLOGY, *POOLS, group(loads), manifests.policy(["edge", "core"], topology="metro", **POLICY | policy)]

@@ -14,7 +14,7 @@ AT_THE_DU = 3 * 0.01 + 0.5 * 4 * 0.05
 
 
 def documents(*prices, load=500, **policy):
-    """One line for each price."""
+    """Return the resources, with one parallel link for each price."""
     topology = manifests.topology(["core", "cell", "hill"])
     topology["spec"]["links"] = [
         *({"from": "core", "to": "cell", "lengthKm": 10} | ({} if each is None else {PRICE: each}) for each in prices),
@@ -50,7 +50,7 @@ def test_a_link_is_paid_by_its_own_price_and_avoided_if_that_is_too_high(nfplace
     assert plan["links"][0].get(PRICE) == (prices[0] if sites == DIRECT else None)
 
 
-def test_the_baselines_pay_it_and_the_table_shows_it_though_length_is_free(nfplace):
+def test_link_prices_apply_to_baselines_and_show_in_the_table_without_a_price_per_km(nfplace):
     given = documents(0.016, vran={"routingPricePerGbpsKmHour": 0, "paths": 1})
     costs = {each["name"]: each["costPerHour"] for each in nfplace("plan in.yaml -o json", *given).json()["baselines"]}
     assert costs["AllAtDU"] == pytest.approx(AT_THE_DU + 0.5 * 0.016)
@@ -67,7 +67,7 @@ def test_a_running_flow_leaves_a_link_whose_price_has_risen_enough(nfplace, pric
     assert plan["costParts"]["routing"] == pytest.approx(0.5 * (price if sites == DIRECT else 0.02))
 
 
-def test_the_fixed_run_of_a_replay_pays_it_at_each_load(nfplace):
+def test_the_fixed_run_of_a_replay_pays_link_prices_at_each_load(nfplace):
     trace = "time,a\n1800000000,250\n1800000600,500\n"
     runs = nfplace("replay in.yaml --trace load -o json", *documents(0.016), load=trace).json()["runs"]
     fixed = next(run for run in runs if run["kind"] == "Fixed")
