@@ -1,7 +1,8 @@
-"""What a release left in a cluster is taken up as it is.
+"""What a release left in a cluster is adopted as it is.
 
 A file in stored/ holds the resources of a run of that release on kind, with their status, and the fields that it
-applied to each object. Never edit one; record another.
+applied to each object. Never edit one; record another. Two releases called themselves 0.1.0, so the later one is named
+by its commit.
 """
 
 import json
@@ -10,6 +11,8 @@ import pytest
 
 from e2e.lab import ROOT
 from e2e.lab.kind import eventually
+from e2e.lab.release import IMAGE
+from e2e.lab.sessions import assert_steered, table
 from e2e.network import Network
 from e2e.watcher import is_ready
 
@@ -31,9 +34,20 @@ def network(kind, operator, stored):
     made.close()
 
 
-def test_an_upgrade_restarts_no_pod_and_moves_no_gnb(kind, network, own_operator, stored):
+def image_of(pod):
+    return pod["spec"]["containers"][0]["image"]
+
+
+def routes(kind, network):
+    return {entry["name"]: (entry["gnbIds"], entry["tacs"]) for entry in table(kind, network.name)["replicas"]}
+
+
+def test_an_upgrade_restarts_no_replica_and_moves_no_gnb(kind, network, own_operator, stored):
     resources = [body for body in stored if body["apiVersion"].startswith("nfplace.dev/")]
     objects = [body for body in stored if body not in resources]
+    router = next((b for b in objects if (b["kind"], b["metadata"]["name"]) == ("Deployment", "upf-router")), None)
+    if router:  # the old release's image is not built here, so its routers run this one under the old name
+        kind.tag_image(IMAGE, image_of(router["spec"]["template"]))
     network.apply(*resources)
     kind.apply(resources, *AS_THE_OPERATOR, "--subresource=status")
     uid = network.get("placementpolicy", "upf")["metadata"]["uid"]
@@ -43,6 +57,7 @@ def test_an_upgrade_restarts_no_pod_and_moves_no_gnb(kind, network, own_operator
 
     def running():
         assert sum(map(is_ready, network.pods().values())) == 3
+        assert sum(map(is_ready, network.routers())) == (2 if router else 0)
 
     eventually(running)
     kind.apply(objects, *AS_THE_OPERATOR)  # the assignment last, as it may name only what is Ready
@@ -50,9 +65,10 @@ def test_an_upgrade_restarts_no_pod_and_moves_no_gnb(kind, network, own_operator
     def state():
         deployments = {body["metadata"]["name"]: body["metadata"]["generation"] for body in network.get("deployments")}
         deployments.pop(own_operator.name, None)
+        deployments.pop("upf-router", None)
         restarts = [pod["status"]["containerStatuses"][0]["restartCount"] for pod in network.pods().values()]
-        smf_file = network.get("configmap", "upf.open5gs-smf")["data"]
-        return network.pod_uids(), restarts, deployments, network.shards(), smf_file
+        steering = routes(kind, network) if router else network.get("configmap", "upf.open5gs-smf")["data"]
+        return network.pod_uids(), restarts, deployments, network.shards(), steering
 
     before = state()
     assert network.assignment() == {"core-0": ["c"], "edge-0": ["a", "b", "e"], "edge-2": ["d"]}
@@ -62,7 +78,13 @@ def test_an_upgrade_restarts_no_pod_and_moves_no_gnb(kind, network, own_operator
         assert own_operator.metric("served_gnbs", network.name) == 5
         assert own_operator.metric("rounds_total", network.name) >= 3
 
+    def routers_are_replaced():
+        assert [image_of(pod) for pod in network.routers() if is_ready(pod)] == [IMAGE] * 2
+        assert_steered(kind, network.name)
+
     eventually(has_planned)
+    if router:
+        eventually(routers_are_replaced)
     assert network.stays(state) == before
     network.condition("Progressing", "False", "Settled")
 
