@@ -69,6 +69,7 @@ nav:
       - reference/library.md
   - Measurements:
       - figures.md
+      - benchmarks.md
   - For contributors:
       - contributors/architecture.md
       - contributors/add-a-strategy.md
