@@ -1,4 +1,4 @@
-# Much traffic, little work for each Mbps, and no hurry.
+# Much traffic, little work for each Mbps, and no tight limit on delay.
 apiVersion: nfplace.dev/v1alpha1
 kind: GNBGroup
 metadata:
@@ -31,7 +31,7 @@ spec:
     - {id: video-airport-3, site: airport, loadMbps: 126}
     - {id: video-airport-4, site: airport, loadMbps: 64}
 ---
-# Machines that need an answer at once and in full.
+# Machines that need a low delay, and must not be degraded.
 apiVersion: nfplace.dev/v1alpha1
 kind: GNBGroup
 metadata:

@@ -1,4 +1,4 @@
-# Small, dear replicas at three sites of the ring, and large, cheap ones far away. The container only sleeps.
+# Small, expensive replicas at three sites of the ring, and large, cheap ones far away. The container only sleeps.
 apiVersion: nfplace.dev/v1alpha1
 kind: NFPool
 metadata:

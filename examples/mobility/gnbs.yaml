@@ -30,7 +30,7 @@ spec:
     - {id: border-2, site: border, loadMbps: 39}
     - {id: border-3, site: border, loadMbps: 21}
   handovers:
-    # To measure them, add a query. The pairs then stand in until its first reading.
+    # To measure them, add a query. The pairs are then used until its first reading.
     # prometheus: {query: "sum by (from, to) (rate(handovers_total[1h])) * 3600"}
     pairs:
       - {from: harbour-1, to: harbour-2, perHour: 540}

@@ -33,7 +33,7 @@ spec:
   template:
     spec:
       containers:
-        # No NWDAF: a stand-in from the operator's image, which only exports what it is told to serve.
+        # Not a real NWDAF: a mock from the operator's image, which only exports what it is told to serve.
         - name: nwdaf-stand-in
           image: nfplace:0.2.0
           command: [python, -m, nfplace.nwdaf_stand_in]

@@ -1,5 +1,5 @@
 # The AMF must find the router and not the SMFs: point the NSSF's nrfId for the slice at http://upf-router:7777.
-# `make demo-sessions` runs this example, with stand-ins for all but the SMFs.
+# `make demo-sessions` runs this example, with mocks for everything except the SMFs.
 apiVersion: nfplace.dev/v1alpha1
 kind: PlacementPolicy
 metadata:

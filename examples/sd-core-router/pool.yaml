@@ -8,7 +8,7 @@ spec:
   nodeSelector:
     nfplace.dev/node-pool: edge
   replicas: {min: 1, max: 4}
-  replica: {cpu: 500m, memory: 64Mi, capacityMbps: 2, pricePerHour: 0.05} # the stand-in's; give your UPF's
+  replica: {cpu: 500m, memory: 64Mi, capacityMbps: 2, pricePerHour: 0.05} # the mock's; give your UPF's
   # The meter has NET_ADMIN, so the namespace must be of the privileged Pod Security level.
   # It cannot see the packets of SD-Core's own BESS UPF: with that one, take the load from the gNBs.
   meter: {}
@@ -21,7 +21,7 @@ spec:
     spec:
       hostname: upf # so the SMF finds the pod's address, which it gives the gNBs for N3, in /etc/hosts
       containers:
-        # No UPF: a stand-in that echoes packets, from e2e/stand_ins/. Put yours here, with N4 on 127.0.0.2.
+        # Not a real UPF: a mock that echoes packets, from e2e/stand_ins/. Put yours here, with N4 on 127.0.0.2.
         - name: upf-stand-in
           image: nfplace:0.2.0
           command: [python, -m, stand_ins.upf, --n4, 127.0.0.2]
