@@ -51,7 +51,7 @@ def router(
     import uvloop
 
     from nfplace.controller import endpoints, logs
-    from nfplace.router.server import Options, Router
+    from nfplace.router.server import Options, RouterServer
     from nfplace.router.tls import Tls
 
     if not 0 <= shutdown_delay <= 3600:
@@ -67,7 +67,7 @@ def router(
         shutdown_delay=shutdown_delay,
     )
     logs.configure(as_json=log_format == LogFormat.JSON, verbose=False)
-    running = Router(options)
+    running = RouterServer(options)
     if metrics_listen:
         option, probes = "--metrics-listen", {"/healthz": running.alive, "/readyz": running.ready}
         address = parse_address(metrics_listen, option)

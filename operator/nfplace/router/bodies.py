@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 import msgspec
 
 from nfplace.api.base import Json
-from nfplace.router.messages import Answer, Request, header
+from nfplace.router.messages import SbiRequest, SbiResponse, header
 
 NAS, NGAP = "application/vnd.3gpp.5gnas", "application/vnd.3gpp.ngap"
 _BOUNDARY = "nfplace-part"
 MULTIPART = f'multipart/related; boundary={_BOUNDARY}; type="application/json"'
 
-_MOST_PARTS = 16
+_MAX_PARTS = 16
 _PARAMETER = re.compile(r';\s*([\w-]+)\s*=\s*(?:"([^"]*)"|([^;\s]*))')
 _END_OF_HEADERS = re.compile(rb"\n\r?\n")
 _JSON_TYPE = re.compile(rb"(?i)\ncontent-type:[ \t]*application/(?:problem\+)?json\b")
@@ -48,24 +48,24 @@ class Body:
         self.data: Json = data if isinstance(data, dict) else {}
 
     def binary(self, key: str) -> bytes:
-        """Return the part that this key of the JSON refers to, which is empty if there is none."""
+        """Return the binary part that this JSON key refers to, or empty bytes if there is none."""
         if not isinstance(wanted := value_at(self.data, key, "contentId"), str):
             return b""
         named = (part for part in self._parts if part.content_id == wanted.strip("<>").encode())
         return next((self._body[part.start : part.end] for part in named), b"")
 
     def with_data(self, data: Json) -> bytes:
-        """Return the body with other JSON, and its binary parts as they are."""
+        """Return the body with its JSON replaced by `data` and its binary parts unchanged."""
         return self._body[: self._root.start] + msgspec.json.encode(data) + self._body[self._root.end :]
 
 
-def body_of(message: Request | Answer) -> Body:
+def body_of(message: SbiRequest | SbiResponse) -> Body:
     """Read the body of a message by its content type."""
     return Body(header(message, "content-type"), message.body)
 
 
 def value_at(value: Any, *keys: str) -> Any:
-    """Return what those keys lead to in nested JSON objects, or None."""
+    """Return the value at that path of keys in nested JSON objects, or None."""
     for key in keys:
         if not isinstance(value, dict):
             return None
@@ -97,7 +97,7 @@ def _root(parts: list[_Part], start: bytes) -> _Part:
 
 def _parts(body: bytes, boundary: bytes) -> Iterator[_Part]:
     delimiter = b"\n--" + boundary
-    preamble, *pieces = (b"\n" + body).split(delimiter, _MOST_PARTS + 1)
+    preamble, *pieces = (b"\n" + body).split(delimiter, _MAX_PARTS + 1)
     offset = len(preamble) - 1
     for piece in pieces[:-1]:
         offset += len(delimiter)

@@ -1,4 +1,4 @@
-"""Read where the UE is from a request. Whatever cannot be read is left for the SMF to judge."""
+"""Read the UE's location from a request. Unreadable values are ignored, and left for the SMF to validate."""
 
 import re
 from typing import NamedTuple

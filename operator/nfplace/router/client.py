@@ -12,28 +12,28 @@ from httpunk.asyncio import H2ClientProtocol
 from httpunk.h2.client import Connection
 
 from nfplace.router import limits
-from nfplace.router.messages import Answer, Request, drop_headers
-from nfplace.router.problems import Problem, ProblemError
+from nfplace.router.messages import SbiRequest, SbiResponse, drop_headers
+from nfplace.router.problems import ProblemError, SbiProblem
 from nfplace.router.sockets import HOP_HEADERS, detect_dead_peer
 
-_MOST_TRIES = 10  # SD-Core's SMF sends GOAWAY after 1 ms of silence, so a request may meet several in a row
+_MAX_TRIES = 10  # SD-Core's SMF sends GOAWAY after 1 ms of silence, so a request may meet several in a row
 _IDLE_SECONDS = 90
 _USER_AGENT = "SMF-nfplace"  # TS 29.500 wants the NF type first. An AMF's own is passed on.
 
 
 class NotSentError(Exception):
-    """The request did not arrive, so it may go elsewhere. The text says why, and holds nothing of the request."""
+    """The request did not arrive, so it can be retried elsewhere. The message never quotes the request."""
 
 
 class _Driver(Connection):
-    """httpunk's HTTP/2 client. This goes below its public one, which cannot reset a request that has no answer."""
+    """An HTTP/2 client on httpunk's internals, because its public client cannot reset an unanswered request."""
 
     async def connect(self) -> None:
-        """Do not wait for the server's SETTINGS: by then, SD-Core's SMF would have taken the connection for idle."""
+        """Start without waiting for the server's SETTINGS, since SD-Core's SMF would close the connection as idle."""
         await self._begin()
 
-    async def exchange(self, root: str, request: Request, arriving: "_Arriving") -> Answer | None:
-        """Return the answer, or None if the server has not begun the request and can be offered it again."""
+    async def exchange(self, root: str, request: SbiRequest, arriving: "_PartialResponses") -> SbiResponse | None:
+        """Return the response, or None if the server did not process the request and it is safe to retry."""
         stream, chunks, size = None, [], 0
         try:
             stream = await self._open_stream(
@@ -51,32 +51,32 @@ class _Driver(Connection):
                 size += len(chunk)
                 arriving.size += len(chunk)
                 if size > limits.BODY_BYTES or arriving.size > limits.ARRIVING_BYTES:
-                    raise ProblemError(Problem.BAD_ANSWER if size > limits.BODY_BYTES else Problem.CONGESTED)
+                    raise ProblemError(SbiProblem.BAD_ANSWER if size > limits.BODY_BYTES else SbiProblem.CONGESTED)
         except BaseException as error:
             if stream:
                 self._aclose_body(stream)
             elif isinstance(error, ValueError | httpunk.H2UserError):
-                raise ProblemError(Problem.BAD_REQUEST) from None  # its target is no URI
+                raise ProblemError(SbiProblem.BAD_REQUEST) from None  # the target is not a valid URI
             if not isinstance(error, httpunk.HTTPunkError | OSError):
                 raise
-            if not stream or (stream.status is None and _is_turned_away(error, stream.id)):
+            if not stream or (stream.status is None and _is_unprocessed(error, stream.id)):
                 return None
-            raise ProblemError(Problem.BAD_ANSWER) from None
+            raise ProblemError(SbiProblem.BAD_ANSWER) from None
         finally:
             arriving.size -= size
         if stream.status is None:
-            raise ProblemError(Problem.BAD_ANSWER)
+            raise ProblemError(SbiProblem.BAD_ANSWER)
         drop_headers(stream.headers, HOP_HEADERS)
-        return Answer(stream.status, stream.headers, b"".join(chunks))
+        return SbiResponse(stream.status, stream.headers, b"".join(chunks))
 
 
-class _Arriving:
-    """The bytes of all the answers that have arrived only in part."""
+class _PartialResponses:
+    """The total size of all partly received responses."""
 
     size = 0
 
 
-class _Link(H2ClientProtocol):
+class _ServerConnection(H2ClientProtocol):
     """One connection to one server, whose API lies below the path `root`."""
 
     def __init__(self, authority: str, scheme: str, root: str) -> None:
@@ -104,14 +104,17 @@ class _Link(H2ClientProtocol):
 
 
 class Sender:
-    """Keeps a connection to each server. It follows no redirect, uses no proxy, and decodes no body."""
+    """An HTTP/2 client with one connection to each server.
+
+    It follows no redirect, uses no proxy and decodes no body.
+    """
 
     def __init__(self, tls: ssl.SSLContext) -> None:
         self._tls = tls
-        self._current: dict[tuple[str, str | None], _Link] = {}  # by URL and name in the certificate
-        self._connecting: dict[tuple[str, str | None], asyncio.Task[_Link]] = {}
-        self._links: set[_Link] = set()
-        self._arriving = _Arriving()
+        self._current: dict[tuple[str, str | None], _ServerConnection] = {}  # by URL and name in the certificate
+        self._connecting: dict[tuple[str, str | None], asyncio.Task[_ServerConnection]] = {}
+        self._links: set[_ServerConnection] = set()
+        self._arriving = _PartialResponses()
 
     def use(self, tls: ssl.SSLContext) -> None:
         """Make new connections with these certificates for all later requests."""
@@ -130,47 +133,56 @@ class Sender:
         self._links -= unused
         await asyncio.gather(*(link.end() for link in unused), return_exceptions=True)
 
-    async def send_within(self, seconds: float, url: str, request: Request) -> Answer:
-        """Send a request as `send` does, and raise ProblemError if it has no answer in that time."""
+    async def send_within(self, seconds: float, url: str, request: SbiRequest) -> SbiResponse:
+        """Send a request as `send` does, and raise ProblemError if it has no response in that time."""
         try:
             async with asyncio.timeout(seconds):
                 return await self.send(url, request)
         except TimeoutError:
-            raise ProblemError(Problem.NO_ANSWER) from None
+            raise ProblemError(SbiProblem.NO_ANSWER) from None
 
-    async def send(self, url: str, request: Request, server_name: str | None = None) -> Answer:
-        """Return the server's answer. If the caller is cancelled, the request's stream is reset.
+    async def send(self, url: str, request: SbiRequest, server_name: str | None = None) -> SbiResponse:
+        """Send a request and return the response. If the caller is cancelled, the request's stream is reset.
 
-        Raises NotSentError, or ProblemError if the request may have arrived.
+        Args:
+            url: The server's API root.
+            request: The request, whose target is relative to `url`.
+            server_name: The name that the server's certificate must have, if that is not the URL's host.
+
+        Raises:
+            NotSentError: The request did not arrive.
+            ProblemError: The request failed, and may have arrived.
         """
         request.headers.setdefault("user-agent", _USER_AGENT)
         if request.body:
             request.headers["content-length"] = str(len(request.body))
-        for _ in range(_MOST_TRIES):
+        for _ in range(_MAX_TRIES):
             link = self._current.get((url, server_name))
             if link is None or link.driver.is_closed():
                 link = await self._connected(url, server_name)
             link.users += 1
             try:
-                if answer := await link.driver.exchange(link.root, request, self._arriving):
-                    return answer
+                if response := await link.driver.exchange(link.root, request, self._arriving):
+                    return response
             finally:
                 link.users, link.used_at = link.users - 1, time.monotonic()
         raise NotSentError("it turns every request away")
 
-    async def _connected(self, url: str, server_name: str | None) -> _Link:
-        """Wait for a new connection. All who need it share one attempt, which goes on if they are cancelled."""
+    async def _connected(self, url: str, server_name: str | None) -> _ServerConnection:
+        """Wait for a new connection. Callers share one attempt, which continues if they are cancelled."""
         key = url, server_name
         if key not in self._connecting:
             attempt = self._connecting[key] = asyncio.create_task(self._connect(url, server_name))
             attempt.add_done_callback(lambda _: attempt.cancelled() or attempt.exception())
         return await asyncio.shield(self._connecting[key])
 
-    async def _connect(self, url: str, server_name: str | None) -> _Link:
+    async def _connect(self, url: str, server_name: str | None) -> _ServerConnection:
         parts = urlsplit(url)
         secure = parts.scheme == "https"
         host, port = parts.hostname or "", parts.port or (443 if secure else 80)
-        link = _Link(f"{server_name}:{port}" if secure and server_name else parts.netloc, parts.scheme, parts.path)
+        link = _ServerConnection(
+            f"{server_name}:{port}" if secure and server_name else parts.netloc, parts.scheme, parts.path
+        )
         tls: dict[str, Any] = {"ssl": self._tls, "server_hostname": server_name or host} if secure else {}
         try:
             async with asyncio.timeout(limits.CONNECT_SECONDS):
@@ -186,8 +198,8 @@ class Sender:
         return link
 
 
-def _is_turned_away(error: Exception, stream_id: int) -> bool:
-    """Tell whether the server has said that it did not begin the stream (RFC 9113, 8.7)."""
+def _is_unprocessed(error: Exception, stream_id: int) -> bool:
+    """Return whether the server said that it did not process the stream (RFC 9113, 8.7)."""
     if isinstance(error, httpunk.GoAwayError):
         return stream_id > error.last_stream_id
     return isinstance(error, httpunk.StreamResetError) and error.error_code == httpunk.H2Reason.REFUSED_STREAM

@@ -11,8 +11,8 @@ import msgspec
 from nfplace.api.base import Json
 from nfplace.api.core_limits import is_ip_address
 from nfplace.router.bodies import body_of
-from nfplace.router.messages import Answer, Request, json_answer, no_content
-from nfplace.router.problems import Problem, ProblemError
+from nfplace.router.messages import SbiRequest, SbiResponse, json_response, no_content
+from nfplace.router.problems import ProblemError, SbiProblem
 from nfplace.router.profile import profile_of, serves
 
 DISCOVERY = "/nnrf-disc/v1/nf-instances"
@@ -21,31 +21,41 @@ _VALID_SECONDS = 60
 _SUBSCRIPTION_SECONDS = 86400
 
 
-async def discover(query: str, url: str, further: Json, *, trusted: bool) -> Answer:
-    """Offer the router to whoever seeks an SMF for its slices and DNNs. Only a `trusted` URL's name is looked up."""
+async def discover(query: str, url: str, extra: Json, *, trusted: bool) -> SbiResponse:
+    """Answer an NF discovery request with the router's profile, if it seeks an SMF for the router's slices and DNNs.
+
+    Args:
+        query: The request's query string.
+        url: The router's URL.
+        extra: The table's additions to the profile.
+        trusted: Whether `url` comes from the configuration. A host name that a client sent is never resolved.
+
+    Raises:
+        ProblemError: The query is malformed.
+    """
     asked = parse_qs(query)
     if not (wanted := asked.get("target-nf-type")):
-        raise ProblemError(Problem.BAD_REQUEST)
-    matches = wanted == ["SMF"] and serves(further, _slices(asked.get("snssais", [])), asked.get("dnn", [None])[0])
-    found = [profile_of(url, await addresses_of(url, look_up=trusted), further)] if matches else []
-    return json_answer(200, {"validityPeriod": _VALID_SECONDS, "nfInstances": found})
+        raise ProblemError(SbiProblem.BAD_REQUEST)
+    matches = wanted == ["SMF"] and serves(extra, _slices(asked.get("snssais", [])), asked.get("dnn", [None])[0])
+    found = [profile_of(url, await addresses_of(url, look_up=trusted), extra)] if matches else []
+    return json_response(200, {"validityPeriod": _VALID_SECONDS, "nfInstances": found})
 
 
-def subscription(request: Request, origin: str, now: float, *, exists: bool) -> Answer:
-    """Accept, renew or end a subscription to changes of profiles. The router keeps none, and notifies nobody."""
+def subscription(request: SbiRequest, origin: str, now: float, *, exists: bool) -> SbiResponse:
+    """Accept, renew or delete a subscription to profile changes. The router stores none and sends no notifications."""
     if request.method not in (("PATCH", "DELETE") if exists else ("POST",)):
-        raise ProblemError(Problem.WRONG_METHOD)
+        raise ProblemError(SbiProblem.WRONG_METHOD)
     if exists:
         return no_content()
     identifier = uuid.uuid4().hex
     valid_until = datetime.fromtimestamp(now + _SUBSCRIPTION_SECONDS, UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
-    answer = json_answer(201, body_of(request).data | {"subscriptionId": identifier, "validityTime": valid_until})
-    answer.headers["location"] = f"{origin}{SUBSCRIPTIONS}/{identifier}"
-    return answer
+    response = json_response(201, body_of(request).data | {"subscriptionId": identifier, "validityTime": valid_until})
+    response.headers["location"] = f"{origin}{SUBSCRIPTIONS}/{identifier}"
+    return response
 
 
 async def addresses_of(url: str, *, look_up: bool) -> list[str]:
-    """Return the IP addresses of a URL's host, which are none if its name is not looked up or not found."""
+    """Return the IP addresses of a URL's host. A name gives none if `look_up` is false or it does not resolve."""
     host = urlsplit(url).hostname or ""
     if is_ip_address(host):
         return [host]
@@ -63,5 +73,5 @@ def _slices(values: list[str]) -> list[Json]:
         try:
             slices += msgspec.json.decode(value if value.lstrip().startswith("[") else f"[{value}]", type=list[Json])
         except (ValueError, RecursionError, msgspec.DecodeError):
-            raise ProblemError(Problem.BAD_REQUEST) from None
+            raise ProblemError(SbiProblem.BAD_REQUEST) from None
     return slices

@@ -1,4 +1,4 @@
-"""Judge a replica by its answers, much as Envoy's outlier detection does. Each router judges for itself."""
+"""Track a replica's health from its responses, like Envoy's outlier detection. Routers do not share this state."""
 
 import math
 from enum import StrEnum
@@ -6,34 +6,34 @@ from enum import StrEnum
 from nfplace.router import limits
 
 _FAILURES_IN_A_ROW = 5
-# A probe that cannot connect costs its session little, since that goes on to the next replica. Any other may lose it.
+# Unreachable replicas are probed sooner: that probe's session just tries the next replica, while others may be lost.
 _FIRST_EJECTION_SECONDS, _FIRST_EJECTION_SECONDS_IF_UNREACHABLE = 5, 1
-_MOST_DOUBLINGS = 4
-_FORGIVEN_AFTER_SECONDS = 300
+_MAX_DOUBLINGS = 4
+_BACKOFF_RESET_SECONDS = 300
 _STALLED_SECONDS, _STALLED_REQUESTS = 1, 5
 _GONE_AFTER_SECONDS = 30
 
 
-class Outcome(StrEnum):
+class RequestOutcome(StrEnum):
     """What became of a request to a replica. The value is the `outcome` in the metrics."""
 
     ACCEPTED = "accepted"
     REJECTED = "rejected"  # 4xx, which is the request's fault
-    REFUSED = "refused"  # a new session, for lack of resources or with a redirect, so that it may go elsewhere
+    REFUSED = "refused"  # a new session was redirected or met a lack of resources, so it may go elsewhere
     FAILED = "failed"  # any other 5xx
-    BROKEN = "broken"  # no usable answer
+    BROKEN = "broken"  # no usable response
     TIMED_OUT = "timed_out"
     UNREACHABLE = "unreachable"  # not sent
     OVER_BUDGET = "over_budget"  # not sent either
     CANCELLED = "cancelled"
 
 
-_HEALTHY = frozenset({Outcome.ACCEPTED, Outcome.REJECTED})
-_ANSWERED = _HEALTHY | {Outcome.REFUSED, Outcome.FAILED}
+_HEALTHY = frozenset({RequestOutcome.ACCEPTED, RequestOutcome.REJECTED})
+_ANSWERED = _HEALTHY | {RequestOutcome.REFUSED, RequestOutcome.FAILED}
 
 
 class _Waiting:
-    """Counts requests that wait for their answers, and knows since when none has come."""
+    """The number of requests that await a response, and the time since which none has arrived."""
 
     __slots__ = ("count", "since")
 
@@ -57,8 +57,8 @@ class _Waiting:
         return self.count >= _STALLED_REQUESTS and self.silent(now)
 
 
-class Health:
-    """What one router knows of one replica. Only new sessions avoid it; its own sessions have nowhere else to go."""
+class SmfHealth:
+    """One router's view of one replica. Only new sessions avoid an unhealthy replica; existing ones cannot."""
 
     def __init__(self) -> None:
         self.ejected = False
@@ -70,17 +70,17 @@ class Health:
         self._unreachable_since: float | None = None
 
     def avoided(self, now: float) -> bool:
-        """Tell whether new sessions should go elsewhere. A stall shows long before the first request times out."""
+        """Return whether new sessions should go elsewhere. A stall is detected long before a request times out."""
         return self.ejected or self._creates.stalled(now)
 
     def gone(self, now: float, *, ready: bool) -> bool:
-        """Tell whether the replica has been out of reach for too long to count on its sessions."""
+        """Return whether the replica has been unreachable for so long that its sessions count as lost."""
         return self._unreachable_since is not None and (
             not ready or now >= self._unreachable_since + _GONE_AFTER_SECONDS
         )
 
     def take_probe(self, now: float) -> bool:
-        """Let one new session try an ejected replica, if its time is up."""
+        """Return whether one new session may probe the ejected replica now, and if so, reserve that probe."""
         if not self.ejected or now < self._probe_at:
             return False
         self._probing, self._probe_at = True, now + limits.ANSWER_SECONDS
@@ -97,16 +97,16 @@ class Health:
             self._creates.begin(now)
         return True
 
-    def end(self, size: int, outcome: Outcome, started: float, now: float, *, create: bool) -> None:
-        """Count a request as over, and eject or readmit the replica by its outcome."""
+    def end(self, size: int, outcome: RequestOutcome, started: float, now: float, *, create: bool) -> None:
+        """Count a request as finished, and eject or readmit the replica according to its outcome."""
         self.held_bytes -= size
         answered = outcome in _ANSWERED
         self._requests.end(now, answered=answered)
         if create:
             self._creates.end(now, answered=answered)
-        if started < self._ejected_at:  # it says nothing of how the replica has fared since
+        if started < self._ejected_at:  # a request from before the ejection says nothing about the present
             return
-        if outcome is Outcome.UNREACHABLE:
+        if outcome is RequestOutcome.UNREACHABLE:
             self._unreachable_since = self._unreachable_since or now
             self._eject(now, _FIRST_EJECTION_SECONDS_IF_UNREACHABLE)
             return
@@ -116,7 +116,7 @@ class Health:
         if outcome in _HEALTHY and (create or is_back):
             self.ejected, self._probing, self._failures = False, False, 0
         # An AMF may give up before the router does, and then a hung replica's requests all end as cancelled.
-        elif create and (outcome is not Outcome.CANCELLED or self._creates.silent(now)):
+        elif create and (outcome is not RequestOutcome.CANCELLED or self._creates.silent(now)):
             self._failures += 1
             if self._failures >= _FAILURES_IN_A_ROW or self._probing:
                 self._eject(now, _FIRST_EJECTION_SECONDS)
@@ -124,8 +124,8 @@ class Health:
     def _eject(self, now: float, first_seconds: float) -> None:
         if self.ejected and not self._probing:
             return
-        if not self.ejected and now > self._ejected_at + _FORGIVEN_AFTER_SECONDS:
+        if not self.ejected and now > self._ejected_at + _BACKOFF_RESET_SECONDS:
             self._ejections = 0
         self.ejected, self._probing, self._ejected_at = True, False, now
-        self._probe_at = now + first_seconds * 2 ** min(self._ejections, _MOST_DOUBLINGS)
+        self._probe_at = now + first_seconds * 2 ** min(self._ejections, _MAX_DOUBLINGS)
         self._ejections += 1

@@ -11,7 +11,7 @@ _POSITION = 2**_BITS - 1
 
 
 class Index:
-    """Keeps each pair of a number and a replica's position in 8 bytes, where a dict would take about 80."""
+    """A sorted array of (number, replica position) pairs. Each takes 8 bytes, where a dict would take about 80."""
 
     def __init__(self) -> None:
         self._pairs = array("Q")

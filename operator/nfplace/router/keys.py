@@ -1,4 +1,4 @@
-"""The keys with which routers seal references, and the form of their file."""
+"""The keys with which routers seal (encrypt and authenticate) references, and the format of the key file."""
 
 import hashlib
 import json
@@ -10,12 +10,12 @@ from cryptography.hazmat.primitives.hashes import SHA256
 from cryptography.hazmat.primitives.kdf.hkdf import HKDF
 
 _SHORTEST_KEY = 16
-_MOST_KEYS = 8
+_MAX_KEYS = 8
 _ADVICE = "make one with `openssl rand -base64 32`"
 
 
 class Key:
-    """One key for AES-SIV (RFC 5297), which needs no nonce, so that no number of sessions wears the key out."""
+    """An AES-SIV key (RFC 5297). It needs no nonce, so it is safe for any number of sessions."""
 
     def __init__(self, secret: str) -> None:
         derived = HKDF(SHA256(), length=64, salt=None, info=b"nfplace router references").derive(secret.encode())
@@ -24,10 +24,10 @@ class Key:
 
 
 class Keys:
-    """The keys of one file, in its order. Each opens references, and one seals new ones."""
+    """The keys of one file, in order. All of them decrypt references, and one encrypts new ones."""
 
     def __init__(self, content: bytes) -> None:
-        """Read a key from each line. Raises ValueError, which never quotes the file, if a line holds no usable key."""
+        """Read one key from each line. Raise ValueError, which never quotes the file, if a line is invalid."""
         keys = [Key(secret) for secret in _secrets(content)]
         self._by_id = {key.id: key for key in keys}
         self.ids = list(self._by_id)
@@ -47,7 +47,7 @@ class Keys:
 
 
 def _secrets(content: bytes) -> list[str]:
-    """Return the keys of the file. Raw bytes count as their hex digits, so that they can be listed beside others."""
+    """Return the file's keys. A binary file is one key, in hex, so that it can later be listed beside others."""
     text = None
     with suppress(UnicodeError):
         text = content.decode(json.detect_encoding(content))  # an editor may have saved it with a BOM, or as UTF-16
@@ -64,6 +64,6 @@ def _secrets(content: bytes) -> list[str]:
             raise ValueError(f"the key on line {number} has fewer than {_SHORTEST_KEY} characters; {_ADVICE}")
         if secret.startswith(("# ", "-----")):  # anyone could guess such a line, and seal references with it
             raise ValueError(f"line {number} is a comment or a PEM header; give only keys, one on each line")
-    if len(secrets) > _MOST_KEYS:
-        raise ValueError(f"it holds more than {_MOST_KEYS} keys; remove the oldest")
+    if len(secrets) > _MAX_KEYS:
+        raise ValueError(f"it holds more than {_MAX_KEYS} keys; remove the oldest")
     return list(secrets.values())

@@ -17,11 +17,11 @@ from httpunk.util import auto
 
 from nfplace.listening import authority
 from nfplace.router import limits
-from nfplace.router.messages import Answer, Request, drop_headers
-from nfplace.router.problems import Problem, ProblemError
+from nfplace.router.messages import SbiRequest, SbiResponse, drop_headers
+from nfplace.router.problems import ProblemError, SbiProblem
 from nfplace.router.sockets import HOP_HEADERS, detect_dead_peer
 
-_NEWCOMERS_KEPT = 64  # connections with no request yet that are spared at the limit, since an AMF may be among them
+_UNUSED_KEPT = 64  # this many unused connections are spared at the limit, since one may be a new AMF's
 _ACCEPT_RETRY_SECONDS = 0.1
 _AUTHORITY = re.compile(r"(?:[\w.-]{1,253}|\[[0-9A-Fa-f:.]{2,45}\])(?::\d{1,5})?", re.ASCII)
 
@@ -46,7 +46,7 @@ class Exchange:
 
     def __init__(self, connection: "_Connection", incoming: Any, task: asyncio.Task[Any] | None) -> None:
         self._connection, self._incoming, self.task = connection, incoming, task
-        self.deadline = math.inf  # for the client to send the body, or to take the answer
+        self.deadline = math.inf  # for the client to send the body, or to read the response
         self.held_bytes = 0
 
     @property
@@ -55,7 +55,7 @@ class Exchange:
         return target
 
     def origin(self) -> str:
-        """Return the URL by which the client came. HTTP/1 names no authority, and gets the address that it reached."""
+        """Return the origin that the client called. For HTTP/1, which has no :authority, use the local address."""
         named = getattr(self._incoming, "authority", None)
         host = named if named and _AUTHORITY.fullmatch(named) else self._connection.reached
         return f"{self._connection.scheme}://{host}"
@@ -66,46 +66,46 @@ class Exchange:
         stream = getattr(self._incoming, "_stream", None)  # HTTP/1 has none
         return stream is not None and stream.stop is not None
 
-    async def read(self) -> Request:
+    async def read(self) -> SbiRequest:
         """Read the whole request. Raises ProblemError, also if the client has cancelled it."""
         headers = self._incoming.headers
         stated = headers.get("content-length", b"")
         if stated.isdigit() and float(stated) > limits.BODY_BYTES:
-            raise ProblemError(Problem.LARGE_BODY)
+            raise ProblemError(SbiProblem.LARGE_BODY)
         self._hold(limits.LEAST_HELD_BYTES + sum(map(len, headers.values())))
         self.deadline, body = time.monotonic() + limits.BODY_SECONDS, bytearray()
         try:
             async for chunk in self._incoming.aiter_bytes():
                 if len(body) + len(chunk) > limits.BODY_BYTES:
-                    raise ProblemError(Problem.LARGE_BODY)
+                    raise ProblemError(SbiProblem.LARGE_BODY)
                 self._hold(len(chunk))
                 body += chunk
         except (httpunk.HTTPunkError, OSError):
-            raise ProblemError(Problem.BAD_REQUEST) from None
+            raise ProblemError(SbiProblem.BAD_REQUEST) from None
         except asyncio.CancelledError:
             if self.task is None or self.task.uncancel():
                 raise
             late = time.monotonic() >= self.deadline
-            raise ProblemError(Problem.SLOW_BODY if late else Problem.BAD_REQUEST) from None
+            raise ProblemError(SbiProblem.SLOW_BODY if late else SbiProblem.BAD_REQUEST) from None
         finally:
             self.deadline = math.inf
         if self.cancelled:
-            raise ProblemError(Problem.BAD_REQUEST)
+            raise ProblemError(SbiProblem.BAD_REQUEST)
         drop_headers(headers, HOP_HEADERS)
-        return Request(self._incoming.method, self.target, headers, bytes(body))
+        return SbiRequest(self._incoming.method, self.target, headers, bytes(body))
 
     def _hold(self, size: int) -> None:
         connection = self._connection
         if connection.listener.held_bytes + size > limits.HELD_BYTES and (
             connection.held_bytes + size > limits.RESERVED_BYTES
         ):
-            raise ProblemError(Problem.CONGESTED)
+            raise ProblemError(SbiProblem.CONGESTED)
         self.held_bytes += size
         connection.held_bytes += size
         connection.listener.held_bytes += size
 
 
-Application = Callable[[Exchange], Awaitable[Answer]]
+Application = Callable[[Exchange], Awaitable[SbiResponse]]
 
 
 class _Connection(AutoServerProtocol):
@@ -118,7 +118,7 @@ class _Connection(AutoServerProtocol):
         self.exchanges: set[Exchange] = set()
         self.used, self.active_at = False, time.monotonic()
         self.held_bytes = 0
-        self.unread_bytes = 0  # of its answers that wait for the client's window or for the socket
+        self.unread_bytes = 0  # of its responses that wait for the client's window or for the socket
         self.blocked_at: float | None = None  # since when the client has not read from the socket
         self._queued_bytes = 0  # the part of unread_bytes that waits for the socket
         self._opening = asyncio.create_task(self._open(accepted))
@@ -150,8 +150,8 @@ class _Connection(AutoServerProtocol):
             self.held_bytes -= exchange.held_bytes
             listener.held_bytes -= exchange.held_bytes
 
-    async def _respond(self, exchange: Exchange, request: Any, answer: Answer) -> None:
-        status, headers, body = answer.status, answer.headers, answer.body
+    async def _respond(self, exchange: Exchange, request: Any, response: SbiResponse) -> None:
+        status, headers, body = response.status, response.headers, response.body
         if body:
             headers["content-length"] = str(len(body))
         size = len(body) + sum(map(len, headers.values()))
@@ -208,7 +208,7 @@ class _Connection(AutoServerProtocol):
             self._count_unread(-len(batch))
 
     def data_received(self, data: bytes) -> None:
-        if self.blocked_at is not None:  # each frame may call for one in return, such as a PING
+        if self.blocked_at is not None:  # a frame such as PING may queue a reply
             self._count_queued(len(data))
         super().data_received(data)
 
@@ -227,10 +227,10 @@ class _Connection(AutoServerProtocol):
 
 
 class Listener:
-    """Serves an application on a listening socket. `tls` may be replaced, and holds for later connections."""
+    """A server for an application on a listening socket. Replacing `tls` affects only later connections."""
 
-    def __init__(self, application: Application, tls: ssl.SSLContext | None, most_connections: int) -> None:
-        self.application, self.tls, self._most_connections = application, tls, most_connections
+    def __init__(self, application: Application, tls: ssl.SSLContext | None, max_connections: int) -> None:
+        self.application, self.tls, self._max_connections = application, tls, max_connections
         self.connections: set[_Connection] = set()
         self.held_bytes = self.unread_bytes = 0
         self.dropped = dict.fromkeys(("silent", "unread", "evicted"), 0)  # connections, by reason
@@ -240,13 +240,13 @@ class Listener:
         return {exchange for connection in self.connections for exchange in connection.exchanges}
 
     async def accept(self, listening: socket.socket) -> None:
-        """Accept connections until cancelled. At the limit, a new one takes the place of the least useful."""
+        """Accept connections until cancelled. At the limit, each new one evicts an unused or long idle one."""
         listening.setblocking(False)
         failing = False
         while True:
             try:
                 accepted, _ = await asyncio.get_running_loop().sock_accept(listening)
-                if len(self.connections) >= self._most_connections:
+                if len(self.connections) >= self._max_connections:
                     self._evict()
                 self.connections.add(_Connection(self, accepted))
                 failing = False
@@ -257,7 +257,7 @@ class Listener:
                 await asyncio.sleep(_ACCEPT_RETRY_SECONDS)
 
     def enforce_limits(self, now: float) -> None:
-        """End the requests that were cancelled or are late, and the connections that are silent or not read."""
+        """End cancelled and overdue requests, and drop clients that send nothing or read nothing."""
         for connection in list(self.connections):
             if connection.silent and now > connection.active_at + limits.HANDSHAKE_SECONDS:
                 connection.drop("silent")
@@ -267,8 +267,8 @@ class Listener:
                 if (now >= exchange.deadline or exchange.cancelled) and exchange.task:
                     exchange.task.cancel()
 
-    async def send_away(self, seconds: float) -> None:
-        """Send each client GOAWAY, and wait so long for all to hang up."""
+    async def send_goaway(self, seconds: float) -> None:
+        """Send GOAWAY to each client, and wait up to `seconds` for all of them to disconnect."""
         connections = list(self.connections)
         with contextlib.suppress(TimeoutError):
             async with asyncio.timeout(seconds):
@@ -276,7 +276,7 @@ class Listener:
                 await asyncio.gather(*(each.wait_closed() for each in connections))
 
     def _evict(self) -> None:
-        newcomers = [connection for connection in self.connections if not connection.used]
-        crowded = len(newcomers) > min(_NEWCOMERS_KEPT, self._most_connections // 4)
-        candidates = newcomers if crowded else self.connections
+        unused = [connection for connection in self.connections if not connection.used]
+        crowded = len(unused) > min(_UNUSED_KEPT, self._max_connections // 4)
+        candidates = unused if crowded else self.connections
         min(candidates, key=lambda each: (bool(each.exchanges), each.active_at)).drop("evicted")

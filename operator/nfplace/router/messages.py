@@ -1,4 +1,4 @@
-"""A request and an answer, each held whole."""
+"""HTTP requests and responses of the service-based interface (SBI), each buffered in full."""
 
 import msgspec
 from httpunk import HeaderMap
@@ -6,7 +6,7 @@ from httpunk import HeaderMap
 JSON = "application/json"
 
 
-class Request(msgspec.Struct, frozen=True, gc=False):
+class SbiRequest(msgspec.Struct, frozen=True, gc=False):
     """A request that the router has received, or is about to send."""
 
     method: str
@@ -15,15 +15,15 @@ class Request(msgspec.Struct, frozen=True, gc=False):
     body: bytes
 
 
-class Answer(msgspec.Struct, frozen=True, gc=False):
-    """An answer that the router has received, or is about to send."""
+class SbiResponse(msgspec.Struct, frozen=True, gc=False):
+    """A response that the router has received, or is about to send."""
 
     status: int
     headers: HeaderMap
     body: bytes
 
 
-def header(message: Request | Answer, name: str) -> str:
+def header(message: SbiRequest | SbiResponse, name: str) -> str:
     """Return the value of a header, which is empty if the message has none."""
     return message.headers.get(name, b"").decode("latin-1")
 
@@ -34,16 +34,16 @@ def drop_headers(headers: HeaderMap, names: frozenset[str]) -> None:
         del headers[name]
 
 
-def json_request(method: str, target: str, content: object, media_type: str = JSON) -> Request:
-    """Return a request of the router's own."""
-    return Request(method, target, HeaderMap([("content-type", media_type)]), msgspec.json.encode(content))
+def json_request(method: str, target: str, content: object, media_type: str = JSON) -> SbiRequest:
+    """Build a request with a JSON body."""
+    return SbiRequest(method, target, HeaderMap([("content-type", media_type)]), msgspec.json.encode(content))
 
 
-def json_answer(status: int, content: object, media_type: str = JSON) -> Answer:
-    """Return an answer of the router's own."""
-    return Answer(status, HeaderMap([("content-type", media_type)]), msgspec.json.encode(content))
+def json_response(status: int, content: object, media_type: str = JSON) -> SbiResponse:
+    """Build a response with a JSON body."""
+    return SbiResponse(status, HeaderMap([("content-type", media_type)]), msgspec.json.encode(content))
 
 
-def no_content() -> Answer:
-    """Return the answer 204."""
-    return Answer(204, HeaderMap(), b"")
+def no_content() -> SbiResponse:
+    """Build a 204 No Content response."""
+    return SbiResponse(204, HeaderMap(), b"")

@@ -11,24 +11,24 @@ from prometheus_client.registry import Collector
 
 from nfplace.router.commands import Failure
 from nfplace.router.followed_file import FollowedFile
-from nfplace.router.health import Outcome
-from nfplace.router.problems import Problem
-from nfplace.router.table import ChosenBy, Table
+from nfplace.router.health import RequestOutcome
+from nfplace.router.problems import SbiProblem
+from nfplace.router.table import ChosenBy, RoutingTable
 
 _BUCKETS = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10)
-_MOST_REPLICAS_AT_ZERO = 5000  # beyond that, a scrape would take more memory than the table, so idle ones are left out
+_MAX_REPLICAS_AT_ZERO = 5000  # beyond that, a scrape would take more memory than the table, so idle ones are left out
 
 
-class Metrics(Collector):
-    """The event loop writes the counts, and a scrape's thread reads copies of them."""
+class RouterMetrics(Collector):
+    """The router's counters. The event loop writes them, and a scrape's thread reads copies."""
 
-    def __init__(self, table: FollowedFile[Table]) -> None:
+    def __init__(self, table: FollowedFile[RoutingTable]) -> None:
         self._table = table
         self.sessions: Counter[tuple[str, str]] = Counter()  # by replica, and by how it was chosen
-        self.outcomes: Counter[tuple[str, bool, Outcome]] = Counter()  # by replica, and whether it was a create
+        self.outcomes: Counter[tuple[str, bool, RequestOutcome]] = Counter()  # by replica, and whether it was a create
         self.ejections: Counter[str] = Counter()
         self.ejected: frozenset[str] = frozenset()  # tags
-        self.errors = dict.fromkeys(Problem, 0)
+        self.errors = dict.fromkeys(SbiProblem, 0)
         self.lost_session_calls = 0
         self.commands, self.confirmed, self.deferred = ({"move": 0, "rescue": 0} for _ in range(3))
         self.reanchor_failures = dict.fromkeys(Failure, 0)
@@ -57,7 +57,7 @@ class Metrics(Collector):
             buckets=list(zip([*map(str, _BUCKETS), "+Inf"], accumulate(list(self._counts)), strict=True)),
             sum_value=self._seconds,
         )
-        generation, broken = self._table.value.generation, bool(self._table.trouble)
+        generation, broken = self._table.value.generation, bool(self._table.last_error)
         yield GaugeMetricFamily("nfplace_router_table_generation", "The generation of the table in force.", generation)
         yield GaugeMetricFamily("nfplace_router_table_broken", "1 while the file is unusable.", broken)
         if self.registered is not None:
@@ -67,7 +67,7 @@ class Metrics(Collector):
 
     def _of_replicas(self) -> Iterator[Metric]:
         replicas, outcomes = self._table.value.replicas, dict(self.outcomes)
-        if len(replicas) > _MOST_REPLICAS_AT_ZERO:
+        if len(replicas) > _MAX_REPLICAS_AT_ZERO:
             used = {name for name, _, _ in outcomes}
             replicas = [replica for replica in replicas if replica.name in used]
         names = dict.fromkeys(replica.name for replica in replicas)
@@ -80,7 +80,9 @@ class Metrics(Collector):
         }
         labels = ["replica", "operation", "outcome"]
         yield _counter("replica_requests", "Requests for a replica, by what became of them.", labels, requests)
-        unsent = {n: sum(self.outcomes[n, create, Outcome.UNREACHABLE] for create in (True, False)) for n in names}
+        unsent = {
+            n: sum(self.outcomes[n, create, RequestOutcome.UNREACHABLE] for create in (True, False)) for n in names
+        }
         yield _counter_by("connect_failures", "Requests that could not be given to a replica.", "replica", unsent)
         ejections = {name: self.ejections[name] for name in names}
         yield _counter_by("ejections", "Times that a healthy replica was ejected.", "replica", ejections)

@@ -1,4 +1,4 @@
-"""The few bytes of 5GS session management (TS 24.501) and NGAP (TS 38.413) that a release takes."""
+"""The parts of 5GS session management (TS 24.501) and NGAP (TS 38.413) that a session release needs."""
 
 from typing import NamedTuple
 

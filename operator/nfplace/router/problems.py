@@ -5,13 +5,13 @@ from http import HTTPStatus
 
 from nfplace.api.base import Json
 from nfplace.router import limits
-from nfplace.router.messages import Answer, json_answer
+from nfplace.router.messages import SbiResponse, json_response
 
 
-class Problem(Enum):
-    """The name is the `reason` in the metrics. The causes are those of TS 29.500 and TS 29.502."""
+class SbiProblem(Enum):
+    """An error's HTTP status, cause (TS 29.500, TS 29.502) and detail. Its name is the `reason` in the metrics."""
 
-    BAD_REQUEST = 400, "INVALID_MSG_FORMAT", "the request is not whole, or not well formed"
+    BAD_REQUEST = 400, "INVALID_MSG_FORMAT", "the request is incomplete or malformed"
     UNKNOWN_PATH = 404, "RESOURCE_URI_STRUCTURE_NOT_FOUND", "the router serves Nsmf_PDUSession and discovery"
     UNKNOWN_REFERENCE = 404, "CONTEXT_NOT_FOUND", "no replica of the table has this session"
     WRONG_METHOD = 405, None, "this resource does not take that method"
@@ -25,17 +25,17 @@ class Problem(Enum):
     NO_ANSWER = 504, "TIMED_OUT_REQUEST", "the replica did not answer in time; it may have got the request"
     LOST_SESSION = 504, "UPF_NOT_RESPONDING", "the session is lost, and its UE will be asked to set it up again"
 
-    def answer(self) -> Answer:
+    def response(self) -> SbiResponse:
         """Return the problem as ProblemDetails (TS 29.571)."""
-        return json_answer(self.value[0], self._details(), "application/problem+json")
+        return json_response(self.value[0], self._details(), "application/problem+json")
 
-    def session_error(self, further: Json | None = None) -> Answer:
+    def session_error(self, extra: Json | None = None) -> SbiResponse:
         """Return it as an SmContextCreateError or SmContextUpdateError, without which an AMF's procedure hangs.
 
         The details are also at the top level, for clients that read ProblemDetails. An AMF ignores unknown keys.
         """
         details = self._details()
-        return json_answer(self.value[0], {"error": details} | details | (further or {}))
+        return json_response(self.value[0], {"error": details} | details | (extra or {}))
 
     def _details(self) -> Json:
         status, cause, detail = self.value
@@ -44,7 +44,7 @@ class Problem(Enum):
 
 
 class ProblemError(Exception):
-    """Ends a request with that problem as its answer."""
+    """Raised to end a request with that problem as its response."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: SbiProblem) -> None:
         self.problem = problem

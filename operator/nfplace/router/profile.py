@@ -1,4 +1,4 @@
-"""The router as an SMF's NFProfile (TS 29.510)."""
+"""Describe the router as an SMF, in an NFProfile (TS 29.510)."""
 
 import re
 import uuid
@@ -15,13 +15,13 @@ _OPERATOR_IDENTIFIER = re.compile(r"\.mnc\d{3}\.mcc\d{3}\.gprs$")
 
 
 def instance_id(url: str) -> str:
-    """Derive the ID from the URL, so that its routers are one SMF and a restart leaves no stale profile."""
+    """Derive the NF instance ID from the URL, so that routers at one URL are one SMF, even across restarts."""
     # TS 29.571 wants a UUID of version 4.
     return str(uuid.UUID(bytes=uuid.uuid5(uuid.NAMESPACE_URL, url).bytes, version=4))
 
 
-def profile_of(url: str, addresses: Sequence[str], further: Json) -> Json:
-    """Return the profile. It names no tracking area, so that it matches all. `further` adds or replaces keys.
+def profile_of(url: str, addresses: Sequence[str], extra: Json) -> Json:
+    """Return the profile. It names no tracking area, so that it matches all. `extra` adds or replaces keys.
 
     `addresses` are those of the URL's host: Open5GS reads a port only from an endpoint that has one.
     """
@@ -45,14 +45,14 @@ def profile_of(url: str, addresses: Sequence[str], further: Json) -> Json:
     }
     profile = name | {key: found for key, found in lists.items() if found}
     own = {"nfInstanceId": instance_id(url), "nfType": "SMF", "nfStatus": "REGISTERED"}
-    return profile | {"heartBeatTimer": HEARTBEAT_SECONDS, "nfServices": [service]} | further | own
+    return profile | {"heartBeatTimer": HEARTBEAT_SECONDS, "nfServices": [service]} | extra | own
 
 
 def serves(profile: Json, slices: Sequence[Json], dnn: str | None) -> bool:
-    """Tell whether a profile offers the DNN in one of those slices. What either side leaves unsaid matches all."""
+    """Return whether a profile offers the DNN in one of those slices. A missing DNN or slice matches any."""
     wanted = set(map(_slice_key, slices))
-    further_infos = profile.get("smfInfoList")
-    infos = [profile.get("smfInfo"), *(further_infos.values() if isinstance(further_infos, dict) else ())]
+    extra_infos = profile.get("smfInfoList")
+    infos = [profile.get("smfInfo"), *(extra_infos.values() if isinstance(extra_infos, dict) else ())]
     offers = [offer for info in infos for offer in _items(value_at(info, "sNssaiSmfInfoList"))]
     for offer in offers or [{"sNssai": each} for each in _items(profile.get("sNssais"))]:
         names = [network_identifier(str(value_at(item, "dnn"))) for item in _items(value_at(offer, "dnnSmfInfoList"))]
@@ -63,7 +63,7 @@ def serves(profile: Json, slices: Sequence[Json], dnn: str | None) -> bool:
 
 
 def network_identifier(dnn: str) -> str:
-    """Return the part of a DNN by which two are compared: it has no case and no operator's name (TS 23.003, 9.1)."""
+    """Return a DNN in lower case and without its operator identifier, for comparison (TS 23.003, 9.1)."""
     return _OPERATOR_IDENTIFIER.sub("", dnn.lower())
 
 
@@ -72,5 +72,5 @@ def _items(value: object) -> list[Any]:
 
 
 def _slice_key(s_nssai: object) -> tuple[str, str]:
-    """Return what tells slices apart. An SD of ffffff means that there is none (TS 23.003, 28.4.2)."""
+    """Return a slice's SST and SD, for comparison. An SD of ffffff means none (TS 23.003, 28.4.2)."""
     return str(value_at(s_nssai, "sst")), str(value_at(s_nssai, "sd") or "ffffff").lower()

@@ -1,4 +1,4 @@
-"""Tell what a request is for, and answer it. Nothing of it is logged, since any part may name a subscriber."""
+"""Dispatch each request by its path. Requests are never logged, since any part may identify a subscriber."""
 
 import logging
 import time
@@ -9,24 +9,24 @@ from nfplace.router import references
 from nfplace.router.discovery import DISCOVERY, SUBSCRIPTIONS, discover, subscription
 from nfplace.router.followed_file import FollowedFile
 from nfplace.router.listener import Exchange
-from nfplace.router.messages import Answer, Request
-from nfplace.router.metrics import Metrics
-from nfplace.router.problems import Problem, ProblemError
-from nfplace.router.sessions import Sessions
-from nfplace.router.table import Table
+from nfplace.router.messages import SbiRequest, SbiResponse
+from nfplace.router.metrics import RouterMetrics
+from nfplace.router.problems import ProblemError, SbiProblem
+from nfplace.router.sessions import SessionRouter
+from nfplace.router.table import RoutingTable
 
 log = logging.getLogger(__name__)
 
 
 class Proxy:
-    """The listener's application. `advertised` is the router's URL; without it, that by which each request came."""
+    """The listener's application. `advertised` is the router's URL, which defaults to each request's origin."""
 
     def __init__(
-        self, table: FollowedFile[Table], sessions: Sessions, metrics: Metrics, advertised: str | None
+        self, table: FollowedFile[RoutingTable], sessions: SessionRouter, metrics: RouterMetrics, advertised: str | None
     ) -> None:
         self._table, self._sessions, self._metrics, self._advertised = table, sessions, metrics, advertised
 
-    async def __call__(self, exchange: Exchange) -> Answer:
+    async def __call__(self, exchange: Exchange) -> SbiResponse:
         started = time.monotonic()
         path, mark, query = exchange.target.partition("?")
         path = unquote(path).removesuffix("/")
@@ -35,23 +35,23 @@ class Proxy:
         try:
             request = await exchange.read()
             call = self._sessions.call_at(path)
-            request = Request(
+            request = SbiRequest(
                 request.method, (call.path if call else path) + mark + query, request.headers, request.body
             )
             if call:
-                answer = await self._sessions.pass_on(request, call, origin)
+                response = await self._sessions.forward(request, call, origin)
             else:
-                answer = await self._answer(request, path, origin())
+                response = await self._answer(request, path, origin())
         except ProblemError as error:
-            answer = self._refuse(error.problem, path)
+            response = self._refuse(error.problem, path)
         except Exception as error:
             log.error("a request failed with %s, which is a defect", type(error).__name__)  # its text may quote a URL
-            answer = self._refuse(Problem.DEFECT, path)
-        self._metrics.answered(answer.status, time.monotonic() - started)
-        return answer
+            response = self._refuse(SbiProblem.DEFECT, path)
+        self._metrics.answered(response.status, time.monotonic() - started)
+        return response
 
-    async def _answer(self, request: Request, path: str, origin: str) -> Answer:
-        """Answer any request but a later call of a session."""
+    async def _answer(self, request: SbiRequest, path: str, origin: str) -> SbiResponse:
+        """Answer a request that is not a call on an existing session."""
         if path in references.COLLECTIONS:
             _require(request, "POST")
             return await self._sessions.create(request, path, origin)
@@ -61,16 +61,20 @@ class Proxy:
             return await discover(query, origin, self._table.value.nf_profile, trusted=bool(self._advertised))
         if SUBSCRIPTIONS in (path, path.rpartition("/")[0]):
             return subscription(request, origin, time.time(), exists=path != SUBSCRIPTIONS)
-        raise ProblemError(Problem.UNKNOWN_REFERENCE if references.collection_of(path) else Problem.UNKNOWN_PATH)
+        raise ProblemError(SbiProblem.UNKNOWN_REFERENCE if references.collection_of(path) else SbiProblem.UNKNOWN_PATH)
 
-    def _refuse(self, problem: Problem, path: str) -> Answer:
+    def _refuse(self, problem: SbiProblem, path: str) -> SbiResponse:
         self._metrics.errors[problem] += 1
         creates_or_modifies = path in references.COLLECTIONS or (
             path.endswith("/modify") and references.collection_of(path)
         )
-        return problem.session_error() if creates_or_modifies and problem != Problem.WRONG_METHOD else problem.answer()
+        return (
+            problem.session_error()
+            if creates_or_modifies and problem != SbiProblem.WRONG_METHOD
+            else problem.response()
+        )
 
 
-def _require(request: Request, method: str) -> None:
+def _require(request: SbiRequest, method: str) -> None:
     if request.method != method:
-        raise ProblemError(Problem.WRONG_METHOD)
+        raise ProblemError(SbiProblem.WRONG_METHOD)

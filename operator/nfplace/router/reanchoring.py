@@ -1,4 +1,4 @@
-"""Decide which sessions may be asked to come again, and what to say to the AMF (TS 23.502, 4.3.5.1)."""
+"""Decide which sessions may be re-established, and build the messages for the AMF (TS 23.502, 4.3.5.1)."""
 
 import re
 import zlib
@@ -11,11 +11,11 @@ from nfplace.api.base import Json
 from nfplace.router import nas
 from nfplace.router.bodies import MULTIPART, NAS, NGAP, multipart
 from nfplace.router.cells import Cell
-from nfplace.router.messages import Answer, Request, json_answer, no_content
+from nfplace.router.messages import SbiRequest, SbiResponse, json_response, no_content
 from nfplace.router.profile import network_identifier
 from nfplace.router.references import Subscriber
-from nfplace.router.table import Reanchoring, Replica, Table
-from nfplace.router.updates import RELEASING, Step, Update
+from nfplace.router.table import ReanchorSettings, RoutingTable, SmfReplica
+from nfplace.router.updates import RELEASING, CallStep, Update
 
 _SUPI = re.compile(r"[A-Za-z0-9][!-~]{0,127}")
 _ORIGIN = re.compile(r"https?://[^/?#]{1,300}")
@@ -25,12 +25,12 @@ _NOT_PLAIN = ("smContextRef", "ueEpsPdnConnection", "maRequestInd")
 
 
 def dnn_checksum(dnn: str) -> int:
-    """Return what stands for a DNN in a reference, which must stay short."""
+    """Return the checksum that replaces a DNN in a reference, to keep the reference short."""
     return zlib.crc32(network_identifier(dnn).encode())
 
 
 def subscriber_of(create: Json, now: float) -> Subscriber | None:
-    """Return what a release command would need of a new session, or None if it must never get one."""
+    """Extract what a release command needs from a create request, or return None if it must never get one."""
     supi, pdu_session_id, kind = create.get("supi"), create.get("pduSessionId"), create.get("requestType")
     if not (isinstance(supi, str) and _SUPI.fullmatch(supi) and type(pdu_session_id) is int):
         return None
@@ -47,31 +47,31 @@ def subscriber_of(create: Json, now: float) -> Subscriber | None:
     return Subscriber(supi, pdu_session_id, int(now * 1000), checksum, _amf_of(create.get("smContextStatusUri")))
 
 
-def is_movable(subscriber: Subscriber, rules: Reanchoring, now: float) -> bool:
-    """Tell whether the session's DNN and age allow a move."""
+def is_movable(subscriber: Subscriber, rules: ReanchorSettings, now: float) -> bool:
+    """Return whether the session's DNN and age allow a move."""
     age = max(0.0, now - subscriber.created_ms / 1000)  # the clock of the router that sealed it may be ahead
     return subscriber.dnn in rules.dnns and age >= rules.min_age_seconds
 
 
-def has_better_place(replica: Replica, cell: Cell, table: Table, avoided: frozenset[str]) -> bool:
-    """Tell whether the replica gives up a session in that cell, and a healthy one would get it."""
+def has_better_place(replica: SmfReplica, cell: Cell, table: RoutingTable, avoided: frozenset[str]) -> bool:
+    """Return whether a session in that cell should leave the replica, and a healthy replica would take it."""
     if replica.draining:
         return bool(table.available(avoided))
-    homes = table.homes(cell) if replica.shedding else ()
-    return replica not in homes and any(home.tag not in avoided for home in homes)
+    serving = table.replicas_for(cell) if replica.shedding else ()
+    return replica not in serving and any(target.tag not in avoided for target in serving)
 
 
 def calls_for_rescue(update: Update) -> bool:
-    """Tell whether a command can follow this call of a lost session. An AMF takes none during a handover."""
-    return update.step not in RELEASING and update.step is not Step.HANDOVER
+    """Return whether a release command may follow this call on a lost session. An AMF refuses one in a handover."""
+    return update.step not in RELEASING and update.step is not CallStep.HANDOVER
 
 
-def amfs_for(subscriber: Subscriber, rules: Reanchoring) -> list[str]:
+def amfs_for(subscriber: Subscriber, rules: ReanchorSettings) -> list[str]:
     """Return the configured AMFs in the order in which to ask them: the one that set the session up comes first."""
     return sorted(rules.amfs, key=lambda amf: _amf_of(amf) != subscriber.amf)
 
 
-def release_command(subscriber: Subscriber, *, with_n2: bool) -> Request:
+def release_command(subscriber: Subscriber, *, with_n2: bool) -> SbiRequest:
     """Return the N1N2MessageTransfer that asks the UE to release the session and to set it up again."""
     number = subscriber.pdu_session_id
     n1 = {"n1MessageClass": "SM", "n1MessageContent": {"contentId": "n1"}}
@@ -83,18 +83,21 @@ def release_command(subscriber: Subscriber, *, with_n2: bool) -> Request:
         data["n2InfoContainer"] = {"n2InformationClass": "SM", "smInfo": information}
         parts["n2"] = NGAP, nas.RESOURCE_RELEASE_COMMAND
     path = f"/namf-comm/v1/ue-contexts/{quote(subscriber.supi, safe='@')}/n1-n2-messages"
-    return Request("POST", path, HeaderMap([("content-type", MULTIPART)]), multipart(data, parts))
+    return SbiRequest("POST", path, HeaderMap([("content-type", MULTIPART)]), multipart(data, parts))
 
 
-def answer_without_smf(update: Update) -> Answer | None:
-    """Answer for an SMF that no longer has the session, so that the UE can go idle or end it. None is an error."""
-    if update.step in (Step.IDLE, Step.DEACTIVATE):
-        return json_answer(200, {"upCnxState": "DEACTIVATED"})
-    if update.step is Step.RELEASE_REQUEST and update.n1:
+def answer_without_smf(update: Update) -> SbiResponse | None:
+    """Answer for an SMF that lost the session, so that the UE can go idle or release it.
+
+    Return None if the call must fail instead.
+    """
+    if update.step in (CallStep.IDLE, CallStep.DEACTIVATE):
+        return json_response(200, {"upCnxState": "DEACTIVATED"})
+    if update.step is CallStep.RELEASE_REQUEST and update.n1:
         command = nas.release_command(update.n1.pdu_session_id, update.n1.transaction, nas.REGULAR_DEACTIVATION)
         data = {"n1SmMsg": {"contentId": "n1"}, "n2SmInfo": {"contentId": "n2"}, "n2SmInfoType": "PDU_RES_REL_CMD"}
         parts = {"n1": (NAS, command), "n2": (NGAP, nas.RESOURCE_RELEASE_COMMAND)}
-        return Answer(200, HeaderMap([("content-type", MULTIPART)]), multipart(data, parts))
+        return SbiResponse(200, HeaderMap([("content-type", MULTIPART)]), multipart(data, parts))
     return no_content() if update.step in RELEASING else None
 
 

@@ -1,4 +1,4 @@
-"""A session's reference holds all that a router must know of it, so that any router can serve its later calls.
+"""A session's reference holds all the router's state for it, so any router can serve its later calls.
 
 With a key it is sealed: `s1-` and the encrypted Session in base64url. Without one it is plain: the replica's tag, the
 SMF's own reference in hex, and a CRC of the two. Anyone can write a plain one, so it never names a subscriber.
@@ -31,7 +31,7 @@ _OPERATION = re.compile(r"[a-z][a-z-]*")
 
 
 class Subscriber(msgspec.Struct, array_like=True, frozen=True, gc=False):
-    """What only a session's first request says, and a release command needs. Its fields are a stored format."""
+    """The data from a create request that a release command needs. Its fields are a stored format."""
 
     supi: str
     pdu_session_id: int
@@ -49,7 +49,7 @@ class Session(msgspec.Struct, array_like=True, frozen=True, gc=False):
 
 
 class Call(msgspec.Struct, frozen=True, gc=False):
-    """A later call of a session."""
+    """A request on an existing session."""
 
     session: Session
     resource: str  # the session's path at its SMF
@@ -78,7 +78,7 @@ def reference_to(session: Session, keys: Keys | None, key_id: str | None = None)
 
 
 def in_form_of(location: str, reference: str, origin: str, collection: str) -> str:
-    """Return a Location with that reference, in the form of another: a URL, a path, or the bare reference."""
+    """Return a Location for `reference` in the same form as `location`: a URL, a path or a bare reference."""
     before, last = _split(location)
     if "//" in before:
         return f"{origin}{collection}/{reference}"
@@ -94,9 +94,9 @@ def collection_of(path: str) -> str | None:
 
 
 def call_at(path: str, keys: Keys | None) -> Call | None:
-    """Read a percent-decoded path, or return None unless it holds a reference that a router made.
+    """Parse a percent-decoded path, or return None unless it holds a reference that a router made.
 
-    An AMF may give back the last segment of Location or all of it, with or without a prefix of its own.
+    An AMF may send back the last segment of Location or all of it, with or without a prefix of its own.
     """
     if len(path) > _LONGEST_PATH or (collection := collection_of(path)) is None:
         return None
@@ -110,7 +110,7 @@ def call_at(path: str, keys: Keys | None) -> Call | None:
 
 
 def session_in(location: str, keys: Keys | None) -> Session | None:
-    """Open the reference at the end of a URL, or a bare one. Return None unless a router made it."""
+    """Decode the reference at the end of a URL, or a bare one. Return None unless a router made it."""
     reference = location.rpartition("/")[2].rpartition(_URN)[2]
     if reference.startswith(_SEALED):
         return _opened(reference.removeprefix(_SEALED), keys) if keys else None
@@ -140,5 +140,5 @@ def _split(location: str) -> tuple[str, str]:
 
 
 def _is_segment(text: str) -> bool:
-    """Tell whether the text stays one segment of a path, even at a server that decodes it first."""
+    """Return whether the text stays one segment of a path, even at a server that decodes it first."""
     return bool(_SEGMENT.fullmatch(text)) and not _LEADS_ELSEWHERE.search(unquote(text))

@@ -1,4 +1,4 @@
-"""The router's process, from its start to a stop that finishes what is in flight."""
+"""Run the router's process, from start-up to graceful shutdown."""
 
 import asyncio
 import contextlib
@@ -18,22 +18,22 @@ from nfplace.router.client import Sender
 from nfplace.router.followed_file import FollowedFile
 from nfplace.router.keys import Keys
 from nfplace.router.listener import Listener
-from nfplace.router.metrics import Metrics
+from nfplace.router.metrics import RouterMetrics
 from nfplace.router.mover import Mover
 from nfplace.router.proxy import Proxy
 from nfplace.router.registration import Registration
 from nfplace.router.replicas import Replicas
-from nfplace.router.sessions import Sessions
-from nfplace.router.table import Table
+from nfplace.router.sessions import SessionRouter
+from nfplace.router.table import RoutingTable
 from nfplace.router.table_format import read_table
 from nfplace.router.tls import Tls
 
 _WATCH_SECONDS = 0.1
-_TIDY_SECONDS = 1
-_FLUSH_SECONDS = 0.5  # for answers to leave, which GOAWAY would overtake
-_CLOSE_SECONDS = 1  # for a client to read its last answers and hang up
+_CLEAN_UP_SECONDS = 1
+_FLUSH_SECONDS = 0.5  # for responses to leave, which GOAWAY would overtake
+_CLOSE_SECONDS = 1  # for a client to read its last responses and hang up
 _STALLED_SECONDS = 30
-_NOFILE, _MOST_DESCRIPTORS = resource.RLIMIT_NOFILE, 65536
+_NOFILE, _MAX_DESCRIPTORS = resource.RLIMIT_NOFILE, 65536
 _NO_KEY = "the table has reanchor, but the router has no --key-file, so no session can be moved or rescued"
 
 log = logging.getLogger(__name__)
@@ -53,8 +53,8 @@ class Options:
     shutdown_delay: float = 0.0
 
 
-class Router:
-    """The whole router. Making one raises InputError for whatever can be found wrong before it serves."""
+class RouterServer:
+    """The router's process. The constructor raises InputError for any problem that it can detect before serving."""
 
     def __init__(self, options: Options) -> None:
         self._options = options
@@ -65,14 +65,14 @@ class Router:
         host, port = self._socket.getsockname()[:2]
         self._url = f"{'https' if contexts.server else 'http'}://{authority(host, port)}"
 
-        self.metrics, self._sender = Metrics(table), Sender(contexts.client)
+        self.metrics, self._sender = RouterMetrics(table), Sender(contexts.client)
         self._replicas = Replicas(table, self._sender, self.metrics)
         self._mover = Mover(table, self._replicas, self._sender, self.metrics)
-        sessions = Sessions(table, self._keys, self._replicas, self._mover, self.metrics)
+        sessions = SessionRouter(table, self._keys, self._replicas, self._mover, self.metrics)
         # Half of the file descriptors are left for the connections to replicas.
-        most_connections = min(limits.CONNECTIONS, _raise_descriptor_limit() // 2)
+        max_connections = min(limits.CONNECTIONS, _raise_descriptor_limit() // 2)
         proxy = Proxy(table, sessions, self.metrics, options.advertise)
-        self._listener = Listener(proxy, contexts.server, most_connections)
+        self._listener = Listener(proxy, contexts.server, max_connections)
         self.metrics.dropped_connections = self._listener.dropped
         self._registration = None
         if options.nrf:
@@ -93,17 +93,17 @@ class Router:
     def describe(self) -> Json:
         """Return the router's /status, from which the operator learns which table and keys it has."""
         table, keys, registration = self._table.value, self._keys, self._registration
-        further = {
+        extra = {
             "keys": keys and keys.value.ids,
             "nrfRegistered": registration and registration.registered,
-            "tableError": self._table.trouble,
-            "keyError": keys.trouble if keys else table.reanchoring and _NO_KEY,
-            "nrfError": registration and registration.trouble,
+            "tableError": self._table.last_error,
+            "keyError": keys.last_error if keys else table.reanchoring and _NO_KEY,
+            "nrfError": registration and registration.last_error,
         }
-        return {"generation": table.generation, "digest": table.digest} | {k: v for k, v in further.items() if v}
+        return {"generation": table.generation, "digest": table.digest} | {k: v for k, v in extra.items() if v}
 
     async def run(self) -> None:
-        """Serve until SIGTERM or SIGINT. If a background task dies, so does the process, rather than go stale."""
+        """Serve until SIGTERM or SIGINT. If a background task fails, exit rather than serve stale state."""
         stop = asyncio.Event()
         for number in (signal.SIGTERM, signal.SIGINT):
             asyncio.get_running_loop().add_signal_handler(number, stop.set)
@@ -111,9 +111,9 @@ class Router:
         gc.set_threshold(50_000)
         async with asyncio.TaskGroup() as group:
             accepting = group.create_task(self._listener.accept(self._socket))
-            chores = [self._table.follow(self._take_up_table), self._watch(), self._tidy()]
-            chores += [self._keys.follow(_log_keys)] if self._keys else []
-            background = list(map(group.create_task, chores))
+            loops = [self._table.follow(self._on_table_change), self._watch(), self._clean_up()]
+            loops += [self._keys.follow(_log_keys)] if self._keys else []
+            background = list(map(group.create_task, loops))
             registering = self._registration and group.create_task(self._registration.keep())
             self._serving = True
             self._warn_of_missing_key()
@@ -131,16 +131,16 @@ class Router:
             accepting.cancel()
             await asyncio.wait([accepting])
             self._socket.close()
-            await self._listener.send_away(_CLOSE_SECONDS)
+            await self._listener.send_goaway(_CLOSE_SECONDS)
             await self._finish_requests()
-            await self._listener.send_away(_CLOSE_SECONDS)
+            await self._listener.send_goaway(_CLOSE_SECONDS)
             for task in background:
                 task.cancel()
         log.info("stopped")
 
-    def _take_up_table(self, table: Table) -> None:
+    def _on_table_change(self, table: RoutingTable) -> None:
         self._replicas.review(time.monotonic())
-        self._mover.take_up_table()
+        self._mover.on_table_change()
         self._warn_of_missing_key()
         log.info("generation %d is in force; replicas: %d", table.generation, len(table.replicas))
 
@@ -149,7 +149,7 @@ class Router:
             log.warning(_NO_KEY)
 
     async def _finish_requests(self) -> None:
-        """Wait for the requests that are in flight now. Each has limits on its own waits."""
+        """Wait for the requests that are in flight now. Each has its own timeouts."""
         begun = self._listener.in_flight
         while begun & self._listener.in_flight:
             await asyncio.sleep(0.02)
@@ -162,13 +162,13 @@ class Router:
             self._listener.enforce_limits(now)
             self._replicas.review(now)
 
-    async def _tidy(self) -> None:
-        """Let go of what is no longer needed, and take up renewed certificates."""
+    async def _clean_up(self) -> None:
+        """Drop expired state and idle connections, and load renewed certificates."""
         while True:
-            await asyncio.sleep(_TIDY_SECONDS)
+            await asyncio.sleep(_CLEAN_UP_SECONDS)
             self._mover.forget_old(time.monotonic())
             await self._sender.close_unused()
-            with contextlib.suppress(InputError):  # most often half of a renewal
+            with contextlib.suppress(InputError):  # usually a renewal that has written only some of the files
                 if (certificates := self._options.tls.contents()) != self._certificates:
                     self._listener.tls, client = self._options.tls.contexts()
                     self._sender.use(client)
@@ -182,8 +182,8 @@ def _log_keys(keys: Keys) -> None:
 
 def _raise_descriptor_limit() -> int:
     """Raise the soft limit on file descriptors, which is often 1,024, and return the limit that then holds."""
-    soft, hard = (_MOST_DESCRIPTORS if n == resource.RLIM_INFINITY else n for n in resource.getrlimit(_NOFILE))
-    if soft < (wanted := min(hard, _MOST_DESCRIPTORS)):
+    soft, hard = (_MAX_DESCRIPTORS if n == resource.RLIM_INFINITY else n for n in resource.getrlimit(_NOFILE))
+    if soft < (wanted := min(hard, _MAX_DESCRIPTORS)):
         with contextlib.suppress(OSError, ValueError):
             resource.setrlimit(_NOFILE, (wanted, resource.getrlimit(_NOFILE)[1]))
             return wanted

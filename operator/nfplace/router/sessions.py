@@ -7,37 +7,37 @@ from urllib.parse import urlsplit
 
 from nfplace.api.router import NOT_SEALED
 from nfplace.router import limits, references
-from nfplace.router.answers import REDIRECTS, anonymous
 from nfplace.router.bodies import Body, body_of
 from nfplace.router.cells import cell_of
 from nfplace.router.followed_file import FollowedFile
-from nfplace.router.health import Outcome
+from nfplace.router.health import RequestOutcome
 from nfplace.router.keys import Keys
-from nfplace.router.messages import Answer, Request, drop_headers, header
-from nfplace.router.metrics import Metrics
+from nfplace.router.messages import SbiRequest, SbiResponse, drop_headers, header
+from nfplace.router.metrics import RouterMetrics
 from nfplace.router.mover import Mover
-from nfplace.router.problems import Problem, ProblemError
+from nfplace.router.problems import ProblemError, SbiProblem
 from nfplace.router.reanchoring import answer_without_smf, subscriber_of
 from nfplace.router.references import SM_CONTEXTS, Call, Session
 from nfplace.router.replicas import Replicas
-from nfplace.router.table import ChosenBy, Replica, Table
-from nfplace.router.updates import Step, Update, update_of
+from nfplace.router.responses import REDIRECTS, anonymized
+from nfplace.router.table import ChosenBy, RoutingTable, SmfReplica
+from nfplace.router.updates import CallStep, Update, update_of
 
-_MOST_REFUSALS = 3  # so that a full fleet does not get each request as many times as it has replicas
-# The keys by which a new session names one that exists. Only the first cannot do without it.
+_MAX_REFUSALS = 3  # so that a full fleet does not get each request as many times as it has replicas
+# The keys by which a create request names an existing session. Only smContextRef requires that it still exists.
 _EXISTING, _EARLIER = "smContextRef", ("oldSmContextRef", "oldPduSessionRef")
 
 
-class Sessions:
-    """Serves the requests of sessions. Each method raises ProblemError where the router must answer itself."""
+class SessionRouter:
+    """Routes session requests to replicas. Its methods raise ProblemError when the router must return an error."""
 
     def __init__(
         self,
-        table: FollowedFile[Table],
+        table: FollowedFile[RoutingTable],
         keys: FollowedFile[Keys] | None,
         replicas: Replicas,
         mover: Mover,
-        metrics: Metrics,
+        metrics: RouterMetrics,
     ) -> None:
         self._table, self._key_file = table, keys
         self._replicas, self._mover, self._metrics = replicas, mover, metrics
@@ -51,60 +51,62 @@ class Sessions:
         """Read the path of a later call, or return None unless it holds a reference that a router made."""
         return references.call_at(path, self._keys)
 
-    async def create(self, request: Request, collection: str, origin: str) -> Answer:
-        """Offer a new session to one replica after another, for as long as none can have made it."""
+    async def create(self, request: SbiRequest, collection: str, origin: str) -> SbiResponse:
+        """Offer a new session to one replica after another, and stop once one may have created it."""
         body, deadline = body_of(request), time.monotonic() + limits.ANSWER_SECONDS
         subscriber = subscriber_of(body.data, time.time()) if collection == SM_CONTEXTS and self._keys else None
         if subscriber:
-            self._mover.call_off(subscriber)
+            self._mover.cancel_command(subscriber)
         request, choices = self._route(request, body, collection)
-        refusals, problem = list[Answer](), Problem.NO_REPLICA
+        refusals, problem = list[SbiResponse](), SbiProblem.NO_REPLICA
         for replica, chosen_by in choices:
             if (seconds := deadline - time.monotonic()) <= 0:
-                raise ProblemError(Problem.NO_ANSWER)
+                raise ProblemError(SbiProblem.NO_ANSWER)
             result = await self._replicas.send(replica, request, seconds, create=True)
-            if result.outcome is Outcome.REFUSED:
+            if result.outcome is RequestOutcome.REFUSED:
                 refusals.append(result.require())
-                if len(refusals) == _MOST_REFUSALS:
+                if len(refusals) == _MAX_REFUSALS:
                     break
-            elif result.outcome is Outcome.OVER_BUDGET:
-                problem = Problem.CONGESTED
-            elif result.outcome is not Outcome.UNREACHABLE:
-                answer = anonymous(result.require())
-                if location := header(answer, "location"):
+            elif result.outcome is RequestOutcome.OVER_BUDGET:
+                problem = SbiProblem.CONGESTED
+            elif result.outcome is not RequestOutcome.UNREACHABLE:
+                response = anonymized(result.require())
+                if location := header(response, "location"):
                     if (own := references.own_reference(location)) is None:
-                        raise ProblemError(Problem.BAD_ANSWER)
+                        raise ProblemError(SbiProblem.BAD_ANSWER)
                     reference = self._reference_to(Session(replica.tag, own, subscriber))
-                    answer.headers["location"] = references.in_form_of(location, reference, origin, collection)
-                if answer.status < 300:
+                    response.headers["location"] = references.in_form_of(location, reference, origin, collection)
+                if response.status < 300:
                     self._metrics.sessions[replica.name, chosen_by] += 1
-                return answer
+                return response
         for refusal in reversed(refusals):
             if refusal.status not in REDIRECTS:
                 drop_headers(refusal.headers, frozenset({"location"}))
-                return anonymous(refusal)
+                return anonymized(refusal)
         raise ProblemError(problem)
 
-    async def pass_on(self, request: Request, call: Call, origin: Callable[[], str]) -> Answer:
-        """Give a later call to the session's replica, or answer in its place if the session is lost or moving."""
+    async def forward(self, request: SbiRequest, call: Call, origin: Callable[[], str]) -> SbiResponse:
+        """Forward a call to the session's replica, or answer for the replica if the session is lost or moving."""
         mover, update = self._mover, None
         if mover.concerns(call):
             update = _update(call, request)
             if mover.has_ended(call):
                 return self._answer_for_lost(call, update, rescued=False)
-            if own_answer := await mover.intercept(call, update, request):
-                return own_answer
+            if own_response := await mover.intercept(call, update, request):
+                return own_response
         if replica := self._table.value.by_tag.get(call.session.tag):
             result = await self._replicas.send(replica, request, limits.ANSWER_SECONDS)
-            if (answer := result.answer) and not (answer.status == 404 and self._can_rescue(call)):
-                if update and answer.status < 300:
+            if (response := result.response) and not (response.status == 404 and self._can_rescue(call)):
+                if update and response.status < 300:
                     mover.move_if_due(call, update)
-                answer = anonymous(answer)
-                return self._relocated(answer, replica, call, origin()) if "location" in answer.headers else answer
+                response = anonymized(response)
+                return (
+                    self._relocated(response, replica, call, origin()) if "location" in response.headers else response
+                )
             update = update or _update(call, request)
-            if answer and mover.may_be_moving(call):  # another router has moved it, and must be the only one to ask
+            if response and mover.may_be_moving(call):  # another router has moved it, and must be the only one to ask
                 return self._answer_for_lost(call, update, rescued=False)
-            if not answer and not (self._can_rescue(call) and self._replicas.is_gone(replica.tag)):
+            if not response and not (self._can_rescue(call) and self._replicas.is_gone(replica.tag)):
                 mover.rescue_once_gone(call, update)
                 return result.require()
         update = update or _update(call, request)
@@ -114,9 +116,9 @@ class Sessions:
         return bool(call.session.subscriber and self._table.value.reanchoring)
 
     def _route(
-        self, request: Request, body: Body, collection: str
-    ) -> tuple[Request, Iterable[tuple[Replica, ChosenBy]]]:
-        """Return the request as an SMF must get it, and the replicas to try. One that names a session follows it."""
+        self, request: SbiRequest, body: Body, collection: str
+    ) -> tuple[SbiRequest, Iterable[tuple[SmfReplica, ChosenBy]]]:
+        """Return the rewritten request and the replicas to try. A request that names a session goes to its replica."""
         data, owner = body.data, None
         for key in (_EXISTING, *_EARLIER):
             given = data.get(key)
@@ -127,11 +129,11 @@ class Sessions:
             if replica and replica is (owner := owner or replica):
                 data = data | {key: references.in_form_of(given, session.own, replica.url, collection)}
             elif key == _EXISTING:
-                raise ProblemError(Problem.UNKNOWN_REFERENCE)
+                raise ProblemError(SbiProblem.UNKNOWN_REFERENCE)
             else:
                 data = {other: value for other, value in data.items() if other != key}
         if data is not body.data:
-            request = Request(request.method, request.target, request.headers, body.with_data(data))
+            request = SbiRequest(request.method, request.target, request.headers, body.with_data(data))
         if owner:
             return request, [(owner, "reference")]
         ue = data.get("supi") or data.get("pei")
@@ -141,31 +143,31 @@ class Sessions:
         key_id = self._table.value.seal_with
         return references.reference_to(session, self._keys if key_id != NOT_SEALED else None, key_id)
 
-    def _relocated(self, answer: Answer, replica: Replica, call: Call, origin: str) -> Answer:
-        """Make the Location of a later answer lead through the router, or remove it if it leads to no replica."""
-        location = header(answer, "location")
-        del answer.headers["location"]
+    def _relocated(self, response: SbiResponse, replica: SmfReplica, call: Call, origin: str) -> SbiResponse:
+        """Rewrite a response's Location to point at the router, or remove it if it points at no replica."""
+        location = header(response, "location")
+        del response.headers["location"]
         collection = call.resource.rpartition("/")[0]
         root, _, rest = location.partition(f"{collection}/")
         named = (each for each in (replica, *self._table.value.replicas) if root in (each.url, urlsplit(each.url).path))
         own = references.own_reference(rest.partition("/")[0])
         if own and (target := next(named, None)):
             reference = self._reference_to(Session(target.tag, own, call.session.subscriber))
-            answer.headers["location"] = f"{origin}{collection}/{reference}/{call.operation}".removesuffix("/")
-        elif answer.status in REDIRECTS:
-            raise ProblemError(Problem.BAD_ANSWER)
-        return answer
+            response.headers["location"] = f"{origin}{collection}/{reference}/{call.operation}".removesuffix("/")
+        elif response.status in REDIRECTS:
+            raise ProblemError(SbiProblem.BAD_ANSWER)
+        return response
 
-    def _answer_for_lost(self, call: Call, update: Update, *, rescued: bool) -> Answer:
+    def _answer_for_lost(self, call: Call, update: Update, *, rescued: bool) -> SbiResponse:
         self._metrics.lost_session_calls += 1
-        if answer := answer_without_smf(update):
-            return answer
+        if response := answer_without_smf(update):
+            return response
         # An AMF may delete its own record of a session on 404, and a rescue needs that record.
-        problem = Problem.LOST_SESSION if rescued else Problem.UNKNOWN_REFERENCE
+        problem = SbiProblem.LOST_SESSION if rescued else SbiProblem.UNKNOWN_REFERENCE
         self._metrics.errors[problem] += 1
-        further = {"upCnxState": "DEACTIVATED"} if update.step is Step.ACTIVATE else None
-        return problem.session_error(further) if call.operation == "modify" else problem.answer()
+        extra = {"upCnxState": "DEACTIVATED"} if update.step is CallStep.ACTIVATE else None
+        return problem.session_error(extra) if call.operation == "modify" else problem.response()
 
 
-def _update(call: Call, request: Request) -> Update:
+def _update(call: Call, request: SbiRequest) -> Update:
     return update_of(call.operation, body_of(request))

@@ -1,9 +1,9 @@
-"""What the router's connections share, whichever side opened them."""
+"""Headers and socket options that the router's incoming and outgoing connections share."""
 
 import socket
 from typing import Any
 
-# These headers speak of one hop. So do the last two: they name the router, or the replica, as the target.
+# Hop-by-hop headers. The two 3GPP ones count as such because they name the router or the replica as the target.
 HOP_HEADERS = frozenset(
     {"connection", "expect", "host", "keep-alive", "proxy-connection", "te", "trailer"}
     | {"transfer-encoding", "upgrade", "http2-settings", "3gpp-sbi-target-apiroot", "3gpp-sbi-routing-binding"}
@@ -11,7 +11,7 @@ HOP_HEADERS = frozenset(
 
 
 def detect_dead_peer(connected: Any, seconds: int) -> None:
-    """Have TCP probe a peer that has been silent so long, and give up on one that acknowledges nothing for as long."""
+    """Enable TCP keepalive after `seconds` of silence, and close if nothing is acknowledged for as long."""
     connected.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
     options = {"TCP_NODELAY": 1, "TCP_KEEPIDLE": seconds, "TCP_KEEPINTVL": seconds, "TCP_USER_TIMEOUT": 1000 * seconds}
     for name, value in options.items():

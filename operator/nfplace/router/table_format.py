@@ -1,4 +1,4 @@
-"""Read the table's file. It is decoded a piece at a time, since the largest would take 20 times its size at once."""
+"""Read the table's file, in pieces: decoding the largest table at once would take 20 times its size in memory."""
 
 import hashlib
 import json
@@ -20,7 +20,7 @@ from nfplace.api.router import MAX_COMMANDS_PER_SECOND, Reanchor
 from nfplace.router import limits
 from nfplace.router.index import Index
 from nfplace.router.reanchoring import dnn_checksum
-from nfplace.router.table import Reanchoring, Replica, Table
+from nfplace.router.table import ReanchorSettings, RoutingTable, SmfReplica
 
 _PIECE_BYTES = 2**17
 _GNB_IDS = TypeAdapter(list[Annotated[int, Field(strict=True, ge=0)]])
@@ -30,13 +30,13 @@ _NULL, _EMPTY = Raw(b"null"), Raw(b"[]")
 
 
 def api_root(url: str) -> str:
-    """Return the URL with no slash at its end. Raises ValueError unless it is one that a path can follow."""
+    """Return the URL without a trailing slash. Raise ValueError unless it is a valid API root."""
     try:
         parts = urlsplit(url)
-        sound = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
+        valid = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
     except ValueError:
-        sound = False
-    if not (sound and url.isascii() and url.isprintable()) or set(url) & set(' ?#@\\"<>^|'):
+        valid = False
+    if not (valid and url.isascii() and url.isprintable()) or set(url) & set(' ?#@\\"<>^|'):
         raise ValueError("expected a URL such as http://10.10.4.11:7777, with no password or query")
     return url.rstrip("/")
 
@@ -44,17 +44,17 @@ def api_root(url: str) -> str:
 _ApiRoot = Annotated[str, AfterValidator(api_root)]
 
 
-class _Open(Model):
-    """A later release may add keys, and its table must not stop the routers that it has yet to replace."""
+class _Tolerant(Model):
+    """A model that ignores unknown keys, so that older routers can read a newer release's table during an upgrade."""
 
     model_config = ConfigDict(extra="ignore")
 
 
-_Fields = TypeVar("_Fields", bound=_Open)
+_Fields = TypeVar("_Fields", bound=_Tolerant)
 
 
-class _ReplicaFields(_Open):
-    """A replica's entry, but for its lists of numbers."""
+class _ReplicaFields(_Tolerant):
+    """A replica's entry, without its lists of gNB IDs and TACs."""
 
     name: Annotated[str, Field(min_length=1, max_length=253)]
     url: _ApiRoot
@@ -71,13 +71,13 @@ class _ReplicaFields(_Open):
             raise refusal("goes with a url that has an IP address", "serverName")
         return self
 
-    def replica(self) -> Replica:
+    def replica(self) -> SmfReplica:
         tag = hashlib.sha256(json.dumps([self.name, self.instance or self.url]).encode()).hexdigest()[:16]
         flags = self.draining, self.shedding, self.ready
-        return Replica(self.name, self.url, tag, self.server_name, self.capacity_mbps, *flags)
+        return SmfReplica(self.name, self.url, tag, self.server_name, self.capacity_mbps, *flags)
 
 
-class _ReanchorFields(_Open):
+class _ReanchorFields(_Tolerant):
     dnns: list[Annotated[str, Field(min_length=1)]] = Field(default_factory=list)
     amfs: Annotated[list[_ApiRoot], Field(min_length=1)]
     min_age_seconds: Annotated[float, Field(ge=0)] = Reanchor.model_fields["min_age"].default.seconds
@@ -85,13 +85,13 @@ class _ReanchorFields(_Open):
         "commands_per_second"
     ].default
 
-    def reanchoring(self) -> Reanchoring:
+    def reanchoring(self) -> ReanchorSettings:
         dnns = frozenset(map(dnn_checksum, self.dnns))
-        return Reanchoring(dnns, tuple(dict.fromkeys(self.amfs)), self.min_age_seconds, self.commands_per_second)
+        return ReanchorSettings(dnns, tuple(dict.fromkeys(self.amfs)), self.min_age_seconds, self.commands_per_second)
 
 
-class _TableFields(_Open):
-    """The table, but for its replicas."""
+class _TableFields(_Tolerant):
+    """The table's top-level fields, without its replicas."""
 
     generation: Annotated[int, Field(ge=0, lt=2**63)]
     gnb_id_bits: Annotated[int, Field(ge=22, le=32)] = 32
@@ -100,12 +100,16 @@ class _TableFields(_Open):
     seal_with: str | None = None
 
 
-def read_table(content: bytes) -> Table:
-    """Read a whole table. Raises ValueError, which names the place, for one that is not whole or not valid."""
-    text = _unpacked(content)
-    top = _members(_whole(text), "")
+def read_table(content: bytes) -> RoutingTable:
+    """Parse a table from JSON, which may be gzipped.
+
+    Raises:
+        ValueError: The table is truncated or invalid. The message names the field.
+    """
+    text = _decompressed(content)
+    top = _members(_checked_json(text), "")
     fields = _validated(_TableFields, top, "")
-    replicas: dict[str, Replica] = {}
+    replicas: dict[str, SmfReplica] = {}
     by_gnb, by_tac = defaultdict[int, Index](Index), Index()
     for position, entry in enumerate(_entries(top)):
         place = f"replicas[{position}]"
@@ -129,7 +133,7 @@ def read_table(content: bytes) -> Table:
         if (gnb := index.first_shared()) is not None:
             first, second = (listed[position].name for position in index.positions(gnb)[:2])
             raise ValueError(f"the gNB ID {gnb} belongs to both {first!r} and {second!r}; list it once")
-    return Table(
+    return RoutingTable(
         listed,
         by_gnb,
         by_tac,
@@ -141,8 +145,8 @@ def read_table(content: bytes) -> Table:
     )
 
 
-def _unpacked(content: bytes) -> bytes:
-    """Undo gzip, which lets a large table fit in a ConfigMap."""
+def _decompressed(content: bytes) -> bytes:
+    """Decompress the content if it is gzipped, which lets a large table fit in a ConfigMap."""
     if content.startswith(b"\x1f\x8b"):
         gzip = zlib.decompressobj(wbits=31)
         try:
@@ -156,8 +160,8 @@ def _unpacked(content: bytes) -> bytes:
     return content
 
 
-def _whole(text: bytes) -> Raw:
-    """Check the syntax of the whole text, and decode none of it."""
+def _checked_json(text: bytes) -> Raw:
+    """Check the JSON syntax of the whole text, without decoding it."""
     try:
         encoding = json.detect_encoding(text)
         return msgspec.json.decode(text if encoding == "utf-8" else text.decode(encoding).encode(), type=Raw)
@@ -220,7 +224,7 @@ def _numbers(value: Raw, form: TypeAdapter[list[int]], place: str) -> Iterator[l
             numbers = form.validate_json(b"[" + text[start:end] + b"]")
         except ValidationError as error:
             first = error.errors()[0]
-            if not first["loc"]:  # the cut fell inside something that is no number
+            if not first["loc"]:  # the cut fell inside something that is not a number
                 raise ValueError(f"{place}: expected a list of numbers") from None
             raise ValueError(f"{place}[{count + int(first['loc'][0])}]: {first['msg']}") from None
         if numbers:

@@ -1,4 +1,4 @@
-"""The router's certificate and the authorities that it trusts."""
+"""Load the router's certificate and the certificate authorities that it trusts."""
 
 import ssl
 from dataclasses import dataclass
@@ -17,7 +17,7 @@ class Contexts(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Tls:
-    """The files that the options name. With no certificate, the router listens in clear."""
+    """The files that the TLS options name. Without a certificate, the router serves plain HTTP."""
 
     cert: Path | None = None
     key: Path | None = None

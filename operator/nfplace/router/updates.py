@@ -1,4 +1,4 @@
-"""Tell which step of which procedure a later call of a session is (TS 29.502, 5.2.2.3)."""
+"""Identify which procedure step a call on an existing session belongs to (TS 29.502, 5.2.2.3)."""
 
 from enum import Enum, auto
 from typing import NamedTuple
@@ -14,7 +14,7 @@ _RADIO_NETWORK = 0
 _NOT_IDLE = (1, 2, *range(4, 11), 16, 17, 18, 21, 31, 32, 33, 36, 41)
 
 
-class Step(Enum):
+class CallStep(Enum):
     """The steps that the router must tell apart."""
 
     IDLE = auto()  # the UE has gone idle
@@ -23,21 +23,27 @@ class Step(Enum):
     HANDOVER = auto()  # one is under way
     RELEASE = auto()  # the AMF ends the session
     RELEASE_REQUEST = auto()  # the UE asks to end it
-    RELEASE_CONFIRMED = auto()  # the UE has obeyed a release that the network began
-    RELEASE_FINISHED = auto()  # the UE's last word in any other release
-    RESOURCES_RELEASED = auto()  # the gNB's last word in a release
+    RELEASE_CONFIRMED = auto()  # the UE has completed a release that the network began
+    RELEASE_FINISHED = auto()  # the UE's last message in any other release
+    RESOURCES_RELEASED = auto()  # the gNB's last message in a release
     OTHER = auto()
 
 
 RELEASING = frozenset(
-    {Step.RELEASE, Step.RELEASE_REQUEST, Step.RELEASE_CONFIRMED, Step.RELEASE_FINISHED, Step.RESOURCES_RELEASED}
+    {
+        CallStep.RELEASE,
+        CallStep.RELEASE_REQUEST,
+        CallStep.RELEASE_CONFIRMED,
+        CallStep.RELEASE_FINISHED,
+        CallStep.RESOURCES_RELEASED,
+    }
 )
 
 
 class Update(NamedTuple):
-    """What a later call says."""
+    """The parts of a call on an existing session that the router acts on."""
 
-    step: Step
+    step: CallStep
     cell: Cell
     n1: nas.Header | None
 
@@ -45,26 +51,26 @@ class Update(NamedTuple):
 def update_of(operation: str, body: Body) -> Update:
     """Read a call of that operation on an SM context."""
     n1 = nas.header_of(body.binary("n1SmMsg"))
-    other = Step.RELEASE if operation == "release" else Step.OTHER
+    other = CallStep.RELEASE if operation == "release" else CallStep.OTHER
     return Update(_step(body.data, n1) if operation == "modify" else other, cell_of(body.data), n1)
 
 
-def _step(data: Json, n1: nas.Header | None) -> Step:
+def _step(data: Json, n1: nas.Header | None) -> CallStep:
     if data.get("release") is True:
-        return Step.RELEASE
+        return CallStep.RELEASE
     if n1 and n1.message_type == nas.RELEASE_REQUEST:
-        return Step.RELEASE_REQUEST
+        return CallStep.RELEASE_REQUEST
     if n1 and n1.message_type == nas.RELEASE_COMPLETE:
-        return Step.RELEASE_CONFIRMED if n1.transaction == nas.NO_TRANSACTION else Step.RELEASE_FINISHED
+        return CallStep.RELEASE_CONFIRMED if n1.transaction == nas.NO_TRANSACTION else CallStep.RELEASE_FINISHED
     if n1 and n1.message_type == nas.STATUS:  # as from a UE that does not know the session
-        return Step.RELEASE_FINISHED
+        return CallStep.RELEASE_FINISHED
     if data.get("n2SmInfoType") == "PDU_RES_REL_RSP":
-        return Step.RESOURCES_RELEASED
+        return CallStep.RESOURCES_RELEASED
     if data.get("hoState") in ("PREPARING", "PREPARED"):
-        return Step.HANDOVER
+        return CallStep.HANDOVER
     if data.get("upCnxState") == "DEACTIVATED":
-        return Step.DEACTIVATE if _is_elsewhere(data) else Step.IDLE
-    return Step.ACTIVATE if data.get("upCnxState") == "ACTIVATING" else Step.OTHER
+        return CallStep.DEACTIVATE if _is_elsewhere(data) else CallStep.IDLE
+    return CallStep.ACTIVATE if data.get("upCnxState") == "ACTIVATING" else CallStep.OTHER
 
 
 def _is_elsewhere(data: Json) -> bool:

@@ -15,7 +15,7 @@ from nfplace.router.cells import Cell
 from nfplace.router.keys import Keys
 from nfplace.router.reanchoring import subscriber_of
 from nfplace.router.references import Session, call_at, reference_to
-from nfplace.router.updates import Step, update_of
+from nfplace.router.updates import CallStep, update_of
 from tests.operator.router.peers import CONTEXTS, MULTIPART, create_data, multipart
 
 TAG = "0123456789abcdef"
@@ -132,5 +132,5 @@ def test_values_of_any_type_are_read_without_an_error():
         session = Session(TAG, "1", subscriber_of(body.data, 0))
         assert call_at(f"{CONTEXTS}/{reference_to(session, KEYS)}", KEYS).session == session
         subscribers.add(session.subscriber is None)
-    assert steps == {Step.OTHER, Step.IDLE, Step.DEACTIVATE, Step.RELEASE, Step.RELEASE_CONFIRMED}
+    assert steps == {CallStep.OTHER, CallStep.IDLE, CallStep.DEACTIVATE, CallStep.RELEASE, CallStep.RELEASE_CONFIRMED}
     assert subscribers == {True, False}
