@@ -17,9 +17,9 @@ def meter(
     from nfplace.controller import endpoints, logs
     from nfplace.meter import process
     from nfplace.meter.keeper import Keeper
-    from nfplace.meter.metrics import Metrics
+    from nfplace.meter.metrics import MeterMetrics
 
     address = parse_address(listen)
     logs.configure(as_json=True, verbose=False)
     keeper = Keeper(max_peers)
-    process.run(keeper, lambda: endpoints.serve(address, Metrics(keeper), {}))
+    process.run(keeper, lambda: endpoints.serve(address, MeterMetrics(keeper), {}))

@@ -1,4 +1,4 @@
-"""What the meter exports."""
+"""The meter's Prometheus metrics."""
 
 from collections.abc import Iterator
 
@@ -8,8 +8,8 @@ from prometheus_client.registry import Collector
 from nfplace.meter.keeper import Keeper
 
 
-class Metrics(Collector):
-    """Reads the kernel at each scrape, so that a count belongs to the time that Prometheus gives it."""
+class MeterMetrics(Collector):
+    """A collector that reads the kernel at each scrape, so that each count matches its Prometheus timestamp."""
 
     def __init__(self, keeper: Keeper) -> None:
         self._keeper = keeper

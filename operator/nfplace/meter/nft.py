@@ -1,11 +1,11 @@
-"""The program `nft`, through which the meter reaches the kernel."""
+"""Run the program `nft`, through which the meter reaches the kernel."""
 
 import json
 import os
 import shutil
 import subprocess
 
-from nfplace.meter.table import TABLE, Reading, read
+from nfplace.meter.table import TABLE, TableCounts, read
 
 _SECONDS = 20
 
@@ -15,12 +15,12 @@ class NftError(Exception):
 
 
 def apply(script: str) -> None:
-    """All of the script takes effect, or none."""
+    """Apply an nft script in one transaction. Raise NftError if that fails."""
     _run("--file", "-", script=script)
 
 
-def listed() -> Reading | None:
-    """The meter's table, if there is one."""
+def list_table() -> TableCounts | None:
+    """Return the contents of the meter's table, or None if it does not exist. Raise NftError if nft fails."""
     try:
         listing = _run("--json", "list", "table", *TABLE.split())
     except NftError as error:
@@ -47,7 +47,7 @@ def _run(*arguments: str, script: str = "") -> str:
             errors="replace",
             timeout=_SECONDS,
             env=os.environ | {"LC_ALL": "C"},
-            start_new_session=True,  # Ctrl-C is for the meter, which then still needs nft
+            start_new_session=True,  # Ctrl-C must not kill nft, which the meter needs to clean up
         )
     except (OSError, subprocess.TimeoutExpired) as error:
         raise NftError(f"nft: {error}") from None

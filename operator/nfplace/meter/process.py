@@ -1,4 +1,4 @@
-"""The meter's life, from its start to a signal."""
+"""Run the meter's process until a signal stops it."""
 
 import logging
 import signal
@@ -16,14 +16,18 @@ _CHECK_SECONDS = 2
 
 
 def run(keeper: Keeper, serve: Callable[[], object]) -> None:
-    """Count until SIGTERM, SIGINT or SIGHUP. Only the start can fail."""
+    """Create the table, call `serve`, and count until SIGTERM, SIGINT or SIGHUP.
+
+    Raises:
+        InputError: The meter cannot start. Later failures are logged and retried.
+    """
     if sys.platform != "linux":
         raise InputError("the meter needs Linux")
-    # Blocked before any thread starts, so that they reach only the wait below, and never cut a change short.
-    endings = {ending for ending in (signal.SIGINT, signal.SIGHUP) if signal.getsignal(ending) != signal.SIG_IGN}
-    endings.add(signal.SIGTERM)
-    signal.pthread_sigmask(signal.SIG_BLOCK, endings)
-    with _sole_meter():
+    # Blocked before any thread starts, so that they reach only the wait below, and never interrupt a change.
+    stop_signals = {ending for ending in (signal.SIGINT, signal.SIGHUP) if signal.getsignal(ending) != signal.SIG_IGN}
+    stop_signals.add(signal.SIGTERM)
+    signal.pthread_sigmask(signal.SIG_BLOCK, stop_signals)
+    with _lock_namespace():
         try:
             keeper.start()
         except NftError as error:
@@ -31,14 +35,14 @@ def run(keeper: Keeper, serve: Callable[[], object]) -> None:
         try:
             serve()
             log.info("Counting GTP-U user packets, for at most %d peers", keeper.max_peers)
-            while signal.sigtimedwait(endings, _CHECK_SECONDS) is None:
+            while signal.sigtimedwait(stop_signals, _CHECK_SECONDS) is None:
                 keeper.read()
         finally:
             keeper.stop()
 
 
-def _sole_meter() -> socket.socket:
-    """An abstract socket is a lock for one network namespace. It needs no file, and ends with its process."""
+def _lock_namespace() -> socket.socket:
+    """Lock this network namespace with an abstract socket, which needs no file and is released on exit."""
     lock = socket.socket(socket.AF_UNIX)
     try:
         lock.bind("\0nfplace-meter")

@@ -1,4 +1,4 @@
-"""The meter's nftables table: the script that makes it, and what a listing of it says.
+"""The meter's nftables table: the script that creates it, and the parser of its listing.
 
 The kernel holds every count, so a meter that was killed finds them again.
 """
@@ -48,15 +48,15 @@ _CHAINS = {
 
 
 class Count(NamedTuple):
-    """Whole IP packets, with the tunnel's headers."""
+    """A count of whole IP packets and their bytes, including tunnel headers."""
 
     packets: int = 0
     bytes: int = 0
 
 
 @dataclass(frozen=True)
-class Reading:
-    """What the table held at one moment."""
+class TableCounts:
+    """The table's contents at one moment."""
 
     sets: Mapping[str, Mapping[str, Count]] = field(default_factory=dict)
     """For each set, the count of each peer."""
@@ -69,11 +69,11 @@ class Reading:
 
     @property
     def peers(self) -> int:
-        """The number in the fullest set."""
+        """The number of peers in the fullest set."""
         return max(map(len, self.sets.values()), default=0)
 
     def series(self) -> Iterator[tuple[str, str, Count]]:
-        """Each peer and direction, with its count."""
+        """Yield each peer and direction with its count."""
         with_fragments = self.sets.get("fragments6", {})
         for direction in _DIRECTIONS:
             for name in (f"{direction}4", f"{direction}6"):
@@ -85,8 +85,8 @@ class Reading:
             yield OTHER, direction, self.overflow.get(direction, Count())
 
 
-def script(max_peers: int, start: Reading) -> str:
-    """Replaces the table in one transaction, with one that counts on from `start`."""
+def script(max_peers: int, start: TableCounts) -> str:
+    """Return a script that replaces the table in one transaction, with counters that continue from `start`."""
     lines = [f"table {TABLE} {{"]
     for direction in _DIRECTIONS:
         lines.append(f"counter {direction} {{ {_text(start.overflow.get(direction, Count()))}; }}")
@@ -102,14 +102,14 @@ def script(max_peers: int, start: Reading) -> str:
     return REMOVAL + "\n".join([*lines, "}\n"])
 
 
-def read(listing: Mapping[str, Any]) -> Reading:
-    """From the JSON of `nft list table`."""
+def read(listing: Mapping[str, Any]) -> TableCounts:
+    """Parse the JSON output of `nft list table`."""
 
     def every(kind: str) -> list[Any]:
         return [item[kind] for item in listing["nftables"] if kind in item]
 
     (table,) = every("table")
-    return Reading(
+    return TableCounts(
         sets={found["name"]: _elements(found) for found in every("set") if _SETS.get(found["name"]) == found["type"]},
         overflow={counter["name"]: _count(counter) for counter in every("counter")},
         handle=table["handle"],
@@ -117,18 +117,21 @@ def read(listing: Mapping[str, Any]) -> Reading:
     )
 
 
-def is_whole(reading: Reading, max_peers: int) -> bool:
-    """Whether the table has the rules of this version and this cap, and no others."""
+def is_intact(reading: TableCounts, max_peers: int) -> bool:
+    """Return whether the table has exactly the rules of this version and this cap on peers."""
     return reading.stamps == (_stamp(max_peers),) * sum(map(len, _CHAINS.values()))
 
 
-def highest(one: Reading, another: Reading) -> Reading:
-    """The counts to go on from. One that fell, but not to 0, would look to Prometheus like a burst of traffic."""
+def max_counts(one: TableCounts, another: TableCounts) -> TableCounts:
+    """Return the higher of each pair of counts.
+
+    Prometheus would read a counter that fell, but not to 0, as a burst of traffic.
+    """
 
     def merged(ones: Mapping[str, Count], others: Mapping[str, Count]) -> dict[str, Count]:
         return {key: max(ones.get(key, Count()), others.get(key, Count())) for key in {*ones, *others}}
 
-    return Reading(
+    return TableCounts(
         sets={name: merged(one.sets.get(name, {}), another.sets.get(name, {})) for name in _SETS},
         overflow=merged(one.overflow, another.overflow),
     )
