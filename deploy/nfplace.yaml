@@ -148,11 +148,11 @@ spec:
                       maximum: 1000000000000.0
                       minimum: 0
                       type: number
-                      description: Its load, if the group has no load source. With a source, the load assumed until the first
+                      description: Its load, if the group has no load source. With a source, this is assumed until the first
                         reading.
                     required:
                       type: boolean
-                      description: Whether it must be served, whatever its load. Unset, the policy's highLoadMbps decides.
+                      description: Whether it must be served, whatever its load. If unset, the policy's highLoadMbps decides.
                     du:
                       description: For the VRAN strategy, the server at a gNB. Each field that a gNB sets overrides that of
                         its group.
@@ -230,11 +230,11 @@ spec:
                         maxLength: 253
                         minLength: 1
                         type: string
-                        description: The label that holds the gNB's tracking area code, in decimal or as 0x and hex. A listed
-                          tac wins.
+                        description: The label that holds the gNB's tracking area code, in decimal or as 0x and hex. A tac
+                          in the list of gNBs takes precedence.
                       maxAge:
                         default: 5m
-                        description: A sample older than this is unknown.
+                        description: The load is treated as unknown if its sample is older than this.
                         maxLength: 32
                         pattern: ^(0|([0-9]{1,6}(\.[0-9]+)?(ms|s|m|h))+)$
                         type: string
@@ -244,8 +244,8 @@ spec:
                         type: boolean
                       forgetAfter:
                         default: 1h
-                        description: Drop a discovered gNB once the query has answered for other gNBs, but not for this one,
-                          for so long.
+                        description: How long a discovered gNB may be missing from results that have other gNBs before it
+                          is dropped.
                         maxLength: 32
                         pattern: ^(0|([0-9]{1,6}(\.[0-9]+)?(ms|s|m|h))+)$
                         type: string
@@ -291,8 +291,8 @@ spec:
                       type: object
                     maxItems: 100000
                     type: array
-                    description: The handovers. Both directions and repeats add up. Beside prometheus, these stand in until
-                      the first reading, and on the command line.
+                    description: The handover rates. Both directions and repeated pairs are added up. If prometheus is also
+                      set, these are used until the first reading, and on the command line.
                   prometheus:
                     description: Read the handovers from the Prometheus HTTP API, once an interval.
                     properties:
@@ -348,12 +348,12 @@ spec:
                   message: list the pairs, or give prometheus to read them
                   rule: has(self.pairs) || has(self.prometheus)
               service:
-                description: For the Latency strategy, the service that these gNBs need, and what each of their Mbps asks
-                  of a replica.
+                description: For the Latency strategy, the service that these gNBs need, and the resources that it uses for
+                  each Mbps.
                 properties:
                   name:
                     default: default
-                    description: What plans call it.
+                    description: The service's name in plans.
                     maxLength: 63
                     minLength: 1
                     type: string
@@ -371,8 +371,8 @@ spec:
                     description: The bytes for each Mbps, such as 4Mi, out of the replica's storage.
                   networkPerMbps:
                     default: 1
-                    description: The Mbps for each Mbps, out of the replica's usable load. Degradation never takes this below
-                      1.
+                    description: The Mbps of the replica's usable load that each Mbps of traffic takes. Degradation never
+                      takes this below 1.
                     maximum: 1000000.0
                     minimum: 1
                     type: number
@@ -394,7 +394,7 @@ spec:
                     minItems: 1
                     type: array
                     x-kubernetes-list-type: set
-                    description: The sites that may serve these gNBs. Unset, all may.
+                    description: The sites that may serve these gNBs. If unset, all may.
                 type: object
               du:
                 description: For the VRAN strategy, the server at a gNB. Each field that a gNB sets overrides that of its
@@ -422,11 +422,11 @@ spec:
               message: list the gNBs, or give load.prometheus to discover them
               rule: has(self.gnbs) || has(self.load)
           status:
-            description: What the operator last read. It has figures once a policy uses the group.
+            description: What the operator last observed. It is filled in once a policy uses the group.
             properties:
               observedGeneration:
                 type: integer
-                description: The generation of the spec that it read.
+                description: The generation of the spec that the operator last read.
               gnbs:
                 type: integer
                 description: How many gNBs the group lists, or its query last found.
@@ -513,7 +513,7 @@ spec:
                 maxLength: 253
                 minLength: 1
                 type: string
-                description: Where the pool stands, as a site of the policy's topology.
+                description: The pool's site in the policy's topology.
               nodeSelector:
                 type: object
                 description: The labels of the nodes that the replicas run on.
@@ -524,12 +524,13 @@ spec:
                 properties:
                   min:
                     default: 0
-                    description: The fewest. They run, and are paid for, even when they serve no gNB.
+                    description: The minimum. These replicas run, and are paid for, even when they serve no gNB.
                     maximum: 99999
                     minimum: 0
                     type: integer
                   max:
-                    description: The most, those that are starting or draining included. One whose node is lost does not count.
+                    description: The maximum, including replicas that are starting or draining. One whose node is lost does
+                      not count.
                     maximum: 99999
                     minimum: 0
                     type: integer
@@ -561,7 +562,7 @@ spec:
                     minimum: 1
                     pattern: ^(0*[1-9][0-9]*(\.[0-9]+)?|0*\.0*[1-9][0-9]*)(m|k|M|G|T|Ki|Mi|Gi|Ti)?$
                     x-kubernetes-int-or-string: true
-                    description: For the Latency strategy, the storage that it has for requests. Unset, that is its memory.
+                    description: For the Latency strategy, the storage that it has for requests. The default is its memory.
                   capacityMbps:
                     description: The load at which utilisation is 1.
                     exclusiveMinimum: true
@@ -574,7 +575,7 @@ spec:
                     description: The most gNBs, or tracking areas where those are the policy's unit, that one replica may
                       serve.
                   cpLoad:
-                    description: How traffic loads a replica's processor, and how far it may.
+                    description: How much processor (CP) load the traffic causes on a replica, and the limit on that load.
                     properties:
                       percentPerMbps:
                         description: The CP load that each Mbps adds.
@@ -642,7 +643,7 @@ spec:
                 - capacityMbps
                 type: object
               cu:
-                description: For the VRAN strategy, what this CU's work costs, beside the prices of its replica.
+                description: For the VRAN strategy, what this CU's work costs, in addition to the prices of its replica.
                 properties:
                   functionPricePerHour:
                     default: 0.005
@@ -756,7 +757,7 @@ spec:
                         description: Containers that run first.
                       nodeSelector:
                         type: object
-                        description: Labels that a node must have. The pool's nodeSelector is added, and wins.
+                        description: Labels that a node must have. The pool's nodeSelector is added, and takes precedence.
                         additionalProperties:
                           type: string
                       tolerations:
@@ -779,14 +780,14 @@ spec:
                 default: {}
               meter:
                 description: Add `nfplace meter` to each replica, to count its GTP-U traffic by gNB. It runs as root with
-                  NET_ADMIN alone.
+                  only NET_ADMIN.
                 properties:
                   image:
                     maxLength: 1024
                     minLength: 1
                     type: string
-                    description: The default is the operator's own image as of when the replica starts, so that an upgrade
-                      replaces none.
+                    description: The meter's image. The default is the operator's image at the time when the replica starts,
+                      so that upgrading the operator replaces no replica.
                   port:
                     default: 9152
                     description: Where it serves /metrics. The port is named nfplace-meter.
@@ -797,7 +798,7 @@ spec:
                     maximum: 65535
                     minimum: 1
                     type: integer
-                    description: The most addresses that it counts one by one. The default is that of `nfplace meter`.
+                    description: The most peer addresses that are counted separately. The default is that of `nfplace meter`.
                   resources:
                     description: A container's resources. nfplace sets cpu and memory on the first container, and has defaults
                       for its own.
@@ -834,15 +835,15 @@ spec:
                 description: What the assignment publishes for a replica. The default is its DNS name, NAME.NAMESPACE.svc.
               atMostOnePod:
                 default: false
-                description: A replica's new pod waits until its old one has gone, after an eviction or a delete too. Set
-                  it where pods have static addresses. It replaces no replica, and holds for those that start from then on.
+                description: Start a replica's new pod only once its old one has gone, even after an eviction or a delete.
+                  Set this if pods have static addresses. Changing it replaces no replica, and affects only those that start
+                  later.
                 type: boolean
               restartedAt:
                 maxLength: 64
                 minLength: 1
                 type: string
-                description: Any text, such as the time. A change gives each replica a successor, as a change of template
-                  does.
+                description: Any text, such as the time. Changing it replaces every replica, as a change of template does.
               allowPending:
                 default: false
                 description: Start replicas that no node has room for, because a node autoscaler will add nodes.
@@ -855,14 +856,14 @@ spec:
                 type: string
               startTimeout:
                 default: 5m
-                description: A replica that is not Ready for so long has failed, and the pool backs off.
+                description: A replica that is not Ready within this time has failed, and the pool backs off.
                 maxLength: 32
                 pattern: ^(0|([0-9]{1,6}(\.[0-9]+)?(ms|s|m|h))+)$
                 type: string
               maxUnavailable:
                 default: 1
-                description: How many replicas leave cordoned nodes at once, and the pool's PodDisruptionBudget. With 0, one
-                  at a time.
+                description: How many replicas may leave cordoned nodes at once, and the maxUnavailable of the pool's PodDisruptionBudget.
+                  With 0, they leave one at a time.
                 maximum: 99999
                 minimum: 0
                 type: integer
@@ -878,11 +879,12 @@ spec:
               message: a file name has only letters, digits, '-', '_' and '.', and is not replica.json
               rule: '!has(self.files) || self.files.all(n, n != ''replica.json'' && n.matches(''^[.]?[-_a-zA-Z0-9][-._a-zA-Z0-9]{0,250}$''))'
           status:
-            description: What the operator last read. It has figures once a policy uses the pool; the policy counts the replicas.
+            description: What the operator last observed, once a policy uses the pool. Replica counts are in the policy's
+              status.
             properties:
               observedGeneration:
                 type: integer
-                description: The generation of the spec that it read.
+                description: The generation of the spec that the operator last read.
               usableMbps:
                 type: number
                 description: 'The load above which a replica is overloaded: the lower of its capacity and its CP-load limit.'
@@ -972,7 +974,7 @@ spec:
               name:
                 type: string
           spec:
-            description: What to place, where, and to what end.
+            description: Which gNBs to serve, from which pools, and with which objective.
             properties:
               gnbGroups:
                 description: The GNBGroups to serve, in this namespace.
@@ -1002,7 +1004,7 @@ spec:
                   only by pools that it has a path to.
               strategy:
                 default: Pooling
-                description: The model that decides. Pooling packs gNBs into the cheapest set of replicas. Mobility weighs
+                description: The optimisation model. Pooling packs gNBs into the cheapest set of replicas. Mobility weighs
                   relocations between sites against latency. Latency seeks the least mean delay, queues included. VRAN chooses
                   each DU's CU, functional split and paths.
                 enum:
@@ -1017,8 +1019,8 @@ spec:
                 properties:
                   goal:
                     default: Fair
-                    description: FewestRelocations seeks the fewest relocations, and ShortestPath the least worst latency;
-                      each breaks ties by the other. Fair is the Nash bargain between the two.
+                    description: FewestRelocations minimises relocations, and ShortestPath minimises the worst latency; each
+                      breaks ties by the other. Fair is the Nash bargaining solution between the two.
                     enum:
                     - Fair
                     - FewestRelocations
@@ -1028,8 +1030,8 @@ spec:
                     maximum: 1000000000000.0
                     minimum: 0
                     type: number
-                    description: The most relocations that any goal may accept. If no plan keeps to it, the one with the fewest
-                      is taken.
+                    description: The limit on relocations, for any goal. If no plan meets it, the plan with the fewest is
+                      used.
                 type: object
               latency:
                 description: The settings of the Latency strategy.
@@ -1047,7 +1049,7 @@ spec:
                     type: integer
                   paths:
                     default: 3
-                    description: How many of the shortest paths from a gNB to each site it may take.
+                    description: How many of the shortest paths from a gNB to each site are considered.
                     maximum: 16
                     minimum: 1
                     type: integer
@@ -1080,8 +1082,8 @@ spec:
                         minimum: 1
                         pattern: ^(0*[1-9][0-9]*(\.[0-9]+)?|0*\.0*[1-9][0-9]*)(m|k|M|G|T|Ki|Mi|Gi|Ti)?$
                         x-kubernetes-int-or-string: true
-                        description: The state that moves with a gNB. Unset, it is the storage of the replica that the gNB
-                          leaves.
+                        description: The state that moves with a gNB. If unset, it is the storage of the replica that the
+                          gNB leaves.
                       pageBytes:
                         default: 4096
                         description: The smallest unit of the transfer.
@@ -1139,7 +1141,7 @@ spec:
                     type: number
                   paths:
                     default: 3
-                    description: A DU's flow may be spread over so many of its quickest paths.
+                    description: How many of a DU's lowest-delay paths its flow may be spread over.
                     maximum: 16
                     minimum: 1
                     type: integer
@@ -1147,11 +1149,11 @@ spec:
                     maximum: 256
                     minimum: 0
                     type: integer
-                    description: The most pools that may run a CU. Unset, all may.
+                    description: The most pools that may run a CU. If unset, all may.
                   minCentralisationPercent:
                     default: 0
-                    description: The least share of the served DUs' functions that must run at CUs. It holds even if DUs go
-                      unserved for it.
+                    description: The least share of the served DUs' functions that must run at CUs, even if that leaves DUs
+                      unserved.
                     maximum: 100
                     minimum: 0
                     type: number
@@ -1218,14 +1220,15 @@ spec:
                 description: A gNB is served only by pools within this one-way delay.
               unit:
                 default: GNB
-                description: 'What moves as one: a gNB, or all gNBs of one TAC. Steering Open5GS always moves tracking areas.'
+                description: 'The unit of placement: a gNB, or all gNBs of one TAC. Steering Open5GS always moves tracking
+                  areas.'
                 enum:
                 - GNB
                 - TrackingArea
                 type: string
               mode:
                 default: Apply
-                description: Apply carries plans out. Recommend only reports them in the status. Paused holds everything still.
+                description: Apply carries plans out. Recommend only reports them in the status. Paused changes nothing.
                 enum:
                 - Apply
                 - Recommend
@@ -1242,13 +1245,14 @@ spec:
                 properties:
                   ahead:
                     default: 2m
-                    description: 'How far to look: the time that a replica takes to become Ready, and one interval more.'
+                    description: How far ahead to look. Set it to the time that a replica takes to become Ready, plus one
+                      interval.
                     maxLength: 32
                     pattern: ^(0|([0-9]{1,6}(\.[0-9]+)?(ms|s|m|h))+)$
                     type: string
                   period:
                     default: 24h
-                    description: After how long the traffic repeats. Prometheus must keep at least so much.
+                    description: The period with which the traffic repeats. Prometheus must keep at least this much history.
                     maxLength: 32
                     pattern: ^(0|([0-9]{1,6}(\.[0-9]+)?(ms|s|m|h))+)$
                     type: string
@@ -1263,7 +1267,7 @@ spec:
                 properties:
                   scaleDownDelay:
                     default: 5m
-                    description: How long a saving must have been on offer before it is taken.
+                    description: How long a saving must remain possible before gNBs are moved to make it.
                     maxLength: 32
                     pattern: ^(0|([0-9]{1,6}(\.[0-9]+)?(ms|s|m|h))+)$
                     type: string
@@ -1303,7 +1307,7 @@ spec:
                         type: string
                       limit:
                         default: 30m
-                        description: It is removed regardless once it has drained for so long.
+                        description: The replica is removed after draining for this long, whatever the query says.
                         maxLength: 32
                         pattern: ^(0|([0-9]{1,6}(\.[0-9]+)?(ms|s|m|h))+)$
                         type: string
@@ -1316,34 +1320,36 @@ spec:
                       rule: duration(self.timeout) >= duration('100ms') && duration(self.timeout) <= duration('1m')
                   drainLimit:
                     default: 1h
-                    description: Where a group's query has a replicaLabel, a replica drains until its traffic has ended, but
-                      no longer than this. So long does one whose sessions are re-anchored, if neither that label nor drainUntil
-                      shows when they have gone. Load that a move has left behind for so long is no longer expected to go.
+                    description: The longest drain for a replica that waits for its traffic to end, which it does if a group's
+                      query has a replicaLabel. A replica whose sessions are re-anchored drains for this long if neither that
+                      label nor drainUntil shows when they have gone. Load that stays behind for this long after a move is
+                      no longer expected to leave.
                     maxLength: 32
                     pattern: ^(0|([0-9]{1,6}(\.[0-9]+)?(ms|s|m|h))+)$
                     type: string
                   drainedMbps:
                     default: 0
-                    description: The traffic of such a replica has ended once it is no more than this.
+                    description: A draining replica's traffic counts as ended once it is at or below this.
                     maximum: 1000000000000.0
                     minimum: 0
                     type: number
                   evictionLimit:
                     default: 10m
-                    description: How long a node drain is held up by a replica that has nowhere to go. Time spent draining
-                      does not count.
+                    description: How long a replica whose gNBs fit nowhere else may block a node drain. Time that the replica
+                      spends draining does not count.
                     maxLength: 32
                     pattern: ^(0|([0-9]{1,6}(\.[0-9]+)?(ms|s|m|h))+)$
                     type: string
                   minSavingPercent:
                     default: 2
-                    description: The least gain for which gNBs are moved.
+                    description: gNBs are moved for a saving only if it is at least this large.
                     maximum: 100
                     minimum: 0
                     type: number
                   maxMovesPercent:
                     default: 10
-                    description: The share of the gNBs that one round may move only to save. One replica may always be emptied.
+                    description: The share of the gNBs that one round may move just for a saving. Emptying one replica is
+                      always allowed.
                     maximum: 100
                     minimum: 0
                     type: number
@@ -1359,8 +1365,8 @@ spec:
                     type: integer
                   atMax:
                     default: Wait
-                    description: What happens to an outdated replica when its pool has no place for a successor and the other
-                      replicas have no room for its gNBs. Wait leaves it running and says so; Restart updates it in place,
+                    description: What happens to an outdated replica when its pool cannot add a replacement and the other
+                      replicas have no room for its gNBs. Wait leaves it running and reports that; Restart updates it in place,
                       which interrupts it.
                     enum:
                     - Wait
@@ -1372,8 +1378,9 @@ spec:
                 description: Also give the assignment to a core, in the form that it reads.
                 properties:
                   router:
-                    description: Run a proxy that poses as the SMF, and gives each new PDU session to the replica of its gNB.
-                      Each replica must be an SMF with its own UPF. AMFs reach it at the Service POLICY-router, on port 7777.
+                    description: Run a proxy that acts as the SMF, and routes each new PDU session to the replica of its gNB.
+                      Each replica must be an SMF with its own UPF. AMFs reach the proxy at the Service POLICY-router, on
+                      port 7777.
                     properties:
                       smfPort:
                         default: 7777
@@ -1428,8 +1435,8 @@ spec:
                         maxItems: 32
                         minItems: 1
                         type: array
-                        description: What the router offers to AMFs that seek an SMF. Without it, Open5GS gives the router
-                          every slice and DNN, and free5GC none.
+                        description: The slices and DNNs that the router advertises to AMFs. If unset, Open5GS uses the router
+                          for every slice and DNN, and free5GC for none.
                       reanchor:
                         description: 'Move existing sessions off draining and shedding replicas, and rescue those whose replica
                           is gone. Either gives the subscriber a new address. The routers need a key: put it under `keys`
@@ -1470,8 +1477,8 @@ spec:
                         type: object
                       nfProfile:
                         type: object
-                        description: Further keys of the router's NFProfile (TS 29.510), such as locality. They replace plmnList,
-                          which has the groups' plmn, and the sNssais and smfInfo that slices gives.
+                        description: Extra keys for the router's NFProfile (TS 29.510), such as locality. They override plmnList,
+                          which comes from the groups' plmn, and sNssais and smfInfo, which come from slices.
                         x-kubernetes-preserve-unknown-fields: true
                       advertise:
                         maxLength: 2048
@@ -1503,14 +1510,15 @@ spec:
                         maxLength: 1024
                         minLength: 1
                         type: string
-                        description: The default is the operator's own image, so that the routers are upgraded with it.
+                        description: The routers' image. The default is the operator's own, so that the routers are upgraded
+                          with it.
                       imagePullSecrets:
                         items:
                           maxLength: 253
                           pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
                           type: string
                         type: array
-                        description: The names of Secrets in this namespace.
+                        description: The Secrets in this namespace with which to pull the image.
                       resources:
                         description: A container's resources. nfplace sets cpu and memory on the first container, and has
                           defaults for its own.
@@ -1535,12 +1543,12 @@ spec:
                           type: object
                           x-kubernetes-preserve-unknown-fields: true
                         type: array
-                        description: As in a pod.
+                        description: The tolerations of the routers' pods.
                       priorityClassName:
                         maxLength: 253
                         pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
                         type: string
-                        description: As in a pod.
+                        description: The PriorityClass of the routers' pods.
                     type: object
                     x-kubernetes-validations:
                     - fieldPath: .slices
@@ -1581,18 +1589,18 @@ spec:
                             description: The time of each day at which the SMF may be restarted. It may span midnight.
                             properties:
                               start:
-                                description: Such as "02:00".
+                                description: When the window opens, such as "02:00".
                                 maxLength: 5
                                 pattern: ^([01][0-9]|2[0-3]):[0-5][0-9]$
                                 type: string
                               end:
-                                description: Such as "04:30".
+                                description: When the window closes, such as "04:30".
                                 maxLength: 5
                                 pattern: ^([01][0-9]|2[0-3]):[0-5][0-9]$
                                 type: string
                               timeZone:
                                 default: UTC
-                                description: Such as Europe/Paris.
+                                description: The time zone of start and end, such as Europe/Paris.
                                 maxLength: 64
                                 type: string
                             required:
@@ -1608,7 +1616,8 @@ spec:
                         type: object
                     type: object
                   free5gc:
-                    description: Add and remove UPFs through the SMF's run-time API. That scales, but does not steer.
+                    description: Add and remove UPFs through the SMF's run-time API. This scales the UPFs, but does not steer
+                      gNBs to them.
                     properties:
                       secretName:
                         maxLength: 253
@@ -1724,17 +1733,17 @@ spec:
                       description: Ready, LoadFresh, DemandMet, Progressing, Stalled or Steered.
                       type: string
                     status:
-                      description: Whether it holds.
+                      description: Whether the condition holds.
                       enum:
                       - 'True'
                       - 'False'
                       - Unknown
                       type: string
                     reason:
-                      description: Why, in one word.
+                      description: The cause, as one CamelCase word.
                       type: string
                     message:
-                      description: Why, for people.
+                      description: The cause, in a human-readable form.
                       type: string
                     lastTransitionTime:
                       description: When status last changed.
@@ -1763,29 +1772,28 @@ spec:
                 description: The replicas in the plan.
               readyReplicas:
                 type: integer
-                description: Those of them that are Ready.
+                description: The planned replicas that are Ready.
               gnbs:
                 type: integer
                 description: The gNBs of all groups.
               gnbsServed:
                 type: integer
-                description: Those of them that the plan serves.
+                description: The gNBs that the plan serves.
               loadMbps:
                 type: number
                 description: The load of all gNBs.
               carriedMbps:
                 type: number
-                description: With a replicaLabel, what the replicas really carry.
+                description: The traffic that the replicas are measured to carry. This needs a replicaLabel.
               expectedLoadMbps:
                 type: number
-                description: With a forecast, the load that is expected. Where the pools can hold it, the plan and its figures
-                  are for it.
+                description: The forecast load. If the pools can carry it, the plan and its figures are for this load.
               costPerHour:
                 type: number
-                description: What the plan costs.
+                description: The plan's cost for each hour.
               powerWatts:
                 type: number
-                description: What the plan draws.
+                description: The plan's power draw.
               worstLatencyMs:
                 type: number
                 description: With a topology, the largest latency from a served gNB to its pool.
@@ -1803,17 +1811,18 @@ spec:
                 description: The plan's weighted objective; lower is better.
               bound:
                 type: number
-                description: No fresh plan has a lower objective than this.
+                description: A lower bound on the objective of any plan made from scratch.
               gap:
                 type: number
-                description: 'The distance from the optimum, at most: (objective - bound) / max(1, |objective|).'
+                description: 'The optimality gap: (objective - bound) / max(1, |objective|). The plan is at most this far
+                  from optimal.'
               assignmentGeneration:
                 type: integer
                 description: The generation of the published assignment.
               nextSavingAt:
                 format: date-time
                 type: string
-                description: When the saving that is on offer will be taken, if it lasts.
+                description: When the pending saving will be made, if it is still possible then.
               pools:
                 items:
                   description: One pool of the policy.
@@ -1825,7 +1834,8 @@ spec:
                       description: Its planned replicas.
                       type: integer
                     backoff:
-                      description: The pool starts no replica for a while, because one failed. A change of the pool ends this.
+                      description: The pool starts no replica for a while, because one failed. Changing the pool ends the
+                        backoff.
                       properties:
                         until:
                           description: When it may try again.
@@ -1867,7 +1877,7 @@ spec:
                       type: number
                     carriedMbps:
                       type: number
-                      description: With a replicaLabel, what it really carries, where that is known.
+                      description: The traffic that it is measured to carry, if known. This needs a replicaLabel.
                     ready:
                       description: Whether its pod is Ready.
                       type: boolean
@@ -1888,7 +1898,7 @@ spec:
                       type: string
                     carriedMbps:
                       type: number
-                      description: With a replicaLabel, what it still carries, where that is known.
+                      description: The traffic that it still carries, if known. This needs a replicaLabel.
                     drainingSince:
                       format: date-time
                       type: string
@@ -1897,7 +1907,7 @@ spec:
                   - name
                   type: object
                 type: array
-                description: The replicas that are on their way out.
+                description: The replicas that are being removed.
               evictions:
                 items:
                   description: A replica whose node is cordoned, or tainted for removal.
@@ -1918,7 +1928,7 @@ spec:
                   - until
                   type: object
                 type: array
-                description: The replicas that hold up a node drain.
+                description: The replicas that block a node drain.
               unknownPeers:
                 items:
                   type: string
@@ -1935,11 +1945,11 @@ spec:
                       description: Whether it should have been served.
                       type: boolean
                     reason:
-                      description: Why it is not.
+                      description: Why it is not served.
                       type: string
                     overloads:
                       type: boolean
-                      description: True if it is published all the same, on a replica that it overloads.
+                      description: True if the assignment still lists it, on a replica that it overloads.
                   required:
                   - id
                   - required
@@ -2012,10 +2022,10 @@ spec:
               sites:
                 description: The sites.
                 items:
-                  description: 'A site: where gNBs or pools stand, or just a router.'
+                  description: A site, which may have gNBs or pools, or only forward traffic.
                   properties:
                     name:
-                      description: What groups, gNBs, pools and links call it.
+                      description: The name by which groups, gNBs, pools and links refer to the site.
                       maxLength: 253
                       minLength: 1
                       type: string
@@ -2030,8 +2040,8 @@ spec:
                       type: number
                       description: In degrees east.
                     limits:
-                      description: For the Latency strategy, what a policy's replicas at this site may add up to, and how
-                        fast the site serves.
+                      description: For the Latency strategy, the limits on the total size of a policy's replicas here, and
+                        the service rate.
                       properties:
                         cpu:
                           maxLength: 32
@@ -2054,8 +2064,8 @@ spec:
                           maximum: 1000000000000.0
                           minimum: 0.001
                           type: number
-                          description: The rate of the site's M/M/1 queue, which all traffic that it serves passes. Unset,
-                            it has no queue.
+                          description: The rate of the M/M/1 queue that all traffic served at this site passes. If unset,
+                            the site has no queue.
                       type: object
                   required:
                   - name
@@ -2093,14 +2103,14 @@ spec:
                       exclusiveMinimum: true
                       maximum: 1000000000000.0
                       type: number
-                      description: What it can carry each way, for the Latency and VRAN strategies. Unset, it has no limit.
+                      description: What it can carry each way, for the Latency and VRAN strategies. If unset, it has no limit.
                       minimum: 0
                     lengthKm:
                       maximum: 1000000000.0
                       minimum: 0
                       type: number
-                      description: Its length, for the cost of routing. The default is the great circle between the sites,
-                        or else what light in glass covers in delayMs.
+                      description: Its length, for the cost of routing. The default is the great-circle distance between the
+                        sites, or else the distance that light travels in fibre in delayMs.
                     routingPricePerGbpsHour:
                       maximum: 1000000000.0
                       minimum: 0
@@ -2123,7 +2133,7 @@ spec:
             properties:
               observedGeneration:
                 type: integer
-                description: The generation of the spec that it read.
+                description: The generation of the spec that the operator last read.
               sites:
                 type: integer
                 description: How many sites it has.

@@ -23,7 +23,7 @@ Name = Annotated[str, Field(pattern=DNS_SUBDOMAIN, max_length=253)]
 
 @dataclass(frozen=True, kw_only=True)
 class Rule:
-    """A condition that spans fields: `cel` for the API server, `holds` for the command line."""
+    """A validation rule that spans fields: `cel` is for the API server, and `holds` for the command line."""
 
     field: str
     message: str
@@ -32,12 +32,12 @@ class Rule:
 
 
 def refusal(message: str, *path: str | int) -> PydanticCustomError:
-    """A validation error about the field at `path`, below the value that is being validated."""
+    """Return a validation error for the field at `path`, relative to the value that is being validated."""
     return PydanticCustomError("rule", "{message}", {"path": path, "message": message})
 
 
 def refuse_repeats(values: Iterable[str], *, field: str | None = None) -> None:
-    """Raise at the second occurrence of any value."""
+    """Raise a validation error at the first duplicate. `field` names the list item's field that holds the value."""
     seen: Counter[str] = Counter()
     for position, value in enumerate(values):
         seen[value] += 1
@@ -47,7 +47,10 @@ def refuse_repeats(values: Iterable[str], *, field: str | None = None) -> None:
 
 @cache
 def _field_docstrings(model: type) -> dict[str, str]:
-    """Read only for a schema. With use_attribute_docstrings, every start of the program would parse the sources."""
+    """Return the docstring of each of a model's fields.
+
+    This runs only when a schema is built. Pydantic's use_attribute_docstrings would parse the sources at every start.
+    """
     (definition,) = ast.parse(textwrap.dedent(inspect.getsource(model))).body
     assert isinstance(definition, ast.ClassDef)
     docstrings = {}
@@ -70,7 +73,7 @@ def _describe(schema: Json, model: type["Model"]) -> None:
 
 
 class Model(BaseModel):
-    """Accepts what the API server accepts: exact types, no unknown field, and null as unset."""
+    """A model that accepts what the API server accepts: exact types, no unknown fields, and null as unset."""
 
     model_config = ConfigDict(
         alias_generator=to_camel,
@@ -97,7 +100,7 @@ class Model(BaseModel):
         return self
 
     def to_json(self) -> Json:
-        """The form that the API server stores."""
+        """Return the JSON that the API server would store."""
         return self.model_dump(mode="json", by_alias=True, exclude_none=True)
 
 

@@ -15,7 +15,7 @@ from nfplace.api.topology import Topology
 
 @dataclass(frozen=True, eq=False)
 class Bundle:
-    """Groups and pools are by name, in the policy's order."""
+    """A policy with its groups, pools and topology. Groups and pools are keyed by name, in the policy's order."""
 
     policy: PlacementPolicy
     groups: Mapping[str, GNBGroup]
@@ -28,12 +28,12 @@ class Bundle:
 
     @property
     def versions(self) -> list[tuple[str | None, int]]:
-        """In a cluster, they change whenever a spec does."""
+        """The UID and generation of each resource. In a cluster, these change whenever a spec does."""
         return [(resource.metadata.uid, resource.metadata.generation) for resource in self.resources]
 
     @property
     def missing_pools(self) -> list[str]:
-        """Those that the policy names, and that the operator must do without."""
+        """The pools that the policy names but that are not available."""
         return [name for name in self.policy.spec.pools if name not in self.pools]
 
     @property
@@ -43,7 +43,7 @@ class Bundle:
 
     @cached_property
     def load_sources(self) -> dict[str, PrometheusSource]:
-        """The query of each group that has one, as this policy asks it. A policy's name needs no quoting."""
+        """Each group's load query, with ${policy.name} filled in. A policy's name needs no escaping."""
         sources = {name: group.spec.load.prometheus for name, group in self.groups.items() if group.spec.load}
         return {
             name: source.model_copy(update={"query": source.query.replace(POLICY_PLACEHOLDER, self.policy.name)})
@@ -56,18 +56,18 @@ class Bundle:
         return {address: gnb for group in self.groups.values() for address, gnb in group.spec.gnb_at.items()}
 
     def listed_tacs(self) -> dict[str, int]:
-        """The TAC of each gNB that is listed with one."""
+        """Return the TAC of each gNB that is listed with one."""
         return {
             gnb.id: gnb.tac for group in self.groups.values() for gnb in group.spec.gnbs or () if gnb.tac is not None
         }
 
     def max_units(self, pool: str) -> int | None:
-        """The most gNBs or areas on one replica of the pool, by its own limit and the core's."""
+        """Return the most gNBs or tracking areas that the pool and the core allow on one replica, or None."""
         limits = self.pools[pool].spec.replica.max_units, MAX_TACS if self.policy.spec.steers_open5gs else None
         return min(filter(None, limits), default=None)
 
     def gnbs_listed_twice(self) -> list[Problem]:
-        """A gNB in two groups would be placed twice."""
+        """Report each gNB that is in two groups, since it would be placed twice."""
         problems = []
         first_group: dict[str, str] = {}
         for position, (name, group) in enumerate(self.groups.items()):
@@ -78,7 +78,7 @@ class Bundle:
         return problems
 
     def addresses_listed_twice(self) -> list[Problem]:
-        """The traffic of an address that two gNBs have would count twice."""
+        """Report each N3 address that two gNBs share, since its traffic would count twice."""
         owners: dict[str, str] = {}
         return [
             Problem(
@@ -98,7 +98,7 @@ class Bundle:
         return [Problem(("spec", "steering", "router", "reanchor"), message)]
 
     def pools_without_pods(self) -> list[Problem]:
-        """A pool with an empty template can be planned, but not run."""
+        """Report each pool with an empty pod template, which can be planned but not run."""
         return [
             Problem(("spec", "pools", position), f"NFPool {name} cannot run: give it spec.template.spec.containers")
             for position, (name, pool) in enumerate(self.pools.items())

@@ -1,4 +1,4 @@
-"""What a policy asks of its groups and pools for the sake of a core: tracking areas, addresses, placeholders."""
+"""Check a policy's groups and pools against the limits of its 5G core: tracking areas, addresses, placeholders."""
 
 import ipaddress
 import re
@@ -17,11 +17,11 @@ _SERVICE_NAME = "[a-z][-a-z0-9]{0,62}"
 
 
 def core_problems(bundle: Bundle) -> list[Problem]:
-    """Each is a problem of the policy."""
+    """Return the reasons why the core could not follow the policy. Their paths are fields of the policy."""
     spec = bundle.policy.spec
     problems = [*_without_tac(bundle), *_unknown_placeholders(bundle)]
     if spec.steering and spec.steering.open5gs:
-        problems += _beyond_open5gs(bundle, spec.steering.open5gs)
+        problems += _open5gs_problems(bundle, spec.steering.open5gs)
     if spec.steering and spec.steering.router and not re.fullmatch(_SERVICE_NAME, router_name(bundle.policy.name)):
         advice = "begin it with a letter, and use at most 56 characters and no dot"
         problems.append(Problem(("metadata", "name"), f"the router's Service is named after the policy: {advice}"))
@@ -51,7 +51,7 @@ def _unknown_placeholders(bundle: Bundle) -> Iterator[Problem]:
                 yield Problem(path, f"${{replica.{key}}} is not a key of every perReplica entry of NFPool {name}")
 
 
-def _beyond_open5gs(bundle: Bundle, config: Open5GS) -> Iterator[Problem]:
+def _open5gs_problems(bundle: Bundle, config: Open5GS) -> Iterator[Problem]:
     try:
         smf_yaml(config, [])
     except ValueError as error:
@@ -75,7 +75,7 @@ def _beyond_open5gs(bundle: Bundle, config: Open5GS) -> Iterator[Problem]:
 
 
 def is_ip_address(text: str) -> bool:
-    """Whether it needs no DNS."""
+    """Return whether the text is an IP address with no zone, and so needs no DNS."""
     try:
         ipaddress.ip_address(text)
     except ValueError:

@@ -1,4 +1,4 @@
-"""A server that a resource names."""
+"""The settings for a server that a resource names."""
 
 from typing import Annotated, ClassVar
 
@@ -11,7 +11,7 @@ Url = Annotated[str, Field(pattern=r"^https?://[^\s/?#@]+(/[^\s?#]*)?$", max_len
 
 
 class Endpoint(Model):
-    """How to talk to it."""
+    """The credentials and the timeout for requests to a server."""
 
     rules: ClassVar[tuple[Rule, ...]] = (
         Rule(

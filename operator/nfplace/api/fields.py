@@ -1,4 +1,4 @@
-"""The kinds of field that several resources share."""
+"""Field types that several resources share."""
 
 from typing import Annotated
 

@@ -11,7 +11,7 @@ from nfplace.api.base import Column, Model, Resource, Rule, refusal, refuse_repe
 from nfplace.api.endpoint import PrometheusEndpoint
 from nfplace.api.fields import GNBId, Mbps, Site
 from nfplace.api.latency import Service
-from nfplace.api.mobility import Handovers
+from nfplace.api.mobility import HandoverSource
 from nfplace.api.units import Duration
 from nfplace.api.vran import DU
 
@@ -20,7 +20,7 @@ POLICY_PLACEHOLDER = "${policy.name}"
 
 
 def canonical_address(text: str) -> str | None:
-    """The one spelling of an IP address, or None if the text is none."""
+    """Return the canonical form of an IP address, or None if the text is not one."""
     with suppress(ValueError):
         address = ip_address(text)
         return str(getattr(address, "ipv4_mapped", None) or address)
@@ -48,10 +48,10 @@ class GNB(Model):
     """Its site in the policy's topology. The default is the group's."""
 
     load_mbps: Mbps | None = None
-    """Its load, if the group has no load source. With a source, the load assumed until the first reading."""
+    """Its load, if the group has no load source. With a source, this is assumed until the first reading."""
 
     required: bool | None = None
-    """Whether it must be served, whatever its load. Unset, the policy's highLoadMbps decides."""
+    """Whether it must be served, whatever its load. If unset, the policy's highLoadMbps decides."""
 
     du: DU | None = None
 
@@ -89,16 +89,17 @@ class PrometheusSource(PrometheusEndpoint):
     that stay behind after a move, and a replica drains until its traffic has ended. For Pooling and Mobility."""
 
     tac_label: Annotated[str, Field(min_length=1, max_length=253)] | None = None
-    """The label that holds the gNB's tracking area code, in decimal or as 0x and hex. A listed tac wins."""
+    """The label that holds the gNB's tracking area code, in decimal or as 0x and hex. A tac in the list of gNBs takes
+    precedence."""
 
     max_age: Duration = Duration("5m")
-    """A sample older than this is unknown."""
+    """The load is treated as unknown if its sample is older than this."""
 
     missing_as_zero: bool = False
     """Count a gNB that has no series in a complete answer as idle instead of unknown."""
 
     forget_after: Duration = Duration("1h")
-    """Drop a discovered gNB once the query has answered for other gNBs, but not for this one, for so long."""
+    """How long a discovered gNB may be missing from results that have other gNBs before it is dropped."""
 
 
 class LoadSource(Model):
@@ -152,7 +153,7 @@ class GNBGroupSpec(Model):
     load: LoadSource | None = None
     """Where load comes from. Without it, each gNB's loadMbps is its load."""
 
-    handovers: Handovers | None = None
+    handovers: HandoverSource | None = None
     service: Service | None = None
     du: DU | None = None
 
@@ -163,7 +164,7 @@ class GNBGroupSpec(Model):
 
     @property
     def differs_by_policy(self) -> bool:
-        """Whether each policy may discover other gNBs in it."""
+        """Whether the gNBs that the group discovers depend on the policy."""
         return not self.gnbs and self.load is not None and POLICY_PLACEHOLDER in self.load.prometheus.query
 
     @field_validator("gnbs")
@@ -186,10 +187,10 @@ class GNBGroupSpec(Model):
 
 
 class GNBGroupStatus(Model):
-    """What the operator last read. It has figures once a policy uses the group."""
+    """What the operator last observed. It is filled in once a policy uses the group."""
 
     observed_generation: int | None = None
-    """The generation of the spec that it read."""
+    """The generation of the spec that the operator last read."""
 
     gnbs: int | None = None
     """How many gNBs the group lists, or its query last found."""

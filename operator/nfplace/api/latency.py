@@ -11,14 +11,14 @@ from nfplace.api.units import Quantity
 Rate = Annotated[float, Field(ge=0.001, le=MAX_MBPS)]
 
 
-class Migration(Model):
+class MigrationSpec(Model):
     """A move takes overheadMs + (5 * size - pageBytes) / the speed of the slowest link between the two replicas."""
 
     overhead_ms: Amount = 100
     """The time to prepare, and to stop and copy."""
 
     size: Quantity | None = None
-    """The state that moves with a gNB. Unset, it is the storage of the replica that the gNB leaves."""
+    """The state that moves with a gNB. If unset, it is the storage of the replica that the gNB leaves."""
 
     page_bytes: Annotated[int, Field(ge=0, le=2**30)] = 4096
     """The smallest unit of the transfer."""
@@ -37,7 +37,7 @@ class Latency(Model):
     """The size of a packet, which turns the Mbps of links and sites into the rates of their queues."""
 
     paths: Annotated[int, Field(ge=1, le=16)] = 3
-    """How many of the shortest paths from a gNB to each site it may take."""
+    """How many of the shortest paths from a gNB to each site are considered."""
 
     max_utilisation_percent: Annotated[float, Field(ge=1, le=99.9)] = 99
     """A link's or site's queue is overloaded above this share of its rate. Plans keep headroomPercent of that free."""
@@ -45,14 +45,14 @@ class Latency(Model):
     degradation_percent: Annotated[float, Field(ge=0, le=90)] = 20
     """How much less CPU and network a required gNB accepts rather than go unserved. Storage is never cut."""
 
-    migration: Migration = Migration()
+    migration: MigrationSpec = MigrationSpec()
 
 
 class Service(Model):
-    """For the Latency strategy, the service that these gNBs need, and what each of their Mbps asks of a replica."""
+    """For the Latency strategy, the service that these gNBs need, and the resources that it uses for each Mbps."""
 
     name: Annotated[str, Field(min_length=1, max_length=63)] = "default"
-    """What plans call it."""
+    """The service's name in plans."""
 
     cpu_per_mbps: Annotated[float, Field(ge=0, le=1e6)] = 0
     """The vCPUs for each Mbps, out of the replica's cpu."""
@@ -61,7 +61,7 @@ class Service(Model):
     """The bytes for each Mbps, such as 4Mi, out of the replica's storage."""
 
     network_per_mbps: Annotated[float, Field(ge=1, le=1e6)] = 1
-    """The Mbps for each Mbps, out of the replica's usable load. Degradation never takes this below 1."""
+    """The Mbps of the replica's usable load that each Mbps of traffic takes. Degradation never takes this below 1."""
 
     degradable: bool = True
     """Whether the policy's degradationPercent applies."""
@@ -73,11 +73,11 @@ class Service(Model):
         Annotated[list[Site], Field(min_length=1, max_length=256, json_schema_extra={"x-kubernetes-list-type": "set"})]
         | None
     ) = None
-    """The sites that may serve these gNBs. Unset, all may."""
+    """The sites that may serve these gNBs. If unset, all may."""
 
 
 class SiteLimits(Model):
-    """For the Latency strategy, what a policy's replicas at this site may add up to, and how fast the site serves."""
+    """For the Latency strategy, the limits on the total size of a policy's replicas here, and the service rate."""
 
     cpu: Quantity | None = None
     """The most vCPUs."""
@@ -89,4 +89,4 @@ class SiteLimits(Model):
     """The most usable Mbps."""
 
     service_rate_mbps: Rate | None = None
-    """The rate of the site's M/M/1 queue, which all traffic that it serves passes. Unset, it has no queue."""
+    """The rate of the M/M/1 queue that all traffic served at this site passes. If unset, the site has no queue."""

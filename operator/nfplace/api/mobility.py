@@ -19,11 +19,11 @@ class Mobility(Model):
     """Settings of the Mobility strategy. A relocation is a handover between gNBs that different sites serve."""
 
     goal: Literal["Fair", "FewestRelocations", "ShortestPath"] = "Fair"
-    """FewestRelocations seeks the fewest relocations, and ShortestPath the least worst latency; each breaks ties by
-    the other. Fair is the Nash bargain between the two."""
+    """FewestRelocations minimises relocations, and ShortestPath minimises the worst latency; each breaks ties by the
+    other. Fair is the Nash bargaining solution between the two."""
 
     max_relocations_per_hour: PerHour | None = None
-    """The most relocations that any goal may accept. If no plan keeps to it, the one with the fewest is taken."""
+    """The limit on relocations, for any goal. If no plan meets it, the plan with the fewest is used."""
 
 
 class HandoverPair(Model):
@@ -62,7 +62,7 @@ class HandoverQuery(PrometheusEndpoint):
     """The label that holds the id of the gNB that they arrive at."""
 
 
-class Handovers(Model):
+class HandoverSource(Model):
     """How often users pass between gNBs, for the Mobility strategy."""
 
     rules = (
@@ -75,8 +75,8 @@ class Handovers(Model):
     )
 
     pairs: Annotated[list[HandoverPair], Field(max_length=MAX_PAIRS)] | None = None
-    """The handovers. Both directions and repeats add up. Beside prometheus, these stand in until the first reading,
-    and on the command line."""
+    """The handover rates. Both directions and repeated pairs are added up. If prometheus is also set, these are used
+    until the first reading, and on the command line."""
 
     prometheus: HandoverQuery | None = None
     """Read the handovers from the Prometheus HTTP API, once an interval."""

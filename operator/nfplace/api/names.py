@@ -25,8 +25,8 @@ CPU_MILLIS = f"{GROUP}/cpu-millis"
 DIGEST = f"{GROUP}/digest"
 TABLE_NUDGE = f"{GROUP}/table"
 
-METER = "nfplace-meter"  # its container, and its port
-OTHER_PEERS = "other"  # its label `peer` for the traffic beyond its cap
+METER = "nfplace-meter"  # the name of the meter's container and of its port
+OTHER_PEERS = "other"  # the meter's `peer` label for the peers beyond its cap
 
 ASSIGNMENT_FILE = "assignment.json"
 REPLICA_FILE = "replica.json"
@@ -36,12 +36,12 @@ MOUNT_PATH = "/etc/nfplace"
 
 
 def replica_name(pool: str, index: int) -> str:
-    """A replica's identity, and the name of each of its objects."""
+    """Return a replica's name, which is also the name of each of its objects."""
     return f"{pool}-{index}"
 
 
 def split_replica_name(name: str) -> tuple[str, int] | None:
-    """The pool and the index, or None if no replica can have that name."""
+    """Return the pool and the index in a replica's name, or None if it is not a valid replica name."""
     pool, _, index = name.rpartition("-")
     if pool and "." not in pool and index.isdecimal() and replica_name(pool, int(index)) == name:
         return pool, int(index)

@@ -34,14 +34,14 @@ class ReplicaRange(Model):
     )
 
     min: ReplicaCount = 0
-    """The fewest. They run, and are paid for, even when they serve no gNB."""
+    """The minimum. These replicas run, and are paid for, even when they serve no gNB."""
 
     max: ReplicaCount
-    """The most, those that are starting or draining included. One whose node is lost does not count."""
+    """The maximum, including replicas that are starting or draining. One whose node is lost does not count."""
 
 
 class CPLoad(Model):
-    """How traffic loads a replica's processor, and how far it may."""
+    """How much processor (CP) load the traffic causes on a replica, and the limit on that load."""
 
     percent_per_mbps: Amount
     """The CP load that each Mbps adds."""
@@ -73,7 +73,7 @@ class ReplicaSize(Model):
     """Its memory request and limit."""
 
     storage: Quantity | None = None
-    """For the Latency strategy, the storage that it has for requests. Unset, that is its memory."""
+    """For the Latency strategy, the storage that it has for requests. The default is its memory."""
 
     capacity_mbps: Annotated[float, Field(gt=0, le=MAX_MBPS)]
     """The load at which utilisation is 1."""
@@ -109,16 +109,17 @@ class ReplicaSize(Model):
 
 
 class Meter(Model):
-    """Add `nfplace meter` to each replica, to count its GTP-U traffic by gNB. It runs as root with NET_ADMIN alone."""
+    """Add `nfplace meter` to each replica, to count its GTP-U traffic by gNB. It runs as root with only NET_ADMIN."""
 
     image: Annotated[str, Field(min_length=1, max_length=1024)] | None = None
-    """The default is the operator's own image as of when the replica starts, so that an upgrade replaces none."""
+    """The meter's image. The default is the operator's image at the time when the replica starts, so that upgrading the
+    operator replaces no replica."""
 
     port: Annotated[int, Field(ge=1, le=65535)] = 9152
     """Where it serves /metrics. The port is named nfplace-meter."""
 
     max_peers: Annotated[int, Field(ge=1, le=65535)] | None = None
-    """The most addresses that it counts one by one. The default is that of `nfplace meter`."""
+    """The most peer addresses that are counted separately. The default is that of `nfplace meter`."""
 
     resources: ContainerResources | None = None
 
@@ -145,7 +146,7 @@ class NFPoolSpec(Model):
     """The network function that the replicas run."""
 
     site: Site | None = None
-    """Where the pool stands, as a site of the policy's topology."""
+    """The pool's site in the policy's topology."""
 
     node_selector: dict[str, str] | None = None
     """The labels of the nodes that the replicas run on."""
@@ -171,11 +172,11 @@ class NFPoolSpec(Model):
     """What the assignment publishes for a replica. The default is its DNS name, NAME.NAMESPACE.svc."""
 
     at_most_one_pod: bool = False
-    """A replica's new pod waits until its old one has gone, after an eviction or a delete too. Set it where pods have
-    static addresses. It replaces no replica, and holds for those that start from then on."""
+    """Start a replica's new pod only once its old one has gone, even after an eviction or a delete. Set this if pods
+    have static addresses. Changing it replaces no replica, and affects only those that start later."""
 
     restarted_at: Annotated[str, Field(min_length=1, max_length=64)] | None = None
-    """Any text, such as the time. A change gives each replica a successor, as a change of template does."""
+    """Any text, such as the time. Changing it replaces every replica, as a change of template does."""
 
     allow_pending: bool = False
     """Start replicas that no node has room for, because a node autoscaler will add nodes."""
@@ -184,10 +185,11 @@ class NFPoolSpec(Model):
     """How long a replica must have been Ready before the assignment names it."""
 
     start_timeout: Duration = Duration("5m")
-    """A replica that is not Ready for so long has failed, and the pool backs off."""
+    """A replica that is not Ready within this time has failed, and the pool backs off."""
 
     max_unavailable: ReplicaCount = 1
-    """How many replicas leave cordoned nodes at once, and the pool's PodDisruptionBudget. With 0, one at a time."""
+    """How many replicas may leave cordoned nodes at once, and the maxUnavailable of the pool's PodDisruptionBudget.
+    With 0, they leave one at a time."""
 
     @property
     def most_replicas(self) -> int:
@@ -234,10 +236,10 @@ class NFPoolSpec(Model):
 
 
 class NFPoolStatus(Model):
-    """What the operator last read. It has figures once a policy uses the pool; the policy counts the replicas."""
+    """What the operator last observed, once a policy uses the pool. Replica counts are in the policy's status."""
 
     observed_generation: int | None = None
-    """The generation of the spec that it read."""
+    """The generation of the spec that the operator last read."""
 
     usable_mbps: float | None = None
     """The load above which a replica is overloaded: the lower of its capacity and its CP-load limit."""
@@ -270,12 +272,12 @@ class NFPool(Resource):
     status: NFPoolStatus | None = None
 
     def placeholder_values(self, index: int) -> dict[str, str]:
-        """What ${replica.KEY} stands for in that replica."""
+        """Return the value of each ${replica.KEY} for the replica with that index."""
         own = self.spec.per_replica[index] if self.spec.per_replica else {}
         return own | {"name": replica_name(self.name, index), "index": str(index)}
 
     def own_address(self, index: int) -> str | None:
-        """The replica's address, if that comes from its perReplica entry."""
+        """Return the replica's address if it comes from its perReplica entry, or else None."""
         if all(key in placeholders.BUILT_IN for _, key in placeholders.used(self.spec.address)):
             return None
         address: str = placeholders.expand(self.spec.address, self.placeholder_values(index))

@@ -1,4 +1,4 @@
-"""`${replica.KEY}` inside string values. Nothing else is expanded, and a replacement is never expanded again."""
+"""Expand `${replica.KEY}` in string values. Nothing else is expanded, and a replacement is never expanded again."""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -11,7 +11,7 @@ Path = tuple[str | int, ...]
 
 
 def expand(value: Any, values: Mapping[str, str]) -> Any:
-    """A copy of a JSON value with each placeholder replaced."""
+    """Return a copy of a JSON value with each placeholder replaced."""
     match value:
         case str():
             return _PLACEHOLDER.sub(lambda found: values[found[1]], value)
@@ -23,7 +23,7 @@ def expand(value: Any, values: Mapping[str, str]) -> Any:
 
 
 def used(value: object, path: Path = ()) -> Iterator[tuple[Path, str]]:
-    """Each placeholder's key, with the path of the string that holds it."""
+    """Yield the path of each string that has a placeholder, with the placeholder's key."""
     match value:
         case str():
             yield from ((path, key) for key in _PLACEHOLDER.findall(value))

@@ -8,11 +8,11 @@ from nfplace.api.base import Json, Model, refusal
 from nfplace.api.units import quantity_value
 
 
-class _Open(Model):
+class _PassThrough(Model):
     model_config = ConfigDict(extra="allow")
 
 
-class ContainerResources(_Open):
+class ContainerResources(_PassThrough):
     """A container's resources. nfplace sets cpu and memory on the first container, and has defaults for its own."""
 
     requests: Json | None = None
@@ -32,7 +32,7 @@ class ContainerResources(_Open):
         return amounts
 
 
-class Container(_Open):
+class Container(_PassThrough):
     """A container, with any field of a pod's container."""
 
     name: str
@@ -47,7 +47,7 @@ class Container(_Open):
     """Its mounts. nfplace adds /etc/nfplace."""
 
 
-class PodSpec(_Open):
+class PodSpec(_PassThrough):
     """A pod's spec, with any of its fields."""
 
     containers: Annotated[list[Container], Field(min_length=1)]
@@ -57,7 +57,7 @@ class PodSpec(_Open):
     """Containers that run first."""
 
     node_selector: dict[str, str] | None = None
-    """Labels that a node must have. The pool's nodeSelector is added, and wins."""
+    """Labels that a node must have. The pool's nodeSelector is added, and takes precedence."""
 
     tolerations: list[Json] | None = None
     """The taints that the pod accepts."""
@@ -66,7 +66,7 @@ class PodSpec(_Open):
     """The pod's volumes. nfplace adds one named nfplace."""
 
 
-class PodMetadata(_Open):
+class PodMetadata(_PassThrough):
     """A pod's metadata."""
 
     labels: dict[str, str] | None = None

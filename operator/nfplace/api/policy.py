@@ -22,7 +22,7 @@ References = Annotated[
 ]
 
 
-class Weights(Model):
+class WeightsSpec(Model):
     """How much each goal counts, instead of a scheme. The weights are scaled to sum to 1."""
 
     power: Weight = 0
@@ -43,14 +43,14 @@ class DrainQuery(PrometheusEndpoint):
     when the query gives at least one series and all are 0."""
 
     limit: Duration = Duration("30m")
-    """It is removed regardless once it has drained for so long."""
+    """The replica is removed after draining for this long, whatever the query says."""
 
 
 class Stability(Model):
     """How readily a running placement changes. An overload or a lost replica is always relieved at once."""
 
     scale_down_delay: Duration = Duration("5m")
-    """How long a saving must have been on offer before it is taken."""
+    """How long a saving must remain possible before gNBs are moved to make it."""
 
     drain: Duration = Duration("60s")
     """How long a replica keeps running after the assignment stopped naming it."""
@@ -58,21 +58,22 @@ class Stability(Model):
     drain_until: DrainQuery | None = None
 
     drain_limit: Duration = Duration("1h")
-    """Where a group's query has a replicaLabel, a replica drains until its traffic has ended, but no longer than
-    this. So long does one whose sessions are re-anchored, if neither that label nor drainUntil shows when they have
-    gone. Load that a move has left behind for so long is no longer expected to go."""
+    """The longest drain for a replica that waits for its traffic to end, which it does if a group's query has a
+    replicaLabel. A replica whose sessions are re-anchored drains for this long if neither that label nor drainUntil
+    shows when they have gone. Load that stays behind for this long after a move is no longer expected to leave."""
 
     drained_mbps: Mbps = 0
-    """The traffic of such a replica has ended once it is no more than this."""
+    """A draining replica's traffic counts as ended once it is at or below this."""
 
     eviction_limit: Duration = Duration("10m")
-    """How long a node drain is held up by a replica that has nowhere to go. Time spent draining does not count."""
+    """How long a replica whose gNBs fit nowhere else may block a node drain. Time that the replica spends draining does
+    not count."""
 
     min_saving_percent: Percent = 2
-    """The least gain for which gNBs are moved."""
+    """gNBs are moved for a saving only if it is at least this large."""
 
     max_moves_percent: Percent = 10
-    """The share of the gNBs that one round may move only to save. One replica may always be emptied."""
+    """The share of the gNBs that one round may move just for a saving. Emptying one replica is always allowed."""
 
     spare: bool = False
     """Keep enough room that the gNBs of any one replica fit on the others."""
@@ -81,8 +82,8 @@ class Stability(Model):
     """How many replicas a change of template or size replaces at a time."""
 
     at_max: Literal["Wait", "Restart"] = "Wait"
-    """What happens to an outdated replica when its pool has no place for a successor and the other replicas have
-    no room for its gNBs. Wait leaves it running and says so; Restart updates it in place, which interrupts it."""
+    """What happens to an outdated replica when its pool cannot add a replacement and the other replicas have no room
+    for its gNBs. Wait leaves it running and reports that; Restart updates it in place, which interrupts it."""
 
 
 class Forecast(Model):
@@ -98,10 +99,10 @@ class Forecast(Model):
     )
 
     ahead: Duration = Duration("2m")
-    """How far to look: the time that a replica takes to become Ready, and one interval more."""
+    """How far ahead to look. Set it to the time that a replica takes to become Ready, plus one interval."""
 
     period: Duration = Duration("24h")
-    """After how long the traffic repeats. Prometheus must keep at least so much."""
+    """The period with which the traffic repeats. Prometheus must keep at least this much history."""
 
 
 def _block_rule(strategy: str) -> Rule:
@@ -115,7 +116,7 @@ def _block_rule(strategy: str) -> Rule:
 
 
 class PlacementPolicySpec(Model):
-    """What to place, where, and to what end."""
+    """Which gNBs to serve, from which pools, and with which objective."""
 
     rules = (
         Rule(
@@ -162,7 +163,7 @@ class PlacementPolicySpec(Model):
     pools that it has a path to."""
 
     strategy: Literal["Pooling", "Mobility", "Latency", "VRAN"] = "Pooling"
-    """The model that decides. Pooling packs gNBs into the cheapest set of replicas. Mobility weighs relocations
+    """The optimisation model. Pooling packs gNBs into the cheapest set of replicas. Mobility weighs relocations
     between sites against latency. Latency seeks the least mean delay, queues included. VRAN chooses each DU's CU,
     functional split and paths."""
 
@@ -173,7 +174,7 @@ class PlacementPolicySpec(Model):
     scheme: Scheme | None = None
     """A named set of weights. Without scheme and weights, EWoS-333 weighs power, cost and coverage equally."""
 
-    weights: Weights | None = None
+    weights: WeightsSpec | None = None
 
     normalization: Literal["PerReplica", "Fleet"] = "PerReplica"
     """What power and cost are measured against: the largest replica, or the whole fleet that would serve every
@@ -189,10 +190,10 @@ class PlacementPolicySpec(Model):
     """A gNB is served only by pools within this one-way delay."""
 
     unit: Literal["GNB", "TrackingArea"] = "GNB"
-    """What moves as one: a gNB, or all gNBs of one TAC. Steering Open5GS always moves tracking areas."""
+    """The unit of placement: a gNB, or all gNBs of one TAC. Steering Open5GS always moves tracking areas."""
 
     mode: Literal["Apply", "Recommend", "Paused"] = "Apply"
-    """Apply carries plans out. Recommend only reports them in the status. Paused holds everything still."""
+    """Apply carries plans out. Recommend only reports them in the status. Paused changes nothing."""
 
     interval: Duration = Duration("30s")
     """How often load is read and the placement planned."""
@@ -213,7 +214,7 @@ class PlacementPolicySpec(Model):
 
     @property
     def by_area(self) -> bool:
-        """Open5GS picks a UPF by TAC, so it could not follow a plan that splits an area."""
+        """Whether tracking areas move as a whole. They must with Open5GS, which picks a UPF by TAC."""
         return self.unit == "TrackingArea" or self.steers_open5gs
 
     @field_validator("gnb_groups", "pools")

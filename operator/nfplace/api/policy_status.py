@@ -11,34 +11,34 @@ Timestamp = Annotated[str, Field(json_schema_extra={"format": "date-time"})]
 
 
 def timestamp(seconds: float) -> str:
-    """Unix time as Kubernetes writes it, to the millisecond."""
+    """Format Unix time as a Kubernetes timestamp, to the millisecond."""
     return datetime.fromtimestamp(seconds, UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
 
 
 def unix_time(text: str) -> float:
-    """A Kubernetes timestamp as Unix time."""
+    """Parse a Kubernetes timestamp into Unix time."""
     return datetime.fromisoformat(text).timestamp()
 
 
-class _Written(Model):
+class _StatusModel(Model):
     # The operator builds these by field name, and must still read what a later release wrote.
     model_config = ConfigDict(extra="ignore", validate_by_name=True)
 
 
-class Condition(_Written):
+class Condition(_StatusModel):
     """One aspect of the policy's state."""
 
     type: str
     """Ready, LoadFresh, DemandMet, Progressing, Stalled or Steered."""
 
     status: Literal["True", "False", "Unknown"]
-    """Whether it holds."""
+    """Whether the condition holds."""
 
     reason: str
-    """Why, in one word."""
+    """The cause, as one CamelCase word."""
 
     message: str
-    """Why, for people."""
+    """The cause, in a human-readable form."""
 
     last_transition_time: Timestamp
     """When status last changed."""
@@ -47,8 +47,8 @@ class Condition(_Written):
     """The generation of the spec that it describes."""
 
 
-class Backoff(_Written):
-    """The pool starts no replica for a while, because one failed. A change of the pool ends this."""
+class Backoff(_StatusModel):
+    """The pool starts no replica for a while, because one failed. Changing the pool ends the backoff."""
 
     until: Timestamp
     """When it may try again."""
@@ -63,7 +63,7 @@ class Backoff(_Written):
     """The generation of the pool that failed."""
 
 
-class PoolStatus(_Written):
+class PoolStatus(_StatusModel):
     """One pool of the policy."""
 
     name: str
@@ -75,7 +75,7 @@ class PoolStatus(_Written):
     backoff: Backoff | None = None
 
 
-class ReplicaStatus(_Written):
+class ReplicaStatus(_StatusModel):
     """One planned replica."""
 
     name: str
@@ -88,26 +88,26 @@ class ReplicaStatus(_Written):
     """Their load."""
 
     carried_mbps: float | None = None
-    """With a replicaLabel, what it really carries, where that is known."""
+    """The traffic that it is measured to carry, if known. This needs a replicaLabel."""
 
     ready: bool
     """Whether its pod is Ready."""
 
 
-class LeavingReplica(_Written):
+class LeavingReplica(_StatusModel):
     """A replica that the plan leaves out, and that has not gone yet."""
 
     name: str
     """Its name."""
 
     carried_mbps: float | None = None
-    """With a replicaLabel, what it still carries, where that is known."""
+    """The traffic that it still carries, if known. This needs a replicaLabel."""
 
     draining_since: Timestamp | None = None
     """When its drain began."""
 
 
-class Eviction(_Written):
+class Eviction(_StatusModel):
     """A replica whose node is cordoned, or tainted for removal."""
 
     replica: str
@@ -120,7 +120,7 @@ class Eviction(_Written):
     """When its pod may be evicted regardless."""
 
 
-class UnservedGNB(_Written):
+class UnservedGNB(_StatusModel):
     """A gNB that the plan leaves out."""
 
     id: str
@@ -130,13 +130,13 @@ class UnservedGNB(_Written):
     """Whether it should have been served."""
 
     reason: str
-    """Why it is not."""
+    """Why it is not served."""
 
     overloads: bool | None = None
-    """True if it is published all the same, on a replica that it overloads."""
+    """True if the assignment still lists it, on a replica that it overloads."""
 
 
-class PolicyStatus(_Written):
+class PolicyStatus(_StatusModel):
     """The latest plan, and how far it has been carried out."""
 
     observed_generation: int | None = None
@@ -158,28 +158,28 @@ class PolicyStatus(_Written):
     """The replicas in the plan."""
 
     ready_replicas: int | None = None
-    """Those of them that are Ready."""
+    """The planned replicas that are Ready."""
 
     gnbs: int | None = None
     """The gNBs of all groups."""
 
     gnbs_served: int | None = None
-    """Those of them that the plan serves."""
+    """The gNBs that the plan serves."""
 
     load_mbps: float | None = None
     """The load of all gNBs."""
 
     carried_mbps: float | None = None
-    """With a replicaLabel, what the replicas really carry."""
+    """The traffic that the replicas are measured to carry. This needs a replicaLabel."""
 
     expected_load_mbps: float | None = None
-    """With a forecast, the load that is expected. Where the pools can hold it, the plan and its figures are for it."""
+    """The forecast load. If the pools can carry it, the plan and its figures are for this load."""
 
     cost_per_hour: float | None = None
-    """What the plan costs."""
+    """The plan's cost for each hour."""
 
     power_watts: float | None = None
-    """What the plan draws."""
+    """The plan's power draw."""
 
     worst_latency_ms: float | None = None
     """With a topology, the largest latency from a served gNB to its pool."""
@@ -197,16 +197,16 @@ class PolicyStatus(_Written):
     """The plan's weighted objective; lower is better."""
 
     bound: float | None = None
-    """No fresh plan has a lower objective than this."""
+    """A lower bound on the objective of any plan made from scratch."""
 
     gap: float | None = None
-    """The distance from the optimum, at most: (objective - bound) / max(1, |objective|)."""
+    """The optimality gap: (objective - bound) / max(1, |objective|). The plan is at most this far from optimal."""
 
     assignment_generation: int | None = None
     """The generation of the published assignment."""
 
     next_saving_at: Timestamp | None = None
-    """When the saving that is on offer will be taken, if it lasts."""
+    """When the pending saving will be made, if it is still possible then."""
 
     pools: list[PoolStatus] | None = None
     """The pools that the policy holds."""
@@ -215,10 +215,10 @@ class PolicyStatus(_Written):
     """The planned replicas."""
 
     leaving: list[LeavingReplica] | None = None
-    """The replicas that are on their way out."""
+    """The replicas that are being removed."""
 
     evictions: list[Eviction] | None = None
-    """The replicas that hold up a node drain."""
+    """The replicas that block a node drain."""
 
     unknown_peers: list[str] | None = None
     """The first 50 peers that have traffic and belong to no gNB."""

@@ -36,14 +36,14 @@ class Problem:
 
 
 def nearest(word: str, choices: Iterable[str]) -> str | None:
-    """The choice that `word` is most likely a misspelling of."""
+    """Return the choice that `word` is most likely a misspelling of, or None."""
     by_lower = {choice.lower(): choice for choice in choices}
     matches = difflib.get_close_matches(word.lower(), by_lower, n=1)
     return by_lower[matches[0]] if matches else None
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:
-    """The nearest choice as a question, or else all of them."""
+    """Return a hint that suggests the nearest choice, or else lists the choices."""
     choices = list(choices)
     if match := nearest(word, choices):
         return f"did you mean {match}?"
@@ -51,7 +51,7 @@ def suggestion(word: str, choices: Iterable[str]) -> str:
 
 
 def explain(resource: type[Resource], error: ValidationError) -> list[Problem]:
-    """One problem for each error. A misspelt field is not also reported as missing."""
+    """Turn each validation error into a Problem. A misspelt field is not also reported as missing."""
     schema = structural_schema(resource)
     details = error.errors(include_url=False)
     meant = {

@@ -1,4 +1,4 @@
-"""From a policy to its bundle."""
+"""Resolve the names in a policy to the resources of its bundle."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ class Namespace:
     topologies: Mapping[str, Topology]
 
     def missing_for(self, policy: PlacementPolicy) -> list[Problem]:
-        """The names in the policy that are not here."""
+        """Report each resource that the policy names and the namespace lacks."""
         spec = policy.spec
         named: list[tuple[Path, str, str, Mapping[str, object]]] = [
             *((("spec", "gnbGroups", n), "GNBGroup", name, self.groups) for n, name in enumerate(spec.gnb_groups)),
@@ -34,7 +34,7 @@ class Namespace:
         return problems
 
     def bundle_of(self, policy: PlacementPolicy) -> Bundle:
-        """Only pools may be missing."""
+        """Return the policy's bundle, without any missing pools. Its groups and topology must exist."""
         return Bundle(
             policy,
             {name: self.groups[name] for name in policy.spec.gnb_groups},

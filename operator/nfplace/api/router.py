@@ -41,8 +41,11 @@ class Slice(Model):
 
 
 class Reanchor(Model):
-    """Move existing sessions off draining and shedding replicas, and rescue those whose replica is gone. Either gives
-    the subscriber a new address. The routers need a key: put it under `keys` in the Secret POLICY-router-keys."""
+    """Move existing sessions off draining and shedding replicas, and rescue those whose replica is gone.
+
+    Either gives the subscriber a new address. The routers need a key: put it under `keys` in the Secret
+    POLICY-router-keys.
+    """
 
     dnns: Annotated[list[Dnn], Field(max_length=64)] | None = None
     """The DNNs whose sessions may be moved when they go idle. With none, sessions are only rescued."""
@@ -79,8 +82,10 @@ class RouterTls(Model):
 
 
 class Router(Model):
-    """Run a proxy that poses as the SMF, and gives each new PDU session to the replica of its gNB. Each replica must be
-    an SMF with its own UPF. AMFs reach it at the Service POLICY-router, on port 7777."""
+    """Run a proxy that acts as the SMF, and routes each new PDU session to the replica of its gNB.
+
+    Each replica must be an SMF with its own UPF. AMFs reach the proxy at the Service POLICY-router, on port 7777.
+    """
 
     rules = (
         Rule(
@@ -103,14 +108,14 @@ class Router(Model):
     nrf: Nrf | None = None
 
     slices: Annotated[list[Slice], Field(min_length=1, max_length=32)] | None = None
-    """What the router offers to AMFs that seek an SMF. Without it, Open5GS gives the router every slice and DNN, and
-    free5GC none."""
+    """The slices and DNNs that the router advertises to AMFs. If unset, Open5GS uses the router for every slice and
+    DNN, and free5GC for none."""
 
     reanchor: Reanchor | None = None
 
     nf_profile: Json | None = None
-    """Further keys of the router's NFProfile (TS 29.510), such as locality. They replace plmnList, which has the
-    groups' plmn, and the sNssais and smfInfo that slices gives."""
+    """Extra keys for the router's NFProfile (TS 29.510), such as locality. They override plmnList, which comes from the
+    groups' plmn, and sNssais and smfInfo, which come from slices."""
 
     advertise: Url | None = None
     """The URL by which AMFs reach the routers, if that is not their Service, as for an AMF outside the cluster."""
@@ -118,10 +123,10 @@ class Router(Model):
     tls: RouterTls | None = None
 
     image: Annotated[str, Field(min_length=1, max_length=1024)] | None = None
-    """The default is the operator's own image, so that the routers are upgraded with it."""
+    """The routers' image. The default is the operator's own, so that the routers are upgraded with it."""
 
     image_pull_secrets: list[Name] | None = None
-    """The names of Secrets in this namespace."""
+    """The Secrets in this namespace with which to pull the image."""
 
     resources: ContainerResources | None = None
 
@@ -129,7 +134,7 @@ class Router(Model):
     """The labels of the nodes that the routers run on."""
 
     tolerations: list[Json] | None = None
-    """As in a pod."""
+    """The tolerations of the routers' pods."""
 
     priority_class_name: Name | None = None
-    """As in a pod."""
+    """The PriorityClass of the routers' pods."""

@@ -7,7 +7,7 @@ from nfplace.api.base import Json, Resource
 
 @cache
 def structural_schema(resource: type[Resource]) -> Json:
-    """The `openAPIV3Schema` of a resource."""
+    """Return the `openAPIV3Schema` of a resource."""
     full = resource.model_json_schema(by_alias=True)
     definitions = full.pop("$defs")
     schema = _structural(full, definitions)

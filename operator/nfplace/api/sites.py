@@ -1,4 +1,4 @@
-"""What a policy with a topology asks of its groups and pools."""
+"""Check that a policy's groups and pools name sites of its topology."""
 
 from collections.abc import Iterator
 
@@ -8,12 +8,12 @@ from nfplace.wording import some
 
 
 def site_problems(bundle: Bundle) -> list[Problem]:
-    """Each gNB and each pool must stand at a site of the topology."""
+    """Report each gNB and pool that has no site, or one that the topology lacks."""
     if bundle.topology is None:
         return []
     known = dict.fromkeys(site.name for site in bundle.topology.spec.sites)
     problems = []
-    for field, position, subject, site in _standing(bundle):
+    for field, position, subject, site in _site_uses(bundle):
         if site is None:
             message = f"the policy has a topology, so give a site to {subject}"
         elif site not in known:
@@ -26,8 +26,8 @@ def site_problems(bundle: Bundle) -> list[Problem]:
     return problems
 
 
-def _standing(bundle: Bundle) -> Iterator[tuple[str, int, str, str | None]]:
-    """Who stands where, behind the policy's field and the position that names it."""
+def _site_uses(bundle: Bundle) -> Iterator[tuple[str, int, str, str | None]]:
+    """Yield the policy's field, the position in it, a description and the site of each pool and set of gNBs."""
     for position, (name, pool) in enumerate(bundle.pools.items()):
         yield "pools", position, f"NFPool {name}", pool.spec.site
     for position, (name, group) in enumerate(bundle.groups.items()):

@@ -13,7 +13,15 @@ MAX_TAC = 0xFFFF
 
 
 def smf_yaml(config: Open5GS, upfs: Sequence[tuple[str, Sequence[int]]]) -> str:
-    """The user's file with that list of addresses and TACs. Raises ValueError for one that would abort the SMF."""
+    """Return the user's smf.yaml with its list of UPFs replaced.
+
+    Args:
+        config: The policy's Open5GS settings.
+        upfs: The address and the TACs of each UPF.
+
+    Raises:
+        ValueError: The file is invalid, or would make the SMF abort.
+    """
     try:
         root = yaml.compose(config.smf_yaml or "", yaml.SafeLoader) or _node({})
     except (yaml.YAMLError, RecursionError) as error:

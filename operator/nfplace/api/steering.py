@@ -27,13 +27,13 @@ class Window(Model):
     )
 
     start: TimeOfDay
-    """Such as "02:00"."""
+    """When the window opens, such as "02:00"."""
 
     end: TimeOfDay
-    """Such as "04:30"."""
+    """When the window closes, such as "04:30"."""
 
     time_zone: Annotated[str, Field(max_length=64)] = "UTC"
-    """Such as Europe/Paris."""
+    """The time zone of start and end, such as Europe/Paris."""
 
     @field_validator("time_zone")
     @classmethod
@@ -74,7 +74,7 @@ class Open5GS(Model):
 
 
 class Free5GC(Endpoint):
-    """Add and remove UPFs through the SMF's run-time API. That scales, but does not steer."""
+    """Add and remove UPFs through the SMF's run-time API. This scales the UPFs, but does not steer gNBs to them."""
 
     url: Url
     """The SMF's base URL, such as http://smf:8000, with no password in it."""

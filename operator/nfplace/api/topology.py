@@ -13,8 +13,8 @@ MAX_SITES = 10_000
 MAX_LINKS = 20_000
 
 
-class Place(Model):
-    """A site: where gNBs or pools stand, or just a router."""
+class SiteSpec(Model):
+    """A site, which may have gNBs or pools, or only forward traffic."""
 
     rules = (
         Rule(
@@ -26,7 +26,7 @@ class Place(Model):
     )
 
     name: Site
-    """What groups, gNBs, pools and links call it."""
+    """The name by which groups, gNBs, pools and links refer to the site."""
 
     latitude: Annotated[float, Field(ge=-90, le=90)] | None = None
     """In degrees north."""
@@ -41,7 +41,7 @@ class Place(Model):
         return None if self.latitude is None or self.longitude is None else (self.latitude, self.longitude)
 
 
-class Link(Model):
+class LinkSpec(Model):
     """A link between two sites. It runs both ways."""
 
     origin: Annotated[Site, Field(alias="from")]
@@ -54,11 +54,11 @@ class Link(Model):
     """The one-way delay. The default is 0.005 ms for each km of its length."""
 
     capacity_mbps: Annotated[float, Field(gt=0, le=MAX_MBPS)] | None = None
-    """What it can carry each way, for the Latency and VRAN strategies. Unset, it has no limit."""
+    """What it can carry each way, for the Latency and VRAN strategies. If unset, it has no limit."""
 
     length_km: Amount | None = None
-    """Its length, for the cost of routing. The default is the great circle between the sites, or else what light in
-    glass covers in delayMs."""
+    """Its length, for the cost of routing. The default is the great-circle distance between the sites, or else the
+    distance that light travels in fibre in delayMs."""
 
     routing_price_per_gbps_hour: Amount | None = None
     """What it costs to carry a Gbps over this link for an hour, in either direction, as on a leased line. For the VRAN
@@ -70,7 +70,7 @@ class TopologySpec(Model):
     """The sites and their links."""
 
     sites: Annotated[
-        list[Place],
+        list[SiteSpec],
         Field(
             min_length=1,
             max_length=MAX_SITES,
@@ -79,12 +79,12 @@ class TopologySpec(Model):
     ]
     """The sites."""
 
-    links: Annotated[list[Link], Field(max_length=MAX_LINKS)] | None = None
+    links: Annotated[list[LinkSpec], Field(max_length=MAX_LINKS)] | None = None
     """The links. Sites with no path between them cannot serve each other."""
 
     @field_validator("sites")
     @classmethod
-    def _unique_names(cls, sites: list[Place]) -> list[Place]:
+    def _unique_names(cls, sites: list[SiteSpec]) -> list[SiteSpec]:
         refuse_repeats((site.name for site in sites), field="name")
         return sites
 
@@ -101,7 +101,7 @@ class TopologySpec(Model):
 
     @model_validator(mode="after")
     def _parallel_links_agree_in_price(self) -> Self:
-        """A route names only sites, so it could not say which of two prices it pays."""
+        """Refuse parallel links with different prices, since a route names only sites and cannot choose a link."""
         prices: dict[frozenset[str], float | None] = {}
         for number, link in enumerate(self.links or ()):
             price = link.routing_price_per_gbps_hour
@@ -118,7 +118,7 @@ class TopologyStatus(Model):
     """What the operator last read. Empty until a policy uses the topology."""
 
     observed_generation: int | None = None
-    """The generation of the spec that it read."""
+    """The generation of the spec that the operator last read."""
 
     sites: int | None = None
     """How many sites it has."""

@@ -1,4 +1,4 @@
-"""Kubernetes durations and quantities. Each stays the text that the user wrote, and knows its value."""
+"""Kubernetes durations and quantities. Each keeps the text that the user wrote, and can give its numeric value."""
 
 import re
 from decimal import Decimal
@@ -17,7 +17,7 @@ _QUANTITY = re.compile(rf"\+?((?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{{1,2}})?)({'|'.j
 
 
 def quantity_value(quantity: object) -> Decimal:
-    """The number that any non-negative Kubernetes quantity stands for."""
+    """Return the value of a non-negative Kubernetes quantity. Raise ValueError if it is not one."""
     match = _QUANTITY.fullmatch(str(quantity))
     if match is None:
         raise ValueError(f"{quantity!r} is not a quantity such as 500m, 2 or 4Gi")
@@ -49,7 +49,7 @@ class _Patterned(str):
 
 
 class Duration(_Patterned):
-    """Such as 30s or 1h30m."""
+    """A duration, such as 30s or 1h30m."""
 
     pattern = r"^(0|([0-9]{1,6}(\.[0-9]+)?(ms|s|m|h))+)$"
     expected = "a duration such as 30s, 5m or 1h30m"

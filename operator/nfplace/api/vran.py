@@ -33,13 +33,13 @@ class VRAN(Model):
     """What it costs to carry a Gbps over a km for an hour, on the links that have no routingPricePerGbpsHour."""
 
     paths: Annotated[int, Field(ge=1, le=16)] = 3
-    """A DU's flow may be spread over so many of its quickest paths."""
+    """How many of a DU's lowest-delay paths its flow may be spread over."""
 
     max_open_cus: Annotated[Annotated[int, Field(ge=0, le=256)] | None, Field(alias="maxOpenCUs")] = None
-    """The most pools that may run a CU. Unset, all may."""
+    """The most pools that may run a CU. If unset, all may."""
 
     min_centralisation_percent: Percent = 0
-    """The least share of the served DUs' functions that must run at CUs. It holds even if DUs go unserved for it."""
+    """The least share of the served DUs' functions that must run at CUs, even if that leaves DUs unserved."""
 
 
 class DU(Model):
@@ -59,7 +59,7 @@ DEFAULT_DU = DU.model_validate({"cores": 2, "functionPricePerHour": 0.01, "coreP
 
 
 class CU(Model):
-    """For the VRAN strategy, what this CU's work costs, beside the prices of its replica."""
+    """For the VRAN strategy, what this CU's work costs, in addition to the prices of its replica."""
 
     function_price_per_hour: Amount = 0.005
     """What each function that it hosts for a DU costs."""

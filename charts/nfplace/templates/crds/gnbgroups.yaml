@@ -118,11 +118,11 @@ spec:
                       maximum: 1000000000000.0
                       minimum: 0
                       type: number
-                      description: Its load, if the group has no load source. With a source, the load assumed until the first
+                      description: Its load, if the group has no load source. With a source, this is assumed until the first
                         reading.
                     required:
                       type: boolean
-                      description: Whether it must be served, whatever its load. Unset, the policy's highLoadMbps decides.
+                      description: Whether it must be served, whatever its load. If unset, the policy's highLoadMbps decides.
                     du:
                       description: For the VRAN strategy, the server at a gNB. Each field that a gNB sets overrides that of
                         its group.
@@ -200,11 +200,11 @@ spec:
                         maxLength: 253
                         minLength: 1
                         type: string
-                        description: The label that holds the gNB's tracking area code, in decimal or as 0x and hex. A listed
-                          tac wins.
+                        description: The label that holds the gNB's tracking area code, in decimal or as 0x and hex. A tac
+                          in the list of gNBs takes precedence.
                       maxAge:
                         default: 5m
-                        description: A sample older than this is unknown.
+                        description: The load is treated as unknown if its sample is older than this.
                         maxLength: 32
                         pattern: ^(0|([0-9]{1,6}(\.[0-9]+)?(ms|s|m|h))+)$
                         type: string
@@ -214,8 +214,8 @@ spec:
                         type: boolean
                       forgetAfter:
                         default: 1h
-                        description: Drop a discovered gNB once the query has answered for other gNBs, but not for this one,
-                          for so long.
+                        description: How long a discovered gNB may be missing from results that have other gNBs before it
+                          is dropped.
                         maxLength: 32
                         pattern: ^(0|([0-9]{1,6}(\.[0-9]+)?(ms|s|m|h))+)$
                         type: string
@@ -261,8 +261,8 @@ spec:
                       type: object
                     maxItems: 100000
                     type: array
-                    description: The handovers. Both directions and repeats add up. Beside prometheus, these stand in until
-                      the first reading, and on the command line.
+                    description: The handover rates. Both directions and repeated pairs are added up. If prometheus is also
+                      set, these are used until the first reading, and on the command line.
                   prometheus:
                     description: Read the handovers from the Prometheus HTTP API, once an interval.
                     properties:
@@ -318,12 +318,12 @@ spec:
                   message: list the pairs, or give prometheus to read them
                   rule: has(self.pairs) || has(self.prometheus)
               service:
-                description: For the Latency strategy, the service that these gNBs need, and what each of their Mbps asks
-                  of a replica.
+                description: For the Latency strategy, the service that these gNBs need, and the resources that it uses for
+                  each Mbps.
                 properties:
                   name:
                     default: default
-                    description: What plans call it.
+                    description: The service's name in plans.
                     maxLength: 63
                     minLength: 1
                     type: string
@@ -341,8 +341,8 @@ spec:
                     description: The bytes for each Mbps, such as 4Mi, out of the replica's storage.
                   networkPerMbps:
                     default: 1
-                    description: The Mbps for each Mbps, out of the replica's usable load. Degradation never takes this below
-                      1.
+                    description: The Mbps of the replica's usable load that each Mbps of traffic takes. Degradation never
+                      takes this below 1.
                     maximum: 1000000.0
                     minimum: 1
                     type: number
@@ -364,7 +364,7 @@ spec:
                     minItems: 1
                     type: array
                     x-kubernetes-list-type: set
-                    description: The sites that may serve these gNBs. Unset, all may.
+                    description: The sites that may serve these gNBs. If unset, all may.
                 type: object
               du:
                 description: For the VRAN strategy, the server at a gNB. Each field that a gNB sets overrides that of its
@@ -392,11 +392,11 @@ spec:
               message: list the gNBs, or give load.prometheus to discover them
               rule: has(self.gnbs) || has(self.load)
           status:
-            description: What the operator last read. It has figures once a policy uses the group.
+            description: What the operator last observed. It is filled in once a policy uses the group.
             properties:
               observedGeneration:
                 type: integer
-                description: The generation of the spec that it read.
+                description: The generation of the spec that the operator last read.
               gnbs:
                 type: integer
                 description: How many gNBs the group lists, or its query last found.

@@ -75,7 +75,7 @@ spec:
                 maxLength: 253
                 minLength: 1
                 type: string
-                description: Where the pool stands, as a site of the policy's topology.
+                description: The pool's site in the policy's topology.
               nodeSelector:
                 type: object
                 description: The labels of the nodes that the replicas run on.
@@ -86,12 +86,13 @@ spec:
                 properties:
                   min:
                     default: 0
-                    description: The fewest. They run, and are paid for, even when they serve no gNB.
+                    description: The minimum. These replicas run, and are paid for, even when they serve no gNB.
                     maximum: 99999
                     minimum: 0
                     type: integer
                   max:
-                    description: The most, those that are starting or draining included. One whose node is lost does not count.
+                    description: The maximum, including replicas that are starting or draining. One whose node is lost does
+                      not count.
                     maximum: 99999
                     minimum: 0
                     type: integer
@@ -123,7 +124,7 @@ spec:
                     minimum: 1
                     pattern: ^(0*[1-9][0-9]*(\.[0-9]+)?|0*\.0*[1-9][0-9]*)(m|k|M|G|T|Ki|Mi|Gi|Ti)?$
                     x-kubernetes-int-or-string: true
-                    description: For the Latency strategy, the storage that it has for requests. Unset, that is its memory.
+                    description: For the Latency strategy, the storage that it has for requests. The default is its memory.
                   capacityMbps:
                     description: The load at which utilisation is 1.
                     exclusiveMinimum: true
@@ -136,7 +137,7 @@ spec:
                     description: The most gNBs, or tracking areas where those are the policy's unit, that one replica may
                       serve.
                   cpLoad:
-                    description: How traffic loads a replica's processor, and how far it may.
+                    description: How much processor (CP) load the traffic causes on a replica, and the limit on that load.
                     properties:
                       percentPerMbps:
                         description: The CP load that each Mbps adds.
@@ -204,7 +205,7 @@ spec:
                 - capacityMbps
                 type: object
               cu:
-                description: For the VRAN strategy, what this CU's work costs, beside the prices of its replica.
+                description: For the VRAN strategy, what this CU's work costs, in addition to the prices of its replica.
                 properties:
                   functionPricePerHour:
                     default: 0.005
@@ -318,7 +319,7 @@ spec:
                         description: Containers that run first.
                       nodeSelector:
                         type: object
-                        description: Labels that a node must have. The pool's nodeSelector is added, and wins.
+                        description: Labels that a node must have. The pool's nodeSelector is added, and takes precedence.
                         additionalProperties:
                           type: string
                       tolerations:
@@ -341,14 +342,14 @@ spec:
                 default: {}
               meter:
                 description: Add `nfplace meter` to each replica, to count its GTP-U traffic by gNB. It runs as root with
-                  NET_ADMIN alone.
+                  only NET_ADMIN.
                 properties:
                   image:
                     maxLength: 1024
                     minLength: 1
                     type: string
-                    description: The default is the operator's own image as of when the replica starts, so that an upgrade
-                      replaces none.
+                    description: The meter's image. The default is the operator's image at the time when the replica starts,
+                      so that upgrading the operator replaces no replica.
                   port:
                     default: 9152
                     description: Where it serves /metrics. The port is named nfplace-meter.
@@ -359,7 +360,7 @@ spec:
                     maximum: 65535
                     minimum: 1
                     type: integer
-                    description: The most addresses that it counts one by one. The default is that of `nfplace meter`.
+                    description: The most peer addresses that are counted separately. The default is that of `nfplace meter`.
                   resources:
                     description: A container's resources. nfplace sets cpu and memory on the first container, and has defaults
                       for its own.
@@ -396,15 +397,15 @@ spec:
                 description: What the assignment publishes for a replica. The default is its DNS name, NAME.NAMESPACE.svc.
               atMostOnePod:
                 default: false
-                description: A replica's new pod waits until its old one has gone, after an eviction or a delete too. Set
-                  it where pods have static addresses. It replaces no replica, and holds for those that start from then on.
+                description: Start a replica's new pod only once its old one has gone, even after an eviction or a delete.
+                  Set this if pods have static addresses. Changing it replaces no replica, and affects only those that start
+                  later.
                 type: boolean
               restartedAt:
                 maxLength: 64
                 minLength: 1
                 type: string
-                description: Any text, such as the time. A change gives each replica a successor, as a change of template
-                  does.
+                description: Any text, such as the time. Changing it replaces every replica, as a change of template does.
               allowPending:
                 default: false
                 description: Start replicas that no node has room for, because a node autoscaler will add nodes.
@@ -417,14 +418,14 @@ spec:
                 type: string
               startTimeout:
                 default: 5m
-                description: A replica that is not Ready for so long has failed, and the pool backs off.
+                description: A replica that is not Ready within this time has failed, and the pool backs off.
                 maxLength: 32
                 pattern: ^(0|([0-9]{1,6}(\.[0-9]+)?(ms|s|m|h))+)$
                 type: string
               maxUnavailable:
                 default: 1
-                description: How many replicas leave cordoned nodes at once, and the pool's PodDisruptionBudget. With 0, one
-                  at a time.
+                description: How many replicas may leave cordoned nodes at once, and the maxUnavailable of the pool's PodDisruptionBudget.
+                  With 0, they leave one at a time.
                 maximum: 99999
                 minimum: 0
                 type: integer
@@ -440,11 +441,12 @@ spec:
               message: a file name has only letters, digits, '-', '_' and '.', and is not replica.json
               rule: '!has(self.files) || self.files.all(n, n != ''replica.json'' && n.matches(''^[.]?[-_a-zA-Z0-9][-._a-zA-Z0-9]{0,250}$''))'
           status:
-            description: What the operator last read. It has figures once a policy uses the pool; the policy counts the replicas.
+            description: What the operator last observed, once a policy uses the pool. Replica counts are in the policy's
+              status.
             properties:
               observedGeneration:
                 type: integer
-                description: The generation of the spec that it read.
+                description: The generation of the spec that the operator last read.
               usableMbps:
                 type: number
                 description: 'The load above which a replica is overloaded: the lower of its capacity and its CP-load limit.'

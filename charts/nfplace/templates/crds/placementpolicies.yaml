@@ -74,7 +74,7 @@ spec:
               name:
                 type: string
           spec:
-            description: What to place, where, and to what end.
+            description: Which gNBs to serve, from which pools, and with which objective.
             properties:
               gnbGroups:
                 description: The GNBGroups to serve, in this namespace.
@@ -104,7 +104,7 @@ spec:
                   only by pools that it has a path to.
               strategy:
                 default: Pooling
-                description: The model that decides. Pooling packs gNBs into the cheapest set of replicas. Mobility weighs
+                description: The optimisation model. Pooling packs gNBs into the cheapest set of replicas. Mobility weighs
                   relocations between sites against latency. Latency seeks the least mean delay, queues included. VRAN chooses
                   each DU's CU, functional split and paths.
                 enum:
@@ -119,8 +119,8 @@ spec:
                 properties:
                   goal:
                     default: Fair
-                    description: FewestRelocations seeks the fewest relocations, and ShortestPath the least worst latency;
-                      each breaks ties by the other. Fair is the Nash bargain between the two.
+                    description: FewestRelocations minimises relocations, and ShortestPath minimises the worst latency; each
+                      breaks ties by the other. Fair is the Nash bargaining solution between the two.
                     enum:
                     - Fair
                     - FewestRelocations
@@ -130,8 +130,8 @@ spec:
                     maximum: 1000000000000.0
                     minimum: 0
                     type: number
-                    description: The most relocations that any goal may accept. If no plan keeps to it, the one with the fewest
-                      is taken.
+                    description: The limit on relocations, for any goal. If no plan meets it, the plan with the fewest is
+                      used.
                 type: object
               latency:
                 description: The settings of the Latency strategy.
@@ -149,7 +149,7 @@ spec:
                     type: integer
                   paths:
                     default: 3
-                    description: How many of the shortest paths from a gNB to each site it may take.
+                    description: How many of the shortest paths from a gNB to each site are considered.
                     maximum: 16
                     minimum: 1
                     type: integer
@@ -182,8 +182,8 @@ spec:
                         minimum: 1
                         pattern: ^(0*[1-9][0-9]*(\.[0-9]+)?|0*\.0*[1-9][0-9]*)(m|k|M|G|T|Ki|Mi|Gi|Ti)?$
                         x-kubernetes-int-or-string: true
-                        description: The state that moves with a gNB. Unset, it is the storage of the replica that the gNB
-                          leaves.
+                        description: The state that moves with a gNB. If unset, it is the storage of the replica that the
+                          gNB leaves.
                       pageBytes:
                         default: 4096
                         description: The smallest unit of the transfer.
@@ -241,7 +241,7 @@ spec:
                     type: number
                   paths:
                     default: 3
-                    description: A DU's flow may be spread over so many of its quickest paths.
+                    description: How many of a DU's lowest-delay paths its flow may be spread over.
                     maximum: 16
                     minimum: 1
                     type: integer
@@ -249,11 +249,11 @@ spec:
                     maximum: 256
                     minimum: 0
                     type: integer
-                    description: The most pools that may run a CU. Unset, all may.
+                    description: The most pools that may run a CU. If unset, all may.
                   minCentralisationPercent:
                     default: 0
-                    description: The least share of the served DUs' functions that must run at CUs. It holds even if DUs go
-                      unserved for it.
+                    description: The least share of the served DUs' functions that must run at CUs, even if that leaves DUs
+                      unserved.
                     maximum: 100
                     minimum: 0
                     type: number
@@ -320,14 +320,15 @@ spec:
                 description: A gNB is served only by pools within this one-way delay.
               unit:
                 default: GNB
-                description: 'What moves as one: a gNB, or all gNBs of one TAC. Steering Open5GS always moves tracking areas.'
+                description: 'The unit of placement: a gNB, or all gNBs of one TAC. Steering Open5GS always moves tracking
+                  areas.'
                 enum:
                 - GNB
                 - TrackingArea
                 type: string
               mode:
                 default: Apply
-                description: Apply carries plans out. Recommend only reports them in the status. Paused holds everything still.
+                description: Apply carries plans out. Recommend only reports them in the status. Paused changes nothing.
                 enum:
                 - Apply
                 - Recommend
@@ -344,13 +345,14 @@ spec:
                 properties:
                   ahead:
                     default: 2m
-                    description: 'How far to look: the time that a replica takes to become Ready, and one interval more.'
+                    description: How far ahead to look. Set it to the time that a replica takes to become Ready, plus one
+                      interval.
                     maxLength: 32
                     pattern: ^(0|([0-9]{1,6}(\.[0-9]+)?(ms|s|m|h))+)$
                     type: string
                   period:
                     default: 24h
-                    description: After how long the traffic repeats. Prometheus must keep at least so much.
+                    description: The period with which the traffic repeats. Prometheus must keep at least this much history.
                     maxLength: 32
                     pattern: ^(0|([0-9]{1,6}(\.[0-9]+)?(ms|s|m|h))+)$
                     type: string
@@ -365,7 +367,7 @@ spec:
                 properties:
                   scaleDownDelay:
                     default: 5m
-                    description: How long a saving must have been on offer before it is taken.
+                    description: How long a saving must remain possible before gNBs are moved to make it.
                     maxLength: 32
                     pattern: ^(0|([0-9]{1,6}(\.[0-9]+)?(ms|s|m|h))+)$
                     type: string
@@ -405,7 +407,7 @@ spec:
                         type: string
                       limit:
                         default: 30m
-                        description: It is removed regardless once it has drained for so long.
+                        description: The replica is removed after draining for this long, whatever the query says.
                         maxLength: 32
                         pattern: ^(0|([0-9]{1,6}(\.[0-9]+)?(ms|s|m|h))+)$
                         type: string
@@ -418,34 +420,36 @@ spec:
                       rule: duration(self.timeout) >= duration('100ms') && duration(self.timeout) <= duration('1m')
                   drainLimit:
                     default: 1h
-                    description: Where a group's query has a replicaLabel, a replica drains until its traffic has ended, but
-                      no longer than this. So long does one whose sessions are re-anchored, if neither that label nor drainUntil
-                      shows when they have gone. Load that a move has left behind for so long is no longer expected to go.
+                    description: The longest drain for a replica that waits for its traffic to end, which it does if a group's
+                      query has a replicaLabel. A replica whose sessions are re-anchored drains for this long if neither that
+                      label nor drainUntil shows when they have gone. Load that stays behind for this long after a move is
+                      no longer expected to leave.
                     maxLength: 32
                     pattern: ^(0|([0-9]{1,6}(\.[0-9]+)?(ms|s|m|h))+)$
                     type: string
                   drainedMbps:
                     default: 0
-                    description: The traffic of such a replica has ended once it is no more than this.
+                    description: A draining replica's traffic counts as ended once it is at or below this.
                     maximum: 1000000000000.0
                     minimum: 0
                     type: number
                   evictionLimit:
                     default: 10m
-                    description: How long a node drain is held up by a replica that has nowhere to go. Time spent draining
-                      does not count.
+                    description: How long a replica whose gNBs fit nowhere else may block a node drain. Time that the replica
+                      spends draining does not count.
                     maxLength: 32
                     pattern: ^(0|([0-9]{1,6}(\.[0-9]+)?(ms|s|m|h))+)$
                     type: string
                   minSavingPercent:
                     default: 2
-                    description: The least gain for which gNBs are moved.
+                    description: gNBs are moved for a saving only if it is at least this large.
                     maximum: 100
                     minimum: 0
                     type: number
                   maxMovesPercent:
                     default: 10
-                    description: The share of the gNBs that one round may move only to save. One replica may always be emptied.
+                    description: The share of the gNBs that one round may move just for a saving. Emptying one replica is
+                      always allowed.
                     maximum: 100
                     minimum: 0
                     type: number
@@ -461,8 +465,8 @@ spec:
                     type: integer
                   atMax:
                     default: Wait
-                    description: What happens to an outdated replica when its pool has no place for a successor and the other
-                      replicas have no room for its gNBs. Wait leaves it running and says so; Restart updates it in place,
+                    description: What happens to an outdated replica when its pool cannot add a replacement and the other
+                      replicas have no room for its gNBs. Wait leaves it running and reports that; Restart updates it in place,
                       which interrupts it.
                     enum:
                     - Wait
@@ -474,8 +478,9 @@ spec:
                 description: Also give the assignment to a core, in the form that it reads.
                 properties:
                   router:
-                    description: Run a proxy that poses as the SMF, and gives each new PDU session to the replica of its gNB.
-                      Each replica must be an SMF with its own UPF. AMFs reach it at the Service POLICY-router, on port 7777.
+                    description: Run a proxy that acts as the SMF, and routes each new PDU session to the replica of its gNB.
+                      Each replica must be an SMF with its own UPF. AMFs reach the proxy at the Service POLICY-router, on
+                      port 7777.
                     properties:
                       smfPort:
                         default: 7777
@@ -530,8 +535,8 @@ spec:
                         maxItems: 32
                         minItems: 1
                         type: array
-                        description: What the router offers to AMFs that seek an SMF. Without it, Open5GS gives the router
-                          every slice and DNN, and free5GC none.
+                        description: The slices and DNNs that the router advertises to AMFs. If unset, Open5GS uses the router
+                          for every slice and DNN, and free5GC for none.
                       reanchor:
                         description: 'Move existing sessions off draining and shedding replicas, and rescue those whose replica
                           is gone. Either gives the subscriber a new address. The routers need a key: put it under `keys`
@@ -572,8 +577,8 @@ spec:
                         type: object
                       nfProfile:
                         type: object
-                        description: Further keys of the router's NFProfile (TS 29.510), such as locality. They replace plmnList,
-                          which has the groups' plmn, and the sNssais and smfInfo that slices gives.
+                        description: Extra keys for the router's NFProfile (TS 29.510), such as locality. They override plmnList,
+                          which comes from the groups' plmn, and sNssais and smfInfo, which come from slices.
                         x-kubernetes-preserve-unknown-fields: true
                       advertise:
                         maxLength: 2048
@@ -605,14 +610,15 @@ spec:
                         maxLength: 1024
                         minLength: 1
                         type: string
-                        description: The default is the operator's own image, so that the routers are upgraded with it.
+                        description: The routers' image. The default is the operator's own, so that the routers are upgraded
+                          with it.
                       imagePullSecrets:
                         items:
                           maxLength: 253
                           pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
                           type: string
                         type: array
-                        description: The names of Secrets in this namespace.
+                        description: The Secrets in this namespace with which to pull the image.
                       resources:
                         description: A container's resources. nfplace sets cpu and memory on the first container, and has
                           defaults for its own.
@@ -637,12 +643,12 @@ spec:
                           type: object
                           x-kubernetes-preserve-unknown-fields: true
                         type: array
-                        description: As in a pod.
+                        description: The tolerations of the routers' pods.
                       priorityClassName:
                         maxLength: 253
                         pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
                         type: string
-                        description: As in a pod.
+                        description: The PriorityClass of the routers' pods.
                     type: object
                     x-kubernetes-validations:
                     - fieldPath: .slices
@@ -683,18 +689,18 @@ spec:
                             description: The time of each day at which the SMF may be restarted. It may span midnight.
                             properties:
                               start:
-                                description: Such as "02:00".
+                                description: When the window opens, such as "02:00".
                                 maxLength: 5
                                 pattern: ^([01][0-9]|2[0-3]):[0-5][0-9]$
                                 type: string
                               end:
-                                description: Such as "04:30".
+                                description: When the window closes, such as "04:30".
                                 maxLength: 5
                                 pattern: ^([01][0-9]|2[0-3]):[0-5][0-9]$
                                 type: string
                               timeZone:
                                 default: UTC
-                                description: Such as Europe/Paris.
+                                description: The time zone of start and end, such as Europe/Paris.
                                 maxLength: 64
                                 type: string
                             required:
@@ -710,7 +716,8 @@ spec:
                         type: object
                     type: object
                   free5gc:
-                    description: Add and remove UPFs through the SMF's run-time API. That scales, but does not steer.
+                    description: Add and remove UPFs through the SMF's run-time API. This scales the UPFs, but does not steer
+                      gNBs to them.
                     properties:
                       secretName:
                         maxLength: 253
@@ -826,17 +833,17 @@ spec:
                       description: Ready, LoadFresh, DemandMet, Progressing, Stalled or Steered.
                       type: string
                     status:
-                      description: Whether it holds.
+                      description: Whether the condition holds.
                       enum:
                       - 'True'
                       - 'False'
                       - Unknown
                       type: string
                     reason:
-                      description: Why, in one word.
+                      description: The cause, as one CamelCase word.
                       type: string
                     message:
-                      description: Why, for people.
+                      description: The cause, in a human-readable form.
                       type: string
                     lastTransitionTime:
                       description: When status last changed.
@@ -865,29 +872,28 @@ spec:
                 description: The replicas in the plan.
               readyReplicas:
                 type: integer
-                description: Those of them that are Ready.
+                description: The planned replicas that are Ready.
               gnbs:
                 type: integer
                 description: The gNBs of all groups.
               gnbsServed:
                 type: integer
-                description: Those of them that the plan serves.
+                description: The gNBs that the plan serves.
               loadMbps:
                 type: number
                 description: The load of all gNBs.
               carriedMbps:
                 type: number
-                description: With a replicaLabel, what the replicas really carry.
+                description: The traffic that the replicas are measured to carry. This needs a replicaLabel.
               expectedLoadMbps:
                 type: number
-                description: With a forecast, the load that is expected. Where the pools can hold it, the plan and its figures
-                  are for it.
+                description: The forecast load. If the pools can carry it, the plan and its figures are for this load.
               costPerHour:
                 type: number
-                description: What the plan costs.
+                description: The plan's cost for each hour.
               powerWatts:
                 type: number
-                description: What the plan draws.
+                description: The plan's power draw.
               worstLatencyMs:
                 type: number
                 description: With a topology, the largest latency from a served gNB to its pool.
@@ -905,17 +911,18 @@ spec:
                 description: The plan's weighted objective; lower is better.
               bound:
                 type: number
-                description: No fresh plan has a lower objective than this.
+                description: A lower bound on the objective of any plan made from scratch.
               gap:
                 type: number
-                description: 'The distance from the optimum, at most: (objective - bound) / max(1, |objective|).'
+                description: 'The optimality gap: (objective - bound) / max(1, |objective|). The plan is at most this far
+                  from optimal.'
               assignmentGeneration:
                 type: integer
                 description: The generation of the published assignment.
               nextSavingAt:
                 format: date-time
                 type: string
-                description: When the saving that is on offer will be taken, if it lasts.
+                description: When the pending saving will be made, if it is still possible then.
               pools:
                 items:
                   description: One pool of the policy.
@@ -927,7 +934,8 @@ spec:
                       description: Its planned replicas.
                       type: integer
                     backoff:
-                      description: The pool starts no replica for a while, because one failed. A change of the pool ends this.
+                      description: The pool starts no replica for a while, because one failed. Changing the pool ends the
+                        backoff.
                       properties:
                         until:
                           description: When it may try again.
@@ -969,7 +977,7 @@ spec:
                       type: number
                     carriedMbps:
                       type: number
-                      description: With a replicaLabel, what it really carries, where that is known.
+                      description: The traffic that it is measured to carry, if known. This needs a replicaLabel.
                     ready:
                       description: Whether its pod is Ready.
                       type: boolean
@@ -990,7 +998,7 @@ spec:
                       type: string
                     carriedMbps:
                       type: number
-                      description: With a replicaLabel, what it still carries, where that is known.
+                      description: The traffic that it still carries, if known. This needs a replicaLabel.
                     drainingSince:
                       format: date-time
                       type: string
@@ -999,7 +1007,7 @@ spec:
                   - name
                   type: object
                 type: array
-                description: The replicas that are on their way out.
+                description: The replicas that are being removed.
               evictions:
                 items:
                   description: A replica whose node is cordoned, or tainted for removal.
@@ -1020,7 +1028,7 @@ spec:
                   - until
                   type: object
                 type: array
-                description: The replicas that hold up a node drain.
+                description: The replicas that block a node drain.
               unknownPeers:
                 items:
                   type: string
@@ -1037,11 +1045,11 @@ spec:
                       description: Whether it should have been served.
                       type: boolean
                     reason:
-                      description: Why it is not.
+                      description: Why it is not served.
                       type: string
                     overloads:
                       type: boolean
-                      description: True if it is published all the same, on a replica that it overloads.
+                      description: True if the assignment still lists it, on a replica that it overloads.
                   required:
                   - id
                   - required

@@ -53,10 +53,10 @@ spec:
               sites:
                 description: The sites.
                 items:
-                  description: 'A site: where gNBs or pools stand, or just a router.'
+                  description: A site, which may have gNBs or pools, or only forward traffic.
                   properties:
                     name:
-                      description: What groups, gNBs, pools and links call it.
+                      description: The name by which groups, gNBs, pools and links refer to the site.
                       maxLength: 253
                       minLength: 1
                       type: string
@@ -71,8 +71,8 @@ spec:
                       type: number
                       description: In degrees east.
                     limits:
-                      description: For the Latency strategy, what a policy's replicas at this site may add up to, and how
-                        fast the site serves.
+                      description: For the Latency strategy, the limits on the total size of a policy's replicas here, and
+                        the service rate.
                       properties:
                         cpu:
                           maxLength: 32
@@ -95,8 +95,8 @@ spec:
                           maximum: 1000000000000.0
                           minimum: 0.001
                           type: number
-                          description: The rate of the site's M/M/1 queue, which all traffic that it serves passes. Unset,
-                            it has no queue.
+                          description: The rate of the M/M/1 queue that all traffic served at this site passes. If unset,
+                            the site has no queue.
                       type: object
                   required:
                   - name
@@ -134,14 +134,14 @@ spec:
                       exclusiveMinimum: true
                       maximum: 1000000000000.0
                       type: number
-                      description: What it can carry each way, for the Latency and VRAN strategies. Unset, it has no limit.
+                      description: What it can carry each way, for the Latency and VRAN strategies. If unset, it has no limit.
                       minimum: 0
                     lengthKm:
                       maximum: 1000000000.0
                       minimum: 0
                       type: number
-                      description: Its length, for the cost of routing. The default is the great circle between the sites,
-                        or else what light in glass covers in delayMs.
+                      description: Its length, for the cost of routing. The default is the great-circle distance between the
+                        sites, or else the distance that light travels in fibre in delayMs.
                     routingPricePerGbpsHour:
                       maximum: 1000000000.0
                       minimum: 0
@@ -164,7 +164,7 @@ spec:
             properties:
               observedGeneration:
                 type: integer
-                description: The generation of the spec that it read.
+                description: The generation of the spec that the operator last read.
               sites:
                 type: integer
                 description: How many sites it has.
