@@ -17,25 +17,25 @@ from nfplace.replay.reanchoring import ReanchoringModel
 from nfplace.replay.sessions import UNSERVED, SessionModel
 from nfplace_optimizer.pooling import FIT_TOLERANCE
 
-_POINTS_A_STEP = 30  # while load ramps, the meter reads at so many
-_SESSIONS_A_REPLICA = 1000  # when it is full; a load that decays would never reach 0
+_POINTS_A_STEP = 30  # the number of samples in a step while load ramps
+_SESSIONS_A_REPLICA = 1000  # on a full replica; less than one session counts as 0, which decay never reaches
 
 
 @dataclass(frozen=True)
 class Fleet:
-    """What runs and what is published. A gNB that several replicas have is spread evenly over them."""
+    """The running replicas and the published assignment. A gNB on several replicas is spread evenly over them."""
 
     pools: Mapping[str, str]  # of each replica that is paid for, be it starting, serving or draining
     assignment: Mapping[str, Iterable[str]]
     routes: Routes = field(default_factory=dict)
     further_cost_per_hour: float = 0.0
-    draining: frozenset[str] = frozenset()  # with re-anchoring, idle sessions leave these and the next
+    draining: frozenset[str] = frozenset()  # with re-anchoring, idle sessions leave draining and shedding replicas
     shedding: frozenset[str] = frozenset()
 
 
 @dataclass
 class StepTotals:
-    """One step's means, its count of moves, and the height and length of what was not carried."""
+    """One step's mean rates, its number of moves, and the peak and duration of the load that was not carried."""
 
     replicas: dict[str, float]
     cost_per_hour: float = 0.0
@@ -48,7 +48,7 @@ class StepTotals:
     above_capacity_seconds: float = 0.0
     cut_off_mbps: float = 0.0  # of sessions whose replica was removed
     reanchored_mbps: float = 0.0  # of sessions that were moved when they went idle
-    short: bool = False  # it ends with required load that nothing under way will carry
+    short: bool = False  # the step ends with required load that no planned replica will carry
 
 
 class _Rates(NamedTuple):
@@ -59,7 +59,10 @@ class _Rates(NamedTuple):
 
 
 class Accounts:
-    """Call `begin` for each step, and then `stand` at each change, with times that do not fall."""
+    """The running totals of one simulation.
+
+    Call `begin` for each step, and then `stand` at each change of the fleet. Times must never decrease.
+    """
 
     def __init__(
         self,
@@ -76,13 +79,15 @@ class Accounts:
             if reanchoring
             else SessionModel(len(positions), session_life)
         )
-        self._seat_numbers: dict[tuple[str | None, str | None], int] = {}  # a seat is a replica and a split
-        self._standing, self._now = Fleet({}, {}), -math.inf
-        self._take(self._standing)
+        self._placement_ids: dict[
+            tuple[str | None, str | None], int
+        ] = {}  # a gNB has moved if its (replica, split) has changed
+        self._fleet, self._now = Fleet({}, {}), -math.inf
+        self._set_fleet(self._fleet)
 
     @property
     def overloaded(self) -> bool:
-        """Whether the gNBs of some replica are too much for it now, whatever else it carries."""
+        """Whether the gNBs assigned to some replica exceed its capacity now, ignoring sessions left behind."""
         return bool((self._sessions.published(len(self._usable), self._span.at(self._now)) > self._usable).any())
 
     @property
@@ -91,13 +96,13 @@ class Accounts:
         return self._sessions.settled
 
     def least_of(self, replicas: Collection[str]) -> float:
-        """The lowest load that any of those carries now."""
-        loads = zip(self._standing.pools, self._live_mbps().tolist(), strict=True) if replicas else ()
+        """Return the lowest load that any of those replicas carries now."""
+        loads = zip(self._fleet.pools, self._live_mbps().tolist(), strict=True) if replicas else ()
         return min((mbps for name, mbps in loads if name in replicas), default=math.inf)
 
     def carried(self) -> dict[str, dict[str, float]]:
-        """What each replica carries now, by gNB."""
-        gnbs, names, live = list(self._positions), list(self._standing.pools), self._live_mbps().tolist()
+        """Return the load that each replica carries now, by gNB."""
+        gnbs, names, live = list(self._positions), list(self._fleet.pools), self._live_mbps().tolist()
         carried: dict[str, dict[str, float]] = {name: {} for name in names}
         for gnb, host, mbps in self._sessions.entries():
             if live[host]:
@@ -105,24 +110,26 @@ class Accounts:
         return carried
 
     def begin(self, span: Span) -> None:
+        """Start the totals of a new step."""
         self._span = span
         self.readings.append(StepTotals(dict.fromkeys(self._pools, 0.0)))
         self._move_to(span.start)
 
-    def stand(self, standing: Fleet, at: float) -> None:
-        """From then on, this is the fleet."""
-        if standing == self._standing:
+    def stand(self, fleet: Fleet, at: float) -> None:
+        """Account for the time until `at`, and then switch to this fleet."""
+        if fleet == self._fleet:
             return
         self.run_until(at)
-        before, reading = self._seats, self.readings[-1]
+        before, reading = self._placements, self.readings[-1]
         if self._life:
-            loads = zip(self._standing.pools, self._live_mbps().tolist(), strict=True)
-            reading.cut_off_mbps += sum(mbps for name, mbps in loads if name not in standing.pools)
-        self._take(standing)
-        reading.moves += int(((before != self._seats) & (np.minimum(before, self._seats) >= 0)).sum())
+            loads = zip(self._fleet.pools, self._live_mbps().tolist(), strict=True)
+            reading.cut_off_mbps += sum(mbps for name, mbps in loads if name not in fleet.pools)
+        self._set_fleet(fleet)
+        reading.moves += int(((before != self._placements) & (np.minimum(before, self._placements) >= 0)).sum())
         self._move_to(at)
 
     def run_until(self, time: float) -> None:
+        """Advance the clock to `time`, and add the elapsed time to the current step's totals."""
         span, reading = self._span, self.readings[-1]
         length = span.end - span.start
         for pool, count in self._counts.items():
@@ -135,7 +142,7 @@ class Accounts:
                 _add(reading, rates, (self._now - start) / 2, length)
 
     def _live_mbps(self) -> Floats:
-        """The load of each replica, or 0 once its last session has ended."""
+        """Return the load of each replica, or 0 once its last session has ended."""
         loads = self._sessions.by_host(len(self._usable))[:-1]
         return np.where(loads * _SESSIONS_A_REPLICA < self._usable, 0.0, loads)
 
@@ -149,34 +156,32 @@ class Accounts:
         over = loads[:-1] > self._usable * (1 + FIT_TOLERANCE)
         carried = np.where(over, self._usable, loads[:-1])
         cost, watts = (self._idle + carried @ self._per_mbps).tolist()
-        further = self._standing.further_cost_per_hour
+        further = self._fleet.further_cost_per_hour
         self._rates = _Rates(cost + further, watts, float(loads[-1]), float((loads[:-1] - carried).sum()))
 
-    def _take(self, standing: Fleet) -> None:
-        numbers = {name: number for number, name in enumerate(standing.pools)}
-        members = {
-            n: [self._positions[gnb] for gnb in standing.assignment.get(name, ())] for name, n in numbers.items()
-        }
-        self._sessions.publish(members, [numbers.get(name) for name in self._standing.pools])
-        self._sessions.mark([numbers[n] for n in standing.draining], [numbers[n] for n in standing.shedding])
-        self._standing, pools = standing, [self._pools[name] for name in standing.pools.values()]
-        self._counts = Counter(standing.pools.values())
+    def _set_fleet(self, fleet: Fleet) -> None:
+        numbers = {name: number for number, name in enumerate(fleet.pools)}
+        members = {n: [self._positions[gnb] for gnb in fleet.assignment.get(name, ())] for name, n in numbers.items()}
+        self._sessions.publish(members, [numbers.get(name) for name in self._fleet.pools])
+        self._sessions.mark([numbers[n] for n in fleet.draining], [numbers[n] for n in fleet.shedding])
+        self._fleet, pools = fleet, [self._pools[name] for name in fleet.pools.values()]
+        self._counts = Counter(fleet.pools.values())
         self._usable = np.array([pool.usable_mbps for pool in pools])
         # Price and watts are both linear in the load.
         idle = np.array([(pool.price(0), pool.watts(0)) for pool in pools]).reshape(-1, 2)
         full = np.array([(pool.price(pool.usable_mbps), pool.watts(pool.usable_mbps)) for pool in pools]).reshape(-1, 2)
         self._idle, self._per_mbps = idle.sum(axis=0), (full - idle) / self._usable[:, None]
 
-        self._seats = np.full(len(self._positions), UNSERVED)
+        self._placements = np.full(len(self._positions), UNSERVED)
         for name, number in numbers.items():
-            self._seats[members[number]] = self._seat(name, None)
-        hosts = {gnb: name for name in numbers for gnb in standing.assignment.get(name, ())} if standing.routes else {}
-        for gnb, route in standing.routes.items():
-            self._seats[self._positions[gnb]] = self._seat(hosts.get(gnb), route.split)
-        self._standalone = [self._positions[gnb] for gnb in standing.routes if gnb not in hosts]
+            self._placements[members[number]] = self._placement_id(name, None)
+        hosts = {gnb: name for name in numbers for gnb in fleet.assignment.get(name, ())} if fleet.routes else {}
+        for gnb, route in fleet.routes.items():
+            self._placements[self._positions[gnb]] = self._placement_id(hosts.get(gnb), route.split)
+        self._standalone = [self._positions[gnb] for gnb in fleet.routes if gnb not in hosts]
 
-    def _seat(self, replica: str | None, split: str | None) -> int:
-        return self._seat_numbers.setdefault((replica, split), len(self._seat_numbers))
+    def _placement_id(self, replica: str | None, split: str | None) -> int:
+        return self._placement_ids.setdefault((replica, split), len(self._placement_ids))
 
 
 def _add(reading: StepTotals, rates: _Rates, seconds: float, length: float) -> None:

@@ -1,4 +1,4 @@
-"""The two ends between which a policy lies: a fleet that never changes, and one that is made anew for each step."""
+"""The two extremes to compare a policy with: a fleet that never changes, and one that is replanned for each step."""
 
 from collections import Counter
 from dataclasses import replace
@@ -28,45 +28,45 @@ class AlwaysOn:
         plan = planner.plan(snapshot, search)
         if any(gnb.cause == Cause.NO_CAPACITY for gnb in plan.unserved):
             plan = planner.plan(replace(snapshot, bundle=without_max(snapshot.bundle)), search)
-        self._standing = _standing(plan, [replica.name for replica in plan.replicas])
+        self._fleet = _fleet_of(plan, [replica.name for replica in plan.replicas])
 
     def live(self, span: Span) -> None:
         """Go through one step of the trace."""
         self.meter.begin(span)
-        self.meter.stand(self._standing, span.start)
+        self.meter.stand(self._fleet, span.start)
         self.meter.run_until(span.end)
 
 
 class Optimum:
-    """Each step's fresh plan, in place from the step's first second. So it needs no headroom.
+    """A fresh plan for each step, in place from the step's first second, so that it needs no headroom.
 
-    No session holds it back, and a step that ramps is taken at its mean.
+    Sessions follow their gNBs at once, and a step that ramps is planned at its mean load.
     """
 
     def __init__(self, bundle: Bundle, feed: Feed, search: Search) -> None:
         self.meter = Accounts(bundle, feed.positions)
         self._bundle, self._search = with_settings(bundle, headroom_percent=0.0), search
-        self._standing = Fleet({}, {})
+        self._fleet = Fleet({}, {})
 
     def live(self, moment: ObservedSpan) -> None:
         """Go through one step of the trace."""
         loads = moment.loads_at((moment.start + moment.end) / 2)
         plan = planner.plan(replace(moment.seen.with_readings(loads=loads), bundle=self._bundle), self._search)
-        self._standing = _standing(plan, _names_that_keep_gnbs(plan, self._standing))
+        self._fleet = _fleet_of(plan, _names_that_keep_gnbs(plan, self._fleet))
         self.meter.begin(Span(moment.start, moment.end, moment.mean))
-        self.meter.stand(self._standing, moment.start)
+        self.meter.stand(self._fleet, moment.start)
         self.meter.run_until(moment.end)
         self.meter.readings[-1].short = any(gnb.required for gnb in plan.unserved)
 
 
-def _standing(plan: Plan, names: list[str]) -> Fleet:
+def _fleet_of(plan: Plan, names: list[str]) -> Fleet:
     replicas = dict(zip(names, plan.replicas, strict=True))
     pools, assignment = {n: r.pool for n, r in replicas.items()}, {n: r.gnbs for n, r in replicas.items()}
     return Fleet(pools, assignment, plan.routes, plan.further_cost_per_hour)
 
 
 def _names_that_keep_gnbs(plan: Plan, before: Fleet) -> list[str]:
-    """Each replica takes the name of the earlier one that it shares the most gNBs with, the largest shares first."""
+    """Name each replica after the earlier one with which it shares the most gNBs, largest overlaps first."""
     was_on = {gnb: name for name, gnbs in before.assignment.items() for gnb in gnbs}
     shared = Counter(
         (n, was_on[gnb]) for n, replica in enumerate(plan.replicas) for gnb in replica.gnbs if gnb in was_on

@@ -1,4 +1,4 @@
-"""Who takes part in a replay."""
+"""The runs of a replay: the policy, and the alternatives that it is compared with."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import nullcontext
@@ -23,29 +23,29 @@ from nfplace.replay.variants import of_one_type, with_settings
 
 @dataclass(frozen=True, kw_only=True)
 class Assumptions:
-    """What the resources do not say."""
+    """The inputs of a replay that the resources do not provide."""
 
     start_seconds: float = 60.0  # from a pod's creation until it is Ready
-    standard_pool: str | None = None  # None: for each run of one type, the best
+    standard_pool: str | None = None  # None: each run with one machine type picks its best type
     hpa_target: float = 0.8  # of the usable load
     schemes: Sequence[str] = ()
     notes: Sequence[str] = ()  # the defaults that the command filled in
-    default_prices: bool = False  # it made a replica-hour cost 1
+    default_prices: bool = False  # the command assumed that a replica-hour costs 1
     default_watts: bool = False
 
 
 @dataclass(eq=False)
 class Run:
-    """A contender, as the output names it. It has its outcome once its job has been played."""
+    """One row of the output. Its `outcome` is set once its `job` has run."""
 
     name: str
     kind: str
-    job: RunJob | None = None  # None: it is the policy over again
+    job: RunJob | None = None  # None: the run reuses the policy's result
     outcome: RunResult | None = None
 
 
 class Comparison:
-    """The policy first, and then what it is compared with. `search.timed` covers the policy alone."""
+    """All runs of a replay, with the policy's first. `search.timed` measures only the policy's run."""
 
     def __init__(self, feed: Feed, search: Search, assumed: Assumptions) -> None:
         self.feed, self.assumed = feed, assumed

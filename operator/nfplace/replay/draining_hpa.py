@@ -1,4 +1,4 @@
-"""An HPA in a core that moves idle sessions by itself, as well as the router does."""
+"""An HPA in a core that can move idle sessions by itself, as effectively as the router does."""
 
 from itertools import count
 
@@ -10,23 +10,23 @@ from nfplace.replay.hpa import EvenHPA
 
 
 class DrainingHPA(EvenHPA):
-    """New and idle sessions go to the emptier pods. A pod that is removed first drains, by the policy's stability."""
+    """An HPA whose new and idle sessions go to the emptier pods. Pods drain as the policy's stability says."""
 
     def __init__(self, bundle: Bundle, feed: Feed, start_seconds: float, target: float) -> None:
         super().__init__(bundle, feed, start_seconds, target)
         self._stability = bundle.policy.spec.stability
         self._indices = count()  # a new pod is never one that is draining
         self._pods: dict[str, list[str]] = {pool: [] for pool in self._deployments}
-        self._ready: dict[str, list[str]] = {}  # with what each has
-        self._draining: dict[str, tuple[str, float]] = {}  # with its pool, and since when
+        self._ready: dict[str, list[str]] = {}  # the gNBs of each Ready pod
+        self._draining: dict[str, tuple[str, float]] = {}  # each draining pod's pool, and when its drain began
 
-    def _meter(self, bundle: Bundle) -> Accounts:
+    def _new_accounts(self, bundle: Bundle) -> Accounts:
         return Accounts(bundle, self._positions(), self._feed.session_life, self._feed.reanchoring)
 
     def _at_rest(self, now: float) -> bool:
         return not self._draining and super()._at_rest(now)
 
-    def _stand(self, now: float) -> None:
+    def _update_fleet(self, now: float) -> None:
         if self._draining:
             self.meter.run_until(now)
             self._draining = {pod: each for pod, each in self._draining.items() if not self._drained(pod, now)}

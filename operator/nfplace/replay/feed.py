@@ -27,12 +27,12 @@ _RECORDED = LoadSource(prometheus=PrometheusSource(query="trace"))
 
 @dataclass(frozen=True, eq=False)
 class Span:
-    """One step's traffic, in the order of the trace. Where a load is unknown, its last reading is carried."""
+    """One step's load for each gNB, in the trace's order. An unknown load keeps its last reading."""
 
     start: float
     end: float
     mbps: Floats
-    rise: Floats | None = field(default=None, kw_only=True)  # by the end, in a straight line; None: the sample holds
+    rise: Floats | None = field(default=None, kw_only=True)  # the linear change over the step; None: constant
 
     def at(self, time: float) -> Floats:
         return self.mbps if self.rise is None else self.mbps + self.rise * (time - self.start) / (self.end - self.start)
@@ -44,7 +44,7 @@ class Span:
 
 @dataclass(frozen=True, eq=False)
 class ObservedSpan(Span):
-    """A step with what the operator reads of it."""
+    """A step, together with the snapshot that the operator would see at its start."""
 
     seen: Snapshot  # the loads at the start and what is wrong with them, with no replicas
     positions: Mapping[str, int]
@@ -60,7 +60,10 @@ class ObservedSpan(Span):
 
 @dataclass(frozen=True)
 class Feed:
-    """`groups` gives the group of each gNB of the trace, which has two times or more, or states its period."""
+    """A trace and the resources to replay it with.
+
+    `groups` gives the group of each gNB. The trace must have at least two times, or state its period.
+    """
 
     bundle: Bundle
     trace: Trace
@@ -77,7 +80,7 @@ class Feed:
 
     @cached_property
     def ends(self) -> tuple[float, ...]:
-        """The last step is as long as a usual one, and so is one before a hole in the recording."""
+        """The end of each step. The last step, and any step before a gap in the recording, has the usual length."""
         times, usual = self.trace.times, usual_step(self.trace)
         followed = zip(times, (*times[1:], math.inf), strict=True)
         return tuple(end if end - start <= _HOLE_STEPS * usual else start + usual for start, end in followed)
@@ -102,25 +105,25 @@ class Feed:
         )
 
     def spans(self) -> Iterator[Span]:
-        """The traffic of each step."""
+        """Yield the traffic of each step."""
         return (self._span(row, self.carried) for row in range(len(self.ends)))
 
     def observed_spans(self) -> Iterator[ObservedSpan]:
-        """Unknown load goes through the operator's own ledger, so missingAsZero and forgetAfter hold."""
+        """Yield each step with its snapshot. Unknown loads follow missingAsZero and forgetAfter, as in a cluster."""
         for span, seen in zip(self.spans(), self._snapshots(), strict=True):
             yield ObservedSpan(span.start, span.end, span.mbps, seen, self.positions, rise=span.rise)
 
     def snapshot(self, bundle: Bundle, mbps: Floats) -> Snapshot:
-        """Those loads, with nothing running."""
+        """Return a snapshot with those loads and no replicas."""
         loads = dict(zip(self.trace.gnbs, map(Load, mbps.tolist()), strict=True))
         return Snapshot(bundle=bundle, readings=Readings(loads=loads), gnbs=self._memberships)
 
     def sample_time(self, time: float) -> float:
-        """When the sample that holds at that time was taken."""
+        """Return when the sample that applies at that time was taken."""
         return self.trace.times[max(0, bisect_right(self.trace.times, time) - 1)]
 
     def past(self, now: float, ahead: float, period: float) -> Past:
-        """What a forecast rests on. It never sees beyond `now`."""
+        """Return the past readings that a forecast needs, and none from after `now`."""
         times = times_to_recall(now, ahead, period)
         return Past(*(self._readings_at(time) if time <= now else {} for time in times))
 
@@ -151,7 +154,7 @@ class Feed:
             )
 
     def _span(self, row: int, loads: Floats) -> Span:
-        """Load never ramps across a hole, nor to or from an unknown one."""
+        """Return one step. Load never ramps across a gap, or to or from an unknown value."""
         times, recorded, end = self.trace.times, self.trace.mbps, self.ends[row]
         ramps = self.ramp and times[row + 1 : row + 2] == (end,)
         return Span(
@@ -166,7 +169,7 @@ class Feed:
 
 
 def usual_step(trace: Trace) -> float:
-    """The seconds from one time to the next, or the period of the only one."""
+    """Return the median time between samples in seconds, or the trace's period if it has only one."""
     return float(median_low(np.diff(trace.times).tolist() or [trace.period or 0.0]))
 
 

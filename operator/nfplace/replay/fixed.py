@@ -21,11 +21,14 @@ from nfplace.replay.simulation import RunResult
 from nfplace.replay.variants import with_settings, without_max
 from nfplace_optimizer.pooling import Pool, fixed
 
-_SOLVES = 20  # it may take as long as so many of a step's solves, since it is solved once
+_SOLVES = 20  # its time limit is this many times that of a step, since it is solved only once
 
 
 def fixed_mapping(feed: Feed, search: Search) -> RunResult:
-    """Where the pools' max rules out every such mapping, the headroom gives way first, and then the max."""
+    """Find the cheapest fixed mapping and simulate it.
+
+    If none fits within the pools' max, drop the headroom first, and then the max.
+    """
     bundle, units = feed.bundle, _units(feed)
     attempts = {
         "": bundle,
@@ -50,21 +53,21 @@ def fixed_mapping(feed: Feed, search: Search) -> RunResult:
         pool = names[replica.pool]
         mapping.append({"name": replica_name(pool, numbers[replica.pool]), "pool": pool, "gnbs": gnbs})
         numbers[replica.pool] += 1
-    standing = Fleet({r["name"]: r["pool"] for r in mapping}, {r["name"]: r["gnbs"] for r in mapping})
+    fleet = Fleet({r["name"]: r["pool"] for r in mapping}, {r["name"]: r["gnbs"] for r in mapping})
     meter = Accounts(bundle, feed.positions)
     for span in feed.spans():
         meter.begin(span)
-        meter.stand(standing, span.start)
+        meter.stand(fleet, span.start)
         meter.run_until(span.end)
     bound = solution.bound * float(feed.seconds.sum()) / 3600 if has_prices(bundle) else 0.0
     description = "the cheapest fixed mapping found that carries the whole trace"
     return RunResult(
-        description, meter.readings, {"bound": bound, "mapping": mapping}, (*filter(None, [note]), *_unheeded(bundle))
+        description, meter.readings, {"bound": bound, "mapping": mapping}, (*filter(None, [note]), *_caveats(bundle))
     )
 
 
 def has_prices(bundle: Bundle) -> bool:
-    """Whether any replica costs anything."""
+    """Return whether any pool has a price."""
     return any(
         pool.spec.replica.price_per_hour or pool.spec.replica.usage_price_per_hour for pool in bundle.pools.values()
     )
@@ -76,7 +79,7 @@ class _Unit(NamedTuple):
 
 
 def _units(feed: Feed) -> list[_Unit]:
-    """What moves as one, unless no pool can serve it."""
+    """Return the sets of gNBs that move together, except those that no pool can serve."""
     snapshot, members = feed.snapshot(feed.bundle, feed.carried[0]), defaultdict(list)
     for gnb in feed.trace.gnbs:
         members[snapshot.unit_of(gnb)].append(gnb)
@@ -89,7 +92,7 @@ def _units(feed: Feed) -> list[_Unit]:
 
 
 def _problem(feed: Feed, bundle: Bundle, units: list[_Unit]) -> fixed.Problem:
-    """A unit that is above every headroom line fills the largest replica in its reach for that time."""
+    """Build the problem. A unit's load is capped at what the largest replica in its reach holds with headroom."""
     headroom, pools = bundle.policy.spec.headroom_percent / 100, [_pool(bundle, name) for name in bundle.pools]
     loads = np.empty((len(feed.ends), len(units)))
     for column, unit in enumerate(units):
@@ -110,18 +113,18 @@ def _problem(feed: Feed, bundle: Bundle, units: list[_Unit]) -> fixed.Problem:
 
 
 def _pool(bundle: Bundle, name: str) -> Pool:
-    """Where no pool has a price, watts stand in for it."""
+    """Return the optimizer's model of a pool. If no pool has a price, power is minimised instead."""
     pool = model_pool(bundle.pools[name], bundle.pools[name].spec.most_replicas, bundle.max_units(name))
     if has_prices(bundle):
         return pool
     return replace(pool, price_per_hour=pool.idle_watts, usage_price_per_hour=pool.power_slope * pool.max_watts)
 
 
-def _unheeded(bundle: Bundle) -> Iterator[str]:
+def _caveats(bundle: Bundle) -> Iterator[str]:
     spec, ignored = bundle.policy.spec, strategy_of(bundle.policy).fixed_mapping_ignores
     aims = {
         "keeps no spare": spec.stability.spare,
         f"takes no account of {ignored}": ignored,
     }
-    if unheeded := [aim for aim, held in aims.items() if held]:
-        yield f"Unlike the policy, the fixed mapping {' and '.join(unheeded)}, so a real one may cost more."
+    if unmet := [aim for aim, held in aims.items() if held]:
+        yield f"Unlike the policy, the fixed mapping {' and '.join(unmet)}, so a real one may cost more."

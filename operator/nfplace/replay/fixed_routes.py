@@ -1,4 +1,4 @@
-"""The fixed run, where the strategy has one of its own."""
+"""The fixed run, for a strategy that has its own fixed plan."""
 
 from dataclasses import replace
 
@@ -13,7 +13,7 @@ from nfplace.replay.variants import with_settings
 
 
 def fixed_routes(feed: Feed, search: Search) -> RunResult | None:
-    """None if a fixed mapping stands for the strategy."""
+    """Simulate the strategy's own fixed plan, or return None if the strategy uses a fixed mapping."""
 
     def snapshots() -> tuple[Snapshot, Snapshot]:
         all_required = with_settings(feed.bundle, high_load_mbps=0.0)
@@ -23,12 +23,12 @@ def fixed_routes(feed: Feed, search: Search) -> RunResult | None:
     if (plan := strategy_of(feed.bundle.policy).fixed_plan(snapshots, search)) is None:
         return None
     pools = {replica_name(pool, 0): pool for pool in plan.hosted}
-    standing = Fleet(pools, {name: plan.hosted[pool] for name, pool in pools.items()}, plan.routes)
+    fleet = Fleet(pools, {name: plan.hosted[pool] for name, pool in pools.items()}, plan.routes)
     meter = Accounts(feed.bundle, feed.positions)
     for span in feed.spans():
         meter.begin(span)
         further = plan.further_cost_per_hour(dict(zip(feed.positions, span.mean.tolist(), strict=True)))
-        meter.stand(replace(standing, further_cost_per_hour=further), span.start)
+        meter.stand(replace(fleet, further_cost_per_hour=further), span.start)
         meter.run_until(span.end)
         meter.readings[-1].short = plan.short
     bound = plan.bound_per_hour * float(feed.seconds.sum()) / 3600

@@ -20,7 +20,7 @@ STABILISATION_SECONDS = 300
 
 
 def desired_replicas(current: int, load: float, target: float) -> int:
-    """`target` is the load that each replica should have."""
+    """Return the replica count that an HPA recommends. `target` is the load that each replica should have."""
     return current if abs(load / (current * target) - 1) <= TOLERANCE else math.ceil(load / target)
 
 
@@ -32,20 +32,23 @@ class _Deployment:
     usable_mbps: float
     gnbs: list[str]
     ready_at: list[float] = field(default_factory=list)  # of each pod, the oldest first
-    wishes: list[tuple[float, int]] = field(default_factory=list)  # within the stabilisation window
+    recommendations: list[tuple[float, int]] = field(default_factory=list)  # within the stabilisation window
 
     def bounded(self, count: int) -> int:
         return min(max(count, self.least), self.most)
 
     def sync(self, now: float, load: float, start_seconds: float) -> None:
-        """Up by at most four pods or by doubling, and down to the highest wish of the window."""
+        """Scale up by at most four pods or by doubling, or down to the window's highest recommendation."""
         current = len(self.ready_at)
-        wish = self.bounded(desired_replicas(current, load, self.target_mbps))
-        self.wishes = [*((at, n) for at, n in self.wishes if at > now - STABILISATION_SECONDS), (now, wish)]
-        if wish > current:
-            self.ready_at += [now + start_seconds] * (min(wish, max(current + 4, 2 * current)) - current)
+        recommended = self.bounded(desired_replicas(current, load, self.target_mbps))
+        self.recommendations = [
+            *((at, n) for at, n in self.recommendations if at > now - STABILISATION_SECONDS),
+            (now, recommended),
+        ]
+        if recommended > current:
+            self.ready_at += [now + start_seconds] * (min(recommended, max(current + 4, 2 * current)) - current)
         else:
-            del self.ready_at[max(n for _, n in self.wishes) :]
+            del self.ready_at[max(n for _, n in self.recommendations) :]
 
 
 class HPA:
@@ -57,61 +60,63 @@ class HPA:
     def __init__(self, bundle: Bundle, feed: Feed, start_seconds: float, target: float) -> None:
         self._feed, self._start_seconds = feed, start_seconds
         self._deployments = _deployments(bundle, feed, target)
-        homes = {gnb: number for number, each in enumerate(self._deployments.values()) for gnb in each.gnbs}
-        self._homes = np.array([homes.get(gnb, len(self._deployments)) for gnb in feed.trace.gnbs])
+        deployment_of = {gnb: number for number, each in enumerate(self._deployments.values()) for gnb in each.gnbs}
+        self._deployment_of = np.array([deployment_of.get(gnb, len(self._deployments)) for gnb in feed.trace.gnbs])
         self._counts: list[tuple[int, int]] = []
         self._synced_at = feed.trace.times[0]
-        self.meter = self._meter(bundle)
+        self.meter = self._new_accounts(bundle)
 
     def live(self, span: Span) -> None:
         """Go through one step of the trace."""
         rise = None if span.rise is None else self._by_deployment(span.rise)
         totals = Span(span.start, span.end, self._by_deployment(span.mbps), rise=rise)
-        self.meter.begin(self._metered(span, totals))
+        self.meter.begin(self._accounted(span, totals))
         if len(self.meter.readings) == 1:
             for each, load in zip(self._deployments.values(), totals.mbps.tolist(), strict=False):
                 each.ready_at = [span.start] * each.bounded(math.ceil(load / each.target_mbps))
-            self._stand(span.start)
+            self._update_fleet(span.start)
         self._synced_at = max(self._synced_at, span.start - SYNC_SECONDS)
         while (now := self._synced_at + SYNC_SECONDS) <= span.end:
             for each, load in zip(self._deployments.values(), totals.at(now).tolist(), strict=False):
                 each.sync(now, load, self._start_seconds)
-            self._stand(now)
+            self._update_fleet(now)
             self._synced_at = now
             if rise is None and self._at_rest(now):  # nothing changes before the load does
                 self._synced_at += (span.end - now) // SYNC_SECONDS * SYNC_SECONDS
                 for each in self._deployments.values():
-                    each.wishes = [(self._synced_at, len(each.ready_at))]
+                    each.recommendations = [(self._synced_at, len(each.ready_at))]
         self.meter.run_until(span.end)
         loads = zip(self._deployments.values(), totals.at(span.end).tolist(), strict=False)
         self.meter.readings[-1].short = any(load > each.most * each.usable_mbps for each, load in loads)
 
-    def _meter(self, bundle: Bundle) -> Accounts:
+    def _new_accounts(self, bundle: Bundle) -> Accounts:
         self._hashes = {gnb: int.from_bytes(hashlib.sha256(gnb.encode()).digest()[:8]) for gnb in self._feed.positions}
         return Accounts(bundle, self._feed.positions, self._feed.session_life)
 
-    def _metered(self, span: Span, totals: Span) -> Span:
+    def _accounted(self, span: Span, totals: Span) -> Span:
         return span
 
     def _spread(self, pool: str, ready: int) -> list[list[str]]:
-        """What each Ready pod has."""
+        """Return the gNBs of each Ready pod."""
         gnbs: list[list[str]] = [[] for _ in range(ready)]
         for gnb in self._deployments[pool].gnbs:
             gnbs[self._hashes[gnb] % ready].append(gnb)
         return gnbs
 
     def _by_deployment(self, mbps: Floats) -> Floats:
-        """Last comes the load that no pool is in reach of."""
-        return np.bincount(self._homes, mbps, len(self._deployments) + 1).astype(np.float64)
+        """Sum the loads by Deployment. The last entry is the load that no pool can reach."""
+        return np.bincount(self._deployment_of, mbps, len(self._deployments) + 1).astype(np.float64)
 
     def _at_rest(self, now: float) -> bool:
-        return all(d.wishes[-1][1] == len(d.ready_at) and d.ready_at[-1] <= now for d in self._deployments.values())
+        return all(
+            d.recommendations[-1][1] == len(d.ready_at) and d.ready_at[-1] <= now for d in self._deployments.values()
+        )
 
     def _pod_counts(self, now: float) -> list[tuple[int, int]]:
         """Return how many pods each Deployment has, and how many of them are Ready."""
         return [(len(d.ready_at), bisect_right(d.ready_at, now)) for d in self._deployments.values()]
 
-    def _stand(self, now: float) -> None:
+    def _update_fleet(self, now: float) -> None:
         counts = self._pod_counts(now)
         if counts == self._counts:
             return
@@ -131,14 +136,14 @@ class EvenHPA(HPA):
         super().live(span)
         self.meter.readings[-1].moves = 0
 
-    def _meter(self, bundle: Bundle) -> Accounts:
+    def _new_accounts(self, bundle: Bundle) -> Accounts:
         return Accounts(bundle, self._positions(), self._feed.session_life)
 
     def _positions(self) -> dict[str, int]:
-        """Number the loads for the meter, which takes each Deployment's for that of one gNB."""
+        """Index the loads for the accounts, which treat each Deployment's load as that of one gNB."""
         return {name: number for number, name in enumerate((*self._deployments, "out of reach"))}
 
-    def _metered(self, span: Span, totals: Span) -> Span:
+    def _accounted(self, span: Span, totals: Span) -> Span:
         return totals
 
     def _spread(self, pool: str, ready: int) -> list[list[str]]:

@@ -1,4 +1,4 @@
-"""Give a run that has only one machine type the one that suits it best."""
+"""Choose the best machine type for each run that is limited to one type."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -19,8 +19,8 @@ from nfplace.replay.operation import Operation
 from nfplace.replay.simulation import RunResult, simulate
 from nfplace.replay.variants import of_one_type
 
-_TOLERATED_SHARE = 0.01  # of the load above capacity; a type is not the best for being too small
-_MOST_POLICY_RUNS = 4  # each takes as long as the policy's own
+_TOLERATED_SHARE = 0.01  # of the load may exceed capacity; a type must not win by being too small
+_MAX_POLICY_RUNS = 4  # each takes as long as the policy's own
 _SPREADS = {
     HPA: "gNBs spread by hash",
     EvenHPA: "load spread evenly",
@@ -36,58 +36,59 @@ class _Rank(NamedTuple):
 
 
 def machine_types(bundle: Bundle) -> list[str]:
-    """The first pool of each type that can run a replica."""
+    """Return the first pool of each machine type that can run a replica."""
     able = {name: pool.spec.replica for name, pool in bundle.pools.items() if pool.spec.most_replicas}
     first = [name for n, (name, size) in enumerate(able.items()) if size not in list(able.values())[:n]]
     return first or list(bundle.pools)[:1]
 
 
 def one_type(feed: Feed, types: Sequence[str], search: Search, start_seconds: float) -> RunResult:
-    """The policy, on the best of those pools' types."""
+    """Simulate the policy on the best machine type among the pools named in `types`."""
 
-    def play(pool: str) -> RunResult:
+    def run_on(pool: str) -> RunResult:
         operation = Operation(of_one_type(feed.bundle, pool), feed, search, start_seconds)
         return RunResult(on_one_type(pool), simulate(operation, feed.observed_spans()))
 
     required = _required(feed)
     fill = 1 - feed.bundle.policy.spec.headroom_percent / 100
-    floor = partial(_floor, feed, required.sum(axis=1), fill)
-    tried = sorted(_large_enough(feed.bundle, types, required), key=floor)[:_MOST_POLICY_RUNS]
-    return _best(feed, tried, play, floor, len(types), tolerated=math.inf)
+    lower_bound = partial(_lower_bound, feed, required.sum(axis=1), fill)
+    tried = sorted(_large_enough(feed.bundle, types, required), key=lower_bound)[:_MAX_POLICY_RUNS]
+    return _best(feed, tried, run_on, lower_bound, len(types), tolerated=math.inf)
 
 
 def on_one_type(pool: str) -> str:
+    """Return the description of the policy's run on that pool's machine type."""
     return f"the policy, with only replicas like those of {pool}"
 
 
 def hpa(feed: Feed, types: Sequence[str], start_seconds: float, target: float, kind: type[HPA]) -> RunResult:
-    """An HPA, on the best of those pools' types."""
+    """Simulate an HPA of that `kind` on the best machine type among the pools named in `types`."""
 
-    def play(pool: str) -> RunResult:
+    def run_on(pool: str) -> RunResult:
         autoscaler = kind(of_one_type(feed.bundle, pool), feed, start_seconds, target)
         description = f"an HPA aiming at {target:.0%}, with {_SPREADS[kind]}, on replicas like those of {pool}"
         return RunResult(description, simulate(autoscaler, feed.spans()))
 
-    floor = partial(_floor, feed, feed.carried.sum(axis=1), target * (1 + TOLERANCE))
-    tried = sorted(_large_enough(feed.bundle, types, feed.carried) if kind is HPA else types, key=floor)
-    return _best(feed, tried, play, floor, len(types), _TOLERATED_SHARE)
+    lower_bound = partial(_lower_bound, feed, feed.carried.sum(axis=1), target * (1 + TOLERANCE))
+    tried = sorted(_large_enough(feed.bundle, types, feed.carried) if kind is HPA else types, key=lower_bound)
+    return _best(feed, tried, run_on, lower_bound, len(types), _TOLERATED_SHARE)
 
 
 def _best(
     feed: Feed,
     pools: Sequence[str],
-    play: Callable[[str], RunResult],
-    floor: Callable[[str], tuple[float, float]],
+    run_on: Callable[[str], RunResult],
+    lower_bound: Callable[[str], tuple[float, float]],
     choices: int,
     tolerated: float,
 ) -> RunResult:
-    """`pools` are in the order of their floors, so the rest can be skipped once one cannot win."""
+    """Return the best pool's result. `pools` are sorted by lower bound, so stop at the first that cannot win."""
     allowance = tolerated * (float(feed.carried.sum(axis=1) @ feed.seconds) / 3600 or 1.0)
     ranked: list[tuple[_Rank, int, RunResult]] = []
     for position, pool in enumerate(pools):
-        if ranked and min(ranked)[0] <= _Rank(False, allowance, *floor(pool)):
+        if ranked and min(ranked)[0] <= _Rank(False, allowance, *lower_bound(pool)):
             break
-        outcome = play(pool)
+        outcome = run_on(pool)
         above, cost, energy = (outcome.total(r, feed) for r in ("above_capacity_mbps", "cost_per_hour", "power_watts"))
         ranked.append((_Rank(outcome.short, max(above, allowance), cost, energy), position, outcome))
     _, position, best = min(ranked)
@@ -95,8 +96,8 @@ def _best(
     return replace(best, description=best.description + chosen, figures={"machineType": pools[position]})
 
 
-def _floor(feed: Feed, totals: Floats, fill: float, name: str) -> tuple[float, float]:
-    """The cost and energy of replicas of that type if they were always just enough, and filled to that share."""
+def _lower_bound(feed: Feed, totals: Floats, fill: float, name: str) -> tuple[float, float]:
+    """Return a lower bound on cost and energy: just enough replicas of that type, filled to the share `fill`."""
     pool, hours = model_pool(feed.bundle.pools[name], 0, None), feed.seconds / 3600
     if not strategy_of(feed.bundle.policy).needs_replicas:
         totals = np.zeros_like(totals)
@@ -107,14 +108,14 @@ def _floor(feed: Feed, totals: Floats, fill: float, name: str) -> tuple[float, f
 
 
 def _large_enough(bundle: Bundle, types: Sequence[str], loads: Floats) -> list[str]:
-    """Those that can carry the largest load of a gNB, or else the largest."""
+    """Return the types that can carry the largest load of a gNB, or else the largest type."""
     usable = {name: bundle.pools[name].spec.replica.usable_mbps for name in types}
     needed = min(float(loads.max()), max(usable.values()))
     return [name for name in types if usable[name] >= needed]
 
 
 def _required(feed: Feed) -> Floats:
-    """The loads, with 0 for those that the policy may leave unserved."""
+    """Return the loads, with 0 for those that the policy may leave unserved."""
     required = feed.carried >= feed.bundle.policy.spec.high_load_mbps
     for group in feed.bundle.groups.values():
         for gnb in group.spec.gnbs or ():

@@ -7,7 +7,7 @@ import numpy as np
 
 from nfplace.replay.feed import Floats
 from nfplace.replay.reanchoring import ReanchoringModel
-from nfplace.replay.sessions import TRACE_MBPS, UNSERVED, Ints, SessionModel
+from nfplace.replay.sessions import NEGLIGIBLE_MBPS, UNSERVED, Ints, SessionModel
 
 _COHORTS = 15  # of the sessions below the minimum age
 _POINTS_AN_IDLE_TIME = 5
@@ -16,9 +16,10 @@ _NEVER_IDLE, _OLD = 0, 1  # the first rows; each later one is a cohort of young 
 
 
 class ReanchoredSessions(SessionModel):
-    """Each entry's load is split into rows, by when its sessions may be moved. A moved session is a new one.
+    """A session model in which idle sessions move. A moved session counts as a new one.
 
-    Where a gNB has several hosts, only what a host has above its share leaves, and new sessions go to those below.
+    Each entry's load is split into rows, by when its sessions may be moved. If a gNB has several hosts, only the load
+    above a host's share leaves it, and new sessions go to the hosts below their share.
     """
 
     def __init__(self, gnbs: int, life: float, reanchoring: ReanchoringModel) -> None:
@@ -40,12 +41,12 @@ class ReanchoredSessions(SessionModel):
 
     def mark(self, draining: Collection[int], shedding: Collection[int]) -> None:
         """Let idle sessions leave those hosts. A shedding one keeps those of a gNB that no replica has."""
-        homeless = self._gnbs[self._hosts == UNSERVED]
-        sheds = np.isin(self._hosts, list(shedding)) & ~np.isin(self._gnbs, homeless)
+        unassigned = self._gnbs[self._hosts == UNSERVED]
+        sheds = np.isin(self._hosts, list(shedding)) & ~np.isin(self._gnbs, unassigned)
         self._leaving = sheds | np.isin(self._hosts, list(draining))
 
     def advance(self, seconds: float, demand: Floats) -> float:
-        """Go on to so much later, when the gNBs have those loads. Return the Mbps of the sessions that were moved."""
+        """Advance by `seconds`, to the gNB loads in `demand`. Return the Mbps of the sessions that were moved."""
         seconds = seconds if seconds < math.inf else 0.0  # the first call has nothing before it
         self._clock += seconds
         # Half of the ends come before the moves and half after, so that no session counts as both.
@@ -58,7 +59,7 @@ class ReanchoredSessions(SessionModel):
         self._rows[_NEVER_IDLE] += self._make_room(self._rows[:_OLD], demand * never_idle)
         self._begin(self._make_room(self._rows[_OLD:], demand * (1 - never_idle)), self._clock - seconds / 2)
         self._mbps = self._rows.sum(axis=0)
-        self.settled = bool((np.abs(self._mbps - demand[self._gnbs] * self._shares) <= TRACE_MBPS).all())
+        self.settled = bool((np.abs(self._mbps - demand[self._gnbs] * self._shares) <= NEGLIGIBLE_MBPS).all())
         return moved
 
     def _carry_over(self, kept: Ints, entries: Ints, count: int) -> None:
@@ -68,7 +69,7 @@ class ReanchoredSessions(SessionModel):
         self._rows, self._leaving = rows, np.zeros(count, np.bool_)
 
     def _move(self, seconds: float) -> float:
-        """Take off the sessions that went idle on a marked host in the last so many seconds, and return their Mbps."""
+        """Remove the sessions that went idle on a marked host in the last `seconds`, and return their Mbps."""
         share = np.bincount(self._gnbs, self._mbps, self._count)[self._gnbs] * self._shares
         entries = np.flatnonzero(self._leaving & (self._mbps > share))
         above_share = 1 - share[entries] / self._mbps[entries]
@@ -89,7 +90,7 @@ class ReanchoredSessions(SessionModel):
         return new
 
     def _begin(self, mbps: Floats, at: float) -> None:
-        """Add sessions that began then to their cohort, and merge the cohorts that have come of age."""
+        """Add the sessions that began at `at` to their cohort, and merge the cohorts that reached the minimum age."""
         movable_from = (at // self._cohort_seconds + 0.5) * self._cohort_seconds + self._assumed.min_age
         if not (self._clock and self._assumed.min_age):  # a replay begins as if it had been running
             self._rows[_OLD] += mbps

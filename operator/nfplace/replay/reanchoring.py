@@ -9,12 +9,12 @@ from nfplace.api.bundle import Bundle
 from nfplace.api.router import Reanchor
 from nfplace.api.units import Duration
 
-_AGES = 1000  # the ages below the minimum are summed at so many points
+_AGES = 1000  # the ages below the minimum are summed at this many points
 
 
 @dataclass(frozen=True, kw_only=True)
 class ReanchoringModel:
-    """A session goes idle at random times, however much traffic it has. Times are in seconds."""
+    """The assumptions on idle sessions, which go idle at random whatever their traffic. Times are in seconds."""
 
     idle_every: float  # the mean
     never_idle: float  # the share of the sessions that never go idle
@@ -29,7 +29,7 @@ class ReanchoringModel:
         return high
 
     def _left_after(self, seconds: float, life: float) -> float:
-        """Return the share of a steady load that is still on a shedding replica so long after its gNB has moved."""
+        """Return the share of a steady load that is still on a shedding replica `seconds` after its gNB has moved."""
         ages = np.linspace(0, self.min_age, _AGES + 1)
         shares = -np.diff(np.exp(-ages / life), append=0)  # the last holds all that are old enough
         unmoved = float(shares @ np.exp(-np.maximum(0, seconds - (self.min_age - ages)) / self.idle_every))

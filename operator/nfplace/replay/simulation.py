@@ -1,4 +1,4 @@
-"""A way to run the network, and how it fared."""
+"""The interface of a simulated way to run the network, and its result."""
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
@@ -13,7 +13,7 @@ Step = TypeVar("Step", Span, ObservedSpan, contravariant=True)
 
 
 class Simulation(Protocol[Step]):
-    """It needs a ObservedSpan only if it plans."""
+    """A way to run the network over a trace. One that plans takes ObservedSpans, and the others take Spans."""
 
     meter: Accounts
 
@@ -23,7 +23,7 @@ class Simulation(Protocol[Step]):
 
 @dataclass(frozen=True)
 class RunResult:
-    """`figures` are further keys of the run in the document, and `notes` what a reader must know of it."""
+    """The result of one run. `figures` are extra keys for the output, and `notes` are caveats for the reader."""
 
     description: str
     readings: list[StepTotals]
@@ -35,15 +35,15 @@ class RunResult:
         return any(reading.short for reading in self.readings)
 
     def total(self, rate: str, feed: Feed) -> float:
-        """That field of the readings, times the hours."""
+        """Return the integral, in hours, of the StepTotals field named `rate`."""
         return float(np.dot([getattr(reading, rate) for reading in self.readings], feed.seconds)) / 3600
 
 
-RunJob = Callable[[], RunResult]  # plays the whole trace, and can be sent to another process
+RunJob = Callable[[], RunResult]  # simulates the whole trace, and can be sent to another process
 
 
 def simulate(contender: Simulation[Step], steps: Iterable[Step]) -> list[StepTotals]:
-    """What its meter reads over those steps."""
+    """Run the simulation over those steps, and return the totals of each."""
     for step in steps:
         contender.live(step)
     return contender.meter.readings

@@ -12,19 +12,19 @@ _ANY_NUMBER = 99_999
 
 
 def with_settings(bundle: Bundle, **settings: Any) -> Bundle:
-    """Other fields of the policy's spec, by their names in Python."""
+    """Return the bundle with those fields of the policy's spec replaced. Fields have their Python names."""
     policy = bundle.policy
     return replace(bundle, policy=policy.model_copy(update={"spec": policy.spec.model_copy(update=settings)}))
 
 
 def without_max(bundle: Bundle) -> Bundle:
-    """Pools that may grow as they need."""
+    """Return the bundle with no limit on the size of its pools."""
     pools = {name: _resized(pool, pool.spec.replicas.min, _ANY_NUMBER) for name, pool in bundle.pools.items()}
     return replace(bundle, pools=pools)
 
 
 def of_one_type(bundle: Bundle, standard: str) -> Bundle:
-    """Each site has one pool with the replicas of `standard`, and enough of them for the capacity that it had."""
+    """Return the bundle with one pool at each site, of the type of `standard` and the site's former capacity."""
     size = bundle.pools[standard].spec.replica
     if all(pool.spec.replica == size for pool in bundle.pools.values()):
         return bundle
@@ -43,7 +43,7 @@ def of_one_type(bundle: Bundle, standard: str) -> Bundle:
 
 
 def _resized(pool: NFPool, least: int, most: int, **changes: Any) -> NFPool:
-    """Its pod goes too, since perReplica has no entries for further replicas."""
+    """Return the pool with a new replica range and no pod settings, since perReplica lacks entries for new replicas."""
     spec = pool.spec
     bare = {"per_replica": None, "template": type(spec.template)(), "files": None, "address": None}
     replicas = spec.replicas.model_copy(update={"min": least, "max": most})
