@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import re
 import zlib
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
@@ -162,11 +163,23 @@ def _decompressed(content: bytes) -> bytes:
 
 def _checked_json(text: bytes) -> Raw:
     """Check the JSON syntax of the whole text, without decoding it."""
+    if not text or text.isspace():
+        raise ValueError("not JSON: the file is empty")
     try:
-        encoding = json.detect_encoding(text)
-        return msgspec.json.decode(text if encoding == "utf-8" else text.decode(encoding).encode(), type=Raw)
+        if (encoding := json.detect_encoding(text)) != "utf-8":
+            text = text.decode(encoding).encode()
+        return msgspec.json.decode(text, type=Raw)
     except (ValueError, RecursionError, msgspec.DecodeError) as error:
-        raise ValueError(f"not JSON: {error}") from None
+        raise ValueError(f"not JSON: {_with_line(str(error), text)}") from None
+
+
+def _with_line(message: str, text: bytes) -> str:
+    """Replace the byte offset in a syntax error with the line and column that an editor shows."""
+    if not (found := re.search(r"\(byte (\d+)\)$", message)):
+        return message
+    offset = int(found[1])
+    line, column = text.count(b"\n", 0, offset) + 1, offset - text.rfind(b"\n", 0, offset)
+    return f"{message[: found.start()]}(line {line}, column {column})"
 
 
 def _members(value: Raw, place: str) -> dict[str, Raw]:

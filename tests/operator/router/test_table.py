@@ -22,7 +22,7 @@ def ranking(table, cell):
     return [(replica.name, chosen_by) for replica, chosen_by in table.choices(cell, "a UE")]
 
 
-def test_each_open_replica_is_offered_once_and_the_best_first():
+def test_each_replica_that_is_not_draining_is_offered_once_with_the_best_first():
     others = [A | {"name": "c"}, A | {"name": "d", "gnbIds": [5], "draining": True}]
     table = read_table(content(*others, A | {"tacs": [7]}, B | {"gnbIds": [5], "tacs": [7]}))
     assert ranking(table, Cell(5 << 14 | 0x3FFF, 7)) == [("b", "gnb"), ("a", "tac"), ("c", "any")]
@@ -57,7 +57,7 @@ def test_the_order_of_the_table_changes_no_choice():
     assert shares(read_table(content(*replicas))) == shares(read_table(content(*replicas[::-1])))
 
 
-def test_a_long_list_loses_no_id_where_it_is_cut():
+def test_a_long_list_that_is_parsed_in_pieces_loses_no_id():
     table = read_table(json.dumps(json.loads(content(A | {"gnbIds": list(range(90_000))})), indent=1).encode())
     assert all(table.owner(Cell(gnb << 14)) for gnb in range(90_000))
     assert table.owner(Cell(90_000 << 14)) is None
@@ -69,7 +69,7 @@ def test_ids_of_several_lengths_match_the_longest_first():
 
 
 @pytest.mark.parametrize("saved", [gzip.compress, lambda t: b"\xef\xbb\xbf" + t, lambda t: t.decode().encode("utf-16")])
-def test_it_may_be_packed_marked_or_have_further_keys(saved):
+def test_a_table_may_be_gzipped_or_have_a_bom_or_unknown_keys(saved):
     assert ranking(read_table(saved(content(A | {"gnbIds": [0], "note": 1}, note=2))), Cell(0)) == [("a", "gnb")]
 
 
@@ -78,6 +78,11 @@ def test_it_may_be_packed_marked_or_have_further_keys(saved):
     [
         (b"", "not JSON"),
         (b"[" * 10**5, "not JSON"),
+        (b"", "not JSON: the file is empty"),
+        (b" \n", "not JSON: the file is empty"),
+        (b"// a comment", r"invalid character \(line 1, column 1\)"),
+        (b'{\n "generation": ?}', r"invalid character \(line 2, column 16\)"),
+        ('{\n "generation": ?}'.encode("utf-16"), r"invalid character \(line 2, column 16\)"),
         (b"[]", "the table: expected an object"),
         (b'{"generation": 1}', "replicas: Field required"),
         (content(A, generation=True), "generation: Input should be a valid integer"),
@@ -105,7 +110,7 @@ def test_it_may_be_packed_marked_or_have_further_keys(saved):
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
-def test_what_is_not_whole_is_refused_with_its_place(text, message):
+def test_an_invalid_table_is_refused_with_the_location_of_the_error(text, message):
     with pytest.raises(ValueError, match=message):
         read_table(text)
 
