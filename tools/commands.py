@@ -12,12 +12,12 @@ _FEWEST_SHARED = 3  # fewer options are repeated, to spare the reader a jump
 
 
 def commands() -> dict[str, Any]:
-    """Each command that can be run, by the words after `nfplace`."""
+    """Return each runnable command, keyed by the words after `nfplace`."""
     return dict(_leaves(typer.main.get_command(cli.app), ()))
 
 
 def page() -> str:
-    """The whole page, as Markdown."""
+    """Return the command reference as Markdown."""
     lines = [
         "# Commands",
         "",

@@ -13,7 +13,7 @@ class _NoAliases(yaml.SafeDumper):
 
 
 def definition(resource: type[Resource]) -> Json:
-    """The CRD of one resource."""
+    """Return the CRD of one resource."""
     columns = [
         {"name": column.name, "type": column.type, "jsonPath": column.path} | ({"priority": 1} if column.wide else {})
         for column in resource.columns
@@ -50,11 +50,15 @@ def definition(resource: type[Resource]) -> Json:
 
 
 def as_yaml(document: Json) -> str:
-    """YAML in the order written, with no anchors."""
+    """Return the document as YAML, with its keys in order and no anchors."""
     return yaml.dump(document, Dumper=_NoAliases, sort_keys=False, width=120)
 
 
 def as_template(crd: Json) -> str:
-    """A template, since helm never upgrades what is in a chart's crds/; and kept, since its resources go with it."""
+    """Return the CRD as a Helm template that survives an uninstall.
+
+    It is a template because Helm never upgrades a chart's crds/. It is kept because deleting a CRD deletes its
+    resources.
+    """
     kept = crd | {"metadata": crd["metadata"] | {"annotations": {"helm.sh/resource-policy": "keep"}}}
     return "{{- if .Values.crds.install }}\n" + as_yaml(kept).replace("{{", '{{ "{{" }}') + "{{- end }}\n"

@@ -11,7 +11,7 @@ from nfplace.api.units import Duration
 
 
 def page() -> str:
-    """The whole page, as Markdown."""
+    """Return the API reference as Markdown."""
     lines = [
         "# API reference",
         "",
@@ -31,7 +31,7 @@ def page() -> str:
 
 
 def _children(schema: Json, prefix: str) -> Iterator[tuple[str, Json, str]]:
-    """Each field's path, its schema, and the prefix of its own fields."""
+    """Yield each field's path, its schema, and the prefix of its own fields."""
     for name, field in schema.get("items", schema).get("properties", {}).items():
         yield prefix + name, field, prefix + name + ("[]." if "items" in field else ".")
 

@@ -12,7 +12,7 @@ _LINK_UPWARDS = re.compile(r"\[([^\]]+)\]\((\.\./[^)#]+)(?:#[^)]*)?\)")
 
 
 def on_page_markdown(markdown: str, *, page: Page, config: MkDocsConfig, **_: object) -> str:
-    """The site lacks the examples and the source, so a link to one is checked and then shown as its text."""
+    """Check each link to the examples or the source, and replace it with its text, since the site lacks them."""
     docs = Path(config.docs_dir).resolve()
 
     def within_the_site(link: re.Match[str]) -> str:

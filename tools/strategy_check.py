@@ -1,4 +1,4 @@
-"""Fail where code outside a strategy's folder asks which strategy a policy has. It should ask the interface."""
+"""Fail if code outside a strategy's folder depends on which strategy a policy has, instead of on the interface."""
 
 import ast
 import sys
@@ -14,7 +14,7 @@ _FOLDERS = {name.lower() for name in STRATEGIES}
 
 
 def questions(source: str) -> Iterator[tuple[int, str]]:
-    """The line of each, and what it does. To write `{"strategy": NAME}` into a manifest asks nothing."""
+    """Yield the line and a description of each dependence on a strategy. Writing `{"strategy": NAME}` is allowed."""
     nodes = list(ast.walk(ast.parse(source)))
     stated = {
         value
@@ -38,7 +38,7 @@ def questions(source: str) -> Iterator[tuple[int, str]]:
 
 
 def main() -> None:
-    """Exits with the list, if there is one."""
+    """Check the package, and exit with the list of violations if there are any."""
     paths = (path for path in sorted(_PACKAGE.rglob("*.py")) if not any(map(path.is_relative_to, _MAY_ASK)))
     if found := [f"{path}:{line}: {what}" for path in paths for line, what in questions(path.read_text())]:
         sys.exit("\n".join([*found, "Add what this needs to planning/strategies/interface.py, and ask that."]))

@@ -15,7 +15,7 @@ from prometheus_client.registry import Collector
 
 
 class Served(Collector):
-    """Reads the file at each scrape, and so follows its changes."""
+    """A collector of the gNBs and TAIs in replica.json. It reads the file at each scrape, to follow its changes."""
 
     def __init__(self, path: Path) -> None:
         self._path = path

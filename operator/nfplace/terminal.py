@@ -1,4 +1,4 @@
-"""Text and tables for a terminal, in which a user's names stay text."""
+"""Text and tables for a terminal. Names from the user are never interpreted as markup or escape sequences."""
 
 from typing import TYPE_CHECKING
 
@@ -8,21 +8,21 @@ if TYPE_CHECKING:  # a command that prints no table is spared the import
 
 
 def printable(text: str) -> str:
-    """A name from a user's file must not move the cursor, or retitle the window."""
+    """Escape control characters, so that a name from a user's file cannot move the cursor or retitle the window."""
     if text.isprintable():
         return text
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
 
 
 def plain(text: str, style: str = "") -> "Text":
-    """Text that is never read as markup."""
+    """Return rich text that is never read as markup."""
     from rich.text import Text
 
     return Text(printable(text), style)
 
 
 def table(*columns: str) -> "Table":
-    """A column whose name begins with > holds numbers."""
+    """Return an empty table with those columns. A name that begins with > marks a right-aligned column."""
     from rich import box
     from rich.table import Table
 

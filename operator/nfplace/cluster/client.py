@@ -1,4 +1,4 @@
-"""A few verbs on plain JSON. The library's typed models would cost more than the rest of a round."""
+"""A small Kubernetes client on plain JSON. The library's typed models would take longer than the rest of a round."""
 
 import json
 import os
@@ -41,7 +41,7 @@ _METADATA_ONLY = "application/json;as=PartialObjectMetadataList;g=meta.k8s.io;v=
 
 
 class ApiError(Exception):
-    """The API server said no, or, with status 0, said nothing."""
+    """An error from the API server. A `status` of 0 means that it did not respond."""
 
     def __init__(self, status: int, message: str) -> None:
         super().__init__(message)
@@ -50,12 +50,12 @@ class ApiError(Exception):
     @property
     def is_refusal(self) -> bool:
         """Whether the object itself is at fault, so that the same request would fail again."""
-        # Server-side apply reports a field that the schema lacks as an error of its own.
+        # Server-side apply reports a field that the schema lacks as an internal server error.
         return self.status in (400, 403, 413, 422) or "failed to create typed patch object" in str(self)
 
 
 class Cluster:
-    """Safe to share between threads."""
+    """A connection to the API server, safe to share between threads. A request that fails raises ApiError."""
 
     def __init__(self, api: client.ApiClient, namespace: str, before_write: Callable[[], None] = lambda: None) -> None:
         self._api = api
@@ -64,7 +64,11 @@ class Cluster:
 
     @classmethod
     def connect(cls) -> "Cluster":
-        """With the pod's ServiceAccount, or else with the kubeconfig's current context."""
+        """Connect with the pod's ServiceAccount, or else with the kubeconfig's current context.
+
+        Raises:
+            InputError: Neither is available.
+        """
         settings = client.Configuration()
         try:
             config.load_incluster_config(client_configuration=settings)
@@ -81,18 +85,18 @@ class Cluster:
         return cls(client.ApiClient(settings), namespace)
 
     def guarded(self, before_write: Callable[[], None]) -> "Cluster":
-        """The same cluster, where `before_write` can stop any write by raising."""
+        """Return a client that calls `before_write` before each write, which it can prevent by raising."""
         return Cluster(self._api, self.namespace, before_write)
 
     def may(self, verb: str, kind: str) -> bool:
-        """Whether the operator has that right throughout the cluster."""
+        """Return whether the operator may use that verb on that kind in all namespaces."""
         api_version, plural = KINDS[kind]
         asked = {"verb": verb, "group": api_version.rpartition("/")[0], "resource": plural}
         review = self._request("POST", "SelfSubjectAccessReview", None, body={"spec": {"resourceAttributes": asked}})
         return bool(review["status"]["allowed"])
 
     def get(self, kind: str, namespace: str | None, name: str, *, timeout: float = 30) -> Json | None:
-        """The object, or None if there is none."""
+        """Return the object, or None if it does not exist."""
         try:
             return self._request("GET", kind, namespace, name, timeout=timeout)
         except ApiError as error:
@@ -103,7 +107,7 @@ class Cluster:
     def list(
         self, kind: str, namespace: str | None, *, labels: str = "", fields: str = "", metadata_only: bool = False
     ) -> Iterator[Json]:
-        """The matching objects, a page at a time. With no namespace, those of the whole cluster."""
+        """Yield the matching objects, fetched a page at a time. With no namespace, list the whole cluster."""
         for page in self.pages(kind, namespace, labels=labels, fields=fields, metadata_only=metadata_only):
             for item in page["items"] or ():
                 item["metadata"].pop("managedFields", None)
@@ -112,7 +116,7 @@ class Cluster:
     def pages(
         self, kind: str, namespace: str | None, *, labels: str = "", fields: str = "", metadata_only: bool = False
     ) -> Iterator[Json]:
-        """The same, as the API server sends them."""
+        """Yield the pages of a list as the API server sends them."""
         query = {"labelSelector": labels, "fieldSelector": fields, "limit": str(PAGE)}
         while True:
             page = self._request("GET", kind, namespace, query=query, accept=_METADATA_ONLY if metadata_only else "")
@@ -122,7 +126,7 @@ class Cluster:
             query["continue"] = token
 
     def watch(self, kind: str, version: str, *, fields: str = "") -> Iterator[tuple[str, Json]]:
-        """The changes throughout the cluster since that resourceVersion, for about a minute, with their types."""
+        """Yield the type and object of each change in the cluster since that resourceVersion, for about a minute."""
         query = {"watch": "true", "allowWatchBookmarks": "true", "timeoutSeconds": str(_WATCH_SECONDS)}
         query |= {"resourceVersion": version, "fieldSelector": fields}
         with self._exchange("GET", kind, None, query=query, timeout=_WATCH_SECONDS + 30) as response:
@@ -134,11 +138,11 @@ class Cluster:
                 yield event["type"], event["object"]
 
     def apply(self, body: Json, *, subresource: str = "") -> Json:
-        """Server-side apply, taking back any field of ours that someone else has changed."""
+        """Apply the object server-side, and take back any of our fields that another manager has changed."""
         return self._write("PATCH", body, subresource=subresource, force="true")
 
     def patch(self, body: Json, changes: Json, *, subresource: str = "") -> Json:
-        """Merge the changes into the object, and leave all else. Fails if it has changed since it was read."""
+        """Apply `changes` as a merge patch. Fail if the object has changed since `body` was read."""
         self._before_write()
         metadata = body["metadata"]
         unchanged = {"metadata": changes.get("metadata", {}) | {"resourceVersion": metadata["resourceVersion"]}}
@@ -154,15 +158,15 @@ class Cluster:
         )
 
     def create(self, body: Json, *, timeout: float = 30) -> Json:
-        """Fails if the object exists."""
+        """Create the object. Fail if it exists."""
         return self._write("POST", body, timeout=timeout)
 
     def replace(self, body: Json, *, timeout: float = 30) -> Json:
-        """Fails if the object has changed since the body's resourceVersion."""
+        """Replace the object. Fail if it has changed since the body's resourceVersion."""
         return self._write("PUT", body, timeout=timeout)
 
     def delete(self, body: Json) -> None:
-        """Delete this very object, never a later one of the same name."""
+        """Delete the object with this UID, if it still exists, and never a later one of the same name."""
         self._before_write()
         metadata = body["metadata"]
         options = {"preconditions": {"uid": metadata["uid"]}, "propagationPolicy": "Background"}

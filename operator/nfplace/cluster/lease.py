@@ -22,7 +22,7 @@ log = logging.getLogger(__name__)
 
 
 class Lease:
-    """Expiry is timed on this process's own clock, so the clocks of the candidates need not agree."""
+    """One candidate's view of the Lease. It times expiry on its own clock, so candidates' clocks need not agree."""
 
     def __init__(self, cluster: Cluster, name: str, identity: str) -> None:
         self._cluster, self._name, self._identity = cluster, name, identity
@@ -34,7 +34,7 @@ class Lease:
         return time.monotonic() < self._valid_until
 
     def renew(self) -> None:
-        """Take the lease if it is free, or keep it. To be called every RENEW_SECONDS."""
+        """Acquire the lease if it is free, or renew it. Call this every RENEW_SECONDS."""
         started = time.monotonic()
         try:
             lease = self._read()

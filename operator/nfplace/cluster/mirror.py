@@ -12,7 +12,7 @@ T = TypeVar("T")
 
 
 class Mirror(Generic[T]):
-    """Nothing is read until it is first asked. If its watch fails, the next to ask lists again."""
+    """A cache like an informer's. It lists on first use, and lists again on the next use after its watch fails."""
 
     def __init__(self, cluster: Cluster, kind: str, summary: Callable[[Json], T], fields: str = "") -> None:
         self._cluster, self._kind, self._summary, self._fields = cluster, kind, summary, fields
@@ -21,7 +21,7 @@ class Mirror(Generic[T]):
         self._listing = threading.Lock()
 
     def values(self) -> list[T]:
-        """Raises ApiError if it must list, and cannot."""
+        """Return the summary of each object. Raise ApiError if a list is needed and fails."""
         with self._listing:
             if not (self._watch and self._watch.is_alive()):
                 self._by_uid, version = {}, ""

@@ -8,7 +8,13 @@ from nfplace.remote.credentials import CredentialsError
 
 
 def read_secret(cluster: Cluster, namespace: str, name: str) -> dict[str, bytes]:
-    """Only one that is labelled for it: or whoever may write a resource could have any Secret sent to their server."""
+    """Return the data of a Secret that is labelled as credentials.
+
+    Without the label, anyone who may write a resource could have any Secret sent to their own server.
+
+    Raises:
+        CredentialsError: The Secret is missing, lacks the label or cannot be read.
+    """
     try:
         secret = cluster.get("Secret", namespace, name)
     except ApiError as error:
