@@ -15,5 +15,5 @@ from tools.strategy_check import questions
         ('manifest = {"strategy": "Mobility"}', False),
     ],
 )
-def test_each_way_to_ask_is_found(source, asks):
+def test_each_kind_of_dependence_on_a_strategy_is_found(source, asks):
     assert bool(list(questions(source))) == asks

@@ -6,7 +6,7 @@ from nfplace.errors import InputError
 from nfplace.listening import listening_socket, parse_address
 
 
-def test_an_empty_host_takes_both_families(monkeypatch):
+def test_an_empty_host_listens_on_ipv4_and_ipv6(monkeypatch):
     asked = {}
     monkeypatch.setattr(socket, "has_dualstack_ipv6", lambda: True)
     monkeypatch.setattr(socket, "create_server", lambda address, **options: asked.update(options, address=address))

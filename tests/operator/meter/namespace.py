@@ -1,4 +1,4 @@
-"""Network namespaces that vanish with their process. They are in a user namespace, so need no root."""
+"""Network namespaces that vanish with their process. A user namespace holds them, so they need no root."""
 
 import socket
 import subprocess

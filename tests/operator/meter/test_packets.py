@@ -186,7 +186,7 @@ def test_it_leaves_the_ruleset_as_it_found_it(upf, ending):
 
 
 @pytest.mark.parametrize("options", [(), ("--max-peers", "7")], ids=["same", "another cap"])
-def test_after_a_kill_it_counts_on_and_loses_nothing(upf, ran, options):
+def test_a_restart_after_a_kill_keeps_the_counts(upf, ran, options):
     meter = start(upf)
     pairs = [(ran.udp(peer), upf.udp(own)) for own, peer, _ in (V4, V6)]
     for step in (lambda: (meter.kill(), meter.wait()), lambda: start(upf, *options), lambda: None):
@@ -197,7 +197,7 @@ def test_after_a_kill_it_counts_on_and_loses_nothing(upf, ran, options):
     assert upf.scrape()["nfplace_meter_max_peers",] == (7 if options else 1024)
 
 
-def test_it_mends_its_table_with_no_scrape_and_no_count_falls(upf, ran):
+def test_it_repairs_its_table_without_a_scrape_and_no_counter_decreases(upf, ran):
     meter = start(upf, "--max-peers", "1")
     n3, gnb, stranger = upf.udp("fd00::1"), ran.udp("fd01::7"), ran.udp("fd01::8")
     carry(gnb, n3, gtpu())

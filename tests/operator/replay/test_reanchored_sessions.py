@@ -90,7 +90,7 @@ def test_a_gnb_with_two_hosts_moves_only_what_one_has_above_its_share():
         (60, 0, 1800, 60),
     ],
 )
-def test_the_time_of_a_move(life, never_idle, min_age, seconds):
+def test_move_seconds_is_the_time_for_the_load_left_behind_to_decay(life, never_idle, min_age, seconds):
     assumed = ReanchoringModel(idle_every=300, never_idle=never_idle, min_age=min_age)
     assert assumed.move_seconds(life) == pytest.approx(seconds, abs=0.02)
 

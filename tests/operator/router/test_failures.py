@@ -12,7 +12,7 @@ from tests.operator.router.peers import CONTEXTS
 from tests.operator.router.running import until
 
 
-def test_a_replica_that_refuses_is_passed_over_until_it_is_back(router, pair, start_smf):
+def test_a_replica_that_refuses_connections_is_skipped_until_it_recovers(router, pair, start_smf):
     amf = router.amf()
     old = amf.create(411)
     pair[0].close()
@@ -25,7 +25,7 @@ def test_a_replica_that_refuses_is_passed_over_until_it_is_back(router, pair, st
     until(lambda: amf.create(411).body == b"a")
 
 
-def test_a_replica_that_is_silent_is_passed_over_by_all_that_wait_for_it(router, start_smf):
+def test_all_waiting_requests_skip_a_replica_whose_connection_times_out(router, start_smf):
     with socket.create_server(("127.0.0.1", 0), backlog=0) as silent, socket.create_connection(silent.getsockname()):
         url = f"http://127.0.0.1:{silent.getsockname()[1]}"  # its queue is full, so it answers no SYN
         router.publish({"name": "silent", "url": url, "gnbIds": [411]}, start_smf("b").entry())
@@ -97,7 +97,7 @@ def test_a_request_that_may_have_arrived_is_never_sent_twice(router, pair, failu
 
 @pytest.mark.parametrize("how", ["GOAWAY", "REFUSED_STREAM"])
 @pytest.mark.parametrize(("times", "taker"), [(7, b"a"), (1000, b"b")])
-def test_a_request_that_a_replica_turns_away_unread_is_offered_again(router, pair, how, times, taker):
+def test_a_request_that_a_replica_did_not_process_is_retried(router, pair, how, times, taker):
     usual = pair[0].answer
 
     def turn_away(request, link, stream):
@@ -120,7 +120,7 @@ def test_a_replica_that_is_not_ready_is_the_last_resort(router, pair):
     assert router.amf().create(411).body == b"a"
 
 
-def test_waits_end_and_hold_up_nobody_else(router, pair):
+def test_slow_requests_time_out_without_blocking_others(router, pair):
     pair[0].answer, amf = lambda *_: None, router.amf()
     unanswered, unfinished = amf.begin_create(411), amf.begin(CONTEXTS, b"{", end=False)
     assert amf.create(412).status == 201
@@ -149,7 +149,7 @@ def test_a_request_that_its_client_cancels_is_not_passed_on_in_part(router, pair
     assert not pair[0].seen + pair[1].seen
 
 
-def test_memory_is_bounded_and_given_back(router, pair):
+def test_request_memory_is_bounded_and_released(router, pair):
     amf, body = router.amf(), bytes(limits.BODY_BYTES)
     streams = [amf.begin(CONTEXTS, body, end=False) for _ in range(limits.HELD_BYTES // len(body) + 2)]
     statuses = {amf.finish(stream).status for stream in streams}

@@ -1,4 +1,4 @@
-"""Seeded, so that a failure comes again."""
+"""Fuzz the router's parsers. The inputs are seeded, so that a failure can be reproduced."""
 
 import email
 import json
@@ -95,7 +95,7 @@ def test_plain_json_and_other_accesses(location, cell):
 
 
 @pytest.mark.parametrize("keys", [None, KEYS])
-def test_any_reference_comes_back_as_it_was_and_a_damaged_one_never_as_another(keys):
+def test_a_reference_round_trips_and_a_damaged_one_never_decodes_as_another(keys):
     rng, splinters = random.Random(3), [b"/", b"..", b"-", b"0", b"ff", b"urn:uuid:", b"?"]
     for _ in range(10_000):
         own = "r" + "".join(rng.choices(string.ascii_letters + string.digits + "-._~:@=", k=rng.randint(0, 60)))

@@ -20,7 +20,7 @@ def next_probe(health, after):
     return next(at for at in range(after + 1, after + 1000) if health.take_probe(at))
 
 
-def test_five_failures_in_a_row_eject_and_only_a_new_session_breaks_the_row():
+def test_five_consecutive_failures_eject_and_only_a_successful_create_resets_the_count():
     health = SmfHealth()
     fail(health, 1, times=4)
     request(health, RequestOutcome.REJECTED, 1)

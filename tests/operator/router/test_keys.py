@@ -9,7 +9,7 @@ SEALED = "s1-ASzXlPcGK3-Q8ZpZzu_agzcy9keGuWdb2Otwn4gHrm6xO-eI-bhtcaNDxD-dXx3hYyU
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 @pytest.mark.parametrize("form", ["{}\n{}", "{}\r\n{}\r\n", "\n  {} \t\n\n{}\n\n"])
-def test_the_way_in_which_a_file_was_saved_changes_no_key(encoding, form):
+def test_encoding_and_whitespace_do_not_change_the_keys(encoding, form):
     assert Keys(form.format(FIRST, SECOND).encode(encoding)).ids == Keys(FIRST.encode()).ids + Keys(SECOND.encode()).ids
 
 

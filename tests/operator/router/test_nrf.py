@@ -28,7 +28,7 @@ def nrf(start_smf):
     return server
 
 
-def test_it_registers_beats_comes_back_and_leaves(nrf, start_router):
+def test_it_registers_sends_heartbeats_registers_again_and_deregisters(nrf, start_router):
     router = start_router("--nrf", nrf.url)
     until(lambda: [request.headers[":method"] for request in nrf.seen[:3]] == ["PUT", "PATCH", "PATCH"])
     ((path, profile),) = nrf.known.items()
@@ -47,7 +47,7 @@ def test_it_registers_beats_comes_back_and_leaves(nrf, start_router):
     assert (router.process.wait(20), nrf.known) == (0, {})
 
 
-def test_a_router_that_shares_its_url_outlasts_a_bad_nrf_and_leaves_the_profile(nrf, start_router):
+def test_a_router_that_shares_its_url_survives_nrf_errors_and_does_not_deregister(nrf, start_router):
     working, nrf.answer = nrf.answer, lambda *_: (500, {}, b"")
     router = start_router("--nrf", nrf.url, "--advertise", "http://localhost:7777", "--no-deregister")
     until(lambda: "HTTP 500" in router.status().get("nrfError", ""))
@@ -68,7 +68,7 @@ def test_it_answers_discovery_with_itself(router):
     assert amf.call(DISCOVERY, method="PUT").status == 405
 
 
-def test_further_keys_cannot_make_it_another_function():
+def test_extra_profile_keys_cannot_change_the_nf_type():
     profile = profile_of("https://[::1]", ["::1"], {"nfType": "UDM", "priority": 1})
     assert (profile["nfType"], profile["priority"], profile["ipv6Addresses"]) == ("SMF", 1, ["::1"])
     assert profile["nfServices"][0]["ipEndPoints"] == [{"ipv6Address": "::1", "transport": "TCP", "port": 443}]

@@ -1,4 +1,4 @@
-"""What Open5GS, SD-Core and free5GC need of the answers on sessions."""
+"""Check that session responses have the form that Open5GS, SD-Core and free5GC need."""
 
 import json
 
@@ -67,7 +67,7 @@ def test_a_create_that_names_a_lost_session_fails_only_if_it_needs_that_session(
     assert ["oldSmContextRef" in request.parts[None] for request in pair[1].seen] == [False]
 
 
-def test_the_sessions_of_one_ue_meet_at_one_smf_from_any_router(router, pair, start_router):
+def test_every_router_sends_the_sessions_of_one_ue_to_the_same_smf(router, pair, start_router):
     other = start_router(replicas=[pair[1].entry(), pair[0].entry()])
     takers = [
         {amf.create(supi=supi(n)).body for amf in (router.amf(), other.amf()) for _ in range(2)} for n in range(12)
@@ -92,7 +92,7 @@ def test_nothing_in_an_answer_names_the_replica(router, pair, content_type):
 
 
 @pytest.mark.parametrize("status", [307, 308])
-def test_a_redirect_leads_through_the_router_or_nowhere(router, pair, status):
+def test_a_redirect_is_rewritten_to_the_router_or_refused(router, pair, status):
     amf, origin = router.amf(), f"http://127.0.0.1:{router.port}"
     created = amf.create(411)
     pair[0].answer = lambda *_: (status, {"location": f"{pair[1].url}{CONTEXTS}/9/modify"}, b"")

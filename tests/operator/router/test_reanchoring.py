@@ -245,7 +245,7 @@ def test_a_release_that_the_old_smf_fails_is_counted_and_does_not_hold_up_the_ue
     assert (core.amf.modify(created, n1=CONFIRMED).status, failures()) == (204, 1)
 
 
-def test_commands_keep_to_the_rate_and_the_others_wait_for_their_next_idle(core):
+def test_commands_are_rate_limited_and_deferred_sessions_move_when_next_idle(core):
     sessions, deferred = (
         [core.create() for _ in range(60)],
         counted(core.router, "reanchor_deferred_total", kind="move"),
@@ -318,7 +318,7 @@ def test_a_call_that_hangs_on_a_killed_replica_leads_to_a_rescue(core):
     core.commands(1)
 
 
-def test_a_sealed_reference_shows_no_subscriber_and_an_altered_one_calls_nobody(core):
+def test_a_sealed_reference_hides_the_subscriber_and_an_altered_one_is_not_forwarded(core):
     core.a.location = f"{CONTEXTS}/{SUPI}-5"
     reference = core.create(supi=SUPI).headers["location"].rpartition("/")[2]
     assert not any(text in reference for text in (SUPI[5:], SUPI[5:].encode().hex()))
@@ -330,7 +330,7 @@ def test_a_sealed_reference_shows_no_subscriber_and_an_altered_one_calls_nobody(
     core.commands(0)
 
 
-def test_references_of_the_release_keep_working_and_never_lead_to_a_command(core):
+def test_references_from_0_1_0_keep_working_and_never_lead_to_a_command(core):
     stored = Message({"location": STORED_REFERENCE})
     core.publish(a={"instance": "1", "draining": True})
     assert (core.amf.idle(stored).body, core.a.seen[-1].path) == (b"a", f"{CONTEXTS}/17/modify")

@@ -58,7 +58,7 @@ def test_a_session_stays_through_a_move_a_drain_and_another_router(router, pair,
         ("17", "", "17"),
     ],
 )
-def test_each_form_of_location_is_kept_and_each_way_back_is_understood(router, pair, location, ours_begins, own):
+def test_location_keeps_its_form_and_the_amf_may_return_it_in_any_form(router, pair, location, ours_begins, own):
     pair[1].location, amf = location, router.amf()
     ours = amf.create(412).headers["location"]
     ours_begins = ours_begins.format(origin=f"http://127.0.0.1:{router.port}")
@@ -123,7 +123,7 @@ def test_it_reaches_only_the_replicas_of_its_table(router, pair, start_smf):
     assert (len(pair[0].seen), outsider.seen) == (3, [])
 
 
-def test_a_broken_file_leaves_the_last_whole_table(router, pair):
+def test_an_invalid_file_leaves_the_last_valid_table_in_force(router, pair):
     whole = router.table.read_text()
     for damage in (lambda: router.table.write_text(whole[:-9]), router.table.unlink):
         damage()

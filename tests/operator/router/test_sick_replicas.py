@@ -35,7 +35,7 @@ def test_a_replica_that_fails_every_create_is_ejected_and_probed_and_keeps_its_s
     until(lambda: not router.metric("ejected", replica="a"))
 
 
-def test_never_are_all_replicas_ejected(router, pair):
+def test_sessions_are_still_routed_when_every_replica_is_ejected(router, pair):
     amf, usual = router.amf(), pair[0].answer
     pair[0].answer = pair[1].answer = lambda *_: (500, {}, b"")
     assert {amf.create(gnb).status for gnb in (411, 412) * 10} == {500}
@@ -63,14 +63,16 @@ def test_new_sessions_leave_a_replica_that_hangs_long_before_a_request_times_out
         (403, "application/json", {"error": {"cause": "DNN_DENIED"}}, None),
     ],
 )
-def test_only_a_clear_lack_of_resources_sends_a_create_on(router, pair, status, content_type, data, taker):
+def test_a_create_is_retried_elsewhere_only_for_a_clear_lack_of_resources(
+    router, pair, status, content_type, data, taker
+):
     body = multipart(data) if content_type == MULTIPART else json.dumps(data).encode()
     pair[0].answer = lambda *_: (status, {"content-type": content_type}, body)
     assert router.amf().create(411).body == (taker or body)
     assert [request.body for request in pair[1].seen] == ([pair[0].seen[0].body] if taker else [])
 
 
-def test_when_all_refuse_the_amf_gets_a_refusal_after_three(router, start_smf):
+def test_the_amf_gets_the_refusal_after_three_replicas_have_refused(router, start_smf):
     smfs, refusal = [start_smf(f"full-{number}") for number in range(5)], b'{"cause": "INSUFFICIENT_RESOURCES"}'
     for smf in smfs:
         smf.answer = lambda *_: (500, {}, refusal)
@@ -112,7 +114,7 @@ def test_a_storm_of_cancelled_requests_costs_the_other_sessions_nothing(router, 
         assert amf.create(412).status == 201
 
 
-def test_the_sessions_of_dead_replicas_are_spread_and_the_dead_are_seldom_tried(router, start_smf):
+def test_new_sessions_spread_over_live_replicas_and_seldom_try_dead_ones(router, start_smf):
     dead = [{"name": f"dead-{n}", "url": f"http://127.0.0.1:{free_port()}", "gnbIds": [n]} for n in range(10)]
     router.publish(*dead, *(start_smf(f"live-{n}").entry() for n in range(10)))
     amf, began = router.amf(), time.monotonic()

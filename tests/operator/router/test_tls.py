@@ -24,7 +24,7 @@ def write(folder, authority):
     return [f"--tls-{name}={folder / name}" for name in ("cert", "key", "ca")]
 
 
-def test_both_sides_prove_who_they_are(tmp_path, start_router, start_smf):
+def test_mutual_tls_authenticates_both_sides(tmp_path, start_router, start_smf):
     authority = trustme.CA()
     smfs = {
         name: start_smf(name, tls=context(authority, ssl.Purpose.CLIENT_AUTH, issuer.issue_cert(host)))
