@@ -1,4 +1,4 @@
-"""The experiments of the two pooling papers, on generated and on recorded traffic. docs/figures.md gives the settings.
+"""The two pooling papers' experiments, on generated and on recorded traffic. docs/benchmarks.md gives the settings.
 
 python -m benchmarks.papers DATA_FOLDER
 """

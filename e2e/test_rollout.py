@@ -98,6 +98,26 @@ def test_a_deleted_pod_gives_its_gnbs_to_the_spare(network):
     eventually(moved)
 
 
+def test_gnbs_fail_over_while_their_group_is_missing_even_after_the_operator_restarts(network, own_operator):
+    own_operator.install({"replicaCount": 1})
+    network.apply(group({"a": 60}), pool(template=GATED), policy(stability={"spare": True}, own_operator=True))
+    for number in range(2):
+        eventually(lambda n=number: network.kubectl("exec", f"deploy/edge-{n}", "--", "touch", "/dev/shm/go"))
+    holder = {gnbs[0] if gnbs else None: name for name, gnbs in network.settled(edge=2).items()}
+    network.kubectl("delete", "gnbgroup", "city")
+    network.condition("Ready", "False", "MissingResource")
+    network.kubectl("delete", "pods", "-l", own_operator.selector)
+
+    network.kubectl("exec", f"deploy/{holder['a']}", "--", "rm", "/dev/shm/go")
+
+    def moved():
+        assert network.assignment() == {holder[None]: ["a"]}
+
+    eventually(moved)
+    assert len(network.pods()) == 2
+    network.condition("Ready", "False", "MissingResource")
+
+
 def test_a_replica_marked_do_not_disrupt_is_not_emptied(network):
     network.apply(group({"a": 60, "b": 60}), pool(), policy())
     network.settled(edge=2)

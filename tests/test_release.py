@@ -31,7 +31,17 @@ def test_no_page_names_an_image_tag_that_would_go_stale():
 
 
 def test_the_reference_has_every_reason_and_every_metric():
-    givers = {"Finding", "HoldError", "_hold_on", "LoadProblem", "Event", "Outcome", "outcome", "failed", "after_hold"}
+    givers = {
+        "Finding",
+        "Hold",
+        "_HoldError",
+        "_hold_on",
+        "LoadProblem",
+        "Event",
+        "SteeringOutcome",
+        "outcome",
+        "failed",
+    }
     reasons = {cause.value for cause in Cause} - {"Optional"}
     for path in ROOT.glob("operator/nfplace/**/*.py"):
         for node in ast.walk(ast.parse(path.read_text())):

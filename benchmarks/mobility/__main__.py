@@ -1,4 +1,4 @@
-"""Prints its part of docs/figures.md as Markdown: python -m benchmarks.mobility DATA"""
+"""Prints its part of docs/benchmarks.md as Markdown: python -m benchmarks.mobility DATA"""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Prints its part of docs/figures.md."""
+"""Prints its part of docs/benchmarks.md."""
 
 import argparse
 import importlib

@@ -1,1 +1,1 @@
-"""The running operator: watches feed one loop for each policy, and each loop runs rounds."""
+"""The running operator: it watches, and runs the rounds of each policy. `round.py` shows the steps of one."""

@@ -1,4 +1,4 @@
-"""/metrics, /healthz and /readyz."""
+"""Serve /metrics, /healthz and /readyz."""
 
 import json
 import ssl
@@ -18,14 +18,14 @@ class _Quiet(WSGIRequestHandler):
     timeout = 10
 
     def log_message(self, *_: object, **__: object) -> None:
-        """Probes and scrapes would drown the log."""
+        """Log nothing, since probes and scrapes would drown the log."""
 
 
 class _Server(ThreadingMixIn, WSGIServer):
     daemon_threads = True
 
     def handle_error(self, *_: object, **__: object) -> None:
-        """A client that hangs up, or fails its handshake, is no matter for the log."""
+        """Ignore a client that hangs up or fails its handshake."""
 
 
 def serve(

@@ -19,7 +19,7 @@ class _TextFormatter(logging.Formatter):
 
 
 def configure(*, as_json: bool, verbose: bool) -> None:
-    """The libraries' own debug lines stay off: they hold request bodies and URLs."""
+    """Set up logging. The libraries' own debug lines stay off: they hold request bodies and URLs."""
     handler = logging.StreamHandler()
     if as_json:
         renames = {"levelname": "level", "name": "logger"}

@@ -9,6 +9,8 @@ from prometheus_client.registry import Collector
 
 from nfplace.api.policy_status import PolicyStatus
 from nfplace.planning.plan import Plan
+from nfplace.reconcile.observed import Observed
+from nfplace.reconcile.reconciler import Result
 
 # Not `namespace`: a scrape sets that to the operator's own.
 _POLICY = ["policy_namespace", "policy"]
@@ -33,6 +35,23 @@ class Record:
     plan: Plan | None = None
     status: PolicyStatus | None = None
     carried: dict[str, float | None] = field(default_factory=dict)  # Mbps by replica, where measured
+
+    @property
+    def log_context(self) -> dict[str, str]:
+        """The fields that name the policy in a log line."""
+        return {"namespace": self.namespace, "policy": self.name}
+
+    def note(self, observed: Observed, result: Result) -> None:
+        """Record what a round found."""
+        self.status, self.planning = result.status, result.hold is None
+        if result.hold:
+            self.errors["hold"] += result.hold.reason != "Paused"
+            self.load_fresh_at = None
+        elif (snapshot := result.snapshot) and (cluster := observed.cluster):
+            self.plan = result.plan
+            self.carried = {replica.name: snapshot.carried_mbps(replica.name) for replica in snapshot.replicas}
+            self.errors["load"] += bool(cluster.load_problems or cluster.forecast_problem)
+            self.errors["steering"] += bool(cluster.steering and cluster.steering.failed)
 
 
 _COUNTERS: dict[str, tuple[str, Callable[[Record], float]]] = {

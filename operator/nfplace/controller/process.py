@@ -13,12 +13,12 @@ from http import HTTPStatus
 from nfplace.api import RESOURCES
 from nfplace.cluster.client import ApiError, Cluster
 from nfplace.cluster.lease import RENEW_SECONDS, Lease
-from nfplace.controller import admission, endpoints
+from nfplace.controller import endpoints
+from nfplace.controller.eviction_webhook import server as eviction_webhook
 from nfplace.controller.loops import Loops
 from nfplace.controller.metrics import Metrics
 from nfplace.controller.settings import Settings
-from nfplace.controller.unused import Unused
-from nfplace.controller.watches import watch
+from nfplace.controller.watches import UnusedResources, watch
 from nfplace.errors import InputError
 
 _STOP_SECONDS = 3
@@ -27,7 +27,7 @@ log = logging.getLogger(__name__)
 
 
 def run(settings: Settings) -> None:
-    """Until SIGTERM or SIGINT. A process that does not hold the lease watches, and waits for it."""
+    """Run until SIGTERM or SIGINT. A process that does not hold the lease watches, and waits for it."""
     cluster = Cluster.connect()
     _check_access(cluster, settings)
     settings = replace(settings, image=settings.image or _own_image(cluster))
@@ -35,14 +35,16 @@ def run(settings: Settings) -> None:
     loops = Loops(cluster, settings, lambda: not lease or lease.held)
     started, stopped = threading.Event(), threading.Event()
 
-    campaign = threading.Thread(target=_campaign, args=(lease, stopped), name="lease", daemon=True) if lease else None
+    campaign = (
+        threading.Thread(target=_campaign, args=(lease, loops, stopped), name="lease", daemon=True) if lease else None
+    )
     if campaign:
         campaign.start()
-    unused = Unused(cluster, loops)
+    unused = UnusedResources(cluster, loops)
     threading.Thread(target=unused.run, args=(stopped,), name="unused", daemon=True).start()
     sees_nodes = _read_nodes(cluster, loops)
     if settings.eviction_webhook:
-        admission.serve(cluster, settings, stopped)
+        eviction_webhook.serve(cluster, settings, stopped)
     if settings.listen:
         probes = {
             "/healthz": lambda: loops.alive() and (not campaign or campaign.is_alive()),
@@ -65,19 +67,23 @@ def run(settings: Settings) -> None:
         log.info("stopped; the replicas and the assignment stay as they are")
 
 
-def _campaign(lease: Lease, stopped: threading.Event) -> None:
+def _campaign(lease: Lease, loops: Loops, stopped: threading.Event) -> None:
     led = False
     while not stopped.is_set():
         lease.renew()
         if led != lease.held:
             led = not led
             log.info("leading" if led else "no longer leading")
+        loops.start_missing()
         stopped.wait(RENEW_SECONDS)
     lease.release()
 
 
 def _read_nodes(cluster: Cluster, loops: Loops) -> bool:
-    """Whether it may watch them. The first rounds must know of cordons already, or they would undo a drain's moves."""
+    """List the nodes, and tell whether they may be watched.
+
+    The first rounds must know of cordons already, or they would undo a drain's moves.
+    """
     try:
         if not (cluster.may("list", "Node") and cluster.may("watch", "Node")):
             log.info("it may not watch nodes, so it cannot move replicas ahead of a node drain")
@@ -90,7 +96,7 @@ def _read_nodes(cluster: Cluster, loops: Loops) -> bool:
 
 
 def _own_image(cluster: Cluster) -> str | None:
-    """Read from the pod, since kustomize and admission webhooks rewrite an image but not a flag. None outside one."""
+    """Read the image from the operator's own pod, since kustomize and webhooks rewrite an image but not a flag."""
     try:
         pods = list(cluster.list("Pod", cluster.namespace, fields=f"metadata.name={socket.gethostname()}"))
     except ApiError as error:
@@ -103,7 +109,7 @@ def _own_image(cluster: Cluster) -> str | None:
 
 
 def _check_access(cluster: Cluster, settings: Settings) -> None:
-    """kopf would wait in silence for a CRD that is not there."""
+    """Raise InputError if a resource cannot be listed. kopf would wait in silence for a CRD that is not there."""
     for namespace in settings.namespaces or (None,):
         for resource in RESOURCES:
             try:

@@ -8,15 +8,15 @@ from typing import Any, NamedTuple
 
 from nfplace.api.mobility import MAX_PER_HOUR, HandoverQuery
 from nfplace.load.answer import why_partial
-from nfplace.load.ledger import LoadProblem
 from nfplace.load.prometheus import query
+from nfplace.load.source import LoadProblem
 from nfplace.remote.client import Remote, RemoteError
 from nfplace.wording import some
 
 PerHour = Mapping[tuple[str, str], float]  # by the gNB that users leave and the one that they arrive at
 
 
-class Reading(NamedTuple):
+class HandoverReading(NamedTuple):
     """What is known of a group's handovers, and what went wrong with the latest query."""
 
     per_hour: PerHour
@@ -25,10 +25,10 @@ class Reading(NamedTuple):
 
 def read_handovers(
     remote: Remote, sources: Mapping[str, HandoverQuery], last: Mapping[str, PerHour], gnbs: Set[str]
-) -> dict[str, Reading]:
-    """A reading for each group, all asked at once. Pairs that are not both among `gnbs` are left out."""
+) -> dict[str, HandoverReading]:
+    """Read each group's handovers, all at once. Pairs that are not both among `gnbs` are left out."""
 
-    async def read(group: str, source: HandoverQuery) -> Reading:
+    async def read(group: str, source: HandoverQuery) -> HandoverReading:
         try:
             per_hour, reason, message = _parse(await query(remote, source, source.query), source, last[group], gnbs)
         except RemoteError as error:
@@ -36,16 +36,16 @@ def read_handovers(
         except (AttributeError, LookupError, TypeError, ValueError):
             per_hour, reason = last[group], "QueryFailed"
             message = "the answer is not that of a Prometheus query API; check the URL"
-        return Reading(per_hour, LoadProblem(reason, f"{group}: handovers: {message}") if reason else None)
+        return HandoverReading(per_hour, LoadProblem(reason, f"{group}: handovers: {message}") if reason else None)
 
-    async def read_all() -> list[Reading]:
+    async def read_all() -> list[HandoverReading]:
         return await asyncio.gather(*(read(group, source) for group, source in sources.items()))
 
     return dict(zip(sources, asyncio.run(read_all()), strict=True)) if sources else {}
 
 
 def _parse(body: Any, source: HandoverQuery, last: PerHour, gnbs: Set[str]) -> tuple[PerHour, str, str]:
-    """The handovers, and the reason and message of a problem, which are empty if there is none."""
+    """Return the handovers, and the reason and message of a problem, which are empty if there is none."""
     if body["status"] != "success":
         return last, "QueryFailed", f"Prometheus said: {str(body['error'])[:300]}"
     if (kind := body["data"]["resultType"]) != "vector":

@@ -1,7 +1,7 @@
-"""Ask Prometheus: one query a group, all at once."""
+"""Send queries to Prometheus, and read a group's loads from it."""
 
-import asyncio
 from collections.abc import Mapping
+from dataclasses import dataclass
 from http import HTTPStatus
 from typing import Any
 
@@ -13,31 +13,38 @@ from nfplace.remote.client import BusyError, Remote, RemoteError
 _LONGEST_GET = 2000
 
 
-def ask(
-    remote: Remote, sources: Mapping[str, PrometheusSource], now: float, gnb_at: Mapping[str, str] | None = None
-) -> dict[str, QueryResult]:
-    """An answer for each source, within its timeout. A failure is an answer too."""
+@dataclass(frozen=True)
+class PrometheusLoads:
+    """The LoadReader of a group with a query. `gnb_at` gives the gNB of each N3 address."""
 
-    async def ask_one(source: PrometheusSource) -> QueryResult:
+    remote: Remote
+    source: PrometheusSource
+    gnb_at: Mapping[str, str] | None = None
+
+    async def read(self, now: float) -> QueryResult:
+        """Return the latest loads, by Prometheus's own clock."""
+        return await self._read(now, at=None)
+
+    async def read_at(self, time: float) -> QueryResult:
+        """Return the loads as they were at a past Unix time."""
+        return await self._read(time, at=time)
+
+    async def _read(self, time: float, at: float | None) -> QueryResult:
         try:
-            return parse_answer(await query(remote, source, source.query), source, now, gnb_at)
+            body = await query(self.remote, self.source, self.source.query, at)
         except RemoteError as error:
             return QueryResult(failure=str(error))
-
-    async def ask_all() -> list[QueryResult]:
-        return await asyncio.gather(*map(ask_one, sources.values()))
-
-    return dict(zip(sources, asyncio.run(ask_all()), strict=True)) if sources else {}
+        return parse_answer(body, self.source, time, self.gnb_at)
 
 
 async def query(remote: Remote, server: PrometheusEndpoint, expression: str, at: float | None = None) -> Any:
-    """The JSON of an instant query, now or at that Unix time, be it Prometheus's own error. Raises RemoteError."""
+    """Return the JSON of an instant query, now or at that Unix time, even if it is an error. Raises RemoteError."""
     form = {"query": expression} | ({} if at is None else {"time": f"{at:.3f}"})
     return await _request(remote, server, "/api/v1/query", form)
 
 
 async def query_range(remote: Remote, server: PrometheusEndpoint, expression: str, times_ms: range) -> Any:
-    """The same at each of those Unix times, which are in milliseconds as Prometheus's own are."""
+    """Return the JSON of a range query at those Unix times, which are in milliseconds as Prometheus's own are."""
     start, end = (f"{time / 1000:.3f}" for time in (times_ms[0], times_ms[-1]))
     # As a fraction of seconds, Prometheus would round some steps down by a millisecond.
     step = f"{times_ms.step}ms" if times_ms.step % 1000 else str(times_ms.step // 1000)

@@ -13,7 +13,7 @@ from nfplace.remote.client import Remote, RemoteError
 
 
 def still_busy(remote: Remote, source: DrainQuery, replicas: Mapping[str, Mapping[str, str]]) -> frozenset[str]:
-    """`replicas` gives each one's placeholder values. Unknown is not 0: with no clear answer, a replica is busy."""
+    """Return the replicas that have work or give no clear answer. `replicas` has each one's placeholder values."""
 
     async def is_idle(values: Mapping[str, str]) -> bool:
         try:
@@ -28,7 +28,7 @@ def still_busy(remote: Remote, source: DrainQuery, replicas: Mapping[str, Mappin
 
 
 def _quoted(values: Mapping[str, str]) -> dict[str, str]:
-    """Escaped, so that no value can end the PromQL string that it stands in."""
+    """Escape the values, so that no value can end the PromQL string that it stands in."""
     return {key: re.sub(r"""["'`\\\n]""", lambda c: f"\\x{ord(c[0]):02x}", value) for key, value in values.items()}
 
 

@@ -28,7 +28,7 @@ def per_bundle(function: Callable[[Bundle, *Arguments], T]) -> Callable[[Bundle,
     return cached
 
 
-class RecentAnswers:
+class SolverCache:
     """A Runner that caches recent solver results, and also reuses those in `known`.
 
     A search that hits its time limit may return a different result each time. Without the cache, the policy's status

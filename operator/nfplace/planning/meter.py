@@ -11,7 +11,7 @@ _CPU, _MEMORY = "100m", "96Mi"
 
 
 def meter_container(pool: NFPoolSpec, image: str) -> Json:
-    """An ordinary container, since a native sidecar that cannot start would keep the network function from starting."""
+    """Return an ordinary container, since a native sidecar that cannot start would block the network function."""
     assert pool.meter is not None
     meter = pool.meter
     # Requests below the limits would cost a pod of the other policies its Guaranteed class, and so its pinned CPUs.
@@ -36,5 +36,5 @@ def meter_container(pool: NFPoolSpec, image: str) -> Json:
 
 
 def meter_image(pod: Json) -> str | None:
-    """The image of the meter in a pod's spec, if it has one."""
+    """Return the image of the meter in a pod's spec, if it has one."""
     return next((each.get("image") for each in pod.get("containers", ()) if each.get("name") == names.METER), None)

@@ -11,6 +11,8 @@ from nfplace.api.policy_status import Backoff
 from nfplace.planning.routes import Routes
 from nfplace_optimizer.pooling import Status
 
+Assignment = Mapping[str, tuple[str, ...]]  # the gNBs of each replica
+
 
 @dataclass(frozen=True, kw_only=True)
 class PlannedReplica:
@@ -77,7 +79,7 @@ class Plan:
     worst_latency_ms: float | None  # None without a topology
     moves: int  # gNBs that leave one replica for another, or change their split
     spare_missing: bool  # the policy asks for spare capacity, and the pools have none
-    held_up: bool  # a backoff or a lack of node resources limits the growth of some pool
+    growth_blocked: bool  # a backoff or a lack of node resources limits the growth of some pool
     stuck: tuple[str, ...]  # outdated replicas that cannot be replaced
     backoffs: Mapping[str, Backoff]
     next_saving_at: float | None

@@ -1,17 +1,16 @@
-"""`plan`: the one decision that the operator and the command line share."""
+"""Plan a snapshot. The operator and the command line share this decision."""
 
 from collections.abc import Sequence
 from contextlib import nullcontext
 from dataclasses import replace
 
 from nfplace.planning.collector import collector_paused
-from nfplace.planning.demand.forecast import as_expected
+from nfplace.planning.demand.forecast import with_forecast
 from nfplace.planning.demand.units import Demand, demand_of
-from nfplace.planning.placing import overflow
-from nfplace.planning.placing.orphans import orphans_of, with_orphans, without_orphans
-from nfplace.planning.placing.recall import recall, to_start
-from nfplace.planning.placing.routed_overflow import around_overflow
+from nfplace.planning.fallback import overflow
+from nfplace.planning.fallback.missing_pools import plan_around_missing_pools
 from nfplace.planning.plan import Plan, PlannedReplica, UnsafePlanError
+from nfplace.planning.recall import recall, to_start
 from nfplace.planning.replacing.outdated import Replacement, replace_outdated
 from nfplace.planning.replacing.sizing import resize
 from nfplace.planning.replacing.vacating import vacate
@@ -29,24 +28,27 @@ from nfplace_optimizer.pooling import Status
 
 
 def plan(snapshot: Snapshot, search: Search = Search()) -> Plan:  # noqa: B008 - Search is frozen
-    """Decide. A plan that fails either independent check is raised as UnsafePlanError, never returned."""
+    """Decide which replicas should run, and which gNBs each should serve.
+
+    Raises:
+        UnsafePlanError: The plan failed one of its two independent checks.
+    """
     with collector_paused() if search.quick else nullcontext():  # a search may run too long to go without it
         if snapshot.bundle.missing_pools:
-            orphans = orphans_of(snapshot)
-            return with_orphans(snapshot, _plan_ahead(without_orphans(snapshot, orphans), search), orphans)
+            return plan_around_missing_pools(snapshot, lambda others: _plan_ahead(others, search))
         return _plan_ahead(snapshot, search)
 
 
 def _plan_ahead(snapshot: Snapshot, search: Search) -> Plan:
     # A forecast is followed only as far as there is room for it: a guess must cost no gNB its place.
-    if snapshot.readings.expected and (ahead := _plan(as_expected(snapshot), search)).status != Status.SHORT:
+    if snapshot.readings.expected and (ahead := _plan(with_forecast(snapshot), search)).status != Status.SHORT:
         return ahead
     strategy = strategy_of(snapshot.bundle.policy)
-    return around_overflow(snapshot, strategy, _plan(snapshot, search), lambda assumed: _plan(assumed, search))
+    return overflow.keep_routes(snapshot, strategy, _plan(snapshot, search), lambda assumed: _plan(assumed, search))
 
 
 def _plan(snapshot: Snapshot, search: Search) -> Plan:
-    # 1 and 2. What runs, what may start, and what is to be served.
+    # 1 and 2. Find what runs, what may start, and what is to be served.
     strategy, fleet = strategy_of(snapshot.bundle.policy), fleet_of(snapshot)
     backoffs = next_backoffs(snapshot, fleet.newly_failed)
     capacity = Capacity(snapshot, backoffs)
@@ -65,7 +67,7 @@ def _plan(snapshot: Snapshot, search: Search) -> Plan:
         if _short_mbps(demand, better := draft_for(reinforced)) < short:
             fleet, draft = reinforced, better
     if not capacity.fits(wanted := to_start(draft.slots)):
-        capacity = capacity.shared_out(wanted)
+        capacity = capacity.partitioned(wanted)
         draft = draft_for(fleet)
 
     # 4. Replace a few replicas: those whose node is leaving, or else outdated ones, or those of the wrong size.
@@ -76,9 +78,9 @@ def _plan(snapshot: Snapshot, search: Search) -> Plan:
         replacement = replace_outdated(task, backoffs, draft, draft_for)
     draft = resize(task, replacement.draft)
 
-    # 5. Put names and figures to it.
+    # 5. Name the replicas, and work out their figures.
     replicas = replicas_of(task, draft, replacement.restart | fleet.idle_outdated)
-    unserved = overflow.noted(task, explain_unserved(task, draft), replicas)
+    unserved = overflow.mark_staying(task, explain_unserved(task, draft), replicas)
     latencies = (demand.latencies.worst_ms(replica.gnbs, replica.pool) for replica in replicas)
     result = Plan(
         policy=snapshot.bundle.policy.name,
@@ -91,7 +93,7 @@ def _plan(snapshot: Snapshot, search: Search) -> Plan:
         worst_latency_ms=max(latencies, default=0.0) if snapshot.bundle.topology else None,
         moves=_moves(fleet, replicas, draft.routes),
         spare_missing=snapshot.bundle.policy.spec.stability.spare and not draft.spare_held,
-        held_up=any(allowance.by_fault for allowance in capacity.pools.values()),
+        growth_blocked=any(allowance.involuntary for allowance in capacity.pools.values()),
         stuck=replacement.stuck,
         outdated=fleet.outdated,
         unmovable=unmovable,
@@ -118,5 +120,5 @@ def _moves(fleet: Fleet, replicas: Sequence[PlannedReplica], routes: Routes) -> 
 
 
 def _short_mbps(demand: Demand, draft: Draft) -> float:
-    """The required load that the draft leaves unserved."""
+    """Return the required load that the draft leaves unserved."""
     return sum(demand.loads_mbps[unit] for unit in draft.unserved if unit not in demand.optional_units)

@@ -36,7 +36,7 @@ class Carried(NamedTuple):
     gnbs: Mapping[str, float]  # Mbps by gNB, including gNBs that have since moved to another replica
     other_mbps: float = 0.0  # traffic that no move removes: unknown peers, and sessions still there after drainLimit
     fresh: bool = True
-    outstayed_mbps: float = 0.0  # the part of other_mbps that belongs to known gNBs, which re-anchoring can move
+    past_drain_limit_mbps: float = 0.0  # the part of other_mbps that belongs to known gNBs, which re-anchoring can move
 
     @property
     def mbps(self) -> float:

@@ -7,7 +7,7 @@ from nfplace.api.sites import site_problems
 from nfplace.planning.strategies import strategy_of
 
 
-def contradictions(bundle: Bundle) -> list[Problem]:
+def cross_resource_problems(bundle: Bundle) -> list[Problem]:
     """Return the problems that prevent individually valid resources from being planned together."""
     strategy = strategy_of(bundle.policy)
     problems = bundle.gnbs_listed_twice() + bundle.addresses_listed_twice() + site_problems(bundle)

@@ -22,7 +22,7 @@ _SESSIONS_A_REPLICA = 1000  # on a full replica; less than one session counts as
 
 
 @dataclass(frozen=True)
-class Fleet:
+class RunningFleet:
     """The running replicas and the published assignment. A gNB on several replicas is spread evenly over them."""
 
     pools: Mapping[str, str]  # of each replica that is paid for, be it starting, serving or draining
@@ -82,7 +82,7 @@ class Accounts:
         self._placement_ids: dict[
             tuple[str | None, str | None], int
         ] = {}  # a gNB has moved if its (replica, split) has changed
-        self._fleet, self._now = Fleet({}, {}), -math.inf
+        self._fleet, self._now = RunningFleet({}, {}), -math.inf
         self._set_fleet(self._fleet)
 
     @property
@@ -115,7 +115,7 @@ class Accounts:
         self.readings.append(StepTotals(dict.fromkeys(self._pools, 0.0)))
         self._move_to(span.start)
 
-    def stand(self, fleet: Fleet, at: float) -> None:
+    def set_fleet(self, fleet: RunningFleet, at: float) -> None:
         """Account for the time until `at`, and then switch to this fleet."""
         if fleet == self._fleet:
             return
@@ -159,7 +159,7 @@ class Accounts:
         further = self._fleet.further_cost_per_hour
         self._rates = _Rates(cost + further, watts, float(loads[-1]), float((loads[:-1] - carried).sum()))
 
-    def _set_fleet(self, fleet: Fleet) -> None:
+    def _set_fleet(self, fleet: RunningFleet) -> None:
         numbers = {name: number for number, name in enumerate(fleet.pools)}
         members = {n: [self._positions[gnb] for gnb in fleet.assignment.get(name, ())] for name, n in numbers.items()}
         self._sessions.publish(members, [numbers.get(name) for name in self._fleet.pools])

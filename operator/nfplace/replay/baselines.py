@@ -11,7 +11,7 @@ from nfplace.api.names import replica_name
 from nfplace.planning import planner
 from nfplace.planning.plan import Cause, Plan
 from nfplace.planning.strategy import Search
-from nfplace.replay.accounts import Accounts, Fleet
+from nfplace.replay.accounts import Accounts, RunningFleet
 from nfplace.replay.feed import Feed, ObservedSpan, Span
 from nfplace.replay.variants import with_settings, without_max
 
@@ -20,7 +20,7 @@ class AlwaysOn:
     """One fixed mapping, with room for each gNB's own peak. If the pools are too small for that, they grow."""
 
     def __init__(self, bundle: Bundle, feed: Feed, search: Search) -> None:
-        self.meter = Accounts(bundle, feed.positions)
+        self.accounts = Accounts(bundle, feed.positions)
         largest = max(pool.spec.replica.usable_mbps for pool in bundle.pools.values())
         snapshot = feed.snapshot(
             with_settings(bundle, high_load_mbps=0.0), np.minimum(feed.carried.max(axis=0), largest)
@@ -30,11 +30,11 @@ class AlwaysOn:
             plan = planner.plan(replace(snapshot, bundle=without_max(snapshot.bundle)), search)
         self._fleet = _fleet_of(plan, [replica.name for replica in plan.replicas])
 
-    def live(self, span: Span) -> None:
+    def simulate(self, span: Span) -> None:
         """Go through one step of the trace."""
-        self.meter.begin(span)
-        self.meter.stand(self._fleet, span.start)
-        self.meter.run_until(span.end)
+        self.accounts.begin(span)
+        self.accounts.set_fleet(self._fleet, span.start)
+        self.accounts.run_until(span.end)
 
 
 class Optimum:
@@ -44,28 +44,28 @@ class Optimum:
     """
 
     def __init__(self, bundle: Bundle, feed: Feed, search: Search) -> None:
-        self.meter = Accounts(bundle, feed.positions)
+        self.accounts = Accounts(bundle, feed.positions)
         self._bundle, self._search = with_settings(bundle, headroom_percent=0.0), search
-        self._fleet = Fleet({}, {})
+        self._fleet = RunningFleet({}, {})
 
-    def live(self, moment: ObservedSpan) -> None:
+    def simulate(self, span: ObservedSpan) -> None:
         """Go through one step of the trace."""
-        loads = moment.loads_at((moment.start + moment.end) / 2)
-        plan = planner.plan(replace(moment.seen.with_readings(loads=loads), bundle=self._bundle), self._search)
+        loads = span.loads_at((span.start + span.end) / 2)
+        plan = planner.plan(replace(span.seen.with_readings(loads=loads), bundle=self._bundle), self._search)
         self._fleet = _fleet_of(plan, _names_that_keep_gnbs(plan, self._fleet))
-        self.meter.begin(Span(moment.start, moment.end, moment.mean))
-        self.meter.stand(self._fleet, moment.start)
-        self.meter.run_until(moment.end)
-        self.meter.readings[-1].short = any(gnb.required for gnb in plan.unserved)
+        self.accounts.begin(Span(span.start, span.end, span.mean))
+        self.accounts.set_fleet(self._fleet, span.start)
+        self.accounts.run_until(span.end)
+        self.accounts.readings[-1].short = any(gnb.required for gnb in plan.unserved)
 
 
-def _fleet_of(plan: Plan, names: list[str]) -> Fleet:
+def _fleet_of(plan: Plan, names: list[str]) -> RunningFleet:
     replicas = dict(zip(names, plan.replicas, strict=True))
     pools, assignment = {n: r.pool for n, r in replicas.items()}, {n: r.gnbs for n, r in replicas.items()}
-    return Fleet(pools, assignment, plan.routes, plan.further_cost_per_hour)
+    return RunningFleet(pools, assignment, plan.routes, plan.further_cost_per_hour)
 
 
-def _names_that_keep_gnbs(plan: Plan, before: Fleet) -> list[str]:
+def _names_that_keep_gnbs(plan: Plan, before: RunningFleet) -> list[str]:
     """Name each replica after the earlier one with which it shares the most gNBs, largest overlaps first."""
     was_on = {gnb: name for name, gnbs in before.assignment.items() for gnb in gnbs}
     shared = Counter(

@@ -50,7 +50,7 @@ class Comparison:
     def __init__(self, feed: Feed, search: Search, assumed: Assumptions) -> None:
         self.feed, self.assumed = feed, assumed
         self.policy = Operation(feed.bundle, feed, search, assumed.start_seconds)
-        itself = RunResult("the policy as it is written", self.policy.meter.readings)
+        itself = RunResult("the policy as it is written", self.policy.accounts.readings)
         self.runs = list(_runs(feed, replace(search, timed=nullcontext), assumed, itself))
         self.load_mbps: list[float] = []
         self.unknown_steps = self.short_steps = 0
@@ -58,14 +58,14 @@ class Comparison:
 
     def steps(self) -> Iterator[ObservedSpan]:
         """Take the policy through the trace, and yield each step once it is over."""
-        for moment in self.feed.observed_spans():
-            self.policy.live(moment)
-            self.load_mbps.append(float(moment.mean.sum()))
-            self.unknown_steps += not moment.seen.readings.fresh
+        for span in self.feed.observed_spans():
+            self.policy.simulate(span)
+            self.load_mbps.append(float(span.mean.sum()))
+            self.unknown_steps += not span.seen.readings.fresh
             if unmet := self.policy.unmet:
                 self.short_steps += 1
-                self.first_unserved = self.first_unserved or (moment.start, unmet)
-            yield moment
+                self.first_unserved = self.first_unserved or (span.start, unmet)
+            yield span
 
 
 def _runs(feed: Feed, search: Search, assumed: Assumptions, itself: RunResult) -> Iterator[Run]:
@@ -89,7 +89,7 @@ def _runs(feed: Feed, search: Search, assumed: Assumptions, itself: RunResult) -
         yield Run("one type", "Standard", outcome=same)
     else:
         yield Run("one type", "Standard", partial(machine_type.one_type, feed, types, search, start))
-    if not strategy_of(bundle.policy).no_hpa_since:
+    if not strategy_of(bundle.policy).no_hpa_reason:
         hpa = partial(machine_type.hpa, feed, types, start, assumed.hpa_target)
         yield Run("HPA", "HPA", partial(hpa, HPA))
         yield Run("even HPA", "EvenHPA", partial(hpa, EvenHPA))

@@ -4,7 +4,7 @@ from itertools import count
 
 from nfplace.api.bundle import Bundle
 from nfplace.api.names import replica_name
-from nfplace.replay.accounts import Accounts, Fleet
+from nfplace.replay.accounts import Accounts, RunningFleet
 from nfplace.replay.feed import Feed
 from nfplace.replay.hpa import EvenHPA
 
@@ -28,7 +28,7 @@ class DrainingHPA(EvenHPA):
 
     def _update_fleet(self, now: float) -> None:
         if self._draining:
-            self.meter.run_until(now)
+            self.accounts.run_until(now)
             self._draining = {pod: each for pod, each in self._draining.items() if not self._drained(pod, now)}
         was_ready, self._ready = self._ready, {}
         for (pool, pods), (wanted, ready) in zip(self._pods.items(), self._pod_counts(now), strict=True):
@@ -38,10 +38,10 @@ class DrainingHPA(EvenHPA):
         pools = {pod: pool for pool, pods in self._pods.items() for pod in pods}
         pools |= {pod: pool for pod, (pool, _) in self._draining.items()}
         draining, shedding = frozenset(self._draining), frozenset(self._ready)
-        self.meter.stand(Fleet(pools, self._ready, draining=draining, shedding=shedding), now)
+        self.accounts.set_fleet(RunningFleet(pools, self._ready, draining=draining, shedding=shedding), now)
 
     def _drained(self, pod: str, now: float) -> bool:
         stability, seconds = self._stability, now - self._draining[pod][1]
         return seconds >= stability.drain.seconds and (
-            seconds >= stability.drain_limit.seconds or self.meter.least_of([pod]) <= stability.drained_mbps
+            seconds >= stability.drain_limit.seconds or self.accounts.least_of([pod]) <= stability.drained_mbps
         )

@@ -14,9 +14,9 @@ from nfplace.api import GNBGroup
 from nfplace.api.bundle import Bundle
 from nfplace.api.gnb_group import LoadSource, PrometheusSource
 from nfplace.load.answer import QueryResult
-from nfplace.load.ledger import Ledger, updated
+from nfplace.load.known_loads import KnownLoads, updated
 from nfplace.load.trace import Trace
-from nfplace.planning.demand.forecast import Past, times_to_recall
+from nfplace.planning.demand.forecast import Past, history_times
 from nfplace.planning.snapshot import Load, Memberships, Readings, Snapshot
 from nfplace.replay.reanchoring import ReanchoringModel
 
@@ -124,7 +124,7 @@ class Feed:
 
     def past(self, now: float, ahead: float, period: float) -> Past:
         """Return the past readings that a forecast needs, and none from after `now`."""
-        times = times_to_recall(now, ahead, period)
+        times = history_times(now, ahead, period)
         return Past(*(self._readings_at(time) if time <= now else {} for time in times))
 
     @cached_property
@@ -137,18 +137,18 @@ class Feed:
 
     def _snapshots(self) -> Iterator[Snapshot]:
         groups = {name: _with_source(group) for name, group in self.bundle.groups.items()}
-        ledger = Ledger()
+        known = KnownLoads()
         for start, row in zip(self.trace.times, self.trace.mbps, strict=True):
-            if self._complete:  # the ledger would hand back just these, at many times the cost
+            if self._complete:  # KnownLoads would return just these, at many times the cost
                 yield replace(self.snapshot(self.bundle, row), now=start)
                 continue
             readings: dict[str, dict[str, float]] = {name: {} for name in groups}
             for gnb, mbps in self._readings_at(start).items():
                 readings[self.groups[gnb]][gnb] = mbps
-            ledger = updated(
-                ledger, groups, {name: QueryResult(mbps=each) for name, each in readings.items()}, set(), start
+            known = updated(
+                known, groups, {name: QueryResult(mbps=each) for name, each in readings.items()}, set(), start
             )
-            loads, problems = ledger.loads, tuple(problem.message for problem in ledger.problems)
+            loads, problems = known.loads, tuple(problem.message for problem in known.problems)
             yield Snapshot(
                 bundle=self.bundle, readings=Readings(loads=loads, problems=problems), gnbs=self._memberships, now=start
             )

@@ -15,7 +15,7 @@ from nfplace.planning.demand.reach import Latencies
 from nfplace.planning.strategies import strategy_of
 from nfplace.planning.strategy import Search
 from nfplace.planning.supply.pools import model_pool
-from nfplace.replay.accounts import Accounts, Fleet
+from nfplace.replay.accounts import Accounts, RunningFleet
 from nfplace.replay.feed import Feed
 from nfplace.replay.simulation import RunResult
 from nfplace.replay.variants import with_settings, without_max
@@ -53,16 +53,16 @@ def fixed_mapping(feed: Feed, search: Search) -> RunResult:
         pool = names[replica.pool]
         mapping.append({"name": replica_name(pool, numbers[replica.pool]), "pool": pool, "gnbs": gnbs})
         numbers[replica.pool] += 1
-    fleet = Fleet({r["name"]: r["pool"] for r in mapping}, {r["name"]: r["gnbs"] for r in mapping})
-    meter = Accounts(bundle, feed.positions)
+    fleet = RunningFleet({r["name"]: r["pool"] for r in mapping}, {r["name"]: r["gnbs"] for r in mapping})
+    accounts = Accounts(bundle, feed.positions)
     for span in feed.spans():
-        meter.begin(span)
-        meter.stand(fleet, span.start)
-        meter.run_until(span.end)
+        accounts.begin(span)
+        accounts.set_fleet(fleet, span.start)
+        accounts.run_until(span.end)
     bound = solution.bound * float(feed.seconds.sum()) / 3600 if has_prices(bundle) else 0.0
     description = "the cheapest fixed mapping found that carries the whole trace"
     return RunResult(
-        description, meter.readings, {"bound": bound, "mapping": mapping}, (*filter(None, [note]), *_caveats(bundle))
+        description, accounts.readings, {"bound": bound, "mapping": mapping}, (*filter(None, [note]), *_caveats(bundle))
     )
 
 

@@ -6,7 +6,7 @@ from nfplace.api.names import replica_name
 from nfplace.planning.snapshot import Snapshot
 from nfplace.planning.strategies import strategy_of
 from nfplace.planning.strategy import Search
-from nfplace.replay.accounts import Accounts, Fleet
+from nfplace.replay.accounts import Accounts, RunningFleet
 from nfplace.replay.feed import Feed
 from nfplace.replay.simulation import RunResult
 from nfplace.replay.variants import with_settings
@@ -23,13 +23,13 @@ def fixed_routes(feed: Feed, search: Search) -> RunResult | None:
     if (plan := strategy_of(feed.bundle.policy).fixed_plan(snapshots, search)) is None:
         return None
     pools = {replica_name(pool, 0): pool for pool in plan.hosted}
-    fleet = Fleet(pools, {name: plan.hosted[pool] for name, pool in pools.items()}, plan.routes)
-    meter = Accounts(feed.bundle, feed.positions)
+    fleet = RunningFleet(pools, {name: plan.hosted[pool] for name, pool in pools.items()}, plan.routes)
+    accounts = Accounts(feed.bundle, feed.positions)
     for span in feed.spans():
-        meter.begin(span)
+        accounts.begin(span)
         further = plan.further_cost_per_hour(dict(zip(feed.positions, span.mean.tolist(), strict=True)))
-        meter.stand(replace(fleet, further_cost_per_hour=further), span.start)
-        meter.run_until(span.end)
-        meter.readings[-1].short = plan.short
+        accounts.set_fleet(replace(fleet, further_cost_per_hour=further), span.start)
+        accounts.run_until(span.end)
+        accounts.readings[-1].short = plan.short
     bound = plan.bound_per_hour * float(feed.seconds.sum()) / 3600
-    return RunResult(plan.description, meter.readings, {"bound": bound}, (plan.note,))
+    return RunResult(plan.description, accounts.readings, {"bound": bound}, (plan.note,))

@@ -11,7 +11,7 @@ import numpy as np
 from nfplace.api.bundle import Bundle
 from nfplace.api.names import replica_name
 from nfplace.planning.demand.reach import Latencies
-from nfplace.replay.accounts import Accounts, Fleet
+from nfplace.replay.accounts import Accounts, RunningFleet
 from nfplace.replay.feed import Feed, Floats, Span
 
 SYNC_SECONDS = 15
@@ -64,14 +64,14 @@ class HPA:
         self._deployment_of = np.array([deployment_of.get(gnb, len(self._deployments)) for gnb in feed.trace.gnbs])
         self._counts: list[tuple[int, int]] = []
         self._synced_at = feed.trace.times[0]
-        self.meter = self._new_accounts(bundle)
+        self.accounts = self._new_accounts(bundle)
 
-    def live(self, span: Span) -> None:
+    def simulate(self, span: Span) -> None:
         """Go through one step of the trace."""
         rise = None if span.rise is None else self._by_deployment(span.rise)
         totals = Span(span.start, span.end, self._by_deployment(span.mbps), rise=rise)
-        self.meter.begin(self._accounted(span, totals))
-        if len(self.meter.readings) == 1:
+        self.accounts.begin(self._accounted(span, totals))
+        if len(self.accounts.readings) == 1:
             for each, load in zip(self._deployments.values(), totals.mbps.tolist(), strict=False):
                 each.ready_at = [span.start] * each.bounded(math.ceil(load / each.target_mbps))
             self._update_fleet(span.start)
@@ -85,9 +85,9 @@ class HPA:
                 self._synced_at += (span.end - now) // SYNC_SECONDS * SYNC_SECONDS
                 for each in self._deployments.values():
                     each.recommendations = [(self._synced_at, len(each.ready_at))]
-        self.meter.run_until(span.end)
+        self.accounts.run_until(span.end)
         loads = zip(self._deployments.values(), totals.at(span.end).tolist(), strict=False)
-        self.meter.readings[-1].short = any(load > each.most * each.usable_mbps for each, load in loads)
+        self.accounts.readings[-1].short = any(load > each.most * each.usable_mbps for each, load in loads)
 
     def _new_accounts(self, bundle: Bundle) -> Accounts:
         self._hashes = {gnb: int.from_bytes(hashlib.sha256(gnb.encode()).digest()[:8]) for gnb in self._feed.positions}
@@ -125,16 +125,16 @@ class HPA:
             names = [replica_name(pool, index) for index in range(pods)]
             pools |= dict.fromkeys(names, pool)
             assignment |= zip(names, self._spread(pool, ready), strict=False)
-        self.meter.stand(Fleet(pools, assignment), now)
+        self.accounts.set_fleet(RunningFleet(pools, assignment), now)
 
 
 class EvenHPA(HPA):
     """Each Ready pod gets an equal share of its Deployment's load, as when an SMF spreads sessions. No gNB moves."""
 
-    def live(self, span: Span) -> None:
+    def simulate(self, span: Span) -> None:
         """Go through one step of the trace."""
-        super().live(span)
-        self.meter.readings[-1].moves = 0
+        super().simulate(span)
+        self.accounts.readings[-1].moves = 0
 
     def _new_accounts(self, bundle: Bundle) -> Accounts:
         return Accounts(bundle, self._positions(), self._feed.session_life)

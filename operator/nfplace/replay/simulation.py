@@ -15,9 +15,9 @@ Step = TypeVar("Step", Span, ObservedSpan, contravariant=True)
 class Simulation(Protocol[Step]):
     """A way to run the network over a trace. One that plans takes ObservedSpans, and the others take Spans."""
 
-    meter: Accounts
+    accounts: Accounts
 
-    def live(self, step: Step, /) -> None:
+    def simulate(self, step: Step, /) -> None:
         """Go through one step of the trace."""
 
 
@@ -45,5 +45,5 @@ RunJob = Callable[[], RunResult]  # simulates the whole trace, and can be sent t
 def simulate(contender: Simulation[Step], steps: Iterable[Step]) -> list[StepTotals]:
     """Run the simulation over those steps, and return the totals of each."""
     for step in steps:
-        contender.live(step)
-    return contender.meter.readings
+        contender.simulate(step)
+    return contender.accounts.readings

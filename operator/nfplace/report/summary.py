@@ -171,5 +171,5 @@ def _assumptions(comparison: Comparison) -> Iterator[str]:
             f"In {unknown:,} of {counted(steps, 'step')} some load is unknown, so nothing is scaled in. "
             "If no sample means no traffic, set the group's missingAsZero, or give --missing-cells-idle."
         )
-    if why := strategy_of(feed.bundle.policy).no_hpa_since:
+    if why := strategy_of(feed.bundle.policy).no_hpa_reason:
         yield f"There is no HPA to compare with, since {why}."

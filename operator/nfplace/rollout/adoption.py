@@ -5,13 +5,16 @@ from collections.abc import Sequence
 from nfplace.api import names
 from nfplace.api.base import Json
 from nfplace.planning.pods import VOLUME
-from nfplace.rollout.sealed import unseal
+from nfplace.rollout.checksummed import read_checksummed
 
 
 def adoptable(labelled: Sequence[Json], policy: str) -> list[Json]:
-    """Labels alone prove nothing: a replica needs its sealed file, or a Deployment of the operator's own build."""
+    """Return the orphans that are the policy's own.
+
+    Labels alone prove nothing: a replica needs a file with a valid digest, or a Deployment that the operator built.
+    """
     replicas = {body["metadata"]["name"] for body in labelled if _proves_replica(body, policy)}
-    has_run = bool(replicas) or any(unseal(body, names.ASSIGNMENT_FILE) for body in labelled)
+    has_run = bool(replicas) or any(read_checksummed(body, names.ASSIGNMENT_FILE) for body in labelled)
 
     def is_own(body: Json) -> bool:
         name, labels = body["metadata"]["name"], body["metadata"]["labels"]
@@ -34,7 +37,7 @@ def adoptable(labelled: Sequence[Json], policy: str) -> list[Json]:
 def _proves_replica(body: Json, policy: str) -> bool:
     name = body["metadata"]["name"]
     if body["kind"] == "ConfigMap":
-        return bool((unseal(body, names.REPLICA_FILE) or {}).get("name") == name)
+        return bool((read_checksummed(body, names.REPLICA_FILE) or {}).get("name") == name)
     if body["kind"] != "Deployment" or names.REVISION not in body["metadata"].get("annotations", {}):
         return False
     volumes = body["spec"]["template"]["spec"].get("volumes") or ()

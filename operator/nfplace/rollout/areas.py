@@ -27,7 +27,7 @@ class Areas:
         self._only_bits = lengths.pop() if len(lengths) == 1 else None
 
     def describe(self, gnbs: Iterable[str], *, with_nodes: bool) -> Json:
-        """The keys that replica.json gains. One with nothing to say is left out, as 3GPP allows no empty list."""
+        """Return the keys that replica.json gains. An empty one is left out, as 3GPP allows no empty list."""
         areas: dict[int, list[str]] = defaultdict(list)
         tais, nodes = set(), []
         for gnb in gnbs:
@@ -49,7 +49,7 @@ class Areas:
         return {key: value for key, value in described.items() if value}
 
     def gnb_id(self, gnb: str) -> GnbId | None:
-        """Its 3GPP ID, if it has one that fits the length of its group's."""
+        """Return the gNB's 3GPP ID, if it has one that fits its group's gnbIdBits."""
         number, group = self._numbers.get(gnb), self._groups.get(gnb)
         if number is None and gnb.isascii() and gnb.isdecimal():
             number = int(gnb)

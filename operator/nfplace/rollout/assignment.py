@@ -35,7 +35,7 @@ class Published:
 
 
 def to_shards(generation: int, entries: Sequence[Entry], routes: Routes | None = None) -> list[Json]:
-    """At least one shard. A replica too large for one has an entry in several, each with a part of its gNBs."""
+    """Split an assignment into at least one shard. A replica too large for one has its gNBs spread over several."""
     shards: list[Json] = [{"replicas": []}]
     used = 0
 
@@ -57,7 +57,7 @@ def to_shards(generation: int, entries: Sequence[Entry], routes: Routes | None =
 
 
 def from_shards(shards: Iterable[Json]) -> Published:
-    """Where shards of two generations disagree on a gNB, the later one counts."""
+    """Put an assignment together. Where shards of two generations disagree on a gNB, the later one counts."""
     shards = sorted(shards, key=lambda shard: (-shard["generation"], shard["shard"]))
     if not shards:
         return Published()

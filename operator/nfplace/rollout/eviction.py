@@ -10,7 +10,7 @@ from nfplace.rollout.step import drained_at
 
 
 def next_evictions(snapshot: Snapshot, plan: Plan, last: Sequence[Eviction]) -> list[Eviction]:
-    """Each has evictionLimit. That is renewed while its pool gets on with the job, which it cannot do for ever."""
+    """Give each replica on a leaving node evictionLimit to go, and renew that while its pool makes progress."""
     stability, now = snapshot.bundle.policy.spec.stability, snapshot.now
     limit, planned = stability.eviction_limit.seconds, {replica.name for replica in plan.replicas}
     evicting = [replica for replica in snapshot.replicas if replica.evicting]
@@ -42,11 +42,11 @@ def next_evictions(snapshot: Snapshot, plan: Plan, last: Sequence[Eviction]) -> 
 
 
 def overdue(snapshot: Snapshot, evictions: Sequence[Eviction]) -> frozenset[str]:
-    """The replicas whose time is up."""
+    """Return the replicas whose time is up."""
     return frozenset(each.replica for each in evictions if unix_time(each.until) <= snapshot.now)
 
 
 def review_times(snapshot: Snapshot, evictions: Sequence[Eviction]) -> Iterator[float]:
-    """When each may be renewed, and when it runs out."""
+    """Yield when each eviction's time may be renewed, and when it runs out."""
     limit = snapshot.bundle.policy.spec.stability.eviction_limit.seconds
     return (unix_time(each.until) - early for each in evictions for early in (limit / 2, 0))

@@ -1,4 +1,4 @@
-"""Judge a replica by its Deployment and its pods."""
+"""Work out a replica's health from its Deployment and its pods."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -8,7 +8,7 @@ from nfplace.api.base import Json
 from nfplace.api.nf_pool import NFPoolSpec
 from nfplace.api.policy_status import unix_time
 from nfplace.planning.snapshot import Health
-from nfplace.rollout.alone import is_alone
+from nfplace.rollout.single_pod import has_single_pod_rule
 
 # Long enough for a draining pod to free its room or its quota, or for a registry's hiccup to pass.
 GRACE_SECONDS = 20
@@ -24,8 +24,8 @@ _CANNOT_START = {
 
 
 @dataclass(frozen=True)
-class Verdict:
-    """`review_at` is when time alone would change it."""
+class HealthCheck:
+    """A replica's health, and why. `review_at` is when time alone would change it."""
 
     health: Health
     trouble: str = ""
@@ -34,7 +34,7 @@ class Verdict:
 
 
 def live_pods(deployment: Json, pods: Sequence[Json]) -> list[Json]:
-    """The pods of the Deployment's present revision that have not ended and are not ending."""
+    """Return the pods of the Deployment's present revision that have not ended and are not ending."""
     revision = deployment["metadata"].get("annotations", {}).get(names.REVISION)
     return [
         pod
@@ -45,8 +45,10 @@ def live_pods(deployment: Json, pods: Sequence[Json]) -> list[Json]:
     ]
 
 
-def judge_refusals(deployment: Json, pods: Sequence[Json], pool: NFPoolSpec | None, now: float) -> Verdict | None:
-    """None unless the kubelet refuses pod after pod. Each dies at once, so none is ever old enough to be judged."""
+def health_if_rejected(
+    deployment: Json, pods: Sequence[Json], pool: NFPoolSpec | None, now: float
+) -> HealthCheck | None:
+    """Return the health if the kubelet rejects pod after pod, none of which lives long enough for `health_of`."""
     if not any(pod["status"].get("phase") == "Failed" for pod in pods):
         return None
     revision = deployment["metadata"].get("annotations", {}).get(names.REVISION)
@@ -66,12 +68,14 @@ def judge_refusals(deployment: Json, pods: Sequence[Json], pool: NFPoolSpec | No
     if latest is None or since is None:
         return None
     trouble = f"the kubelet refuses its pods: {latest.get('reason', '')}: {latest.get('message', '')}"
-    verdict = _waiting(trouble, since, pool, now, hopeless=True)
-    return replace(verdict, refused=verdict.health == Health.FAILED)
+    checked = _waiting(trouble, since, pool, now, hopeless=True)
+    return replace(checked, refused=checked.health == Health.FAILED)
 
 
-def judge(deployment: Json, pods: Sequence[Json], pool: NFPoolSpec | None, *, published: bool, now: float) -> Verdict:
-    """`pods` are the live ones. `pool` is None when the policy no longer has it."""
+def health_of(
+    deployment: Json, pods: Sequence[Json], pool: NFPoolSpec | None, *, published: bool, now: float
+) -> HealthCheck:
+    """Work out a replica's health from its live pods. `pool` is None when the policy no longer has it."""
     if not pods:
         return _without_pod(deployment, pool, now)
 
@@ -82,35 +86,37 @@ def judge(deployment: Json, pods: Sequence[Json], pool: NFPoolSpec | None, *, pu
         # A pod with no readiness probe is Ready for a moment even when it crashes.
         proven_at = since + pool.min_ready.seconds if pool and not published else since
         if published or now >= proven_at:
-            return Verdict(Health.READY)
-        return Verdict(Health.WAITING, "it has only just become Ready", proven_at)
+            return HealthCheck(Health.READY)
+        return HealthCheck(Health.WAITING, "it has only just become Ready", proven_at)
 
     # When a node stops reporting, the control plane clears Ready and leaves the kubelet's own conditions alone.
     if _condition(pod, "ContainersReady").get("status") == "True" and ready.get("reason") != "ReadinessGatesNotReady":
-        return Verdict(Health.LOST, f"its node {pod['spec'].get('nodeName')} does not answer")
+        return HealthCheck(Health.LOST, f"its node {pod['spec'].get('nodeName')} does not answer")
 
     if scheduled.get("reason") == "Unschedulable":
         trouble = f"unschedulable: {scheduled.get('message', '')}"
         # The pods that it preempts, or its own predecessor, may take their whole grace period to end.
-        expected = pod["status"].get("nominatedNodeName") or ("anti-affinity" in trouble and is_alone(pod["spec"]))
+        expected = pod["status"].get("nominatedNodeName") or (
+            "anti-affinity" in trouble and has_single_pod_rule(pod["spec"])
+        )
         return _waiting(trouble, since, pool, now, hopeless=not (expected or (pool and pool.allow_pending)))
     for container in pod["status"].get("initContainerStatuses", []) + pod["status"].get("containerStatuses", []):
         waiting = container.get("state", {}).get("waiting", {})
         if waiting.get("reason") in _CANNOT_START:
             return _waiting(f"{waiting['reason']}: {waiting.get('message', '')}", since, pool, now, hopeless=True)
         if not container.get("ready") and _keeps_crashing(container):
-            return Verdict(Health.FAILED, f"its container {container['name']} keeps crashing")
+            return HealthCheck(Health.FAILED, f"its container {container['name']} keeps crashing")
     return _waiting("its pod is not Ready", since, pool, now)
 
 
 def is_serving(pod: Json, *, ending_too: bool = False) -> bool:
-    """Whether it is Ready, whatever its meter does."""
+    """Tell whether the pod is Ready, whatever its meter does."""
     ready = _condition(_without_meter(pod), "Ready").get("status") == "True"
     return ready and (ending_too or "deletionTimestamp" not in pod["metadata"])
 
 
 def _without_meter(pod: Json) -> Json:
-    """The pod as it would be with no meter. Kubernetes holds a pod unready while any of its containers is."""
+    """Return the pod as it would be with no meter. Kubernetes holds a pod unready while any container is."""
     status = pod["status"]
     own = [container for container in status.get("containerStatuses", ()) if container["name"] != names.METER]
     if len(own) == len(status.get("containerStatuses", ())):
@@ -126,14 +132,14 @@ def _without_meter(pod: Json) -> Json:
 
 
 def _keeps_crashing(container: Json) -> bool:
-    """Restarts over a long life are no crash loop: the last run must have been short, too."""
+    """Tell whether a container is in a crash loop. Restarts over a long life are none, so its last run counts too."""
     run = container.get("state", {}).get("terminated") or container.get("lastState", {}).get("terminated")
     if not run or container.get("restartCount", 0) < CRASHES or "running" in container["state"]:
         return False
     return not run.get("startedAt") or unix_time(run["finishedAt"]) - unix_time(run["startedAt"]) < 600
 
 
-def _without_pod(deployment: Json, pool: NFPoolSpec | None, now: float) -> Verdict:
+def _without_pod(deployment: Json, pool: NFPoolSpec | None, now: float) -> HealthCheck:
     if refusal := _condition(deployment, "ReplicaFailure"):
         since = unix_time(refusal["lastTransitionTime"])
         return _waiting(f"its pod was refused: {refusal.get('message', '')}", since, pool, now, hopeless=True)
@@ -148,12 +154,12 @@ def _without_pod(deployment: Json, pool: NFPoolSpec | None, now: float) -> Verdi
     return _waiting("it has no pod yet", since, pool, now)
 
 
-def _waiting(trouble: str, since: float, pool: NFPoolSpec | None, now: float, *, hopeless: bool = False) -> Verdict:
+def _waiting(trouble: str, since: float, pool: NFPoolSpec | None, now: float, *, hopeless: bool = False) -> HealthCheck:
     patience = pool.start_timeout.seconds if pool else GRACE_SECONDS
     deadline = since + (min(patience, GRACE_SECONDS) if hopeless else patience)
     if now < deadline:
-        return Verdict(Health.WAITING, trouble, deadline)
-    return Verdict(Health.FAILED, trouble if hopeless else f"{trouble} after {patience:g}s")
+        return HealthCheck(Health.WAITING, trouble, deadline)
+    return HealthCheck(Health.FAILED, trouble if hopeless else f"{trouble} after {patience:g}s")
 
 
 def _condition(resource: Json, kind: str) -> Json:

@@ -18,7 +18,7 @@ _LEAVING = (
 
 @dataclass(frozen=True)
 class NodeState:
-    """That of a node which is not simply at work."""
+    """Whether a node is lost, or about to be drained. The default is a node in service."""
 
     lost: bool = False
     leaving: tuple[Json, ...] = ()  # the taints that say so
@@ -35,7 +35,10 @@ def state_of(node: Json) -> NodeState:
 
 
 def why_evicting(pod: Json, node: NodeState) -> str:
-    """Empty if it may stay. So may one that tolerates the taint: its successor could land on the same node."""
+    """Say why a pod must leave its node, or return an empty string if it may stay.
+
+    One that tolerates the taint may, since its successor could land on the same node.
+    """
     for taint in node.leaving:
         if repels(taint, pod["spec"]):
             state = "is cordoned" if taint["key"] == CORDON["key"] else f"has the taint {taint['key']}"

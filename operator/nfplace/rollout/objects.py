@@ -10,14 +10,15 @@ from nfplace.api.base import Json
 from nfplace.api.bundle import Bundle
 from nfplace.api.policy_status import timestamp
 from nfplace.planning.meter import OWN_IMAGE, meter_image
+from nfplace.planning.plan import Assignment
 from nfplace.planning.pods import Blueprint, blueprint_of, cores, has_index, replica_labels, with_meter
-from nfplace.planning.routes import routes_json
+from nfplace.planning.routes import Routes, routes_json
 from nfplace.planning.snapshot import Replica, Snapshot
-from nfplace.rollout.alone import alone, is_alone
 from nfplace.rollout.areas import Areas
 from nfplace.rollout.assignment import Entry, to_shards
+from nfplace.rollout.checksummed import with_checksum
 from nfplace.rollout.running import Key, Running, key_of
-from nfplace.rollout.sealed import seal
+from nfplace.rollout.single_pod import has_single_pod_rule, with_single_pod_rule
 from nfplace.rollout.step import Step, Wanted
 
 
@@ -38,7 +39,7 @@ class Objects:
         return [*replicas, *self.budgets, *self.shards, *self.for_core]
 
     def by_urgency(self) -> list[Json]:
-        """The order of writing. The assignment names only replicas that run already, so it waits for no workload."""
+        """List the objects in the order of writing. The assignment names only running replicas, so it goes early."""
         files = [bodies[0] for bodies in self.replicas.values()]
         workloads = (body for bodies in self.replicas.values() for body in bodies[1:])
         return [*files, *self.shards, *self.for_core, *workloads, *self.budgets]
@@ -52,9 +53,10 @@ def objects_of(
     for_core: Sequence[Json] | None = (),
     image: str = OWN_IMAGE,
 ) -> Objects:
-    """`last_generation` keeps the generation rising even when every shard has been deleted.
+    """Return the objects that the policy should own after the step.
 
-    `for_core` are the steering's own objects; None leaves those that exist. `image` is for new meters.
+    `last_generation` keeps the generation rising even when every shard has been deleted. `for_core` are the
+    steering's own objects, and None leaves those that exist. `image` is for new meters.
     """
     bundle, areas = snapshot.bundle, Areas(snapshot.bundle, snapshot.gnbs.tacs, snapshot.gnbs.groups)
     policy, existing = bundle.policy, {replica.name: replica for replica in running.replicas}
@@ -66,12 +68,7 @@ def objects_of(
 
     pool_of = {wanted.name: wanted.pool for wanted in step.replicas}
     entries = tuple(Entry(name, pool_of[name], addresses[name], gnbs) for name, gnbs in step.assignment.items())
-    generation = max(running.published.generation, last_generation)
-    current = running.published.complete and running.published.generation == generation
-    same = (entries, step.routes) == (running.published.entries, running.published.routes)
-    if (entries or step.routes or generation) and not (current and same):
-        generation += 1
-    shards = [_shard(policy, shard) for shard in to_shards(generation, entries, step.routes)] if generation else []
+    generation, shards = _shards(policy, running, entries, step.routes, last_generation)
     budgets = [_budget(snapshot, pool) for name, pool in bundle.pools.items() if name in pool_of.values()]
 
     kept = {key_of(body) for body in (*budgets, *shards, *(for_core or ()))}
@@ -94,10 +91,40 @@ def objects_of(
     )
 
 
+def assignment_objects(
+    snapshot: Snapshot, running: Running, assignment: Assignment, last_generation: int, for_core: Sequence[Json] | None
+) -> Objects:
+    """Return only the objects that publish an assignment. No replica is started, changed or removed."""
+    found = {replica.name: replica for replica in running.replicas}
+    entries = tuple(Entry(name, found[name].pool, found[name].address, gnbs) for name, gnbs in assignment.items())
+    generation, shards = _shards(snapshot.bundle.policy, running, entries, running.routes, last_generation)
+    return Objects(
+        replicas={},
+        budgets=[],
+        shards=shards,
+        for_core=for_core or (),
+        obsolete=[],
+        generation=generation,
+        entries=entries,
+    )
+
+
+def _shards(
+    policy: PlacementPolicy, running: Running, entries: tuple[Entry, ...], routes: Routes, last_generation: int
+) -> tuple[int, list[Json]]:
+    """Return the assignment's generation, which rises with each change, and its ConfigMaps."""
+    published, generation = running.published, max(running.published.generation, last_generation)
+    current = published.complete and published.generation == generation
+    same = (entries, routes) == (published.entries, published.routes)
+    if (entries or routes or generation) and not (current and same):
+        generation += 1
+    return generation, [_shard(policy, shard) for shard in to_shards(generation, entries, routes)] if generation else []
+
+
 def _replica(
     bundle: Bundle, areas: Areas, running: Running, wanted: Wanted, found: Replica | None, image: str
 ) -> tuple[list[Json], str]:
-    """A replica's objects, and its address."""
+    """Return a replica's objects, and its address."""
     pool = bundle.pools.get(wanted.pool)
     pod = blueprint_of(bundle, wanted.pool, wanted.index) if pool and has_index(pool, wanted.index) else None
     labels = replica_labels(bundle.policy, wanted.pool, wanted.index)
@@ -110,8 +137,8 @@ def _replica(
         # These two are outside the revision. A running pod keeps them, or every replica would restart at once.
         starts = wanted.restart or not live
         template = with_meter(pod.template, pool, image if starts else live_meter or image)
-        if pool.spec.at_most_one_pod if starts else is_alone(live_pod):
-            template = alone(template, wanted.name)
+        if pool.spec.at_most_one_pod if starts else has_single_pod_rule(live_pod):
+            template = with_single_pod_rule(template, wanted.name)
         leaving = wanted.retiring and not wanted.published
         workload = [] if leaving else [_deployment(bundle.policy, wanted, labels, pod, template)]
         metered = pool.spec.meter is not None
@@ -143,7 +170,7 @@ def _replica(
     }
     if metered:  # a pod is unready while any of its containers is, and the name must outlive the meter
         service["spec"]["publishNotReadyAddresses"] = True
-    return [seal(file | {"data": files}, names.REPLICA_FILE, content), service, *workload], address
+    return [with_checksum(file | {"data": files}, names.REPLICA_FILE, content), service, *workload], address
 
 
 def _deployment(
@@ -189,17 +216,19 @@ def _budget(snapshot: Snapshot, pool: NFPool) -> Json:
 
 
 def _shard(policy: PlacementPolicy, shard: Json) -> Json:
-    return seal(config_map(policy, f"assignment-{shard['shard']}", names.ASSIGNMENT_ROLE), names.ASSIGNMENT_FILE, shard)
+    return with_checksum(
+        config_map(policy, f"assignment-{shard['shard']}", names.ASSIGNMENT_ROLE), names.ASSIGNMENT_FILE, shard
+    )
 
 
 def config_map(policy: PlacementPolicy, suffix: str, role: str) -> Json:
-    """An empty ConfigMap of the policy itself. The dot keeps its name apart from any replica's."""
+    """Return an empty ConfigMap of the policy itself. The dot keeps its name apart from any replica's."""
     labels = {names.POLICY_LABEL: policy.name, names.ROLE_LABEL: role}
     return owned_object(policy, "v1", "ConfigMap", f"{policy.name}.{suffix}", labels)
 
 
 def owned_object(policy: PlacementPolicy, api_version: str, kind: str, name: str, labels: dict[str, str]) -> Json:
-    """What every object of the policy begins with."""
+    """Return the kind and the metadata that every object of the policy begins with."""
     metadata: Json = {"name": name, "labels": labels | {names.MANAGED_BY: "nfplace"}}
     if policy.metadata.namespace:
         metadata["namespace"] = policy.metadata.namespace
@@ -209,6 +238,6 @@ def owned_object(policy: PlacementPolicy, api_version: str, kind: str, name: str
 
 
 def owner_reference(policy: PlacementPolicy) -> Json:
-    """What makes an object the policy's own."""
+    """Return the reference that makes an object the policy's own."""
     identity = {"apiVersion": policy.api_version, "kind": policy.kind, "name": policy.name, "uid": policy.metadata.uid}
     return identity | {"controller": True}

@@ -11,15 +11,15 @@ from nfplace.api.policy_status import unix_time
 from nfplace.planning.routes import Routes, read_routes
 from nfplace.planning.snapshot import Health, Replica
 from nfplace.rollout.assignment import Entry, Published, from_shards
-from nfplace.rollout.health import Verdict, judge, judge_refusals, live_pods
+from nfplace.rollout.checksummed import read_checksummed
+from nfplace.rollout.health import HealthCheck, health_if_rejected, health_of, live_pods
 from nfplace.rollout.nodes import NodeState, why_evicting
-from nfplace.rollout.sealed import unseal
 
 Key = tuple[str, str]  # kind and name
 
 
 def key_of(body: Json) -> Key:
-    """What tells one object of a namespace from the others."""
+    """Return what tells one object of a namespace from the others."""
     return body["kind"], body["metadata"]["name"]
 
 
@@ -44,8 +44,8 @@ class Running:
 
 
 def read_published(objects: Iterable[Json]) -> Published:
-    """The assignment, from the shards that are as the operator wrote them."""
-    shards = (unseal(body, names.ASSIGNMENT_FILE) for body in objects if body["kind"] == "ConfigMap")
+    """Read the assignment from the shards that are as the operator wrote them."""
+    shards = (read_checksummed(body, names.ASSIGNMENT_FILE) for body in objects if body["kind"] == "ConfigMap")
     return from_shards(shard for shard in shards if shard)
 
 
@@ -57,12 +57,13 @@ def read_running(
     now: float,
     nodes: Mapping[str, NodeState] | None = None,
 ) -> Running:
-    """`refused` gives the API server's answer for each replica whose objects it would not create.
+    """Work out the replicas, their health and the assignment from a policy's objects and pods.
 
-    `nodes` has at least those that are lost or leaving.
+    `refused` gives the API server's answer for each replica whose objects it would not create. `nodes` has at least
+    those that are lost or leaving.
     """
     by_key = {key_of(body): body for body in objects}
-    files = {name: file for (_, name), body in by_key.items() if (file := unseal(body, names.REPLICA_FILE))}
+    files = {name: file for (_, name), body in by_key.items() if (file := read_checksummed(body, names.REPLICA_FILE))}
     published = read_published(by_key.values())
     entries = {entry.name: entry for entry in published.entries}
     routes = published.routes
@@ -91,17 +92,17 @@ def read_running(
         live = live_pods(deployment, pods_of[name]) if deployment else []
         hosts = [(pod, node) for pod in live if (node := (nodes or {}).get(pod["spec"].get("nodeName")))]
         if lost := [pod["spec"]["nodeName"] for pod, node in hosts if node.lost]:
-            verdict = Verdict(Health.LOST, f"its node {lost[0]} does not answer")
+            checked = HealthCheck(Health.LOST, f"its node {lost[0]} does not answer")
         elif deployment:
             spec = pools[pool].spec if pool in pools else None
-            verdict = judge_refusals(deployment, pods_of[name], spec, now) or judge(
+            checked = health_if_rejected(deployment, pods_of[name], spec, now) or health_of(
                 deployment, live, spec, published=entry is not None, now=now
             )
         elif name in refused:
-            verdict = Verdict(Health.FAILED, refused[name])
+            checked = HealthCheck(Health.FAILED, refused[name])
         else:
-            verdict = Verdict(Health.WAITING, "it has no Deployment yet")
-        reviews += [verdict.review_at] if verdict.review_at else []
+            checked = HealthCheck(Health.WAITING, "it has no Deployment yet")
+        reviews += [checked.review_at] if checked.review_at else []
 
         millis = _annotations(deployment).get(names.CPU_MILLIS, "")
         gnbs = tuple(sorted(entry.gnbs)) if entry else None
@@ -109,8 +110,8 @@ def read_running(
             Replica(
                 pool=pool,
                 index=index,
-                health=verdict.health,
-                trouble=verdict.trouble,
+                health=checked.health,
+                trouble=checked.trouble,
                 published=gnbs,
                 incoming=tuple(sorted(set(file.get("incoming", ())) - set(gnbs or ()))),
                 retiring=file.get("retiring", False),
@@ -122,8 +123,8 @@ def read_running(
                 routes=read_routes(file),
                 pinned=any(_annotations(body).get(names.DO_NOT_DISRUPT) == "true" for body in [deployment, *live]),
                 on_node=any(pod["spec"].get("nodeName") for pod in live),
-                evicting=next((why_evicting(*host) for host in hosts if verdict.health == Health.READY), ""),
-                refused=verdict.refused,
+                evicting=next((why_evicting(*host) for host in hosts if checked.health == Health.READY), ""),
+                refused=checked.refused,
             )
         )
     return Running(
@@ -145,7 +146,7 @@ def read_running(
 
 
 def _with_lost_entries(entries: Mapping[str, Entry], files: Mapping[str, Json]) -> dict[str, Entry]:
-    """A shard was edited, deleted or not yet written: the replicas' own files say what it held."""
+    """Fill in what an edited, deleted or unwritten shard held, from the replicas' own files."""
     mended = dict(entries)
     seen = {gnb for entry in entries.values() for gnb in entry.gnbs}
     for name, file in files.items():

@@ -41,4 +41,4 @@ def _excess_mbps(snapshot: Snapshot, replica: Replica) -> float | None:
         return None
     # The sessions of an incoming gNB are already where they will belong.
     known = math.fsum(mbps for gnb, mbps in carried.gnbs.items() if gnb not in replica.incoming)
-    return known + carried.outstayed_mbps - math.fsum(load.mbps or 0.0 for load in loads)
+    return known + carried.past_drain_limit_mbps - math.fsum(load.mbps or 0.0 for load in loads)

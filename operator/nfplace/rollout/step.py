@@ -8,11 +8,11 @@ import math
 from dataclasses import dataclass, field
 
 from nfplace.api.names import replica_name
-from nfplace.planning.plan import Plan
+from nfplace.planning.fallback.assignment import next_assignment
+from nfplace.planning.plan import Assignment, Plan
 from nfplace.planning.routes import Route, Routes
 from nfplace.planning.snapshot import Health, Replica, Snapshot
-from nfplace.rollout.publishing import Assignment, publishable
-from nfplace.rollout.routing import publishable_routes, steadied
+from nfplace.rollout.routes import routes_beside, routes_to_publish
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -36,7 +36,7 @@ class Wanted:
 
 @dataclass(frozen=True, kw_only=True)
 class Step:
-    """To be written in this order: the replicas, the assignment, the removals."""
+    """One step of a rollout. It is written in this order: the replicas, the assignment, the removals."""
 
     replicas: tuple[Wanted, ...]
     assignment: Assignment
@@ -45,10 +45,10 @@ class Step:
 
 
 def next_step(snapshot: Snapshot, plan: Plan) -> Step:
-    """The furthest that it is safe to go now."""
+    """Return the furthest step that is safe now. Raises UnsafePlanError if its assignment fails the check."""
     existing = {replica.name: replica for replica in snapshot.replicas}
     planned = {replica.name for replica in plan.replicas}
-    assignment, routes = publishable(snapshot, plan), steadied(snapshot, plan)
+    assignment, routes = next_assignment(snapshot, plan), routes_to_publish(snapshot, plan)
 
     # Those that retire come first: cut off after that, the next plan simply takes them back.
     wanted, remove = [], []
@@ -60,8 +60,8 @@ def next_step(snapshot: Snapshot, plan: Plan) -> Step:
             since = None
         elif since is None and replica.name not in snapshot.drains.in_use:
             since = snapshot.now  # only now that neither the assignment nor the core is seen to name it
-        stillborn = replica.refused and not replica.retiring  # never published, and it adds a dead pod each second
-        if since is not None and (stillborn or snapshot.now >= drained_at(snapshot, replica, since)):
+        never_served = replica.refused and not replica.retiring  # it adds a dead pod each second
+        if since is not None and (never_served or snapshot.now >= drained_at(snapshot, replica, since)):
             remove.append(replica.name)
         else:
             wanted.append(
@@ -89,7 +89,7 @@ def next_step(snapshot: Snapshot, plan: Plan) -> Step:
                 routes=_of(published, snapshot.routes) | _of(target.all_gnbs, routes),
             )
         )
-    published_routes = publishable_routes(snapshot, plan, assignment)
+    published_routes = routes_beside(snapshot, plan, assignment)
     return Step(replicas=tuple(wanted), assignment=assignment, remove=tuple(remove), routes=published_routes)
 
 
@@ -98,7 +98,7 @@ def _of(gnbs: tuple[str, ...], routes: Routes) -> dict[str, Route]:
 
 
 def drained_at(snapshot: Snapshot, replica: Replica, since: float) -> float:
-    """When a replica that has been draining since then may be removed, as things stand."""
+    """Return when a replica that has been draining since then may be removed, as things stand."""
     stability = snapshot.bundle.policy.spec.stability
     if replica.pinned and not replica.broken:
         return math.inf
@@ -121,7 +121,7 @@ def _moves_sessions_unseen(snapshot: Snapshot) -> bool:
 
 
 def finished(plan: Plan) -> Step:
-    """The objects as they are once the plan has been carried out."""
+    """Return the step that describes the objects once the plan has been carried out."""
     return Step(
         replicas=tuple(
             Wanted(

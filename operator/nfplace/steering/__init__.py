@@ -1,22 +1,22 @@
-"""Make a core follow the published assignment. Each core has a module with one function, `steer(Situation)`."""
+"""Make a core follow the published assignment. Each way of doing so implements `interface.SteeringMethod`."""
 
-from nfplace.remote.client import RemoteError
-from nfplace.steering import free5gc, open5gs, router, webhook
-from nfplace.steering.interface import Outcome, Situation
+from nfplace.api import PlacementPolicy
+from nfplace.steering.free5gc import Free5GCSteering
+from nfplace.steering.interface import SteeringMethod
+from nfplace.steering.open5gs import Open5GSSteering
+from nfplace.steering.router.delivery import RouterSteering
+from nfplace.steering.webhook import WebhookSteering
 
 
-def steer(situation: Situation) -> Outcome:
-    """One try. It is safe to repeat, and each round does until it holds."""
-    steering = situation.snapshot.bundle.policy.spec.steering
-    assert steering is not None
-    try:
-        if steering.router:
-            return router.steer(situation, steering.router)
-        if steering.open5gs:
-            return open5gs.steer(situation, steering.open5gs)
-        if steering.free5gc:
-            return free5gc.steer(situation, steering.free5gc)
-        assert steering.webhook is not None
-        return webhook.steer(situation, steering.webhook)
-    except RemoteError as error:
-        return situation.failed("RequestFailed", str(error))
+def steering_of(policy: PlacementPolicy) -> SteeringMethod | None:
+    """Return the way of steering that the policy chooses, if any."""
+    if (chosen := policy.spec.steering) is None:
+        return None
+    if chosen.router:
+        return RouterSteering(chosen.router)
+    if chosen.open5gs:
+        return Open5GSSteering(chosen.open5gs)
+    if chosen.free5gc:
+        return Free5GCSteering(chosen.free5gc)
+    assert chosen.webhook is not None
+    return WebhookSteering(chosen.webhook)

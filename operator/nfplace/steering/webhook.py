@@ -1,38 +1,51 @@
 """POST each generation to the user's own controller."""
 
+from dataclasses import dataclass
+
 from nfplace.api import names
 from nfplace.api.base import Json
 from nfplace.api.steering import Webhook
 from nfplace.planning.routes import routes_json
+from nfplace.reconcile.observed import SteeringOutcome
 from nfplace.rollout.assignment import Published, from_shards, to_shards
+from nfplace.rollout.checksummed import read_checksummed, with_checksum
 from nfplace.rollout.objects import config_map
-from nfplace.rollout.sealed import seal, unseal
-from nfplace.steering.interface import Outcome, Situation
+from nfplace.steering.interface import Situation, SteeringMethod
 
 _FILE = "accepted.json"
 
 
-def steer(situation: Situation, config: Webhook) -> Outcome:
-    """A copy of the last accepted generation is kept, so that the moves are right after an outage or a restart."""
-    policy, published = situation.snapshot.bundle.policy, situation.running.published
-    copies = (unseal(body, _FILE) for body in situation.running.objects.values())
-    accepted = from_shards(copy for copy in copies if copy and copy["url"] == config.url)
+@dataclass
+class WebhookSteering(SteeringMethod):
+    """Keeps a copy of the last accepted generation, so that the moves are right after an outage or a restart."""
 
-    if accepted != published:
-        body = {"policy": policy.name, "namespace": policy.metadata.namespace}
-        body |= changes(accepted if accepted.complete else Published(), published)
-        situation.remote.call(config, "POST", config.url, json=body).require_success()
+    config: Webhook
 
-    objects = [
-        seal(config_map(policy, f"accepted-{shard['shard']}", names.WEBHOOK_ROLE), _FILE, shard | {"url": config.url})
-        for shard in to_shards(published.generation, published.entries, published.routes)
-    ]
-    message = f"the webhook has accepted generation {published.generation}"
-    return Outcome(holds=True, reason="Accepted", message=message, objects=objects)
+    def steer(self, situation: Situation) -> SteeringOutcome:
+        """Send the published generation, unless the webhook has accepted it."""
+        policy, published = situation.snapshot.bundle.policy, situation.running.published
+        copies = (read_checksummed(body, _FILE) for body in situation.running.objects.values())
+        accepted = from_shards(copy for copy in copies if copy and copy["url"] == self.config.url)
+
+        if accepted != published:
+            body = {"policy": policy.name, "namespace": policy.metadata.namespace}
+            body |= changes(accepted if accepted.complete else Published(), published)
+            situation.remote.call(self.config, "POST", self.config.url, json=body).require_success()
+
+        objects = [
+            with_checksum(
+                config_map(policy, f"accepted-{shard['shard']}", names.WEBHOOK_ROLE),
+                _FILE,
+                shard | {"url": self.config.url},
+            )
+            for shard in to_shards(published.generation, published.entries, published.routes)
+        ]
+        message = f"the webhook has accepted generation {published.generation}"
+        return SteeringOutcome(holds=True, reason="Accepted", message=message, objects=objects)
 
 
 def changes(accepted: Published, published: Published) -> Json:
-    """The whole new generation, and each gNB whose replica differs from the accepted one."""
+    """Return the whole new generation, and each gNB whose replica differs from the accepted one."""
     was, now = ({gnb: entry.name for entry in each.entries for gnb in entry.gnbs} for each in (accepted, published))
     return {
         "generation": published.generation,

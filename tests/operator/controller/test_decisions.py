@@ -7,15 +7,16 @@ from rich.console import Console
 from nfplace.api import RESOURCES
 from nfplace.api.policy_status import PolicyStatus
 from nfplace.api.schema import structural_schema
-from nfplace.controller import conditions, events, status
+from nfplace.controller.act.objects import matches
 from nfplace.controller.metrics import Metrics, Record
-from nfplace.controller.noise import only_noise
-from nfplace.controller.resources import pool_conflicts
-from nfplace.controller.survey import claim_of, empty_node, nodes_with_room, priorities_of
-from nfplace.controller.writer import matches
+from nfplace.controller.observe.resources import pool_conflicts
+from nfplace.controller.observe.room import claim_of, empty_node, nodes_with_room, priorities_of
 from nfplace.planning.planner import plan
 from nfplace.planning.room import admits
 from nfplace.planning.snapshot import Carried, Health
+from nfplace.reconcile import conditions, events, status
+from nfplace.reconcile.observed import InCluster
+from nfplace.reconcile.pacing import only_noise
 from nfplace.report.documents import live_document
 from nfplace.report.terminal import live_view
 from nfplace.rollout.assignment import Entry, Published
@@ -25,9 +26,10 @@ from tests.operator.builders import NOW, bundle, replica, snapshot
 
 def status_of(seen, last=None):
     result, last = plan(seen), last or PolicyStatus()
-    findings = conditions.after_plan(seen, result, (), {}, None)
+    cluster = InCluster(generation=1, status=last)
+    findings = conditions.after_plan(seen, result, cluster)
     warnings = [event.reason for event in events.of_conditions(last, findings)]
-    return status.with_conditions(status.figures(seen, result, 1), last, findings, 1, seen.now), warnings
+    return status.with_conditions(status.figures(seen, result, 1), findings, cluster, seen.now), warnings
 
 
 def test_the_same_round_later_gives_the_same_status_and_no_second_warning():

@@ -8,9 +8,9 @@ import pytest
 from nfplace.api.policy_status import timestamp
 from nfplace.cluster.client import ApiError
 from nfplace.controller import endpoints
-from nfplace.controller.admission import reviewer
-from nfplace.controller.certificate import self_signed, trusting
-from nfplace.controller.evictions import held_for
+from nfplace.controller.eviction_webhook.certificate import self_signed, trusting
+from nfplace.controller.eviction_webhook.decision import held_for
+from nfplace.controller.eviction_webhook.server import reviewer
 from tests.operator.builders import NOW
 
 

@@ -6,7 +6,7 @@ from tests import manifests
 from tests.operator.builders import node, placed, snapshot
 from tests.operator.latency import scenario
 from tests.operator.latency.builders import CORE, EDGE, serving, two_sites
-from tests.operator.rollout.world import World
+from tests.operator.reconcile.world import World
 
 LOADS = {"a": 60, "b": 40}
 

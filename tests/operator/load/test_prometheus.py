@@ -2,8 +2,9 @@ import pytest
 
 from nfplace.api.gnb_group import PrometheusSource
 from nfplace.api.policy import DrainQuery
-from nfplace.load.prometheus import ask
+from nfplace.load.prometheus import PrometheusLoads
 from nfplace.load.sessions import still_busy
+from nfplace.load.source import read_loads
 from nfplace.remote.client import Remote, Servers
 
 
@@ -14,7 +15,7 @@ def vector(*values, **more):
 
 def answer(url, **source):
     source = PrometheusSource.model_validate({"query": "load"} | source)
-    return ask(Remote(Servers(url), None), {"city": source}, 0)["city"]
+    return read_loads({"city": PrometheusLoads(Remote(Servers(url), None), source)}, 0)["city"]
 
 
 def busy(server, query="sessions", **values):

@@ -1,7 +1,8 @@
 import pytest
 
-from nfplace.controller.handovers import Handovers
+from nfplace.controller.observe.traffic import TrafficReader
 from nfplace.remote.client import Remote, Servers
+from nfplace.rollout.running import Running
 from tests import manifests
 from tests.operator.builders import bundle
 from tests.operator.mobility import scenario
@@ -21,21 +22,21 @@ class Rounds:
 
     def __init__(self, server, *handovers, strategy="Mobility"):
         groups = [
-            manifests.group({f"g{n}": 1}, f"group{n}", site="edge", handovers=own)
+            manifests.group({f"g{n}": 1} if n else dict.fromkeys("abc", 1), f"group{n}", site="edge", handovers=own)
             for n, own in enumerate(handovers or [{"prometheus": QUERY}])
         ]
         self.bundle = bundle(*scenario.POOLS, groups=groups, topology=scenario.TOPOLOGY, strategy=strategy)
-        self.server, self.handovers, self.due_at = server, Handovers(Remote(Servers(server.url), None)), 0
+        self.server, self.traffic, self.now = server, TrafficReader(Remote(Servers(server.url), None)), 0
 
     def __call__(self, body, status=200):
         self.server.reply(status, body)
-        self.due_at += 30
-        self.handovers.refresh(self.bundle, set("abc"), self.due_at)
-        return {a + b: rate for (a, b), rate in self.handovers.per_hour.items()}
+        self.now += 3600
+        readings, _ = self.traffic.read(self.bundle, Running(), self.now)
+        return {a + b: rate for (a, b), rate in readings.handovers.items()}
 
     @property
     def problems(self):
-        return [f"{problem.reason}: {problem.message}" for problem in self.handovers.problems]
+        return [f"{problem.reason}: {problem.message}" for problem in self.traffic.problems]
 
 
 def test_series_add_up_by_pair_and_those_of_other_gnbs_are_left_out(server):
@@ -92,7 +93,7 @@ def test_a_pair_that_two_groups_read_counts_once(server):
 def test_prometheus_is_asked_only_when_the_loads_were(server):
     rounds = Rounds(server)
     rounds(vector(("ab", 5)))
-    rounds.handovers.refresh(rounds.bundle, set("abc"), rounds.due_at)
+    rounds.traffic.read(rounds.bundle, Running(), rounds.now + 1)
     assert len(server.seen) == 1
 
 

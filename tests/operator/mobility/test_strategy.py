@@ -12,7 +12,7 @@ from tests import manifests
 from tests.operator.builders import NOW, bundle, placed, replica, snapshot
 from tests.operator.mobility import scenario
 from tests.operator.mobility.scenario import BUSY, QUIET
-from tests.operator.rollout.world import World
+from tests.operator.reconcile.world import World
 
 QUERY = {"prometheus": {"query": "handovers"}}
 SPLIT = replica("edge-0", "ab"), replica("core-0", "cd")

@@ -19,9 +19,9 @@ def follow(totals, seconds):
     trace = Trace(tuple(float(seconds * n) for n in range(len(totals))), gnbs, loads)
     feed = Feed(resources, trace, dict.fromkeys(gnbs, "city"), {})
     hpa = HPA(resources, feed, start_seconds=60, target=0.5)
-    for moment in feed.observed_spans():
-        hpa.live(moment)
-    return hpa.meter.readings
+    for span in feed.observed_spans():
+        hpa.simulate(span)
+    return hpa.accounts.readings
 
 
 def test_it_grows_by_four_pods_or_by_doubling_up_to_the_max():

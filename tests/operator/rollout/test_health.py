@@ -1,9 +1,9 @@
 import pytest
 
 from nfplace.api.policy_status import timestamp
-from nfplace.rollout.alone import alone
-from nfplace.rollout.health import judge, judge_refusals
+from nfplace.rollout.health import health_if_rejected, health_of
 from nfplace.rollout.nodes import state_of, why_evicting
+from nfplace.rollout.single_pod import with_single_pod_rule
 from tests.manifests import pool
 from tests.operator.builders import NOW, bundle
 
@@ -18,7 +18,7 @@ def health(age, conditions, container=None, published=False, **spec):
         "containerStatuses": [{"name": "nf"} | container] if container else [],
     }
     pod = {"metadata": {"creationTimestamp": since}, "spec": {}, "status": status}
-    return judge({}, [pod], bundle(pool(**spec)).pools["edge"].spec, published=published, now=NOW).health
+    return health_of({}, [pod], bundle(pool(**spec)).pools["edge"].spec, published=published, now=NOW).health
 
 
 def crashed(times, ran_for):
@@ -66,7 +66,7 @@ EVICTED = RUNNING | {"phase": "Failed", "reason": "Evicted", "message": "The nod
 )
 def test_pods_that_the_kubelet_refuses_fail_the_replica_in_20_seconds(pods, expected):
     pods = [{"metadata": {"creationTimestamp": timestamp(NOW - age)}, "status": status} for age, status in pods.items()]
-    verdict = judge_refusals({"metadata": {}}, pods, bundle().pools["edge"].spec, NOW)
+    verdict = health_if_rejected({"metadata": {}}, pods, bundle().pools["edge"].spec, NOW)
     assert (verdict and verdict.health) == expected
     assert not verdict or "SysctlForbidden: Pod was rejected: forbidden sysctl" in verdict.trouble
 
@@ -76,14 +76,14 @@ def test_pods_that_the_kubelet_refuses_fail_the_replica_in_20_seconds(pods, expe
     [
         ({}, {}, "Failed"),
         ({}, {"nominatedNodeName": "n"}, "Waiting"),
-        (alone({"spec": {}}, "edge-0")["spec"], {}, "Waiting"),
+        (with_single_pod_rule({"spec": {}}, "edge-0")["spec"], {}, "Waiting"),
     ],
 )
 def test_a_pod_that_waits_for_another_to_end_is_given_time(spec, status, expected):
     message = {"type": "PodScheduled", "message": "1 node(s) didn't match pod anti-affinity rules"}
     status = status | {"conditions": [UNSCHEDULABLE["PodScheduled"] | message]}
     pod = {"metadata": {"creationTimestamp": timestamp(NOW - 40)}, "spec": spec, "status": status}
-    assert judge({}, [pod], bundle().pools["edge"].spec, published=True, now=NOW).health == expected
+    assert health_of({}, [pod], bundle().pools["edge"].spec, published=True, now=NOW).health == expected
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ import pytest
 from nfplace.api.policy_status import timestamp
 from nfplace.planning.planner import plan
 from nfplace.planning.pods import blueprint_of
-from nfplace.rollout.health import judge
+from nfplace.rollout.health import health_of
 from nfplace.rollout.objects import objects_of
 from nfplace.rollout.running import key_of, read_running
 from nfplace.rollout.step import next_step
@@ -74,4 +74,4 @@ def test_a_dead_meter_makes_no_replica_unready_or_failed(reason, nf_ready, healt
         ],
     }
     pod = {"metadata": {"creationTimestamp": since}, "spec": {}, "status": status}
-    assert judge({}, [pod], bundle(pool(meter={})).pools["edge"].spec, published=False, now=NOW).health == health
+    assert health_of({}, [pod], bundle(pool(meter={})).pools["edge"].spec, published=False, now=NOW).health == health

@@ -35,7 +35,7 @@ def test_travel_that_balances_out_marks_no_replica():
 
 
 def test_load_that_has_outstayed_the_limit_counts_and_that_of_unknown_peers_does_not():
-    carried = {"edge-0": Carried({"a": 50}, 20, outstayed_mbps=20), "edge-1": Carried({"b": 30}, 60)}
+    carried = {"edge-0": Carried({"a": 50}, 20, past_drain_limit_mbps=20), "edge-1": Carried({"b": 30}, 60)}
     assert marked(carried) == {"edge-0"}
 
 

@@ -8,7 +8,7 @@ import pytest
 from nfplace.api import GNBGroup, NFPool, PlacementPolicy
 from nfplace.api.bundle import Bundle
 from nfplace.rollout.running import key_of
-from tests.operator.rollout.world import World
+from tests.operator.reconcile.world import World
 
 
 @pytest.mark.parametrize("path", sorted(Path(__file__).parent.glob("stored/*.json")), ids=lambda path: path.stem)

@@ -2,11 +2,12 @@
 
 import pytest
 
+from nfplace.controller.observe.core import CoreReader
+from nfplace.controller.observe.objects import ClusterReading
+from nfplace.controller.observe.resources import PolicyResources
 from nfplace.remote.client import Remote, Servers
 from nfplace.rollout.assignment import Entry, Published
 from nfplace.rollout.running import Running, key_of
-from nfplace.steering import steer
-from nfplace.steering.interface import Situation
 from tests.manifests import pool
 from tests.operator.builders import bundle, replica, snapshot
 from tests.servers import Smf
@@ -23,9 +24,11 @@ def steered(steering, generation, gnbs, objects=(), subnets=("10.60.0.0/16", "10
         replicas=(replica("edge-0"), replica("edge-1")),
         published=Published(generation, entries, complete=True),
     )
-    return steer(
-        Situation(snapshot=snapshot(resources, {}), running=running, cluster=None, remote=Remote(Servers(), None))
+    core = CoreReader(None, Remote(Servers(), None), "nfplace")
+    core.read(
+        snapshot(resources, {}), ClusterReading(serial=1, resources=PolicyResources(bundle=resources), running=running)
     )
+    return core.outcome
 
 
 def test_a_webhook_gets_each_generation_once_with_the_moves_since_the_one_it_accepted(server):

@@ -8,13 +8,13 @@ import pytest
 from pydantic import ValidationError
 
 from nfplace.api.core_limits import core_problems
-from nfplace.rollout.router_objects import router_objects, table_object
-from nfplace.rollout.router_table import addressed, as_text, mapped, marked_as_shedding, stored, with_sessions
 from nfplace.router.cells import Cell
 from nfplace.router.profile import serves
 from nfplace.router.reanchoring import dnn_checksum
 from nfplace.router.table_format import read_table
-from nfplace.steering.router_progress import in_force, next_nudge, progress, sealing_key
+from nfplace.steering.router.objects import router_objects, table_object
+from nfplace.steering.router.progress import in_force, next_nudge, progress, sealing_key
+from nfplace.steering.router.table import addressed, as_text, mapped, marked_as_shedding, stored, with_sessions
 from tests.manifests import group
 from tests.operator.builders import bundle, replica, snapshot
 

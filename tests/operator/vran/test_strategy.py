@@ -5,10 +5,10 @@ import pytest
 from nfplace.planning.plan import Cause
 from nfplace.planning.planner import plan
 from nfplace.planning.snapshot import Health
-from nfplace.planning.validation import contradictions
+from nfplace.planning.validation import cross_resource_problems
 from tests import manifests
 from tests.operator.builders import NOW, bundle, changed, node, replica, snapshot
-from tests.operator.rollout.world import World
+from tests.operator.reconcile.world import World
 from tests.operator.vran import scenario
 
 QUIET, BUSY = scenario.QUIET[0], scenario.BUSY[0]
@@ -66,12 +66,12 @@ def test_noise_makes_no_new_generation():
     loads = BUSY | {"b": 450, "c": 180}
     world, rng = World(resources(), loads), random.Random(0)
     settle(world)
-    generation = world.generation
+    generation = world.status.assignment_generation
     for _ in range(10):
         world.loads = {gnb: mbps * rng.uniform(0.95, 1.05) for gnb, mbps in loads.items()}
         world.now += 30
         world.round()
-        assert (world.plan.moves, world.generation) == (0, generation)
+        assert (world.plan.moves, world.status.assignment_generation) == (0, generation)
 
 
 def test_the_cost_is_the_objective_and_the_sum_of_its_parts():
@@ -183,6 +183,6 @@ def test_an_optional_du_gives_way():
     ],
 )
 def test_unsupported_settings_are_rejected(pools, policy, field, advice):
-    (problem,) = map(str, contradictions(resources(*pools, **policy)))
+    (problem,) = map(str, cross_resource_problems(resources(*pools, **policy)))
     assert problem.startswith(field)
     assert advice in problem

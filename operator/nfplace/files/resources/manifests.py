@@ -19,7 +19,7 @@ from nfplace.files.formats import FileFormat, format_of, wrong_format
 from nfplace.files.lookalikes import lookalikes
 from nfplace.files.resources.documents import Document, parse
 from nfplace.files.text import STDIN, decode, read_bytes, source_name
-from nfplace.planning.validation import contradictions
+from nfplace.planning.validation import cross_resource_problems
 
 R = TypeVar("R", bound=Resource)
 Amend = Callable[[Json], Json]
@@ -62,7 +62,7 @@ class Manifests:
         namespace = Namespace(by_name(GNBGroup), by_name(NFPool), by_name(Topology))
         self.refuse(policy, namespace.missing_for(policy))
         bundle = namespace.bundle_of(policy)
-        self.refuse(policy, contradictions(bundle))
+        self.refuse(policy, cross_resource_problems(bundle))
         return bundle
 
     def warnings(self) -> list[str]:

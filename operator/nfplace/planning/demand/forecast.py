@@ -11,14 +11,14 @@ _MEMORY_SECONDS = 1800
 
 
 class Past(NamedTuple):
-    """Earlier readings, by gNB, at the times that `times_to_recall` gives. Any may be missing."""
+    """Earlier readings, by gNB, at the times that `history_times` gives. Any may be missing."""
 
     earlier: Mapping[str, float]
     yesterday: Mapping[str, float]
     yesterday_ahead: Mapping[str, float]
 
 
-def times_to_recall(now: float, ahead: float, period: float) -> tuple[float, float, float]:
+def history_times(now: float, ahead: float, period: float) -> tuple[float, float, float]:
     """Return the times of the readings that a forecast needs, in the order of Past's fields."""
     return now - ahead, now - period, now - period + ahead
 
@@ -41,7 +41,7 @@ def expected_loads(loads: Mapping[str, Load], past: Past, ahead: float) -> dict[
     return expected
 
 
-def as_expected(snapshot: Snapshot) -> Snapshot:
+def with_forecast(snapshot: Snapshot) -> Snapshot:
     """Return the snapshot with the forecast loads, capped so that no forecast makes a gNB too large to place."""
     largest = max(pool.spec.replica.usable_mbps for pool in snapshot.bundle.pools.values())
     raised = {

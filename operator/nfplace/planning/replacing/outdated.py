@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Set
 from dataclasses import dataclass, replace
 
-from nfplace.planning.placing.recall import to_start
+from nfplace.planning.recall import to_start
 from nfplace.planning.snapshot import Health
 from nfplace.planning.strategy import Draft, Task
 from nfplace.planning.supply.fleet import Fleet

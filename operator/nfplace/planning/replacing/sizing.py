@@ -5,8 +5,8 @@ from dataclasses import replace
 
 from nfplace.api import NFPool
 from nfplace.api.units import quantity_value
-from nfplace.planning.placing.recall import to_start
 from nfplace.planning.pods import pod_resources
+from nfplace.planning.recall import to_start
 from nfplace.planning.snapshot import Health
 from nfplace.planning.strategy import Draft, Slot, Task
 

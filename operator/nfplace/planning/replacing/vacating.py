@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
 
-from nfplace.planning.placing.recall import to_start
+from nfplace.planning.recall import to_start
 from nfplace.planning.replacing.outdated import draft_without
 from nfplace.planning.snapshot import Health, Replica
 from nfplace.planning.strategy import Draft, Task

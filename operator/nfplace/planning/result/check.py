@@ -1,24 +1,27 @@
-"""Verify a plan against the resources themselves, with no code of the planner or the solvers."""
+"""Verify a plan, and the assignment that is published for it, with no code of the planner or the solvers."""
 
 import math
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 
 from nfplace.api.smf_yaml import MAX_TACS
 from nfplace.planning.demand.reach import network_in
-from nfplace.planning.plan import Plan, PlannedReplica
-from nfplace.planning.snapshot import Snapshot
+from nfplace.planning.plan import Assignment, Plan, PlannedReplica, UnsafePlanError
+from nfplace.planning.snapshot import Health, Snapshot
 
 _TOLERANCE = 1e-8
 
 
 def violations(snapshot: Snapshot, plan: Plan) -> list[str]:
-    """Each way in which the plan breaks the snapshot's limits or misstates its figures."""
+    """List each way in which the plan breaks the snapshot's limits or misstates its figures."""
     readings = _readings(snapshot, plan)
     found = [] if readings is not None else [*_not_once(snapshot, plan)]
     found += [*_unserved(snapshot, plan), *_replica_counts(snapshot, plan)]
     if not found:
-        found += [*_whole_areas(snapshot, plan), *_within_reach(snapshot, plan)]
+        found += [
+            *_whole_areas(snapshot, plan),
+            *_within_reach(snapshot, [(r.name, r.pool, r.all_gnbs) for r in plan.replicas]),
+        ]
         for replica, mbps in zip(plan.replicas, readings or (), strict=True):
             found += _within_limits(snapshot, plan, replica, mbps)
     if plan.bound > plan.objective + _TOLERANCE * max(1, abs(plan.objective)):
@@ -26,8 +29,45 @@ def violations(snapshot: Snapshot, plan: Plan) -> list[str]:
     return found
 
 
+def check_assignment(
+    snapshot: Snapshot, assignment: Assignment, estimates: Mapping[str, float], planned: Sequence[PlannedReplica] | None
+) -> None:
+    """Raise UnsafePlanError unless the assignment may follow the published one.
+
+    No gNB may be named twice, or be dropped unless a plan leaves it out. A replica that gains a gNB must be Ready and
+    stay within its limits, but for the load of an oversize gNB that the plan moves to a successor.
+    """
+    mentions = Counter(gnb for gnbs in assignment.values() for gnb in gnbs)
+    found = [f"{gnb} is assigned {times} times" for gnb, times in mentions.items() if times > 1]
+    published, kept, overflowing = {r.name: r.published or () for r in snapshot.replicas}, set[str](), set[str]()
+    for each in planned or ():
+        kept.update(each.all_gnbs)
+        overflowing |= set(each.overflow).difference(published.get(each.name, ()))
+    found += [f"{name} does not exist" for name in assignment.keys() - published.keys()]
+    loads, gaining = snapshot.readings.loads, []
+    for replica in snapshot.replicas:
+        before, after = replica.published or (), assignment.get(replica.name, ())
+        found += [
+            f"{gnb} would be dropped" for gnb in before if gnb not in mentions and (gnb in kept or planned is None)
+        ]
+        if before == after or not (gained := sorted(set(after).difference(before))):
+            continue
+        if replica.health != Health.READY:
+            found.append(f"{replica.name} would gain {gained[0]}, but is not Ready")
+        load = math.fsum(estimates.get(gnb, loads[gnb].mbps or 0.0) for gnb in {*after} - overflowing if gnb in loads)
+        usable = replica.usable_mbps or math.inf
+        if pool := snapshot.bundle.pools.get(replica.pool):
+            usable = min(usable, pool.spec.replica.usable_mbps)
+            found += _within_units(snapshot, replica.name, replica.pool, len(set(map(snapshot.unit_of, after))))
+            gaining.append((replica.name, replica.pool, gained))
+        if load > usable * (1 + _TOLERANCE):
+            found.append(f"{replica.name} would carry {load:g} Mbps, above its usable {usable:g}")
+    if found := [*found, *_within_reach(snapshot, gaining)]:
+        raise UnsafePlanError("; ".join(found[:5]))
+
+
 def _readings(snapshot: Snapshot, plan: Plan) -> list[list[float | None]] | None:
-    """Those of each replica's gNBs. None unless the plan names each gNB of the snapshot once, and no other."""
+    """Return the loads on each replica, or None unless the plan names each gNB of the snapshot once and no other."""
     unnamed = dict(snapshot.readings.loads)
     try:
         readings = [[load.mbps for load in map(unnamed.pop, replica.gnbs)] for replica in plan.replicas]
@@ -93,25 +133,29 @@ def _whole_areas(snapshot: Snapshot, plan: Plan) -> Iterator[str]:
         for tac in units if by_area else ():
             if tac is None or holders.setdefault(tac, replica.name) != replica.name:
                 yield f"{replica.name} has a gNB with no TAC, or a part of the area {tac}"
-        most = snapshot.bundle.pools[replica.pool].spec.replica.max_units or math.inf
-        if len(units) > min(most, MAX_TACS if spec.steers_open5gs else most):
-            yield f"{replica.name} has {len(units)} units, which is too many"
+        yield from _within_units(snapshot, replica.name, replica.pool, len(units))
 
 
-def _within_reach(snapshot: Snapshot, plan: Plan) -> Iterator[str]:
+def _within_units(snapshot: Snapshot, name: str, pool: str, units: int) -> Iterator[str]:
+    most = snapshot.bundle.pools[pool].spec.replica.max_units or math.inf
+    if units > min(most, MAX_TACS if snapshot.bundle.policy.spec.steers_open5gs else most):
+        yield f"{name} has {units} units, which is too many"
+
+
+def _within_reach(snapshot: Snapshot, replicas: Sequence[tuple[str, str, Sequence[str]]]) -> Iterator[str]:
     bundle = snapshot.bundle
     if bundle.topology is None:
         return
     network, limit = network_in(bundle), bundle.policy.spec.max_latency_ms
     listed = {gnb.id: gnb.site or group.spec.site for group in bundle.groups.values() for gnb in group.spec.gnbs or ()}
     of_group: dict[str | None, str | None] = {name: group.spec.site for name, group in bundle.groups.items()}
-    for replica in plan.replicas:
-        sites = [listed.get(gnb) or of_group.get(snapshot.gnbs.groups.get(gnb)) for gnb in replica.all_gnbs]
+    for name, pool, gnbs in replicas:
+        sites = [listed.get(gnb) or of_group.get(snapshot.gnbs.groups.get(gnb)) for gnb in gnbs]
         for site in dict.fromkeys(sites):
-            delay = network.delay_ms(bundle.pools[replica.pool].spec.site or site, site) if site else 0.0
+            delay = network.delay_ms(bundle.pools[pool].spec.site or site, site) if site else 0.0
             if delay == math.inf or (limit is not None and delay > limit + _TOLERANCE):
-                there = (gnb for gnb, at in zip(replica.all_gnbs, sites, strict=True) if at == site)
-                yield from (f"{gnb} is {delay:g} ms from {replica.name}" for gnb in there)
+                there = (gnb for gnb, at in zip(gnbs, sites, strict=True) if at == site)
+                yield from (f"{gnb} is {delay:g} ms from {name}" for gnb in there)
 
 
 def _within_limits(

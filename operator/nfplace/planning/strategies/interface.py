@@ -60,7 +60,7 @@ class Strategy(LoadEstimator, ABC):
 
     # Phrases for replay's messages: what a fixed mapping ignores, and why an HPA is not a valid baseline.
     fixed_mapping_ignores: ClassVar[str | None] = None
-    no_hpa_since: ClassVar[str | None] = None
+    no_hpa_reason: ClassVar[str | None] = None
 
     @abstractmethod
     def draft(self, task: Task, search: Search) -> Draft:
@@ -74,7 +74,7 @@ class Strategy(LoadEstimator, ABC):
         """Return whether the strategy's limits allow adding `replicas[0]` to the rest, which are within them."""
         return True
 
-    def load_behind(self, route: Route) -> float | None:
+    def planned_load(self, route: Route) -> float | None:
         """Return the gNB load that the route was planned for, or None if the route does not show it."""
         return None
 

@@ -23,7 +23,7 @@ class Allowance:
 
     count: int
     limit: str  # follows the pool's name in a message, such as "is at replicas.max (3)"
-    by_fault: bool = False  # the limit is a backoff or a lack of nodes, not a setting
+    involuntary: bool = False  # the limit is a backoff or a lack of nodes, not a setting
 
 
 class Capacity:
@@ -51,7 +51,7 @@ class Capacity:
         """Return whether the `wanted` replicas fit on the nodes, and those of `pool` are within its allowance."""
         return wanted[pool] <= self.pools[pool].count and self.fits(wanted)
 
-    def shared_out(self, wanted: Mapping[str, int]) -> "Capacity":
+    def partitioned(self, wanted: Mapping[str, int]) -> "Capacity":
         """Return a copy whose allowances can all be used at once.
 
         Each pool first gets the replicas that it wanted, and then as many as fit in the remaining resources.
@@ -62,7 +62,7 @@ class Capacity:
         for pool in self._pods:
             granted[pool] += self._take(room, pool, self.pools[pool].count - granted[pool])
             if granted[pool] < self.pools[pool].count:
-                shared.pools[pool] = Allowance(granted[pool], _NO_ROOM, by_fault=True)
+                shared.pools[pool] = Allowance(granted[pool], _NO_ROOM, involuntary=True)
         return shared
 
     def free_indices(self, pool: str) -> Iterator[int]:
@@ -80,9 +80,9 @@ class Capacity:
         if spec.per_replica is not None:
             limits.append(Allowance(len(list(self.free_indices(pool))), "has no free perReplica entry"))
         if backoff and holds(backoff, self._snapshot.now):
-            limits.insert(0, Allowance(0, f"is backing off ({backoff.message})", by_fault=True))
+            limits.insert(0, Allowance(0, f"is backing off ({backoff.message})", involuntary=True))
         if pool in self._pods:
-            limits.append(Allowance(self._take(self._room.copy(), pool, most), _NO_ROOM, by_fault=True))
+            limits.append(Allowance(self._take(self._room.copy(), pool, most), _NO_ROOM, involuntary=True))
         return min(limits, key=lambda allowance: allowance.count)
 
     def _take(self, room: FreeResources, pool: str, count: int) -> int:

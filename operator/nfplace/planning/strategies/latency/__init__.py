@@ -68,7 +68,7 @@ class Latency(Strategy):
             figures=figures,
         )
 
-    def load_behind(self, route: Route) -> float | None:
+    def planned_load(self, route: Route) -> float | None:
         return route.mbps
 
 

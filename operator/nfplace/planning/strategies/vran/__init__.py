@@ -24,7 +24,7 @@ class VRAN(Strategy):
     methods = vran.METHODS
     plans_routes = one_replica_per_pool = True
     needs_replicas = False
-    no_hpa_since = "an HPA chooses no split"
+    no_hpa_reason = "an HPA chooses no split"
 
     problems = staticmethod(validation.problems)
     may_run = staticmethod(validation.may_run)
@@ -60,14 +60,14 @@ class VRAN(Strategy):
             figures=figures,
         )
 
-    def load_behind(self, route: Route) -> float | None:
+    def planned_load(self, route: Route) -> float | None:
         if route.split is None:
             return route.mbps
         return vran.Split(route.split).load_mbps(route.mbps) if route.split in list(vran.Split) else None
 
     def estimate(self, route: Route) -> float | None:
         """Return the load that the DU's published flow was planned for, if its split lets that be derived."""
-        return None if route.split is None else self.load_behind(route)
+        return None if route.split is None else self.planned_load(route)
 
     def full_mbps(self, bundle: Bundle, pool: NFPool) -> float:
         return min(super().full_mbps(bundle, pool), validation.mbps_at_full_cores(bundle, pool))

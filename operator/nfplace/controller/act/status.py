@@ -1,0 +1,63 @@
+"""Write a round's status, its Events and its log lines."""
+
+import logging
+from collections.abc import Iterable, Mapping
+
+from nfplace.api.base import Json, Resource
+from nfplace.api.bundle import Bundle
+from nfplace.api.policy_status import PolicyStatus
+from nfplace.cluster.client import ApiError, Cluster
+from nfplace.reconcile.events import Event
+
+log = logging.getLogger(__name__)
+
+
+class Reporter:
+    """Reports on one policy, as one round read it."""
+
+    def __init__(self, cluster: Cluster, policy: Json, now: float) -> None:
+        self._cluster, self._policy, self._now = cluster, policy, now
+
+    def status(self, status: PolicyStatus, warnings: Iterable[Event]) -> None:
+        """Write the policy's status, and then the warnings that its conditions give."""
+        self._write_status(self._policy, status.to_json())
+        self.events(warnings)
+
+    def events(self, happened: Iterable[Event]) -> None:
+        """Log and write Events. One that cannot be written is not worth failing the round for."""
+        metadata = self._policy["metadata"]
+        context = {"namespace": metadata["namespace"], "policy": metadata["name"]}
+        for event in happened:
+            level = logging.WARNING if event.warning else logging.INFO
+            log.log(level, "%s", event.message, extra=context | {"reason": event.reason})
+            try:
+                self._cluster.create(event.about(self._policy, self._now))
+            except ApiError as error:
+                log.warning("cannot write an Event: %s", error, extra=context)
+
+    def acknowledge(self, bundle: Bundle | None, group_sizes: Mapping[str, int]) -> bool:
+        """Bring the status of the policy's groups, pools and topology up to date, and tell whether any was written."""
+        if bundle is None:
+            return False
+        figures: list[tuple[Resource, Json]] = [
+            (group, {"gnbs": group_sizes.get(name, group.status.gnbs if group.status else None)})
+            for name, group in bundle.groups.items()
+        ]
+        figures += [(pool, {"usableMbps": round(pool.spec.replica.usable_mbps, 3)}) for pool in bundle.pools.values()]
+        if topology := bundle.topology:
+            figures.append((topology, {"sites": len(topology.spec.sites), "links": len(topology.spec.links or ())}))
+        written = False
+        for resource, own in figures:
+            status = {"observedGeneration": resource.metadata.generation} | own
+            head = resource.model_dump(by_alias=True, include={"api_version", "kind", "metadata", "status"})
+            if status != head["status"]:
+                self._write_status(head, {key: value for key, value in status.items() if value is not None})
+                written = True
+        return written
+
+    def _write_status(self, body: Json, status: Json) -> None:
+        metadata = {key: body["metadata"][key] for key in ("name", "namespace", "uid")}
+        self._cluster.apply(
+            {"apiVersion": body["apiVersion"], "kind": body["kind"], "metadata": metadata, "status": status},
+            subresource="status",
+        )

@@ -1,0 +1,1 @@
+"""The admission webhook that holds up an eviction until the replica has a successor."""

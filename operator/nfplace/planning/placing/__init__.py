@@ -1,1 +1,0 @@
-"""Step 3 of a plan: what every strategy's draft needs around it."""
