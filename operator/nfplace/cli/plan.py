@@ -108,11 +108,13 @@ def _milp_options(bundle: "Bundle", method: str, solver: str | None, model: Path
         return {}
     if method != "milp":
         raise InputError(f"only --method milp takes a solver or writes a model, not {method}")
-    if (strategy := bundle.policy.spec.strategy) not in ("Pooling", "VRAN"):
-        raise InputError(f"--solver and --write-model are for Pooling and VRAN; {strategy}'s milp is always HiGHS")
+    from nfplace.planning.strategies import names_of, strategy_of
     from nfplace_optimizer.arguments import model_file
     from nfplace_optimizer.general_solver import GeneralSolver
 
+    if not strategy_of(bundle.policy).takes_milp_options:
+        takers, own = names_of(lambda strategy: strategy.takes_milp_options), bundle.policy.spec.strategy
+        raise InputError(f"--solver and --write-model are for {takers}; {own}'s milp is always HiGHS")
     try:
         GeneralSolver(solver, model_file(method, solver, model))
         if model:

@@ -31,7 +31,7 @@ class Search:
     method: str = "auto"
     time_limit: float = 10.0
     gap: float = 1e-4
-    milp: Mapping[str, Any] = field(default_factory=dict)  # `solver` and `write_model`, for Pooling and VRAN only
+    milp: Mapping[str, Any] = field(default_factory=dict)  # `solver` and `write_model`, where the strategy takes them
     baselines: bool = False  # also compute the baselines that the plan is compared with
     pareto: bool = False
     patience: float | None = None  # the seconds after which a search that has stopped improving ends

@@ -173,7 +173,7 @@ def test_other_processes_give_the_same_figures(nfplace, monkeypatch):
 
 
 def test_the_command_takes_a_long_run_that_no_worker_is_free_for(nfplace, monkeypatch):
-    played, waited, live = [], [], Optimum.live
+    played, waited, simulate = [], [], Optimum.simulate
 
     def busy_until_the_optimum_is_played(*_):
         waited.append(wait_until(lambda: len(played) == 3))
@@ -182,7 +182,7 @@ def test_the_command_takes_a_long_run_that_no_worker_is_free_for(nfplace, monkey
     monkeypatch.setattr(Worker, "call", busy_until_the_optimum_is_played)
     monkeypatch.setattr(workers, "MIN_LOADS", 0)
     monkeypatch.setattr("os.sched_getaffinity", lambda _: {0, 1}, raising=False)
-    monkeypatch.setattr(Optimum, "live", lambda *step: played.append(live(*step)))
+    monkeypatch.setattr(Optimum, "simulate", lambda *step: played.append(simulate(*step)))
     assert runs(nfplace("replay in.yaml --trace load -o json", *RESOURCES, load=HUMP))["Optimum"]["cost"] == 4
     assert waited
 

@@ -49,6 +49,7 @@ class Strategy(LoadEstimator, ABC):
 
     methods: ClassVar[tuple[str, ...]]
 
+    takes_milp_options: ClassVar[bool] = False  # --solver and --write-model
     has_weights: ClassVar[bool] = False
     has_pareto_front: ClassVar[bool] = False
     reads_handovers: ClassVar[bool] = False

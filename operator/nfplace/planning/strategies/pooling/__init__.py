@@ -10,6 +10,7 @@ class Pooling(Strategy):
     """Weighs power and cost against coverage."""
 
     methods = pooling.METHODS
+    takes_milp_options = True
     has_weights = plans_load_left_behind = True
 
     def draft(self, task: Task, search: Search) -> Draft:

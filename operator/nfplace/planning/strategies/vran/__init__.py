@@ -22,6 +22,7 @@ class VRAN(Strategy):
     """Minimises the cost of CUs, functions and routing."""
 
     methods = vran.METHODS
+    takes_milp_options = True
     plans_routes = one_replica_per_pool = True
     needs_replicas = False
     no_hpa_reason = "an HPA chooses no split"
