@@ -38,7 +38,7 @@ def test_bad_handovers_are_refused_by_name(nfplace, handovers, words):
         ("", {"mobility": {"maxRelocationsPerHour": -1}}, "maxRelocationsPerHour"),
         ("", {"strategy": "Pooling"}, "spec.mobility"),
         ("--method bcp", {}, "auto, milp"),
-        ("--method milp --write-model out.lp", {}, "for Pooling and VRAN"),
+        ("--method milp --write-model out.lp", {}, "for Pooling or VRAN"),
     ],
 )
 def test_a_setting_that_cannot_be_honoured_is_refused(nfplace, options, policy, words):
