@@ -103,7 +103,7 @@ def test_upgrade_uninstall_and_kustomize_restart_no_network_function(kind, netwo
 
     changed = shutil.copytree(CHART, tmp_path / "chart")
     crd = changed / "templates/crds/nfpools.yaml"
-    crd.write_text(crd.read_text().replace("Where the pool stands,", "Where the upgraded pool stands,"))
+    crd.write_text(crd.read_text().replace("description: Replicas of", "description: The upgraded replicas of"))
     old_pods = {pod["metadata"]["uid"] for pod in operator.pods()}
     try:
         operator.install(VALUES | {"podAnnotations": {"upgraded": "true"}}, changed)

@@ -62,6 +62,6 @@ def routed(network, routers):
 
 def assert_nothing_failed_or_was_lost(stand_ins):
     ended = stand_ins.finish()
-    assert stand_ins.failures() == []
+    assert (failures := stand_ins.failures()) == [], failures
     assert [session for session in ended if session["echoed"] != session["sent"]] == []
     assert all(session["sent"] for session in ended if session["held"])

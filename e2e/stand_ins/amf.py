@@ -94,12 +94,21 @@ class AMF:
             self._call(f"{CONTEXTS}/{reference}/release", sbi.plain({"cause": "REL_DUE_TO_REACTIVATION"}))
 
     def deactivate(self, supi):
-        """Let the UE go idle. Its gNB gives the cause "unspecified", as UERANSIM's does."""
+        """Let the UE go idle. Its gNB gives the cause "unspecified", as UERANSIM's does.
+
+        Like a real AMF, it calls for each of the UE's sessions even if the call for one fails.
+        """
         context = self._ues[supi]
         update = {"upCnxState": "DEACTIVATED", "ueLocation": context.location, "ngApCause": {"group": 0, "value": 0}}
         with self._turn:
+            errors = []
             for reference in 2 * list(context.references.values()):
-                self._modify(reference, sbi.plain(update))
+                try:
+                    self._modify(reference, sbi.plain(update))
+                except RefusedError as error:
+                    errors.append(error)
+            if errors:
+                raise errors[0]
             context.idle = True
         return True
 
