@@ -25,7 +25,7 @@ from nfplace.planning.snapshot import Drains, Room
 from nfplace.planning.strategy import Search
 from nfplace.reconcile import events
 from nfplace.reconcile.choice import Need
-from nfplace.reconcile.failover import snapshot_in_hold
+from nfplace.reconcile.failover import has_failed_over, snapshot_in_hold
 from nfplace.reconcile.observed import InCluster, Observed, snapshot_of
 from nfplace.reconcile.reconciler import Result, reconcile
 from nfplace.reconcile.search import SearchRequest
@@ -76,7 +76,7 @@ class Rounds:
             applying = policy["spec"]["mode"] == "Apply"
             last, usable = (self._state.last_planned, resources.bundle) if applying else (None, None)
             snapshot = snapshot_in_hold(last, usable, running, status, now)
-            self._core.read_in_hold(policy, snapshot if self._state.failing_over else None, reading, now)
+            self._core.read_in_hold(policy, snapshot if has_failed_over(running, status) else None, reading, now)
         else:
             assert resources.bundle is not None
             readings, gnbs = traffic.read(resources.bundle, running, now)

@@ -1,4 +1,4 @@
-"""Find the loads to fail over by while a policy is on hold, when no load can be read."""
+"""Find what failover goes by while a policy is on hold, when no load can be read."""
 
 from dataclasses import replace
 
@@ -26,6 +26,11 @@ def snapshot_in_hold(
     return snapshot_of(usable, readings, Memberships(tacs=running.tacs), running, status, now)
 
 
+def has_failed_over(running: Running, status: PolicyStatus) -> bool:
+    """Tell whether an assignment was published since the last plan's. A hold leaves the status's generation alone."""
+    return running.published.generation > (status.assignment_generation or 0)
+
+
 def estimates_in_hold(snapshot: Snapshot, last: LastPlanned | None, status: PolicyStatus) -> dict[str, float]:
     """Estimate each published gNB that has no reading, by the last plan or else from the status.
 
@@ -33,9 +38,9 @@ def estimates_in_hold(snapshot: Snapshot, last: LastPlanned | None, status: Poli
     replica as that is published, the replica is taken to be full.
     """
     reported, loads = {replica.name: replica for replica in status.placement or ()}, snapshot.readings.loads
-    estimates: dict[str, float] = {}
+    known, estimates = last.estimates if last else {}, dict[str, float]()
     for replica in snapshot.replicas:
         gnbs, entry = replica.published or (), reported.get(replica.name)
         mbps = entry.load_mbps if entry and entry.gnbs == len(gnbs) else replica.usable_mbps or 0.0
-        estimates |= {gnb: mbps / len(gnbs) for gnb in gnbs if gnb in loads and loads[gnb].mbps is None}
-    return estimates | dict(last.estimates if last else {})
+        estimates |= {g: known.get(g, mbps / len(gnbs)) for g in gnbs if g in loads and loads[g].mbps is None}
+    return estimates

@@ -10,7 +10,7 @@ from nfplace.planning.plan import Plan, UnsafePlanError
 from nfplace.planning.snapshot import Snapshot
 from nfplace.reconcile import conditions, events, status
 from nfplace.reconcile.choice import Choice, Need, choose_plan
-from nfplace.reconcile.failover import estimates_in_hold
+from nfplace.reconcile.failover import estimates_in_hold, has_failed_over
 from nfplace.reconcile.observed import Hold, InCluster, Observed
 from nfplace.reconcile.pacing import paced
 from nfplace.reconcile.search import SearchFailure, SearchRequest, SearchResult
@@ -75,7 +75,6 @@ def _roll_out(choice: Choice, observed: Observed, state: RoundState, now: float)
         state,
         search_failure=state.search_failure if choice.request or observed.waited_for_search else None,
         last_planned=LastPlanned(snapshot.bundle, snapshot.readings, snapshot.gnbs, plan.estimates),
-        failing_over=False,
     )
     times = [*observed.due_times, *_deadlines(snapshot, plan, cluster), *eviction.review_times(snapshot, evictions)]
     again = min((time for time in times if time > now), default=math.inf)
@@ -133,13 +132,14 @@ def _fail_over(snapshot: Snapshot, cluster: InCluster, result: Result) -> Result
         assignment = assignment_without_plan(snapshot, estimates)
     except UnsafePlanError:
         return result  # the hold's own reason must reach the status
-    if not ((moves := events.published_moves(snapshot, assignment, snapshot.routes)) or state.failing_over):
+    moves = events.published_moves(snapshot, assignment, snapshot.routes)
+    if not (moves or has_failed_over(cluster.running, cluster.status)):  # the core's objects may still have to follow
         return result
     for_core = cluster.steering.objects if cluster.steering else None
     objects = assignment_objects(snapshot, cluster.running, assignment, cluster.assignment_generation, for_core)
     # The status goes on describing the last plan, so the estimates must be kept for the next failure.
     last = LastPlanned(snapshot.bundle, snapshot.readings, snapshot.gnbs, estimates)
-    return replace(result, state=replace(state, failing_over=True, last_planned=last), objects=objects, moves=moves)
+    return replace(result, state=replace(state, last_planned=last), objects=objects, moves=moves)
 
 
 def _deadlines(snapshot: Snapshot, plan: Plan, cluster: InCluster | None) -> Iterator[float]:

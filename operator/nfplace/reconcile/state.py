@@ -26,6 +26,5 @@ class RoundState:
     last_search: SearchResult | None = None
     search_failure: str | None = None  # why the last search failed, for as long as another is wanted
     last_planned: LastPlanned | None = None
-    failing_over: bool = False  # gNBs have failed over in the present hold
     written_for: object = None  # what the objects were last made from
     pacing: StatusPacing = field(default_factory=StatusPacing)

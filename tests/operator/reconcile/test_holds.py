@@ -3,6 +3,8 @@
 import pytest
 
 from nfplace.reconcile.observed import Hold
+from nfplace.rollout import assignment
+from nfplace.rollout.running import read_published
 from tests.manifests import METRO, group, pool
 from tests.operator.builders import bundle
 from tests.operator.reconcile.world import World
@@ -59,6 +61,18 @@ def test_a_second_failure_does_not_overload_the_replica_that_took_the_first(rest
     world.now += 10
     world.round()
     assert holder(world, "b") == failed
+
+
+def test_a_new_process_finishes_a_failover_that_was_cut_off_between_two_shards(monkeypatch):
+    monkeypatch.setattr(assignment, "SHARD_BYTES", 100)
+    world = held(bundle(pool(least=3)), {"a": 60, "b": 60}, restarted=False)
+    world.set_pod(failed := holder(world, "a"), "lost")
+    world.round(most_writes=1)
+    assert not read_published(world.objects.values()).complete
+    world.restart()
+    world.round()
+    assert read_published(world.objects.values()).complete
+    assert holder(world, "a") != failed
 
 
 def test_without_its_topology_a_gnb_fails_over_only_within_its_pool():
