@@ -2,8 +2,10 @@ import pytest
 
 from nfplace.api.gnb_group import PrometheusSource
 from nfplace.api.mobility import HandoverQuery
+from nfplace.api.policy import DrainQuery
 from nfplace.load import handovers, sessions
 from nfplace.load.answer import parse_answer
+from nfplace.remote.client import Remote, Servers
 
 SOURCE = PrometheusSource.model_validate({"query": "load"})
 
@@ -50,12 +52,16 @@ def test_a_warning_or_a_nameless_series_makes_the_answer_partial():
         ({"warnings": ["PromQL warning: encountered a mix of histograms and floats"]}, True),
     ],
 )
-def test_every_reader_knows_a_partial_answer_from_a_harmless_notice(more, partial):
+def test_every_reader_knows_a_partial_answer_from_a_harmless_notice(server, more, partial):
     assert bool(parse_answer(vector(("a", "0"), **more), SOURCE, 1000).partial) == partial
-    assert sessions._all_zero(vector(("a", "0"), **more)) != partial
+    remote = Remote(Servers(server.url), None)
+    server.reply(200, vector(("a", "0"), **more))
+    assert bool(sessions.still_busy(remote, DrainQuery(query="q"), {"edge-0": {}})) == partial
     pair = {"metric": {"from": "a", "to": "b"}, "value": [1000, "1"]}
     body = {"status": "success", "data": {"resultType": "vector", "result": [pair]}} | more
-    assert handovers._parse(body, HandoverQuery(query="q"), {}, {"a", "b"})[1] == "PartialAnswer" * partial
+    server.reply(200, body)
+    read = handovers.read_handovers(remote, {"city": HandoverQuery(query="q")}, {"city": {}}, {"a", "b"})["city"]
+    assert (read.problem and read.problem.reason) == ("PartialAnswer" if partial else None)
 
 
 @pytest.mark.parametrize(

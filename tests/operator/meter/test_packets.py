@@ -259,10 +259,9 @@ def test_it_says_why_it_cannot_start(upf):
     assert "another meter" in refusal(upf, *METER, "--listen", ":9153")
 
 
-def test_it_loads_nothing_that_only_other_commands_need(upf):
-    libraries = Path(f"/proc/{start(upf).pid}/maps").read_text()
-    assert "python" in libraries
-    assert [name for name in ("numpy", "highspy", "matplotlib", "yaml") if name in libraries] == []
+def test_it_starts_in_half_of_its_containers_memory(upf):
+    status = dict(line.split(":", 1) for line in Path(f"/proc/{start(upf).pid}/status").read_text().splitlines())
+    assert int(status["VmHWM"].split()[0]) < 48 * 1024
 
 
 def test_it_counts_again_after_a_flush_with_too_many_peers_to_carry_over(upf, ran):
