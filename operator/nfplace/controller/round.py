@@ -44,7 +44,7 @@ class Rounds:
 
     def __init__(self, cluster: Cluster, shared: Shared, policy: Json, record: Record, signals: Signals) -> None:
         self.uid, self._settings = policy["metadata"]["uid"], shared.settings
-        self._cluster, self._record, self._signals, self._nodes = cluster, record, signals, shared.room
+        self._cluster, self._record, self._signals, self._room_reader = cluster, record, signals, shared.room
         self._image, self._objects = self._settings.image or OWN_IMAGE, PolicyObjects(cluster, policy)
         remote = Remote(self._settings.servers, partial(read_secret, cluster, record.namespace))
         self._reader = ObjectReader(cluster, self._objects, shared.nodes, signals.changed)
@@ -107,7 +107,7 @@ class Rounds:
 
     def _room(self, reading: ClusterReading, observed: Observed) -> Room:
         assert observed.snapshot is not None
-        return self._nodes.read(observed.snapshot, self._objects, reading.foreign)
+        return self._room_reader.read(observed.snapshot, self._objects, reading.foreign)
 
     def _act(self, policy: Json, reading: ClusterReading, observed: Observed, result: Result, now: float) -> float:
         report, again = Reporter(self._cluster, policy, now), result.run_again_at
@@ -151,4 +151,6 @@ class Rounds:
         if transient := [f"{name}: {error}" for name, error in written.failed.items() if not error.is_refusal]:
             self._record.errors["api"] += 1
             log.warning("cannot write %s", some(transient, 2), extra=self._record.log_context)
-        return 0.0 if changed else time.time() + _RETRY_SECONDS if transient else math.inf
+        if changed:
+            return 0.0  # at once
+        return time.time() + _RETRY_SECONDS if transient else math.inf

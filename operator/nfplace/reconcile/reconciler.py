@@ -120,9 +120,8 @@ def _hold(hold: Hold, observed: Observed, state: RoundState, now: float) -> Resu
 def report_hold(hold: Hold, cluster: InCluster, now: float) -> tuple[PolicyStatus, tuple[events.Event, ...]]:
     """Return the last status with the conditions of a hold, and the warnings that are new."""
     findings = conditions.after_hold(hold)
-    return status.with_conditions(cluster.status, findings, cluster, now), events.of_conditions(
-        cluster.status, findings
-    )
+    warnings = events.of_conditions(cluster.status, findings)
+    return status.with_conditions(cluster.status, findings, cluster, now), warnings
 
 
 def _fail_over(snapshot: Snapshot, cluster: InCluster, result: Result) -> Result:

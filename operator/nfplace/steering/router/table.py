@@ -133,7 +133,7 @@ def _restarts(pod: Json, port: int) -> int:
 
 
 def as_text(table: Json) -> str:
-    """Return the text that the routers read, and report the SHA-256 of."""
+    """Return the table as JSON text. Each router reports the SHA-256 of the text that it has loaded."""
     return json.dumps(table, separators=(",", ":"))
 
 
